@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
+
+.PHONY: install report test lint bench
+
+# A strict editable install links each file, so it is made again when the list of files changes.
+install:
+	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@state="$$(echo $(SOURCES) | cat - pyproject.toml | cksum)"; \
+	if [ "$$state" != "$$(cat .venv/installed 2>/dev/null)" ] || ! ls build/__editable__* >/dev/null 2>&1; then \
+		echo "Installing geebench into .venv"; \
+		$(BIN)/python -m pip install --quiet -e ".[dev]" --config-settings editable_mode=strict \
+		&& echo "$$state" > .venv/installed; \
+	fi
+
+report: install
+	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
+
+test: install
+	$(BIN)/pytest
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p geebench
+
+bench: install
+	$(BIN)/pytest --benchmark-only

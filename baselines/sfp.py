@@ -1,0 +1,100 @@
+"""Sequential fractional programming, after Zappone, Björnson, Sanguinetti and Jorswieck (IEEE TSP 2017).
+
+Each rate is log(total received) - log(interference). Replacing the second term by its tangent at the current powers
+gives a concave lower bound, on the objective and on each rate constraint alike. Dinkelbach's method maximises the
+bounded GEE, and the tangent is drawn again.
+"""
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from geebench.baselines import conic
+from geebench.baselines.surrogate import Surrogate
+from geebench.jit import Deadline
+from geebench.problem import Problem
+from geebench.scoring import LN2, rank, score
+from geebench.solution import Allocation, Status
+from geebench.solvers.admission import feasible_start
+from geebench.solvers.iterative import Iterative, backed_off_power
+from geebench.validation import Floats
+
+DINKELBACH_STEPS = 20
+# Dinkelbach's error is about the square of its last step, so a smaller step than this needs no further solve.
+DINKELBACH_STEP = 1e-2
+
+
+@dataclass(kw_only=True, eq=False)
+class Sfp(Iterative):
+    """Sequential fractional programming in CVXPY, on the back end "CLARABEL", "ECOS" or "SCS"."""
+
+    name = "sfp"
+
+    backend: str = "CLARABEL"
+    max_iterations: int = 5000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.backend = conic.backend_named(self.backend)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        deadline, start = Deadline(self.time_limit), self.given_start(problem)
+        power = backed_off_power(problem) if start is None else start
+        if rank(problem, power)[0] < problem.users:
+            power = feasible_start(problem, power, deadline)
+        first = score(problem, power)
+        surrogate = Surrogate(problem, first.satisfied & (problem.r_min > 0))
+        history, status, message = [first.gee], Status.ITERATION_LIMIT, ""
+        tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}
+        for _ in range(self.max_iterations):
+            surrogate.touch(power, history[-1] * LN2 / problem.bandwidth)
+            better = self.dinkelbach(surrogate, power, tally)
+            if better is None:
+                status, message = Status.FAILED, "no back end could solve the convex subproblem"
+                break
+            power = better
+            history.append(rank(problem, power)[1])
+            if history[-1] - history[-2] <= self.tolerance * history[-1]:
+                status = Status.CONVERGED
+                break
+            if deadline.passed():
+                status = Status.TIME_LIMIT
+                break
+        rounds = max(len(history) - 1, 1)
+        counts = {"I_S": rounds, "I_D": tally.pop("solves") / rounds, **tally}
+        if tally["fallbacks"] and not message:
+            message = f"{self.backend} failed on {tally['fallbacks']:.0f} subproblems, which another back end solved"
+        return Allocation(power, status, len(history) - 1, history, counts, message=message)
+
+    def dinkelbach(self, surrogate: Surrogate, power: Floats, tally: dict[str, float]) -> Floats | None:
+        """The powers that maximise the bounded GEE, from the point of tangency. None if the back ends fail."""
+        ratio, best = surrogate.ratio_at(power), None
+        for _ in range(DINKELBACH_STEPS):
+            found = self.subproblem(surrogate, power, ratio, tally)
+            if found is None:
+                break
+            best = power = found
+            before, ratio = ratio, surrogate.ratio_at(power)
+            if ratio - before <= DINKELBACH_STEP * ratio:
+                break
+        return best
+
+    def subproblem(self, surrogate: Surrogate, power: Floats, ratio: float, tally: dict[str, float]) -> Floats | None:
+        """Solve (4) on the bound. A back end's word is not taken: its point must be feasible and no worse than
+        `power`, or else the next back end tries."""
+        tally["solves"] += 1
+        program = surrogate.program(ratio)
+        for backend in conic.with_fallbacks(self.backend):
+            status, seconds = conic.run(program, backend, warm=backend == "SCS")
+            tally["solver_time"] += seconds
+            if not conic.has_point(status) or not np.isfinite(point := surrogate.solution()).all():
+                continue
+            candidate, whole = surrogate.pull_back(point, power)
+            gain = surrogate.ratio_at(candidate) - ratio
+            # Only an accurate solve may say that there is nothing left to gain.
+            at_rest = status == cp.OPTIMAL and abs(surrogate.ratio_at(point) - ratio) <= 10 * self.tolerance * ratio
+            if gain > self.tolerance * ratio or at_rest or (whole and abs(gain) <= self.tolerance * ratio):
+                tally["fallbacks"] += backend != self.backend
+                return candidate if gain > 0 else power
+        return None

@@ -1,0 +1,107 @@
+"""The concave bound of sequential fractional programming, as a well-scaled CVXPY program.
+
+Gains span ten orders of magnitude, which conic solvers cannot take raw. Each logarithm's argument is divided by its
+value at the point of tangency, and each power is measured in units of one over its marginal cost, so that every
+coefficient is at most 1.
+"""
+
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from geebench.problem import Problem
+from geebench.scoring import LN2, RATE_TOLERANCE, interference_of, within_budgets
+from geebench.validation import Bools, Floats
+
+# Up to this many coefficients, one compiled program with parameters is faster than a new program for each solve.
+MOST_PARAMETERS = 6000
+RATE_MARGIN = 1e-7  # nats; the back ends meet a constraint to about 1e-8
+
+
+class Surrogate:
+    def __init__(self, problem: Problem, constrained: Bools) -> None:
+        K, N = problem._shape
+        self.problem, self.constrained = problem, np.flatnonzero(constrained)
+        self.noise, self.mu, self.p_max = problem.noise, problem.mu, problem.p_max
+        self.r_min = problem.r_min[self.constrained] * LN2
+        self.unwanted = problem.beta + np.eye(K)[:, :, None] * problem.xi  # [k, l, n]
+        self.received = self.unwanted + np.eye(K)[:, :, None] * problem.alpha
+        self.x = cp.Variable(K * N, nonneg=True)
+        users, sources, subcarriers = np.indices((K, K, N)).reshape(3, -1)
+        self.rows, self.columns = users * N + subcarriers, sources * N + subcarriers
+        self.per_user = sparse.kron(sparse.eye(K), np.ones((1, N)), format="csr")
+        self.parameters: dict[str, cp.Parameter] = {}
+        self.compiled: cp.Problem | None = None
+
+    def touch(self, power: Floats, ratio: float) -> None:
+        """Draw the tangents at `power`."""
+        problem = self.problem
+        self.power = power
+        unwanted = interference_of(problem._network, power) + problem.xi * power
+        self.total = unwanted + problem.alpha * power
+        self.rates = np.log1p(problem.alpha * power / unwanted).sum(axis=1)
+        self.slope = self.unwanted / unwanted[:, None, :]  # of user k's linearised term, in p[l, n]
+        cost = np.maximum(ratio * self.mu + self.slope.sum(axis=0), (self.received / self.total[:, None]).max(axis=0))
+        with np.errstate(divide="ignore"):
+            self.unit = np.minimum(self.p_max[:, None], 1 / cost) * (problem.alpha > 0)
+
+    def bounds_at(self, power: Floats) -> Floats:
+        """The lower bound on each rate, in nats."""
+        step = power - self.power
+        rise = np.log((self.noise + np.einsum("kln,ln->kn", self.received, power)) / self.total).sum(axis=1)
+        return self.rates + rise - np.einsum("kln,ln->k", self.slope, step)
+
+    def ratio_at(self, power: Floats) -> float:
+        return float(self.bounds_at(power).sum() / (self.problem.p_circuit.sum() + (self.mu * power).sum()))
+
+    def solution(self) -> Floats:
+        return within_budgets(self.problem, self.x.value.reshape(self.unit.shape) * self.unit)
+
+    def pull_back(self, point: Floats, anchor: Floats) -> tuple[Floats, bool]:
+        """The point nearest `point`, on the way from `anchor`, that meets the rates; and whether it is `point`."""
+        there, here = self.bounds_at(point)[self.constrained], self.bounds_at(anchor)[self.constrained]
+        least = np.minimum(self.r_min * (1 - RATE_TOLERANCE / 2), here)
+        short = there < least
+        if not short.any():
+            return point, True
+        share = ((here - least)[short] / (here - there)[short]).min()  # enough, as the bounds are concave
+        return anchor + share * (point - anchor), False
+
+    def program(self, ratio: float) -> cp.Problem:
+        """Maximise the bound on the sum rate, less `ratio` times the power consumed."""
+        unit, chosen = self.unit, self.constrained
+        values = {
+            "offset": (self.noise / self.total).ravel(),
+            "gain": (self.received * unit / self.total[:, None]).ravel(),
+            # A link with no unit has no effect; a cost keeps its variable bounded.
+            "cost": np.where(unit > 0, (ratio * self.mu + self.slope.sum(axis=0)) * unit, 1.0).ravel(),
+            "share": (unit / np.where(self.p_max > 0, self.p_max, 1.0)[:, None]).ravel(),
+        }
+        if len(chosen):
+            wanted = np.minimum(self.r_min + RATE_MARGIN, self.rates[chosen])
+            values["slope"] = (self.slope[chosen] * unit).reshape(len(chosen), -1)
+            values["least"] = wanted - self.rates[chosen] - np.einsum("kln,ln->k", self.slope[chosen], self.power)
+        if sum(value.size for value in values.values()) > MOST_PARAMETERS:
+            gain = sparse.csr_matrix((values["gain"], (self.rows, self.columns)))
+            return self._build(values, gain @ self.x)
+        if self.compiled is None:
+            self.parameters = {name: cp.Parameter(value.shape) for name, value in values.items()}
+            terms = np.arange(len(self.rows))
+            gather = sparse.csr_matrix((np.ones(len(terms)), (self.rows, terms)))
+            received = gather @ cp.multiply(self.parameters["gain"], self.x[self.columns])
+            self.compiled = self._build(self.parameters, received)
+        for name, value in values.items():
+            self.parameters[name].value = value
+        return self.compiled
+
+    def _build(self, data: dict[str, Any], received: cp.Expression) -> cp.Problem:
+        logs = cp.Variable(self.x.size)  # shared by the objective and the rates, so each logarithm is one cone
+        constraints = [
+            cp.ExpCone(logs, np.ones(self.x.size), data["offset"] + received),
+            self.per_user @ cp.multiply(data["share"], self.x) <= 1,
+        ]
+        if len(self.constrained):
+            constraints.append(self.per_user[self.constrained] @ logs - data["slope"] @ self.x >= data["least"])
+        return cp.Problem(cp.Maximize(cp.sum(logs) - data["cost"] @ self.x), constraints)

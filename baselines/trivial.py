@@ -1,0 +1,16 @@
+"""The floor that any solver should clear."""
+
+from geebench.problem import Problem
+from geebench.solver import Solver
+from geebench.solvers.iterative import uniform_power
+from geebench.validation import Floats
+
+
+class FullPower(Solver):
+    """Every user spreads its whole budget evenly. Ignores r_min."""
+
+    name = "full-power"
+    handles_rates = False
+
+    def allocate(self, problem: Problem) -> Floats:
+        return uniform_power(problem)

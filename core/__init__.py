@@ -1,0 +1,21 @@
+"""Solvers and benchmarks for the global energy efficiency (GEE) of multi-carrier interference networks."""
+
+from geebench import robust, scenarios
+from geebench.errors import InputError
+from geebench.problem import Problem
+from geebench.solution import Allocation, Solution, Status
+from geebench.solver import Solver
+from geebench.solving import solve, solve_many
+
+__all__ = [
+    "Allocation",
+    "InputError",
+    "Problem",
+    "Solution",
+    "Solver",
+    "Status",
+    "robust",
+    "scenarios",
+    "solve",
+    "solve_many",
+]

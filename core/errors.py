@@ -1,0 +1,23 @@
+"""The one error for a caller's mistake, and the wording of "did you mean"."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """An argument, file or study cannot be used. The message names the input and the cure."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """The error for a name that is not among `valid`, with the nearest one that is."""
+    names = sorted(valid)
+    if not names:
+        return InputError(f"unknown {kind} {name!r}; there are none to choose from")
+    nearest = get_close_matches(str(name), names, n=1, cutoff=0.0)[0]
+    return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}? Valid: {', '.join(names)}")
+
+
+def describe(error: BaseException) -> str:
+    """An exception as one line, with its type where the text alone would not explain it."""
+    text = " ".join(str(error).split())
+    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"

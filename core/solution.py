@@ -1,0 +1,49 @@
+"""What a solver hands in, and what the caller gets back once it is scored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from numpy.typing import ArrayLike
+
+from geebench.validation import Bools, Floats
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"
+    OPTIMAL = "optimal"
+    RATES_UNMET = "rates_unmet"
+    INFEASIBLE = "infeasible"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    FAILED = "failed"
+
+
+@dataclass(slots=True, eq=False)
+class Allocation:
+    """A solver's answer: (K, N) powers in watts, and how it got there. It holds no score."""
+
+    power: ArrayLike
+    status: Status | str = Status.CONVERGED
+    iterations: int = 0
+    history: ArrayLike = ()  # GEE in bit/J, as the iterations went
+    counts: Mapping[str, float] = field(default_factory=dict)
+    upper_bound: float | None = None  # bit/J
+    message: str = ""
+
+
+@dataclass(slots=True, eq=False)
+class Solution:
+    """A scored allocation. `rates`, `gee` and `satisfied` are computed from `power`, never by the solver."""
+
+    power: Floats = field(repr=False)  # (K, N), W
+    rates: Floats = field(repr=False)  # (K,), bit/s/Hz
+    gee: float  # bit/J; NaN if the powers are not a valid allocation
+    status: Status
+    satisfied: Bools = field(repr=False)  # (K,)
+    iterations: int
+    history: Floats = field(repr=False)  # bit/J
+    counts: Mapping[str, float] = field(repr=False)
+    runtime: float  # seconds
+    upper_bound: float | None  # bit/J
+    message: str

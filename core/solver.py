@@ -1,0 +1,35 @@
+"""The base class of every solver."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+from numpy.typing import ArrayLike
+
+from geebench.problem import Problem
+from geebench.solution import Allocation
+
+
+class Solver(ABC):
+    """Subclass it with a `name` and `allocate`. The keywords of `__init__` are the solver's options."""
+
+    name: ClassVar[str] = ""
+    # False says that the method ignores r_min, so that an unmet rate does not change its status.
+    handles_rates: ClassVar[bool] = True
+    # True where nearly all the work is in kernels that release the GIL: `solve_many` then uses threads.
+    _threaded: ClassVar[bool] = False
+
+    @abstractmethod
+    def allocate(self, problem: Problem) -> ArrayLike | Allocation:
+        """(K, N) powers in watts, alone or in an Allocation."""
+
+    def _allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation] | None:
+        """All the answers from one kernel call, for a solver so fast that the call itself matters."""
+        return None
+
+
+def options_of(solver: type[Solver]) -> dict[str, Any]:
+    """Option names with their defaults."""
+    parameters = inspect.signature(solver).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}

@@ -1,0 +1,75 @@
+"""Running a solver on one problem, or on many."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from time import perf_counter
+from typing import Any
+
+from geebench.errors import InputError
+from geebench.problem import Problem
+from geebench.registry import SolverLike, create
+from geebench.solution import Solution
+from geebench.solver import Solver
+from geebench.validation import whole_number
+
+CHUNKS_PER_JOB = 8  # enough to even out slow problems
+LARGEST_CHUNK = 256  # keeps a batch in the processor's cache
+
+
+@cache
+def _scorer() -> Callable[..., Solution]:
+    from geebench.scoring import score  # on first use, because it loads Numba
+
+    return score
+
+
+def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> Solution:
+    """Maximise the GEE. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
+    method = create(solver, options)
+    began = perf_counter()
+    answer = method.allocate(problem)
+    runtime = perf_counter() - began
+    return _scorer()(problem, answer, method.handles_rates, runtime)
+
+
+def solve_many(
+    problems: Iterable[Problem], solver: SolverLike = "search", *, jobs: int | None = None, **options: Any
+) -> list[Solution]:
+    """What `solve` gives for each problem, in order, worked out on `jobs` cores (by default all of them)."""
+    import joblib
+
+    if not isinstance(problems, Iterable):
+        raise InputError(f"problems is a {type(problems).__name__}; expected a list of geebench.Problem")
+    todo = list(problems)
+    for index, problem in enumerate(todo):
+        if not isinstance(problem, Problem):
+            raise InputError(f"problems[{index}] is a {type(problem).__name__}; expected a geebench.Problem")
+    method = create(solver, options)
+    cores = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs)
+    size = min(max(len(todo) // (cores * CHUNKS_PER_JOB), 1), LARGEST_CHUNK)
+    chunks = [todo[i : i + size] for i in range(0, len(todo), size)]
+    if cores == 1 or len(chunks) < 2:
+        solved = [_solve_chunk(chunk, solver, options) for chunk in chunks]
+    elif vars(type(method)).get("_threaded"):  # not inherited: a subclass may not be safe in threads
+        from concurrent.futures import ThreadPoolExecutor
+
+        with ThreadPoolExecutor(cores) as pool:
+            solved = list(pool.map(lambda chunk: _solve_chunk(chunk, method, {}), chunks))
+    else:
+        from geebench.registry import absolute_spec
+
+        portable = absolute_spec(solver) if isinstance(solver, str) else solver
+        solved = joblib.Parallel(cores)(joblib.delayed(_solve_chunk)(chunk, portable, options) for chunk in chunks)
+    return [solution for chunk in solved for solution in chunk]
+
+
+def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[str, Any]) -> list[Solution]:
+    method: Solver = create(solver, options)
+    began = perf_counter()
+    answers = method._allocate_batch(problems) if vars(type(method)).get("_threaded") else None
+    if answers is None:
+        return [solve(problem, solver, **options) for problem in problems]
+    runtime, score = (perf_counter() - began) / len(problems), _scorer()
+    return [score(p, answer, method.handles_rates, runtime) for p, answer in zip(problems, answers, strict=True)]

@@ -1,0 +1,72 @@
+"""Quantities written with their units, such as "-20 dBW" or "10.93 kHz"."""
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+from geebench.errors import InputError
+
+Units = dict[str, Callable[[float], float]]
+
+POWER: Units = {
+    "W": lambda x: x,
+    "kW": lambda x: x * 1e3,
+    "mW": lambda x: x / 1e3,
+    "uW": lambda x: x / 1e6,
+    "nW": lambda x: x / 1e9,
+    "pW": lambda x: x / 1e12,
+    "fW": lambda x: x / 1e15,
+    "dBW": lambda x: 10 ** (x / 10),
+    "dBm": lambda x: 10 ** ((x - 30) / 10),
+}
+DENSITY: Units = {f"{name}/Hz": convert for name, convert in POWER.items()}
+FREQUENCY: Units = {"Hz": lambda x: x, "kHz": lambda x: x * 1e3, "MHz": lambda x: x * 1e6, "GHz": lambda x: x * 1e9}
+RATE: Units = {"bit/s/Hz": lambda x: x}
+RATIO: Units = {"dB": lambda x: 10 ** (x / 10)}
+LENGTH: Units = {"m": lambda x: x, "km": lambda x: x * 1e3}
+
+UNITS_OF = {
+    "noise": POWER,
+    "p_max": POWER,
+    "p_circuit": POWER,
+    "pilot_power": POWER,
+    "noise_density": DENSITY,
+    "bandwidth": FREQUENCY,
+    "r_min": RATE,
+    "reference_loss": RATIO,
+    "xi_ratio": RATIO,
+    "side": LENGTH,
+    "min_distance": LENGTH,
+}
+
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+# A typeset minus, and both spellings of micro.
+_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "u"})
+
+
+def in_si(name: str, value: Any) -> Any:
+    """The setting `name` in watts, hertz, metres or as a linear ratio. Anything but text passes as it is."""
+    if isinstance(value, list):
+        return [in_si(name, item) for item in value]
+    if not isinstance(value, str):
+        return value
+    units = UNITS_OF.get(name, {})
+    match = _QUANTITY.fullmatch(value.translate(_TYPED))
+    if match:
+        number, unit = float(match[1]), match[2]
+        if not unit:
+            return number
+        for known, convert in units.items():
+            # Case is free, except where it tells milli from mega.
+            if known.lower() == unit.lower() and (known[0] not in "mM" or known[0] == unit[0]):
+                try:
+                    return convert(number)
+                except OverflowError:
+                    return math.inf
+    hint = f", alone or with a unit: {', '.join(units)}" if units else ""
+    raise InputError(f"{name} is {value!r}; expected a number with a decimal point{hint}")
+
+
+def dbw(watts: float) -> float:
+    return round(10 * math.log10(watts), 9) if watts > 0 else -math.inf

@@ -1,0 +1,120 @@
+"""Finding powers that meet the minimum rates, or those of as many users as can be served."""
+
+import math
+
+import numpy as np
+
+from geebench.jit import Deadline
+from geebench.problem import Problem
+from geebench.scoring import LN2
+from geebench.solvers.iterative import backed_off_power
+from geebench.solvers.kernels.demand import Demand, meet_rates
+from geebench.solvers.kernels.links import highest_rate, new_link
+from geebench.solvers.kernels.market import Market, new_market
+from geebench.validation import Bools, Floats
+
+MARGIN = 1e-6  # targets lie this far above r_min, since the iteration may near them from below
+ROOM = 1e-2  # the margin of a start for a barrier or an interior-point method
+RESTARTS = 40
+SWEEPS = 150
+
+
+def rates_alone(problem: Problem) -> Floats:
+    """Each user's highest rate with all the others silent, in bit/s/Hz."""
+    net, link = problem._network, new_link(problem.subcarriers)
+    rates = np.empty(problem.users)
+    for k in range(problem.users):
+        link.alpha[:], link.xi[:], link.interference[:] = net.alpha[:, k], net.xi[:, k], net.noise[:, k]
+        rates[k] = highest_rate(link, net.p_max[k]) / LN2
+    return rates
+
+
+class Admission:
+    """Attempts at serving sets of users. A success leaves its powers and weights in `market`."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline, margin: float = MARGIN) -> None:
+        self.problem, self.rng, self.deadline, self.margin = problem, rng, deadline, margin
+        self.net = problem._network
+        self.market: Market = new_market(np.zeros(problem._shape))
+        self.rate = np.zeros(problem.users)
+        self.level = backed_off_power(problem)
+
+    def demand(self, served: Bools, tolerance: float = math.inf, sweeps: int = SWEEPS) -> Demand:
+        target = served * self.net.r_min * (LN2 * (1 + self.margin))
+        return Demand(target, self.rate, 0.9 * self.margin / (1 + self.margin), tolerance, sweeps, 0, -math.inf)
+
+    def attempt(self, served: Bools, power: Floats, sweeps: int = SWEEPS) -> bool:
+        self.market.power[:], self.market.weight[:] = power, 1.0
+        return meet_rates(self.net, self.market, self.demand(served, sweeps=sweeps))[2]
+
+    def scattered(self, served: Bools) -> Floats:
+        """A random start with one subcarrier a user, where a receiver's users keep apart while they can."""
+        K, N = self.problem._shape
+        order = np.lexsort((self.rng.random(K), ~served, self.net.serving))
+        seats = self.rng.permutation(N)[(np.arange(K) + self.rng.integers(N, size=K)[self.net.serving[order]]) % N]
+        power = np.zeros((K, N))
+        power[order, seats] = self.level[order, seats]
+        return power
+
+    def serve(self, served: Bools, start: Floats, restarts: int) -> bool:
+        """Try `start`, then random starts, and last give the closest miss more sweeps."""
+        closest, least = start, math.inf
+        for restart in range(restarts + 1):
+            power = self.scattered(served) if restart else start
+            if self.attempt(served, power):
+                return True
+            miss = self.shortfall(served).max()
+            if miss < least:
+                closest, least = power, miss
+            if self.deadline.passed():
+                return False
+        return least < 0.1 and self.attempt(served, closest, 20 * SWEEPS)
+
+    def shortfall(self, served: Bools) -> Floats:
+        """What each rate of the last attempt lacked, as a fraction of r_min."""
+        return 1 - np.divide(self.rate, self.net.r_min * LN2, out=np.ones(len(served)), where=served)
+
+    def serve_most(self, start: Floats, restarts: int = RESTARTS) -> Bools:
+        """The users served: all with a minimum rate if possible. Else the costliest are dropped until the rest fit,
+        and each of those is offered its place again."""
+        r_min = self.net.r_min
+        hopeful = (r_min > 0) & (rates_alone(self.problem) >= r_min * (1 + 0.1 * self.margin))
+        served = hopeful.copy()
+        if self.serve(served, start, restarts):
+            return served
+        dropped: list[int] = []
+        while not self.attempt(served, start) and served.any():
+            cost = np.where(served, np.nan_to_num(self.market.weight, nan=math.inf), -1.0)
+            # Far from feasible, or out of time, many users go at once.
+            count = 1 + served.sum() // (4 if self.deadline.passed() else 32)
+            worst = np.argsort(-cost, kind="stable")[:count]
+            served[worst] = False
+            dropped += worst.tolist()
+        kept = self.market.power.copy(), self.market.weight.copy()
+        for k in reversed(dropped):
+            if self.deadline.passed():
+                break
+            served[k] = True
+            all_again = bool((served == hopeful).all())
+            if not all_again and self.serve(served, kept[0], 2 * restarts // max(len(dropped), 4)):
+                kept = self.market.power.copy(), self.market.weight.copy()
+            elif all_again and self.attempt(served, kept[0]):
+                return served
+            else:
+                served[k] = False
+        self.market.power[:], self.market.weight[:] = kept
+        return served
+
+
+def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
+    """The first point found from `start` with every rate strictly above its minimum, or as many as can be.
+
+    It does not go on to raise the GEE: that is the work of the solver that asked.
+    """
+    rng = np.random.default_rng(0)
+    roomy = Admission(problem, rng, deadline, ROOM)
+    if roomy.serve(problem.r_min > 0, start, RESTARTS // 4):
+        return roomy.market.power
+    tight = Admission(problem, rng, deadline)
+    tight.serve_most(start)
+    return tight.market.power

@@ -1,0 +1,175 @@
+"""Monotone ascent by interference pricing.
+
+Another user's rate is convex in my power, so its tangent is a lower bound on it, and my best response to the tangents
+is water-filling. Each response raises rate - lambda * consumed power, and so the GEE. Responses alone creep along the
+ridges where all the powers on a subcarrier should move together, so every second sweep is followed by a squared
+extrapolation (Varadhan and Roland's SQUAREM), which is kept only if it helps.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.jit import allocating, inlined, kernel
+from geebench.network import Network
+from geebench.scoring import LN2, unpack
+from geebench.solvers.kernels.links import water_fill
+from geebench.solvers.kernels.market import Band, Market, commit, copy_band, enrol, new_market, quote, settle
+from geebench.validation import Floats, Ints
+
+FREE = -1.0  # as a Goal's ratio: lambda follows the GEE
+START_SHARE = 0.15  # of the static power; the optimum radiates about 1 / (nats per link) of it
+LEAP_LIMIT = 4.0  # an extrapolation changes no power by more than this factor
+FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
+
+
+class Goal(NamedTuple):
+    ratio: float  # a fixed lambda, or FREE
+    tolerance: float  # of a sweep's gain, relative to the sum rate
+    sweeps: int
+    opener: int  # the user that responds first
+
+
+@inlined
+def sweep(net: Network, market: Market, band: Band, ratio: float, opener: int, entry: bool) -> None:
+    """One response from every user. Silent links are left out unless `entry`."""
+    K = len(market.power)
+    for turn in range(opener, opener + K):
+        k = turn - K if turn >= K else turn
+        size = quote(net, market, k, band, ratio, 1.0 if entry else 0.0)
+        if size:
+            market.multiplier[k] = water_fill(market.link, size, 1.0, net.p_max[k], market.multiplier[k])
+            commit(net, market, k, size)
+        else:
+            market.multiplier[k] = 0.0
+
+
+@inlined
+def value_of(net: Network, market: Market, band: Band, ratio: float, rate: float, consumed: float) -> float:
+    """The GEE in nats per joule and hertz, or the band's share of the Lagrangian when lambda is fixed."""
+    if ratio == FREE:
+        return rate / (net.static_power + consumed)
+    value = rate - ratio * consumed
+    for n in range(band.first, band.end):
+        for a in range(market.count[n]):
+            k = market.active[n, a]
+            value -= market.toll[k] * market.power[k, n]
+    return value
+
+
+@inlined
+def remember(market: Market, band: Band, slot: int) -> None:
+    copy_band(market.power, market.trail[slot], band)
+
+
+@inlined
+def leap(net: Network, market: Market, band: Band, reach: float) -> None:
+    """Extrapolate the active powers from trail[0] and trail[1], each subcarrier by its own step."""
+    power, trail = market.power, market.trail
+    for n in range(band.first, band.end):
+        speed = bend = 0.0
+        for a in range(market.count[n]):
+            k = market.active[n, a]
+            speed += ((trail[1, k, n] - trail[0, k, n]) / power[k, n]) ** 2
+            bend += ((power[k, n] - 2 * trail[1, k, n] + trail[0, k, n]) / power[k, n]) ** 2
+        step = min(max(math.sqrt(speed / bend), 1.0), reach) if 0 < bend < math.inf else 1.0
+        for a in range(market.count[n]):
+            k = market.active[n, a]
+            p0, p1, p2 = trail[0, k, n], trail[1, k, n], power[k, n]
+            far = p0 + 2 * step * (p1 - p0) + step * step * (p2 - 2 * p1 + p0)
+            power[k, n] = min(max(far, p2 / LEAP_LIMIT), p2 * LEAP_LIMIT)
+    fit_budgets(net, market, band)
+
+
+@inlined
+def fit_budgets(net: Network, market: Market, band: Band) -> None:
+    """Scale each user into its budget, and onto it if it was binding at the last response."""
+    for k in range(len(market.power)):
+        spent = 0.0
+        for n in range(band.first, band.end):
+            spent += market.power[k, n]
+        if spent > net.p_max[k] or (spent > 0 and market.multiplier[k] > 0):
+            for n in range(band.first, band.end):
+                market.power[k, n] *= net.p_max[k] / spent
+
+
+@kernel
+def ascend(net: Network, market: Market, band: Band, goal: Goal, history: Floats) -> tuple[float, int, bool]:
+    """Sweep until one that is open to silent links gains no more than the tolerance.
+
+    Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit.
+    """
+    rate, consumed = enrol(net, market, band)
+    value = value_of(net, market, band, goal.ratio, rate, consumed)
+    reach, entry = FIRST_REACH, True
+    for done in range(goal.sweeps):
+        before = value
+        remember(market, band, done % 2)
+        sweep(net, market, band, value if goal.ratio == FREE else goal.ratio, goal.opener, entry)
+        rate, consumed = settle(net, market, band)
+        value = value_of(net, market, band, goal.ratio, rate, consumed)
+        stalled = not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
+        if done % 2 and not stalled:
+            remember(market, band, 2)
+            leap(net, market, band, reach)
+            far_rate, far_consumed = settle(net, market, band)
+            far = value_of(net, market, band, goal.ratio, far_rate, far_consumed)
+            if far > value:
+                value, reach = far, reach * 2
+            else:
+                copy_band(market.trail[2], market.power, band)
+                settle(net, market, band)
+                reach = max(reach / 4, 2.0)
+        if done < len(history):
+            history[done] = value
+        if stalled and entry:
+            return value, done + 1, True
+        entry = stalled or done % 4 == 1
+    return value, goal.sweeps, False
+
+
+@allocating
+def strongest_users(net: Network, power: Floats) -> None:
+    """The cold start: on each subcarrier, only the strongest user of each receiver transmits."""
+    N, K, J = net.gain.shape
+    chosen, strength, shares = np.empty(J, np.int64), np.empty(J), np.zeros(K)
+    power[:] = 0.0
+    cost = 0.0
+    for n in range(N):
+        strength[:] = 0.0
+        for k in range(K):
+            j, snr = net.serving[k], net.alpha[n, k] / net.noise[n, k]
+            if snr > strength[j] and net.p_max[k] > 0:
+                chosen[j], strength[j] = k, snr
+        for j in range(J):
+            if strength[j] > 0:
+                power[chosen[j], n] = 1.0
+                shares[chosen[j]] += 1
+                cost += net.mu[n, chosen[j]]
+    for k in range(K):
+        if shares[k]:
+            level = min(net.p_max[k] / shares[k], START_SHARE * net.static_power / cost)
+            for n in range(N):
+                power[k, n] *= level
+
+
+@allocating
+def climb(block: Floats, power: Floats, cold: bool, tolerance: float, history: Floats) -> tuple[int, bool]:
+    """Ascend from `power`, or from the cold start, for at most len(history) sweeps. History is in bit/J."""
+    net = unpack(block)
+    if cold:
+        strongest_users(net, power)
+    goal = Goal(FREE, tolerance, len(history), 0)
+    _, sweeps, converged = ascend(net, new_market(power), Band(0, power.shape[1]), goal, history)
+    for i in range(sweeps):
+        history[i] *= net.bandwidth / LN2
+    return sweeps, converged
+
+
+@allocating
+def climb_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, outcome: Ints) -> None:
+    """`climb` from the cold start for each of many problems of one size; outcome rows are (sweeps, converged)."""
+    for i in range(len(blocks)):
+        sweeps, converged = climb(blocks[i], power[i], True, tolerance, history[i])
+        outcome[i, 0], outcome[i, 1] = sweeps, converged

@@ -1,0 +1,159 @@
+"""`search`: iterated local search around interference pricing.
+
+With lambda and the budgets' multipliers fixed, (4) splits by subcarrier, so most trials solve one subcarrier alone.
+Binding budgets and minimum rates tie the subcarriers together, and then trials solve the whole problem.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from geebench.jit import Deadline
+from geebench.problem import Problem
+from geebench.scoring import RATE_TOLERANCE, rank, within_budgets
+from geebench.solution import Allocation, Status
+from geebench.solvers.admission import RESTARTS, SWEEPS, Admission, rates_alone
+from geebench.solvers.iterative import WORK_PER_CALL, Startable
+from geebench.solvers.kernels.ascent import FREE, Goal, ascend, strongest_users
+from geebench.solvers.kernels.demand import meet_rates
+from geebench.solvers.kernels.market import Band, Market, new_market
+from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarrier
+from geebench.validation import Floats, real_number, whole_number
+
+# Trials at effort 1.
+TRIALS_PER_USER = 3  # on each subcarrier
+TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
+FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
+BUDGET_TRIALS = 120
+RATE_TRIALS = 300
+FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
+
+POLISH = 1e-10
+POLISH_SWEEPS = 2000
+ROUGH_RATES = 1e-5
+ROUGH_SLACK = 3e-3
+
+
+@dataclass(kw_only=True, eq=False)
+class Search(Startable):
+    """The best allocation that seeded local search finds; `effort` scales the number of trials."""
+
+    name = "search"
+    _threaded = True
+
+    effort: float = 1.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        real_number("effort", self.effort)
+        whole_number("seed", self.seed, 0)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))
+        start = self.given_start(problem)
+        run.without_rates(start)
+        status, message = Status.CONVERGED, ""
+        if run.standing[0] < problem.users or run.rates_bind:
+            run.with_rates(start)
+        if run.standing[0] < problem.users and (rates_alone(problem) < problem.r_min * (1 - RATE_TOLERANCE)).any():
+            status, message = Status.INFEASIBLE, "a user cannot reach r_min even with the others silent"
+        elif run.deadline.passed():
+            status = Status.TIME_LIMIT
+        return Allocation(run.best, status, run.trials, run.history, message=message)
+
+
+class Exploration:
+    """One run of the search. `best` is its best allocation so far: most users satisfied, then highest GEE."""
+
+    def __init__(self, problem: Problem, effort: float, seed: int, deadline: Deadline) -> None:
+        self.problem, self.effort, self.deadline = problem, effort, deadline
+        self.net = problem._network
+        self.rng = np.random.default_rng(seed)
+        self.best = np.zeros(problem._shape)
+        self.standing = (-1, 0.0)
+        self.history: list[float] = []
+        self.trials = 0
+        self.unconstrained = self.best
+        self.rates_bind = False
+
+    def offer(self, power: Floats) -> None:
+        standing = rank(self.problem, power)
+        if standing > self.standing and not math.isnan(standing[1]):
+            self.best, self.standing = power.copy(), standing
+        self.history.append(self.standing[1])
+
+    def draws(self, trials: float, links: int) -> Iterator[Floats]:
+        """The random numbers of `trials` trials on `links` links, in portions between which the time is checked."""
+        left = math.ceil(trials * self.effort)
+        portion = max(WORK_PER_CALL // (TRIAL_SWEEPS * links), 1)
+        while left > 0 and not self.deadline.passed():
+            count = min(left, portion)
+            left, self.trials = left - count, self.trials + count
+            yield self.rng.random((count, DRAWS))
+
+    def whole_trials(self, trials: int) -> Iterator[Floats]:
+        links = self.best.size
+        return self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links), links)
+
+    def polish(self, market: Market) -> float:
+        """Ascend to a KKT point and offer it. Returns its lambda."""
+        portion = min(max(WORK_PER_CALL // len(self.problem._block), 8), POLISH_SWEEPS)
+        band, goal = Band(0, self.problem.subcarriers), Goal(FREE, POLISH, portion, 0)
+        for _ in range(POLISH_SWEEPS // portion):
+            ratio, _, converged = ascend(self.net, market, band, goal, np.empty(0))
+            if converged or self.deadline.passed():
+                break
+        self.offer(market.power)
+        return ratio
+
+    def without_rates(self, start: Floats | None) -> None:
+        K, N = self.problem._shape
+        market = new_market(np.empty((K, N)))
+        if start is None:
+            strongest_users(self.net, market.power)
+        else:
+            self.offer(start)
+            market.power[:] = start
+        ratio = self.polish(market)
+        least, most = TRIALS_PER_SUBCARRIER
+        trials = min(max(TRIALS_PER_USER * K, least), most) * max(FEW_SUBCARRIERS / N, 1) ** 1.5
+        kept, multipliers = market.power.copy(), market.multiplier.copy()
+        market.toll[:] = multipliers if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
+        rose = [explore_subcarrier(self.net, market, n, ratio, d) for n in range(N) for d in self.draws(trials, K)]
+        market.toll[:] = 0.0
+        market.power[:] = within_budgets(self.problem, market.power)
+        if any(rose) and (found := self.polish(market)) > ratio:
+            ratio, multipliers = found, market.multiplier.copy()
+        else:
+            market.power[:] = kept
+        # The share of the sum rate at stake in the budgets.
+        binding = multipliers @ self.net.p_max / (ratio * self.net.static_power) if ratio > 0 else 0.0
+        if binding > 0 and N > 1:
+            for draws in self.whole_trials(BUDGET_TRIALS if binding < 0.02 else 4 * BUDGET_TRIALS):
+                ratio = explore_budgets(self.net, market, ratio, draws)
+            self.polish(market)
+        self.unconstrained = market.power
+        self.rates_bind = rank(self.problem, market.power)[0] < K
+
+    def with_rates(self, start: Floats | None) -> None:
+        admission = Admission(self.problem, self.rng, self.deadline)
+        market = admission.market
+        first = self.unconstrained if start is None else start
+        served = admission.serve_most(first, math.ceil(RESTARTS * self.effort))
+        self.offer(market.power)
+        rough = admission.demand(served, ROUGH_RATES)._replace(slack=ROUGH_SLACK)
+        fine = admission.demand(served, POLISH, 10 * SWEEPS)
+        for _ in range(2):
+            kept = market.power.copy(), market.weight.copy()
+            ratio, _, met = meet_rates(self.net, market, fine)
+            self.offer(market.power)
+            if not met:
+                market.power[:], market.weight[:] = kept
+                ratio = meet_rates(self.net, market, admission.demand(served))[0]
+            for draws in self.whole_trials(RATE_TRIALS // 2):
+                ratio = explore_rates(self.net, market, rough, ratio, draws)
+        meet_rates(self.net, market, fine)
+        self.offer(market.power)
