@@ -16,7 +16,7 @@ from geebench.validation import Bools, Floats
 MARGIN = 1e-6  # targets lie this far above r_min, since the iteration may near them from below
 ROOM = 1e-2  # the margin of a start for a barrier or an interior-point method
 RESTARTS = 40
-SWEEPS = 150
+ROUNDS = 40
 
 
 def rates_alone(problem: Problem) -> Floats:
@@ -39,13 +39,13 @@ class Admission:
         self.rate = np.zeros(problem.users)
         self.level = backed_off_power(problem)
 
-    def demand(self, served: Bools, tolerance: float = math.inf, sweeps: int = SWEEPS) -> Demand:
+    def demand(self, served: Bools, tolerance: float = math.inf, rounds: int = ROUNDS) -> Demand:
         target = served * self.net.r_min * (LN2 * (1 + self.margin))
-        return Demand(target, self.rate, 0.9 * self.margin / (1 + self.margin), tolerance, sweeps, 0, -math.inf)
+        return Demand(target, self.rate, 0.9 * self.margin / (1 + self.margin), tolerance, rounds, -math.inf)
 
-    def attempt(self, served: Bools, power: Floats, sweeps: int = SWEEPS) -> bool:
-        self.market.power[:], self.market.weight[:] = power, 1.0
-        return meet_rates(self.net, self.market, self.demand(served, sweeps=sweeps))[2]
+    def attempt(self, served: Bools, power: Floats) -> bool:
+        self.market.power[:], self.market.weight[:], self.market.multiplier[:] = power, 1.0, 0.0
+        return meet_rates(self.net, self.market, self.demand(served))[1]
 
     def scattered(self, served: Bools) -> Floats:
         """A random start with one subcarrier a user, where a receiver's users keep apart while they can."""
@@ -57,52 +57,37 @@ class Admission:
         return power
 
     def serve(self, served: Bools, start: Floats, restarts: int) -> bool:
-        """Try `start`, then random starts, and last give the closest miss more sweeps."""
-        closest, least = start, math.inf
+        """Try `start`, then uniform powers, then random starts."""
         for restart in range(restarts + 1):
-            power = self.scattered(served) if restart else start
-            if self.attempt(served, power):
+            if self.attempt(served, self.scattered(served) if restart > 1 else self.level if restart else start):
                 return True
-            miss = self.shortfall(served).max()
-            if miss < least:
-                closest, least = power, miss
             if self.deadline.passed():
-                return False
-        return least < 0.1 and self.attempt(served, closest, 20 * SWEEPS)
-
-    def shortfall(self, served: Bools) -> Floats:
-        """What each rate of the last attempt lacked, as a fraction of r_min."""
-        return 1 - np.divide(self.rate, self.net.r_min * LN2, out=np.ones(len(served)), where=served)
+                break
+        return False
 
     def serve_most(self, start: Floats, restarts: int = RESTARTS) -> Bools:
-        """The users served: all with a minimum rate if possible. Else the costliest are dropped until the rest fit,
-        and each of those is offered its place again."""
+        """The users served: all with a minimum rate if possible. Else those furthest from it are dropped until the
+        rest fit, and each is then offered its place again."""
         r_min = self.net.r_min
-        hopeful = (r_min > 0) & (rates_alone(self.problem) >= r_min * (1 + 0.1 * self.margin))
-        served = hopeful.copy()
+        served = (r_min > 0) & (rates_alone(self.problem) >= r_min * (1 + 0.1 * self.margin))
         if self.serve(served, start, restarts):
             return served
         dropped: list[int] = []
-        while not self.attempt(served, start) and served.any():
-            cost = np.where(served, np.nan_to_num(self.market.weight, nan=math.inf), -1.0)
-            # Far from feasible, or out of time, many users go at once.
-            count = 1 + served.sum() // (4 if self.deadline.passed() else 32)
-            worst = np.argsort(-cost, kind="stable")[:count]
+        while not self.attempt(served, self.level) and served.any():
+            reached = np.divide(self.rate, r_min, out=np.full(len(served), math.inf), where=served)
+            # In a large network, or out of time, many users go at once.
+            worst = np.argsort(reached, kind="stable")[: 1 + served.sum() // (4 if self.deadline.passed() else 32)]
             served[worst] = False
             dropped += worst.tolist()
-        kept = self.market.power.copy(), self.market.weight.copy()
+        kept = self.market.power.copy()
         for k in reversed(dropped):
             if self.deadline.passed():
                 break
             served[k] = True
-            all_again = bool((served == hopeful).all())
-            if not all_again and self.serve(served, kept[0], 2 * restarts // max(len(dropped), 4)):
-                kept = self.market.power.copy(), self.market.weight.copy()
-            elif all_again and self.attempt(served, kept[0]):
-                return served
-            else:
-                served[k] = False
-        self.market.power[:], self.market.weight[:] = kept
+            served[k] = self.serve(served, kept, restarts // max(len(dropped), 4))
+            if served[k]:
+                kept = self.market.power.copy()
+        self.market.power[:] = kept
         return served
 
 

@@ -14,7 +14,7 @@ from geebench.jit import Deadline
 from geebench.problem import Problem
 from geebench.scoring import RATE_TOLERANCE, rank, within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.admission import RESTARTS, SWEEPS, Admission, rates_alone
+from geebench.solvers.admission import RESTARTS, ROUNDS, Admission, rates_alone
 from geebench.solvers.iterative import WORK_PER_CALL, Startable
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, strongest_users
 from geebench.solvers.kernels.demand import meet_rates
@@ -27,12 +27,13 @@ TRIALS_PER_USER = 3  # on each subcarrier
 TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
 BUDGET_TRIALS = 120
-RATE_TRIALS = 300
+RATE_TRIALS = 150
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
-ROUGH_RATES = 1e-5
+POLISH_RATES = 1e-9
+ROUGH_RATES = 1e-4
 ROUGH_SLACK = 3e-3
 
 
@@ -141,19 +142,22 @@ class Exploration:
     def with_rates(self, start: Floats | None) -> None:
         admission = Admission(self.problem, self.rng, self.deadline)
         market = admission.market
-        first = self.unconstrained if start is None else start
-        served = admission.serve_most(first, math.ceil(RESTARTS * self.effort))
-        self.offer(market.power)
+        served = admission.serve_most(self.unconstrained if start is None else start, math.ceil(RESTARTS * self.effort))
+        feasible = market.power.copy()
+        self.offer(feasible)
         rough = admission.demand(served, ROUGH_RATES)._replace(slack=ROUGH_SLACK)
-        fine = admission.demand(served, POLISH, 10 * SWEEPS)
-        for _ in range(2):
-            kept = market.power.copy(), market.weight.copy()
-            ratio, _, met = meet_rates(self.net, market, fine)
-            self.offer(market.power)
-            if not met:
-                market.power[:], market.weight[:] = kept
-                ratio = meet_rates(self.net, market, admission.demand(served))[0]
-            for draws in self.whole_trials(RATE_TRIALS // 2):
-                ratio = explore_rates(self.net, market, rough, ratio, draws)
-        meet_rates(self.net, market, fine)
+        fine = admission.demand(served, POLISH_RATES, 4 * ROUNDS)
+        ratio, kept = 0.0, (feasible, np.ones(len(served)), np.zeros(len(served)))
+        for power in (feasible, admission.level, self.unconstrained):
+            market.power[:], market.weight[:], market.multiplier[:] = power, 1.0, 0.0
+            found, met = meet_rates(self.net, market, rough)
+            if met and found > ratio:
+                ratio, kept = found, (market.power.copy(), market.weight.copy(), market.multiplier.copy())
+            if self.deadline.passed():
+                break
+        market.power[:], market.weight[:], market.multiplier[:] = kept
+        for draws in self.whole_trials(RATE_TRIALS):
+            ratio = explore_rates(self.net, market, rough, ratio, draws)
+        if not meet_rates(self.net, market, fine)[1]:
+            admission.attempt(served, market.power.copy())
         self.offer(market.power)

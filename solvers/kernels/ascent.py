@@ -79,17 +79,17 @@ def leap(net: Network, market: Market, band: Band, reach: float) -> None:
             p0, p1, p2 = trail[0, k, n], trail[1, k, n], power[k, n]
             far = p0 + 2 * step * (p1 - p0) + step * step * (p2 - 2 * p1 + p0)
             power[k, n] = min(max(far, p2 / LEAP_LIMIT), p2 * LEAP_LIMIT)
-    fit_budgets(net, market, band)
+    fit_budgets(net, market, band, True)
 
 
 @inlined
-def fit_budgets(net: Network, market: Market, band: Band) -> None:
-    """Scale each user into its budget, and onto it if it was binding at the last response."""
+def fit_budgets(net: Network, market: Market, band: Band, hold: bool) -> None:
+    """Scale each user into its budget and, if `hold`, onto a budget that was binding at the last response."""
     for k in range(len(market.power)):
         spent = 0.0
         for n in range(band.first, band.end):
             spent += market.power[k, n]
-        if spent > net.p_max[k] or (spent > 0 and market.multiplier[k] > 0):
+        if spent > net.p_max[k] or (hold and spent > 0 and market.multiplier[k] > 0):
             for n in range(band.first, band.end):
                 market.power[k, n] *= net.p_max[k] / spent
 

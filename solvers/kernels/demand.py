@@ -1,113 +1,135 @@
-"""Interference pricing under minimum rates.
+"""A local solver under minimum rates: the method of multipliers, on the links that interference prices admit.
 
-User k's rate has the weight w = 1 + its constraint's multiplier, in its own water-filling and in what it charges the
-others. A response sets the weight and the powers together, so that w * rate = previous w * target, with w >= 1: a
-proximal step on the multiplier. The fixed points are the KKT points of (3). The iteration is not monotone, so callers
-check what it returns.
+Pricing alone oscillates here, because a user held at its minimum rate often sits at a minimum of the Lagrangian in its
+own power. So prices only choose which links are on, and `newton` sets their powers together.
 """
 
 import math
 from typing import NamedTuple
 
-from geebench.jit import inlined, kernel
+import numpy as np
+
+from geebench.jit import allocating, kernel
 from geebench.network import Network
-from geebench.solvers.kernels.links import decay, link_rate, marginal_rate, sinr, water_fill
-from geebench.solvers.kernels.market import Band, Market, commit, enrol, quote, settle
+from geebench.solvers.kernels.ascent import fit_budgets
+from geebench.solvers.kernels.links import power_at, sinr
+from geebench.solvers.kernels.market import Band, Market, commit, enrol, lift_bars, quote
+from geebench.solvers.kernels.newton import (
+    BUDGET,
+    RATE,
+    Penalty,
+    Terms,
+    evaluate,
+    maximise,
+    slack_of,
+    support_of,
+    weight_of,
+)
 from geebench.validation import Floats
 
-HOPELESS_WEIGHT = 1e30  # weights grow without end when the targets cannot be met from here
-WEIGHT_STEPS = 12
-ENTRY_MARGIN = 1.001  # a weight just high enough to switch the best subcarrier on
+STIFFNESS = 3.0  # at first, in mean rates per user
+MOST_STIFFNESS = 1e4  # times the first; a violation that outlasts it cannot be mended from here
+NEWTON_STEPS = 6  # between two looks at which links are on
+FAINT = 0.03  # a link this weak, relative to its user's rate, may be switched off, and a new one starts at twice it
 
 
 class Demand(NamedTuple):
     target: Floats  # (K,), nats; 0 for a user with no constraint
     rate: Floats  # (K,), filled with the rates reached
     slack: float  # a rate within this fraction of its target meets it
-    tolerance: float  # of a sweep's change in the Lagrangian; infinite to stop at the first feasible point
-    sweeps: int
-    opener: int  # the user that responds first
+    tolerance: float  # of the GEE; infinite to ignore the GEE and stop at the first feasible point
+    rounds: int
     rival: float  # give up once the GEE is clearly heading below this
 
 
-@inlined
-def respond(net: Network, market: Market, k: int, ratio: float, target: float) -> None:
-    link, budget = market.link, net.p_max[k]
-    size = quote(net, market, k, Band(0, len(market.count)), ratio, math.inf if target > 0 else 1.0)
-    if not size:
-        return
-    entry = math.inf
-    for m in range(size):
-        entry = min(entry, link.price[m] * link.interference[m] / link.alpha[m])
-    previous = market.weight[k] if target > 0 else 1.0
-    least = max(1.0, entry) if target > 0 else 1.0
-    weight, low, high = max(previous, least * ENTRY_MARGIN if least > 1 else 1.0), least, math.inf
-    for step in range(WEIGHT_STEPS):
-        market.multiplier[k] = water_fill(link, size, weight, budget, market.multiplier[k])
-        if target == 0:
-            break
-        rate, wanted = link_rate(link, size), previous * target / weight
-        if step == WEIGHT_STEPS - 1 or (rate >= wanted and weight == 1):
-            break
-        if step and abs(rate - wanted) <= 0.1 * abs(wanted - target):
-            break
-        slope = wanted  # of rate - wanted, in log(weight); a binding budget holds the rate nearly still
-        if market.multiplier[k] == 0:
-            for m in range(size):
-                alpha, xi, heard, p = link.alpha[m], link.xi[m], link.interference[m], link.power[m]
-                if p > 0:
-                    slope += marginal_rate(alpha, xi, heard, p) / decay(alpha, xi, heard, p)
-        low, high = (weight, high) if rate < wanted else (low, weight)
-        shift = (wanted - rate) / slope
-        proposal = max(weight * (1 + shift if shift > 0 else 1 / (1 - shift)), 1.0)
-        weight = proposal if low <= proposal <= high else math.sqrt(low * high)
-    market.weight[k] = weight
-    commit(net, market, k, size)
-
-
-@inlined
-def gather_rates(net: Network, market: Market, rate: Floats) -> None:
-    """Each user's rate, from a settled market."""
-    for k in range(len(rate)):
-        rate[k] = 0.0
-    for n in range(len(market.count)):
-        for a in range(market.count[n]):
-            k = market.active[n, a]
-            rate[k] += math.log1p(sinr(net.alpha[n, k], net.xi[n, k], market.interference[n, a], market.power[k, n]))
-
-
 @kernel
-def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, int, bool]:
-    """Sweep until the targets are met and the Lagrangian rests.
+def revise_links(net: Network, market: Market, demand: Demand, ratio: float, worth: float) -> bool:
+    """Switch off faint links that cost more than they bring, and switch on each user's best silent link if it would
+    gain more than `worth` nats or the user has a target and no link. True if one was switched on."""
+    link, band, entered = market.link, Band(0, len(market.count)), False
+    for k in range(len(market.power)):
+        weight, toll = market.weight[k], market.multiplier[k]
+        stranded = demand.target[k] > 0 and demand.rate[k] == 0
+        size = quote(net, market, k, band, ratio, math.inf if stranded else weight) if net.p_max[k] > 0 else 0
+        faint = FAINT * min(demand.rate[k], 1.0) if demand.target[k] > 0 else FAINT
+        best, most, changed = -1, 0.0 if stranded else 1.0, False
+        for m in range(size):
+            p = link.power[m] = market.power[k, link.subcarrier[m]]
+            appeal = (1.0 if stranded else weight) * link.alpha[m] / (link.interference[m] * (link.price[m] + toll))
+            if p == 0 and appeal > most:
+                best, most = m, appeal
+            elif p > 0 and appeal < 1 and sinr(link.alpha[m], link.xi[m], link.interference[m], p) < faint:
+                link.power[m], changed = 0.0, True
+        if best >= 0 and (stranded or weight * (most - 1) ** 2 > 2 * worth):
+            alpha, heard = link.alpha[best], link.interference[best]
+            p = min(math.expm1(min(demand.target[k], 3.0)) if stranded else 2 * faint, 1e3) * heard / alpha
+            if not stranded:
+                p = min(p, power_at(alpha, link.xi[best], heard, weight / (link.price[best] + toll)))
+            link.power[best] = min(p, net.p_max[k] if toll == 0 else 2 * FAINT * net.p_max[k])
+            changed = entered = True
+        if changed:
+            commit(net, market, k, size)
+    return entered
 
-    Returns the GEE in nats per joule and hertz, corrected to first order for what the rates miss or exceed; the
-    sweeps made; and whether the last sweep met the targets.
+
+@allocating
+def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, bool]:
+    """From the market's powers and multipliers towards a KKT point of (3).
+
+    Returns the GEE in nats per joule and hertz, corrected for what the constraints still miss or exceed, and whether
+    the targets are met. The powers end within their budgets.
     """
     K, N = market.power.shape
-    band = Band(0, N)
-    total, consumed = enrol(net, market, band)
-    value, met = -math.inf, False
-    for done in range(demand.sweeps):
-        ratio = total / (net.static_power + consumed)
-        for turn in range(demand.opener, demand.opener + K):
-            k = turn - K if turn >= K else turn
-            respond(net, market, k, ratio, demand.target[k])
-        total, consumed = settle(net, market, band)
-        gather_rates(net, market, demand.rate)
-        correction = doubt = heaviest = 0.0
-        met = True
+    band, rows = Band(0, N), np.zeros((5, 2, K))
+    penalty = Penalty(rows[0], rows[1], rows[2], rows[3], rows[4])
+    greed = 1.0 if demand.tolerance < math.inf else 0.0
+    for k in range(K):
+        penalty.limit[RATE, k], penalty.limit[BUDGET, k] = demand.target[k], net.p_max[k]
+        penalty.multiplier[RATE, k] = greed * max(market.weight[k] - 1, 0.0) * demand.target[k]
+        penalty.multiplier[BUDGET, k] = greed * market.multiplier[k] * net.p_max[k]
+    enrol(net, market, band)
+    _, total, consumed = evaluate(net, support_of(net, market), penalty, Terms(greed, 0.0, 1.0))
+    softest = stiffness = STIFFNESS * max(total, demand.target.sum()) / K
+    value, violation, met = -math.inf, math.inf, False
+    for done in range(demand.rounds):
+        terms = Terms(greed, greed * total / consumed, stiffness)
+        worth = demand.tolerance * total if greed else 1e-3 * stiffness * min(violation, 1.0) ** 2
         for k in range(K):
-            surplus = demand.rate[k] - demand.target[k]
-            met = met and surplus >= -demand.slack * demand.target[k]
-            correction += (market.weight[k] - 1) * surplus
-            doubt += (market.weight[k] - 1) * abs(surplus)
-            heaviest = max(heaviest, market.weight[k])
-        before, value = value, (total + correction) / (net.static_power + consumed)
-        # What is still in motion, relative to the GEE.
-        unrest = abs(value - before) / abs(value) + (doubt / total) ** 2
-        if met and not unrest > demand.tolerance:
-            return value, done + 1, True
-        outrun = done >= 2 and value * (1 + 20 * unrest) < demand.rival and (value > 0 or done >= 8)
-        if outrun or not heaviest < HOPELESS_WEIGHT:
-            return value, done + 1, False
-    return value, demand.sweeps, met
+            demand.rate[k] = penalty.level[RATE, k]
+        entered = revise_links(net, market, demand, terms.ratio, worth if done else math.inf)
+        if done == 1:
+            lift_bars(market, band)
+        links = support_of(net, market)
+        enough = max(worth, 1e-2 * stiffness * min(violation, 0.3) ** 2) if greed else worth
+        stationary = maximise(net, links, penalty, terms, enough, NEWTON_STEPS)
+        merit, total, consumed = evaluate(net, links, penalty, terms)
+        for s in range(len(links.power)):
+            market.power[links.user[s], links.subcarrier[s]] = links.power[s]
+        before, violation = violation, 0.0
+        for k in range(K):
+            violation = max(violation, -slack_of(penalty, RATE, k), -slack_of(penalty, BUDGET, k))
+            market.weight[k] = weight_of(penalty, terms, k)
+            market.multiplier[k] = penalty.force[BUDGET, k] / penalty.level[BUDGET, k] if penalty.force[BUDGET, k] else 0
+        previous, value = value, terms.ratio + merit / consumed
+        met = violation <= demand.slack / 2  # the other half is for scaling back into the budgets
+        rested = stationary and not entered and abs(value - previous) <= demand.tolerance * value
+        if (met and (rested or not greed)) or not violation < math.inf:
+            break
+        if done >= 1 and value + (2 if stationary else 5) * max(value - previous, 0.0) < demand.rival:
+            met = False
+            break
+        if stationary and not greed and not entered and violation > 0.9 * before:
+            break
+        if greed and (stationary or done % 3 == 2):
+            for k in range(K):
+                penalty.multiplier[RATE, k], penalty.multiplier[BUDGET, k] = penalty.force[RATE, k], penalty.force[BUDGET, k]
+            if not met and not entered and violation > 0.25 * before:
+                stiffness *= 4
+                if stiffness > MOST_STIFFNESS * softest:
+                    break
+        enrol(net, market, band)
+    for k in range(K):
+        demand.rate[k] = penalty.level[RATE, k]
+    lift_bars(market, band)
+    fit_budgets(net, market, band, False)
+    return value, met

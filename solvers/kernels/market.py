@@ -55,6 +55,13 @@ def copy_band(source: Floats, target: Floats, band: Band) -> None:
             target[k, n] = source[k, n]
 
 
+@inlined
+def lift_bars(market: Market, band: Band) -> None:
+    for k in range(len(market.power)):
+        for n in range(band.first, band.end):
+            market.barred[k, n] = False
+
+
 @kernel
 def enrol(net: Network, market: Market, band: Band) -> tuple[float, float]:
     """Rebuild the market from its powers. Returns what `settle` does."""

@@ -9,7 +9,7 @@ from geebench.jit import allocating, inlined, kernel
 from geebench.network import Network
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, fit_budgets, sweep, value_of
 from geebench.solvers.kernels.demand import Demand, meet_rates
-from geebench.solvers.kernels.market import Band, Market, copy_band, enrol
+from geebench.solvers.kernels.market import Band, Market, copy_band, enrol, lift_bars
 from geebench.validation import Floats, Ints
 
 DRAWS = 8  # per trial
@@ -47,13 +47,6 @@ def toggle(net: Network, market: Market, k: int, n: int, ratio: float, draw: flo
         power[rival, n] = 0.0
     power[k, n] = min(net.p_max[k], typical if typical > 0 else 1 / (ratio * net.mu[n, k]))
     market.barred[k, n] = False
-
-
-@inlined
-def lift_bars(market: Market, band: Band) -> None:
-    for k in range(len(market.power)):
-        for n in range(band.first, band.end):
-            market.barred[k, n] = False
 
 
 @kernel
@@ -129,11 +122,10 @@ def shake(net: Network, market: Market, ratio: float, draw: Floats) -> int:
         if draw[4] < 0.3 and net.alpha[n, second] > 0:
             toggle(net, market, second, n, ratio, max(draw[6], SOLO_SHARE))
     for i in range(K):
-        market.multiplier[i] = 0.0
         for m in range(N):
             if net.alpha[m, i] == 0:
                 power[i, m] = 0.0
-    fit_budgets(net, market, Band(0, N))
+    fit_budgets(net, market, Band(0, N), False)
     return k
 
 
@@ -157,22 +149,16 @@ def explore_budgets(net: Network, market: Market, best: float, draws: Floats) ->
 def explore_rates(net: Network, market: Market, demand: Demand, best: float, draws: Floats) -> float:
     """Trials under minimum rates, from a point that meets them. Returns the GEE reached."""
     K, N = market.power.shape
-    band, kept, weights = Band(0, N), market.power.copy(), market.weight.copy()
-    target, rate = demand.target, demand.rate
+    band, kept, duals = Band(0, N), market.power.copy(), (market.weight.copy(), market.multiplier.copy())
     for draw in draws:
-        opener = (shake(net, market, best, draw) + 1) % K
-        meet_rates(net, market, Demand(target, rate, demand.slack, demand.tolerance, 2, opener, 0.0))
-        lift_bars(market, band)
-        rival = best * (1 + ROUGH)
-        trial = Demand(target, rate, demand.slack, demand.tolerance, demand.sweeps, opener, rival)
-        value, _, met = meet_rates(net, market, trial)
+        shake(net, market, best, draw)
+        trial = Demand(demand.target, demand.rate, demand.slack, demand.tolerance, demand.rounds, best * (1 + ROUGH))
+        value, met = meet_rates(net, market, trial)
         if met and value > best:
-            best = value
+            best, duals = value, (market.weight.copy(), market.multiplier.copy())
             copy_band(market.power, kept, band)
-            for k in range(K):
-                weights[k] = market.weight[k]
         else:
             copy_band(kept, market.power, band)
             for k in range(K):
-                market.weight[k] = weights[k]
+                market.weight[k], market.multiplier[k] = duals[0][k], duals[1][k]
     return best
