@@ -26,7 +26,7 @@ OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def kernel(function: F) -> F:
-    """A compiled function that allocates nothing, and so can do without reference counts."""
+    """A compiled function that allocates nothing and returns no array, and so can do without reference counts."""
     return _cached(numba.njit(_nrt=False, nogil=True, **OPTIONS)(function))
 
 

@@ -15,8 +15,11 @@ from geebench.validation import Bools, Floats
 
 MARGIN = 1e-6  # targets lie this far above r_min, since the iteration may near them from below
 ROOM = 1e-2  # the margin of a start for a barrier or an interior-point method
-RESTARTS = 40
+RESTARTS = 24
 ROUNDS = 40
+SOFT, FIRM = 3.0, 30.0  # the penalty's first stiffness
+GREEDY_TOLERANCE = 1e-3
+SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the others' power
 
 
 def rates_alone(problem: Problem) -> Floats:
@@ -38,31 +41,42 @@ class Admission:
         self.market: Market = new_market(np.zeros(problem._shape))
         self.rate = np.zeros(problem.users)
         self.level = backed_off_power(problem)
+        # Lowered so that no user is heard above the typical one.
+        heard = self.level * problem.alpha / problem.noise
+        self.balanced = self.level / np.maximum(heard / max(np.median(heard), 1.0), 1.0)
 
-    def demand(self, served: Bools, tolerance: float = math.inf, rounds: int = ROUNDS) -> Demand:
-        target = served * self.net.r_min * (LN2 * (1 + self.margin))
-        return Demand(target, self.rate, 0.9 * self.margin / (1 + self.margin), tolerance, rounds, -math.inf)
+    def demand(self, served: Bools, margin: float, tolerance: float = math.inf) -> Demand:
+        """Targets `margin` above the minimum rates, with a slack that still leaves those met."""
+        target = served * self.net.r_min * (LN2 * (1 + margin))
+        return Demand(target, self.rate, 0.9 * margin / (1 + margin), tolerance, ROUNDS, SOFT, -math.inf)
 
-    def attempt(self, served: Bools, power: Floats) -> bool:
+    def attempt(self, served: Bools, power: Floats, greedy: bool = False) -> bool:
+        """Lessening the shortfall alone can stall with two users just short on one subcarrier. A greedy attempt also
+        seeks GEE, which favours uneven shares and so pulls them apart."""
         self.market.power[:], self.market.weight[:], self.market.multiplier[:] = power, 1.0, 0.0
-        return meet_rates(self.net, self.market, self.demand(served))[1]
+        demand = self.demand(served, self.margin)
+        if greedy:
+            demand = demand._replace(tolerance=GREEDY_TOLERANCE, stiffness=FIRM)
+        return meet_rates(self.net, self.market, demand)[1]
 
     def scattered(self, served: Bools) -> Floats:
-        """A random start with one subcarrier a user, where a receiver's users keep apart while they can."""
+        """A random start. A receiver's users keep to separate subcarriers while they can, but some spread thinly."""
         K, N = self.problem._shape
         order = np.lexsort((self.rng.random(K), ~served, self.net.serving))
         seats = self.rng.permutation(N)[(np.arange(K) + self.rng.integers(N, size=K)[self.net.serving[order]]) % N]
-        power = np.zeros((K, N))
-        power[order, seats] = self.level[order, seats]
-        return power
+        share = THIN * self.rng.random((K, N))
+        share[order, seats] += self.rng.random(K) < SEATED
+        return share / (1 + THIN) * self.balanced
 
     def serve(self, served: Bools, start: Floats, restarts: int) -> bool:
-        """Try `start`, then uniform powers, then random starts."""
+        """Try `start`, then be greedy from it and from random starts."""
+        if self.attempt(served, start):
+            return True
         for restart in range(restarts + 1):
-            if self.attempt(served, self.scattered(served) if restart > 1 else self.level if restart else start):
-                return True
             if self.deadline.passed():
                 break
+            if self.attempt(served, self.scattered(served) if restart else start, greedy=True):
+                return True
         return False
 
     def serve_most(self, start: Floats, restarts: int = RESTARTS) -> Bools:
@@ -73,7 +87,7 @@ class Admission:
         if self.serve(served, start, restarts):
             return served
         dropped: list[int] = []
-        while not self.attempt(served, self.level) and served.any():
+        while not self.attempt(served, self.balanced, greedy=True) and served.any():
             reached = np.divide(self.rate, r_min, out=np.full(len(served), math.inf), where=served)
             # In a large network, or out of time, many users go at once.
             worst = np.argsort(reached, kind="stable")[: 1 + served.sum() // (4 if self.deadline.passed() else 32)]

@@ -12,9 +12,9 @@ import numpy as np
 
 from geebench.jit import Deadline
 from geebench.problem import Problem
-from geebench.scoring import RATE_TOLERANCE, rank, within_budgets
+from geebench.scoring import LN2, RATE_TOLERANCE, rank, within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.admission import RESTARTS, ROUNDS, Admission, rates_alone
+from geebench.solvers.admission import FIRM, MARGIN, RESTARTS, ROUNDS, SOFT, Admission, rates_alone
 from geebench.solvers.iterative import WORK_PER_CALL, Startable
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, strongest_users
 from geebench.solvers.kernels.demand import meet_rates
@@ -27,14 +27,17 @@ TRIALS_PER_USER = 3  # on each subcarrier
 TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
 BUDGET_TRIALS = 120
-RATE_TRIALS = 150
+TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get four times the trials
+RATE_TRIALS = 200
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
 POLISH_RATES = 1e-9
+REFINE_RATES = 1e-7
 ROUGH_RATES = 1e-4
-ROUGH_SLACK = 3e-3
+ROUGH_MARGIN = 3e-3
+STIFF = 100.0  # a penalty that keeps a feasible start from sliding into a region with no feasible point
 
 
 @dataclass(kw_only=True, eq=False)
@@ -54,16 +57,17 @@ class Search(Startable):
 
     def allocate(self, problem: Problem) -> Allocation:
         run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))
-        start = self.given_start(problem)
-        run.without_rates(start)
-        status, message = Status.CONVERGED, ""
-        if run.standing[0] < problem.users or run.rates_bind:
-            run.with_rates(start)
-        if run.standing[0] < problem.users and (rates_alone(problem) < problem.r_min * (1 - RATE_TOLERANCE)).any():
-            status, message = Status.INFEASIBLE, "a user cannot reach r_min even with the others silent"
-        elif run.deadline.passed():
-            status = Status.TIME_LIMIT
-        return Allocation(run.best, status, run.trials, run.history, message=message)
+        run.run(self.given_start(problem))
+        if run.standing[0] < problem.users and (reason := out_of_reach(problem)):
+            return Allocation(run.best, Status.INFEASIBLE, run.trials, run.history, message=reason)
+        return Allocation(run.best, Status.TIME_LIMIT if run.deadline.passed() else Status.CONVERGED, run.trials,
+                          run.history)  # fmt: skip
+
+
+def out_of_reach(problem: Problem) -> str:
+    """Why the minimum rates cannot be met, where one user alone shows it; else empty."""
+    short = rates_alone(problem) < problem.r_min * (1 - RATE_TOLERANCE) * (1 - 1e-9)
+    return f"user {short.argmax()} cannot reach r_min even with the others silent" if short.any() else ""
 
 
 class Exploration:
@@ -78,7 +82,22 @@ class Exploration:
         self.history: list[float] = []
         self.trials = 0
         self.unconstrained = self.best
-        self.rates_bind = False
+
+    def run(self, start: Floats | None) -> None:
+        self.without_rates(start)
+        if rank(self.problem, self.unconstrained)[0] < self.problem.users:
+            self.with_rates(start)
+
+    def refine(self, power: Floats) -> None:
+        """Offer the local maximum that `power` leads to."""
+        market = new_market(within_budgets(self.problem, power))
+        if not self.net.r_min.any():
+            self.polish(market)
+            return
+        demand = Admission(self.problem, self.rng, self.deadline).demand(self.net.r_min > 0, MARGIN, REFINE_RATES)
+        rival = self.standing[1] * LN2 / self.problem.bandwidth if self.standing[0] == len(power) else 0.0
+        if meet_rates(self.net, market, demand._replace(stiffness=FIRM, rival=rival))[1]:
+            self.offer(market.power)
 
     def offer(self, power: Floats) -> None:
         standing = rank(self.problem, power)
@@ -133,11 +152,10 @@ class Exploration:
         # The share of the sum rate at stake in the budgets.
         binding = multipliers @ self.net.p_max / (ratio * self.net.static_power) if ratio > 0 else 0.0
         if binding > 0 and N > 1:
-            for draws in self.whole_trials(BUDGET_TRIALS if binding < 0.02 else 4 * BUDGET_TRIALS):
+            for draws in self.whole_trials(BUDGET_TRIALS if binding < TIGHT else 4 * BUDGET_TRIALS):
                 ratio = explore_budgets(self.net, market, ratio, draws)
             self.polish(market)
         self.unconstrained = market.power
-        self.rates_bind = rank(self.problem, market.power)[0] < K
 
     def with_rates(self, start: Floats | None) -> None:
         admission = Admission(self.problem, self.rng, self.deadline)
@@ -145,12 +163,12 @@ class Exploration:
         served = admission.serve_most(self.unconstrained if start is None else start, math.ceil(RESTARTS * self.effort))
         feasible = market.power.copy()
         self.offer(feasible)
-        rough = admission.demand(served, ROUGH_RATES)._replace(slack=ROUGH_SLACK)
-        fine = admission.demand(served, POLISH_RATES, 4 * ROUNDS)
+        rough = admission.demand(served, ROUGH_MARGIN, ROUGH_RATES)
         ratio, kept = 0.0, (feasible, np.ones(len(served)), np.zeros(len(served)))
-        for power in (feasible, admission.level, self.unconstrained):
+        starts = (feasible, STIFF), (admission.level, SOFT), (admission.balanced, FIRM), (self.unconstrained, SOFT)
+        for power, stiffness in starts:
             market.power[:], market.weight[:], market.multiplier[:] = power, 1.0, 0.0
-            found, met = meet_rates(self.net, market, rough)
+            found, met = meet_rates(self.net, market, rough._replace(stiffness=stiffness))
             if met and found > ratio:
                 ratio, kept = found, (market.power.copy(), market.weight.copy(), market.multiplier.copy())
             if self.deadline.passed():
@@ -158,6 +176,7 @@ class Exploration:
         market.power[:], market.weight[:], market.multiplier[:] = kept
         for draws in self.whole_trials(RATE_TRIALS):
             ratio = explore_rates(self.net, market, rough, ratio, draws)
-        if not meet_rates(self.net, market, fine)[1]:
-            admission.attempt(served, market.power.copy())
+        self.offer(market.power)
+        fine = admission.demand(served, MARGIN, POLISH_RATES)
+        meet_rates(self.net, market, fine._replace(rounds=2 * ROUNDS, stiffness=STIFF))
         self.offer(market.power)

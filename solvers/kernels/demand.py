@@ -27,8 +27,7 @@ from geebench.solvers.kernels.newton import (
 )
 from geebench.validation import Floats
 
-STIFFNESS = 3.0  # at first, in mean rates per user
-MOST_STIFFNESS = 1e4  # times the first; a violation that outlasts it cannot be mended from here
+MOST_STIFFNESS = 3e4  # in mean rates per user; a violation that outlasts it cannot be mended from here
 NEWTON_STEPS = 6  # between two looks at which links are on
 FAINT = 0.03  # a link this weak, relative to its user's rate, may be switched off, and a new one starts at twice it
 
@@ -39,6 +38,7 @@ class Demand(NamedTuple):
     slack: float  # a rate within this fraction of its target meets it
     tolerance: float  # of the GEE; infinite to ignore the GEE and stop at the first feasible point
     rounds: int
+    stiffness: float  # at first, in mean rates per user: a soft penalty roams, a stiff one stays near the start
     rival: float  # give up once the GEE is clearly heading below this
 
 
@@ -89,8 +89,9 @@ def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, boo
         penalty.multiplier[BUDGET, k] = greed * market.multiplier[k] * net.p_max[k]
     enrol(net, market, band)
     _, total, consumed = evaluate(net, support_of(net, market), penalty, Terms(greed, 0.0, 1.0))
-    softest = stiffness = STIFFNESS * max(total, demand.target.sum()) / K
-    value, violation, met = -math.inf, math.inf, False
+    mean_rate = max(total, demand.target.sum()) / K
+    stiffness = demand.stiffness * mean_rate
+    value, violation, met, rested = -math.inf, math.inf, False, False
     for done in range(demand.rounds):
         terms = Terms(greed, greed * total / consumed, stiffness)
         worth = demand.tolerance * total if greed else 1e-3 * stiffness * min(violation, 1.0) ** 2
@@ -109,7 +110,8 @@ def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, boo
         for k in range(K):
             violation = max(violation, -slack_of(penalty, RATE, k), -slack_of(penalty, BUDGET, k))
             market.weight[k] = weight_of(penalty, terms, k)
-            market.multiplier[k] = penalty.force[BUDGET, k] / penalty.level[BUDGET, k] if penalty.force[BUDGET, k] else 0
+            force = penalty.force[BUDGET, k]
+            market.multiplier[k] = force / penalty.level[BUDGET, k] if force else 0.0
         previous, value = value, terms.ratio + merit / consumed
         met = violation <= demand.slack / 2  # the other half is for scaling back into the budgets
         rested = stationary and not entered and abs(value - previous) <= demand.tolerance * value
@@ -122,14 +124,17 @@ def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, boo
             break
         if greed and (stationary or done % 3 == 2):
             for k in range(K):
-                penalty.multiplier[RATE, k], penalty.multiplier[BUDGET, k] = penalty.force[RATE, k], penalty.force[BUDGET, k]
-            if not met and not entered and violation > 0.25 * before:
+                for kind in (RATE, BUDGET):
+                    penalty.multiplier[kind, k] = penalty.force[kind, k]
+            if not stationary:  # a stiff penalty is what slows Newton's method
+                stiffness = max(stiffness / 4, demand.stiffness * mean_rate)
+            elif not met and not entered and violation > 0.25 * before:
                 stiffness *= 4
-                if stiffness > MOST_STIFFNESS * softest:
+                if stiffness > MOST_STIFFNESS * mean_rate:
                     break
         enrol(net, market, band)
     for k in range(K):
         demand.rate[k] = penalty.level[RATE, k]
     lift_bars(market, band)
     fit_budgets(net, market, band, False)
-    return value, met
+    return value if rested else min(value, total / consumed), met

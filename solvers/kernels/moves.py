@@ -152,7 +152,8 @@ def explore_rates(net: Network, market: Market, demand: Demand, best: float, dra
     band, kept, duals = Band(0, N), market.power.copy(), (market.weight.copy(), market.multiplier.copy())
     for draw in draws:
         shake(net, market, best, draw)
-        trial = Demand(demand.target, demand.rate, demand.slack, demand.tolerance, demand.rounds, best * (1 + ROUGH))
+        target, rate, slack, tolerance, rounds, stiffness, _ = demand
+        trial = Demand(target, rate, slack, tolerance, rounds, stiffness, best * (1 + ROUGH))
         value, met = meet_rates(net, market, trial)
         if met and value > best:
             best, duals = value, (market.weight.copy(), market.multiplier.copy())
