@@ -28,6 +28,7 @@ MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interf
 SEARCH_EFFORT = 2.0
 FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
 AIM = 0.999  # of the gap, so that rounding cannot reopen it
+CLEARANCE = 1e-6  # a bound stays this far above the GEE, so that it survives a check in single precision
 REACH = 0.25  # a region that cannot be closed is bounded this share of its own gap above what its columns reach
 GOOD_ENOUGH = 0.6  # of the room that the best multipliers could leave
 SMOOTHING = 0.4  # of the way from the best multipliers so far to the linear program's
@@ -65,7 +66,7 @@ class Global(Startable):
         if bound == -math.inf and not proof.feasible:
             message = "no powers meet every minimum rate"
             return Allocation(search.best, Status.INFEASIBLE, proof.nodes, search.history, counts, message=message)
-        bound = max(bound, proof.incumbent * (1 + 1e-12))
+        bound = max(bound, proof.incumbent * (1 + min(CLEARANCE, self.gap / 2)))
         if proof.feasible and bound <= proof.incumbent * (1 + self.gap):
             status = Status.OPTIMAL
         elif deadline.passed():
@@ -87,7 +88,7 @@ class Region:
 class Proof:
     def __init__(self, search: Exploration, gap: float) -> None:
         self.search, self.problem, self.gap, self.deadline = search, search.problem, gap, search.deadline
-        self.nodes = self.regions = 0
+        self.nodes, self.regions = 1, 0  # the bound without interference counts as a node
 
     @property
     def feasible(self) -> bool:
@@ -118,7 +119,7 @@ class Proof:
             bound, multipliers, mixture = self.bound_region(relaxation, region.multipliers, -region.priority)
             halves = relaxation.halves(mixture) if mixture and bound > self.target else []
             if mixture and halves:
-                columns = relaxation.power[np.argsort(-mixture.share, axis=0)[: 2 * K + 4], np.arange(len(limits))]
+                columns = mixture.power[np.argsort(-mixture.share, axis=0)[: 2 * K + 4], np.arange(len(limits))]
                 for half in halves:
                     heapq.heappush(queue, Region(-bound, half, columns, multipliers))
                     stored += half.nbytes + columns.nbytes
@@ -153,7 +154,7 @@ class Proof:
             self.scout(relaxation, level, trial)
             best = min(trial, best, key=lambda multipliers: relaxation.estimate(level, multipliers))
         if mixture and bound > self.target and not self.deadline.passed():
-            self.search.refine(np.einsum("cn,cnk->kn", mixture.share, relaxation.power))
+            self.search.refine(np.einsum("cn,cnk->kn", mixture.share, mixture.power))
         return bound, best, mixture
 
     def scout(self, relaxation: Relaxation, level: float, multipliers: Multipliers) -> None:

@@ -31,7 +31,8 @@ class Multipliers(NamedTuple):
 class Mixture(NamedTuple):
     ratio: float  # its GEE, in nats per joule and hertz
     multipliers: Multipliers
-    share: Floats  # (C, N), of each column
+    power: Floats  # (C, N, K), the columns
+    share: Floats  # (C, N)
 
 
 class Model:
@@ -135,7 +136,7 @@ class Relaxation:
         duals, budget, rate = np.maximum(-result.ineqlin.marginals * unit, 0.0), np.zeros(K), np.zeros(K)
         budget[limited], rate[needy] = duals[:L] / model.p_max[limited], duals[L:] / model.r_min[needy]
         share = result.x[: C * N].reshape(C, N) / result.x[-1]
-        return Mixture(-result.fun * unit / model.static_power, Multipliers(budget, rate), share)
+        return Mixture(-result.fun * unit / model.static_power, Multipliers(budget, rate), self.power, share)
 
     def halves(self, mixture: Mixture) -> list[Floats]:
         """Two regions that part the mixture's columns, along the power in which they differ most. None may be left."""
@@ -143,7 +144,7 @@ class Relaxation:
         # A power is felt on a logarithmic scale, from where a receiver hears it above what it must hear anyway.
         heard = self.model.heard(low)
         loudness = np.maximum(self.model.alpha / heard, (self.model.beta / heard[:, :, None]).max(axis=1))
-        felt = np.log1p(loudness * (self.power - low))
+        felt = np.log1p(loudness * (mixture.power - low))
         middle, span = (share * felt).sum(axis=0), np.log1p(loudness * (high - low))
         spread = (share * abs(felt - middle)).sum(axis=0) + 1e-3 * span
         n, k = np.unravel_index(spread.argmax(), spread.shape)
