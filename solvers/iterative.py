@@ -64,12 +64,13 @@ def uniform_power(problem: Problem) -> Floats:
 
 
 def backed_off_power(problem: Problem) -> Floats:
-    """Uniform powers, lowered together while that raises the GEE.
+    """Uniform powers, lowered together to one step above the level with the best GEE.
 
-    From full power, a method that linearises interference needs many iterations only to come down.
+    From full power, a method that linearises interference needs many iterations only to come down. From too low, it
+    silences weak links that are worth keeping.
     """
-    power = uniform_power(problem)
+    above = power = uniform_power(problem)
     gee = rank(problem, power)[1]
     while (lower := rank(problem, power * BACK_OFF)[1]) > gee:
-        power, gee = power * BACK_OFF, lower
-    return power
+        above, power, gee = power, power * BACK_OFF, lower
+    return above

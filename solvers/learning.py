@@ -61,13 +61,15 @@ class Learning(Iterative):
         rules, progress = self.rules(problem), game.progress[0]
         if rules.response == FLOORS:
             game.sinr_target[:] = sinr_targets(problem, problem.r_min * (1 + FLOOR_MARGIN))
+        # A barrier trades GEE for margin, so a potential known to within e leaves the GEE unsure by sqrt(e).
+        at_rest = 0.1 * self.tolerance**0.5 if rules.response == BARRIER else self.tolerance
         history: list[Floats] = []
         for _ in range(MOST_ROUNDS):  # Algorithm 1
             begin_round(problem._network, game, rules)
             status, message = self.better_responses(problem, game, rules, deadline, history)
             if status is not Status.CONVERGED:
                 break
-            if abs(progress["gee"] - progress["ratio"]) <= self.tolerance * progress["gee"]:
+            if abs(progress["gee"] - progress["ratio"]) <= at_rest * progress["gee"]:
                 break
         else:
             status, message = Status.ITERATION_LIMIT, "lambda cycles"

@@ -23,11 +23,11 @@ from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets,
 from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
-TRIALS_PER_USER = 3  # on each subcarrier
+TRIALS_PER_USER = 5  # on each subcarrier
 TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
 BUDGET_TRIALS = 120
-TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get four times the trials
+TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
 RATE_TRIALS = 200
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 
@@ -152,7 +152,7 @@ class Exploration:
         # The share of the sum rate at stake in the budgets.
         binding = multipliers @ self.net.p_max / (ratio * self.net.static_power) if ratio > 0 else 0.0
         if binding > 0 and N > 1:
-            for draws in self.whole_trials(BUDGET_TRIALS if binding < TIGHT else 4 * BUDGET_TRIALS):
+            for draws in self.whole_trials(BUDGET_TRIALS if binding < TIGHT else 2 * BUDGET_TRIALS):
                 ratio = explore_budgets(self.net, market, ratio, draws)
             self.polish(market)
         self.unconstrained = market.power

@@ -14,6 +14,7 @@ from geebench.validation import Floats
 PLAIN, BARRIER, FLOORS = 3, 4, 5  # by the number of their algorithm
 RUNNING, SETTLED, CYCLING = 0, 1, 2
 
+GENTLE_SWEEPS = 4  # or the first users to respond would give up links before the loud ones have come down
 LEAST_STRIDE = 1e-12
 PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate, after which the dynamics cycle
 FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
@@ -139,6 +140,9 @@ def respond(net: Network, game: Game, k: int, rules: Rules) -> None:
         power_floors(learner.link, game.sinr_target[k], learner.floor)
         spare = relax_floors(learner.floor, spare)
     learn_response(game, k, spare, rules)
+    if rules.response == PLAIN and not rules.plain_steps and game.progress[0]["sweeps"] < GENTLE_SWEEPS:
+        for n in range(len(game.power)):  # half-way is a better response too, as the utility is concave
+            learner.link.power[n] = (learner.link.power[n] + game.power[n, k]) / 2
     play(net, game, k, learner.link.power)
 
 
