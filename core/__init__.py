@@ -2,6 +2,8 @@
 
 from geebench import robust, scenarios
 from geebench.errors import InputError
+from geebench.files.loading import load
+from geebench.files.saving import save
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
@@ -14,7 +16,9 @@ __all__ = [
     "Solution",
     "Solver",
     "Status",
+    "load",
     "robust",
+    "save",
     "scenarios",
     "solve",
     "solve_many",

@@ -200,7 +200,8 @@ def _pack(gain: Floats, serving: Ints, alpha: Floats, *settings: ArrayLike) -> b
     per_user: dict[str, tuple[int, ...]] = {"(K,)": (K,)}
     per_link = {**per_user, "(K, N)": (K, N)}
     noise_shapes: dict[str, tuple[int, ...]] = {"(N,)": (N,), "(K, N)": (K, N)}
-    shapes = (noise_shapes, per_user, per_user, per_link, per_link, per_user, {"()": ()})
+    scalar: dict[str, tuple[int, ...]] = {"()": ()}
+    shapes = (noise_shapes, per_user, per_user, per_link, per_link, per_user, scalar)
     noise, p_max, p_circuit, xi, mu, r_min, bandwidth = (
         shaped(name, real_array(name, value, positive=name in ("noise", "bandwidth")), shape)
         for name, value, shape in zip(SETTINGS, settings, shapes, strict=True)

@@ -47,7 +47,9 @@ def uplink(
     """
     rng = _generator(seed)
     path_gain, serving = _drop(rng, users, receivers, side, min_distance, path_loss_exponent, reference_loss)
-    gain = path_gain[:, :, None] * rng.standard_exponential((users, receivers, whole_number("subcarriers", subcarriers)))
+    gain = path_gain[:, :, None] * rng.standard_exponential(
+        (users, receivers, whole_number("subcarriers", subcarriers))
+    )
     hertz = _quantity("bandwidth", bandwidth)
     return Problem.from_receivers(
         gain=gain,

@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geebench import network
 from geebench.errors import InputError, unknown
 from geebench.jit import allocating, brief
+from geebench.network import Network
+from geebench.network import unpack as unpack_in_python
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution, Status
 from geebench.validation import Bools, Floats, real_array
@@ -17,11 +18,11 @@ BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
 BOUND_TOLERANCE = 1e-9
 LN2 = math.log(2.0)
 
-unpack = allocating(network.unpack)
+unpack = allocating(unpack_in_python)
 
 
 @allocating
-def interference_of(net: network.Network, power: Floats) -> Floats:
+def interference_of(net: Network, power: Floats) -> Floats:
     """(K, N) noise plus the other users' power at each user's receiver, for (K, N) powers.
 
     The users before and after k are summed apart: taking k's own signal from a total would lose the noise in rounding.

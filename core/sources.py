@@ -9,30 +9,32 @@ from pathlib import Path
 
 @cache
 def source_digest(module_name: str) -> str:
-    """Covers the module and all that it imports from its own package or, for a lone file, from its own folder.
+    """Comments and layout do not count."""
+    return hashlib.sha256("".join(sorted(_read(p)[0] for p in source_files(module_name))).encode()).hexdigest()[:16]
 
-    Comments and layout do not count.
-    """
+
+def source_files(module_name: str) -> set[Path]:
+    """The module's file, and all that it imports from its own package or, for a lone file, from its own folder."""
     module = sys.modules[module_name]
     file = getattr(module, "__file__", None)
     if not file:
-        return ""
+        return set()
     package = sys.modules.get(module_name.partition(".")[0], module)
     in_package = hasattr(package, "__path__")
     root = Path(next(iter(package.__path__))).parent if in_package else Path(file).parent
-    found: dict[Path, str] = {}
+    found: set[Path] = set()
     pending = [Path(file)]
     while pending:
         path = pending.pop()
         if path in found:
             continue
-        found[path], imports = _read(path)
-        for level, dotted in imports:
+        found.add(path)
+        for level, dotted in _read(path)[1]:
             if level >= len(path.parents) or (in_package and not level and dotted[:1] != (package.__name__,)):
                 continue
             stem = (path.parents[level - 1] if level else root).joinpath(*dotted)
             pending += [p for p in (stem.parent / f"{stem.name}.py", stem / "__init__.py") if p.is_file()]
-    return hashlib.sha256("".join(sorted(found.values())).encode()).hexdigest()[:16]
+    return found
 
 
 @cache

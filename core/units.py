@@ -24,6 +24,7 @@ DENSITY: Units = {f"{name}/Hz": convert for name, convert in POWER.items()}
 FREQUENCY: Units = {"Hz": lambda x: x, "kHz": lambda x: x * 1e3, "MHz": lambda x: x * 1e6, "GHz": lambda x: x * 1e9}
 RATE: Units = {"bit/s/Hz": lambda x: x}
 RATIO: Units = {"dB": lambda x: 10 ** (x / 10)}
+TIME: Units = {"ms": lambda x: x / 1e3, "s": lambda x: x, "min": lambda x: x * 60, "h": lambda x: x * 3600}
 LENGTH: Units = {"m": lambda x: x, "km": lambda x: x * 1e3}
 
 UNITS_OF = {
@@ -36,6 +37,7 @@ UNITS_OF = {
     "r_min": RATE,
     "reference_loss": RATIO,
     "xi_ratio": RATIO,
+    "time_limit": TIME,
     "side": LENGTH,
     "min_distance": LENGTH,
 }

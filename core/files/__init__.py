@@ -1,1 +1,1 @@
-"""Problems and solutions in files."""
+"""Reading and writing problems and solutions. docs/files.md describes the formats."""

@@ -1,0 +1,167 @@
+"""CSV and its relatives: a matrix, perhaps with labels, or a table with a heading for each column."""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files.names import INDICES, Variables, meaning_of, says_db, squeezed
+from geebench.files.text import decimal_mark, looks_numeric, number, read_text, tidy
+
+SEPARATORS = ";\t|, "  # the first that splits the lines wins, so that a comma may be a decimal mark
+SAMPLE_LINES = 200
+TRANSMITTERS_FIRST = "rows are transmitters"  # the variable that carries what a matrix's labels say
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_delimited(path: Path) -> Variables:
+    text = read_text(path)
+    separator = _separator(text)
+    rows = _rows(text, separator)
+    heading = next((i for i, row in enumerate(rows[:SAMPLE_LINES]) if _is_heading(row.cells)), None)
+    if heading is not None:
+        return _table(rows[heading], rows[heading + 1 :], separator)
+    if rows and {"user", "rate", "gee"} <= set(rows[0].cells):
+        raise InputError("it is a solution, not a problem; only JSON, .npz, .mat and HDF5 solutions can be loaded")
+    return _matrix(rows, separator)
+
+
+def _separator(text: str) -> str:
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        return declared[1]
+    lines = text[: 2**22].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
+    # Only lines of figures vote, and what is quoted does not count.
+    plain = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines if re.search(r'\d["\s,;|ij)]*$', line)]
+    plain = [line for line in plain if not line.startswith(("#", "%"))]
+    for separator in SEPARATORS:
+        if separator == "," and plain and all(re.fullmatch(r"(\S*\d,\d\S* +)+\S*\d,\d\S*", line) for line in plain):
+            continue  # decimal commas between spaces
+        if 2 * sum(separator in line for line in plain) > len(plain):
+            return separator
+    return ","
+
+
+def _rows(text: str, separator: str) -> list[Row]:
+    """The rows that hold anything, less the columns that are empty throughout."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [Row(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num} cannot be split into cells ({error})") from None
+    rows = [row for row in rows if any(row.cells)]
+    for row in rows:
+        while not row.cells[-1]:
+            row.cells.pop()
+    return rows
+
+
+def _is_heading(cells: list[str]) -> bool:
+    meanings = {meaning_of(cell) for cell in cells}
+    return {"receiver", "transmitter"} <= meanings
+
+
+def _is_remark(row: Row) -> bool:
+    return row.cells[0].startswith(("#", "%")) or not any(map(looks_numeric, row.cells))
+
+
+def _numbers(rows: list[Row], columns: range | list[int], separator: str, blank: bool = False) -> np.ndarray:
+    """The given columns as a (rows, columns) array. Empty cells are NaN if `blank`."""
+    cells = (row.cells[c] for row in rows for c in columns if c < len(row.cells))
+    mark = decimal_mark(filter(looks_numeric, cells), separator == ";")
+    values: list[float | complex] = []
+    for row in rows:
+        for c in columns:
+            cell = row.cells[c] if c < len(row.cells) else ""
+            try:
+                values.append(math.nan if blank and not cell else number(cell, mark))
+            except ValueError:
+                found = f"is {cell[:40]!r}" if cell else "is empty"
+                cure = "; for gains in dB, drop the unit and use --db" if says_db(cell) else ""
+                raise InputError(f"line {row.line}, column {c + 1} {found}; expected a number{cure}") from None
+    return np.array(values).reshape(len(rows), len(columns))
+
+
+def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
+    """A column for each heading. Indices may be labels; settings may be blank where they do not apply."""
+    width = len(heading.cells)
+    rows = [row for row in rows if row.cells != heading.cells and not _is_remark(row)]
+    if not rows:
+        raise InputError("it has a heading but no rows of gains")
+    for row in rows:
+        if len(row.cells) > width:
+            cause = "; decimal commas need quotes, or semicolons between the cells" if separator == "," else ""
+            raise InputError(f"line {row.line} has {len(row.cells)} cells under {width} headings{cause}")
+    table: Variables = {}
+    for c, name in enumerate(heading.cells):
+        meaning, cells = meaning_of(name), [row.cells[c] if c < len(row.cells) else "" for row in rows]
+        if meaning and name in table:
+            raise InputError(f"the column {name!r} appears twice")
+        if meaning == "gain" or (meaning in INDICES and any(map(looks_numeric, cells))):
+            table[name] = _numbers(rows, [c], separator)[:, 0]
+        elif meaning in INDICES:
+            table[name] = np.array(cells)
+        elif meaning == "format_version":
+            table[name] = _numbers(rows[:1], [c], separator)[0]
+        elif meaning and meaning != "format":
+            table[name] = _numbers(rows, [c], separator, blank=True)[:, 0]
+        elif name and not meaning:
+            table[name] = None
+    return table
+
+
+def _matrix(rows: list[Row], separator: str) -> Variables:
+    figures = [row for row in rows if not _is_remark(row)]
+    if not figures:
+        raise InputError("it holds no numbers; expected a gain matrix, or columns receiver, transmitter and gain")
+    width = Counter(len(row.cells) for row in reversed(figures)).most_common(1)[0][0]
+    if len(figures) > 1 and not looks_numeric(figures[0].cells[0]) and len(figures[0].cells) < width:
+        figures = figures[1:]  # a title with a figure in it
+    above = [row.cells for row in rows if row.line < figures[0].line]
+    for row in rows:
+        if figures[0].line < row.line < figures[-1].line and len(row.cells) == width > 1 and _is_remark(row):
+            raise InputError(f"line {row.line} has no numbers; a file holds one matrix, or a long table for more")
+    for row in figures:
+        if len(row.cells) != width:
+            raise InputError(f"line {row.line} has {len(row.cells)} cells, but the other rows have {width}")
+    first = 0  # the first column of gains
+    while first < width - 1 and not any(looks_numeric(row.cells[first]) for row in figures):
+        first += 1
+    count, corner = len(figures), figures[0].cells[first]
+    # Labels that are numbers: the first row or column counts up, and the rest is square without it.
+    numbered_across, numbered_down = _counts_up(figures[0].cells[first:]), _counts_up([r.cells[first] for r in figures])
+    if count == width - first > 1 and _counts_up(figures[0].cells[first + 1 :]):
+        if _counts_up([row.cells[first] for row in figures[1:]]) and (count > 2 or not looks_numeric(corner)):
+            if looks_numeric(corner):
+                raise InputError("the first row and column count up like labels; if they are, empty the corner cell")
+            above, figures, first = [*above, figures[0].cells], figures[1:], first + 1
+    elif count == width - first + 1 and numbered_across:
+        above, figures = [*above, figures[0].cells], figures[1:]
+    elif count == width - first - 1 and numbered_down:
+        first += 1
+    gain = _numbers(figures, range(first, width), separator)
+    down = [row.cells[first - 1] for row in figures] if first else []
+    header = above[-1] if above and len(above[-1]) >= gain.shape[1] else []
+    across = header[-gain.shape[1] :]
+    if len(set(down)) == len(down) > 0 and sorted(down) == sorted(across):
+        gain = gain[:, [across.index(label) for label in down]]
+    if len(gain) != gain.shape[1] and across and meaning_of(across[-1]) == "gain":
+        raise InputError(f"its columns are {', '.join(across)}; expected receiver, transmitter, subcarrier and gain")
+    name = "gain (dB)" if any(says_db(cell) for cells in above for cell in cells) else "gain"
+    sides = [*down[:1], *header[: -gain.shape[1]]]
+    sent = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in sides)
+    heard = bool(across) and squeezed(across[0]).startswith(("rx", "receiver"))
+    return {name: gain, **({TRANSMITTERS_FIRST: None} if sent or heard else {})}
+
+
+def _counts_up(cells: list[str]) -> bool:
+    return any(cells == [str(base + i) for i in range(len(cells))] for base in (0, 1))

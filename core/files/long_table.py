@@ -1,0 +1,115 @@
+"""A long table, with a row for each gain, as the arrays of a stack of problems."""
+
+import re
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files.limits import check_shapes
+from geebench.files.names import Variables
+from geebench.problem import SETTINGS
+from geebench.validation import Ints
+
+PER_USER = ("p_max", "p_circuit", "r_min")
+
+
+def as_columns(matrix: np.ndarray) -> Variables | None:
+    """The columns of a long table with no heading, if the matrix is one."""
+    if matrix.ndim != 2 or matrix.shape[1] not in (3, 4) or matrix.dtype.kind not in "fiuc":
+        return None
+    index = matrix[:, :-1].real
+    if len(matrix) < 2 or not ((index == index.round()) & (index >= 0)).all():
+        return None
+    if len(matrix) == matrix.shape[1]:
+        if len({tuple(row) for row in index}) == 4 and (np.ptp(index, axis=0) == (1, 1, 0)).all() and index.max() <= 2:
+            raise InputError("it may be a 4 x 4 gain matrix or a long table; a table needs its heading")
+        return None
+    return {**dict(zip(("receiver", "transmitter", "subcarrier"), index.T, strict=False)), "gain": matrix[:, -1]}
+
+
+def arrays_of(columns: Variables, silence: float | None) -> Variables:
+    """gain as (R, receivers, transmitters, N); `serving` and the settings that have a column, from the direct links.
+
+    `silence` is the gain of a link with no row, or None if every link needs one.
+    """
+    gain = np.ravel(columns["gain"])
+    for name in columns.keys() & {"receiver", "transmitter", "subcarrier", "realisation"}:
+        if np.size(columns[name]) != len(gain):
+            raise InputError(f"{name} has {np.size(columns[name])} entries and gain has {len(gain)}; expected as many")
+    receiver, transmitter = _named_alike(np.ravel(columns["receiver"]), np.ravel(columns["transmitter"]))
+    absent = np.zeros(len(gain))
+    read = {"realisation": columns.get("realisation", absent), "receiver": receiver, "transmitter": transmitter}
+    read["subcarrier"] = columns.get("subcarrier", absent)
+    numbered = {name: _whole(name, np.ravel(column)) for name, column in read.items()}
+    base = {name: min(int(column.min()), 1) for name, column in numbered.items()}
+    base["receiver"] = base["transmitter"] = min(base["receiver"], base["transmitter"])
+    index = [column - base[name] for name, column in numbered.items()]
+    index[0] = np.unique(index[0], return_inverse=True)[1]
+    R, J, K, N = (int(column.max()) + 1 for column in index)
+    shared = "serving" in columns
+    if not shared and J != K:
+        raise InputError(f"it has {J} receivers and {K} transmitters; expected as many, or a serving column or flag")
+    check_shapes([(R, J, K, N)])
+
+    def link(flat: int) -> str:
+        place = zip(numbered, np.unravel_index(flat, (R, J, K, N)), strict=True)
+        return ", ".join(f"{name} {i + base[name]}" for name, i in place if name != "realisation")
+
+    places = np.ravel_multi_index(index, (R, J, K, N))
+    distinct, repeats = np.unique(places, return_counts=True)
+    if len(distinct) < len(places):
+        raise InputError(f"there is more than one row for {link(distinct[repeats.argmax()])}")
+    if len(distinct) < R * J * K * N and silence is None:
+        gap = int(np.argmax(np.r_[distinct != np.arange(len(distinct)), True]))
+        raise InputError(f"there is no row for {link(gap)}; if links with no row have no gain, use --sparse")
+    arrays = {"gain": np.full((R, J, K, N), silence or 0.0, dtype=np.result_type(gain, float))}
+    arrays["gain"].reshape(-1)[places] = gain
+    direct = index[1] == index[2]
+    if shared and np.size(columns["serving"]) == len(gain):
+        serving = np.ravel(columns["serving"]) - base["receiver"]
+        direct = index[1] == serving
+        arrays["serving"] = _gathered("serving", serving[direct], (index[0][direct], index[2][direct]), (R, K))
+    for name in SETTINGS:
+        # Beside the table a setting may also stand alone, as in any other file.
+        if name in columns and np.size(columns[name]) == len(gain):
+            depth = 1 if name == "bandwidth" else 2 if name in PER_USER else 3
+            values = np.ravel(columns[name])
+            filled = np.unique(values[values == values])
+            where = tuple(column[direct] for column in (index[0], index[2], index[3])[:depth])
+            arrays[name] = filled if len(filled) == 1 else _gathered(name, values[direct], where, (R, K, N)[:depth])
+    return arrays
+
+
+def _gathered(name: str, values: np.ndarray, where: tuple[Ints, ...], shape: tuple[int, ...]) -> np.ndarray:
+    result, filled = np.full(shape, np.nan), ~np.isnan(values)
+    where = tuple(column[filled] for column in where)
+    result[where] = values[filled]
+    if np.isnan(result).any() or (result[where] != values[filled]).any():
+        raise InputError(f"the column {name} needs one value for each user, on the rows of its direct links")
+    return result
+
+
+def _named_alike(receiver: np.ndarray, transmitter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where both ends carry the same names and these do not end in numbers, users count in order of appearance."""
+    if receiver.dtype.kind != "U" or set(receiver) != set(transmitter) or _suffixes(receiver) is not None:
+        return receiver, transmitter
+    place = {label: i for i, label in enumerate(dict.fromkeys(receiver))}
+    return np.array([place[label] for label in receiver]), np.array([place[label] for label in transmitter])
+
+
+def _suffixes(labels: np.ndarray) -> np.ndarray | None:
+    """The numbers of labels such as UE1 and UE2."""
+    found = [re.fullmatch(r"(\D*)(\d{1,9})", label) for label in labels]
+    if not all(found) or len({match[1].lower() for match in found if match}) > 1:
+        return None
+    return np.array([int(match[2]) for match in found if match])
+
+
+def _whole(name: str, column: np.ndarray) -> Ints:
+    numbers = _suffixes(column) if column.dtype.kind == "U" else column
+    if numbers is None or numbers.dtype.kind not in "fiu" or not numbers.size:
+        raise InputError(f"{name} holds {column[:3].tolist()}; expected numbers, or labels that end in numbers")
+    wrong = ~((numbers >= 0) & (numbers < 2**53) & (numbers == np.floor(numbers)))
+    if wrong.any():
+        raise InputError(f"{name} is {numbers[wrong][0]:g} in row {wrong.argmax() + 1}; expected 0, 1, 2 and so on")
+    return numbers.astype(np.int64)

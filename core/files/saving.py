@@ -1,0 +1,126 @@
+"""`save`: problems and solutions into versioned files."""
+
+import csv
+import json
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files import solutions
+from geebench.files.atomic import replacing
+from geebench.files.names import FORMAT_VERSION, PROBLEM, SOLUTION, Variables
+from geebench.problem import SETTINGS, Problem
+from geebench.solution import Solution
+
+SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
+PROBLEM_SUFFIXES = (*SOLUTION_SUFFIXES, ".npy")
+
+Saved = Problem | Solution | Sequence[Problem] | Sequence[Solution]
+Name = str | os.PathLike[str]
+
+
+def save(path: Name | Saved, item: Saved | Name) -> None:
+    """Write a Problem or a Solution, or a list of either kind, in the format that the file's suffix names.
+
+    The two arguments may come in either order. The file is replaced whole or not at all.
+    """
+    name, content = (path, item) if isinstance(path, str | os.PathLike) else (item, path)
+    stacked = isinstance(content, list | tuple)
+    items: list[Any] = list(content) if isinstance(content, list | tuple) else [content]
+    if not isinstance(name, str | os.PathLike) or set(map(type, items)) not in ({Problem}, {Solution}):
+        raise InputError("save takes a file's name, and a Problem, a Solution or a list of either kind")
+    target, are_problems = Path(name), isinstance(items[0], Problem)
+    suffix = checked_suffix(target, PROBLEM_SUFFIXES if are_problems else SOLUTION_SUFFIXES)
+    header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": FORMAT_VERSION}
+    with replacing(target) as scratch:
+        if suffix == ".csv":
+            with scratch.open("w", encoding="utf-8", newline="") as file:
+                csv.writer(file).writerows((_problem_rows if are_problems else _solution_rows)(items, stacked))
+        elif suffix == ".json":
+            scratch.write_text(json.dumps(_document(header, items, stacked)) + "\n", encoding="utf-8")
+        else:
+            _write_arrays(scratch, suffix, header | _arrays(items, stacked))
+
+
+def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"cannot write {path}: its name must end in one of {', '.join(suffixes)}")
+    return path.suffix.lower()
+
+
+def _arguments(problem: Problem, dense: bool) -> Variables:
+    return {
+        name: getattr(problem, name) for name in (*(("alpha", "beta") if dense else ("gain", "serving")), *SETTINGS)
+    }
+
+
+def _document(header: Variables, items: list[Any], stacked: bool) -> Any:
+    if isinstance(items[0], Solution):
+        entries = [solutions.as_json(solution) for solution in items]
+        return header | ({"solutions": entries} if stacked else entries[0])
+    entries = [header | {k: np.asarray(v).tolist() for k, v in _arguments(p, p.gain is None).items()} for p in items]
+    return entries if stacked else entries[0]
+
+
+def _arrays(items: list[Any], stacked: bool) -> Variables:
+    if isinstance(items[0], Problem):
+        dense = any(problem.gain is None for problem in items)
+        entries = [_arguments(problem, dense) for problem in items]
+    else:
+        longest = max(len(solution.history) for solution in items)
+        entries = [solutions.as_arrays(solution, longest) for solution in items]
+    if len({tuple(np.shape(value) for value in entry.values()) for entry in entries}) > 1:
+        raise InputError("the list mixes sizes, which only JSON can hold")
+    return {name: np.array([entry[name] for entry in entries]) for name in entries[0]} if stacked else entries[0]
+
+
+def _write_arrays(path: Path, suffix: str, variables: Variables) -> None:
+    arrays = {name: np.asarray(value) for name, value in variables.items()}
+    with path.open("wb+") as file:
+        if suffix == ".npz":
+            np.savez_compressed(file, **variables)
+        elif suffix == ".npy":  # one record, with a field for each array
+            np.save(file, np.array(tuple(arrays.values()), [(name, a.dtype, a.shape) for name, a in arrays.items()]))
+        elif suffix == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, variables, oned_as="column", do_compression=True)
+        else:
+            import h5py
+
+            with h5py.File(file, "w") as store:
+                for name, array in arrays.items():
+                    store[name] = array.astype(h5py.string_dtype()) if array.dtype.kind == "U" else array
+
+
+def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]:
+    """A long table, with the settings on the rows of the direct links."""
+    shared = all(problem.gain is not None for problem in problems)
+    if len({(problem._shape, len(problem._block) if shared else 0) for problem in problems}) > 1:
+        raise InputError("the list mixes sizes, which only JSON can hold")
+    extra = ["serving"] * shared + [*SETTINGS, "format_version"]
+    yield ["realisation"] * stacked + ["receiver", "transmitter", "subcarrier", "gain", *extra]
+    for r, problem in enumerate(problems):
+        K, N = problem._shape
+        given = _arguments(problem, not shared)
+        gain = given["gain"].swapaxes(0, 1) if shared else given["beta"] + np.eye(K)[:, :, None] * given["alpha"]
+        serving = given["serving"] if shared else range(K)
+        settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra[:-1]]
+        for j, k, n in np.ndindex(gain.shape):
+            own = [values[n, k].item() if serving[k] == j else "" for values in settings]
+            yield [r] * stacked + [j, k, n, gain[j, k, n].item(), *own, FORMAT_VERSION]
+
+
+def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
+    """A row for each user."""
+    N = max(solution.power.shape[1] for solution in found)
+    totals = ["gee", "upper_bound", "status", "format_version"]
+    yield ["realisation"] * stacked + ["user", *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
+    for r, solution in enumerate(found):
+        for k, power in enumerate(solution.power.tolist()):
+            own = [*power, *[""] * (N - len(power)), solution.rates[k].item(), bool(solution.satisfied[k])]
+            yield [r] * stacked + [k, *own, solution.gee, solution.upper_bound, solution.status, FORMAT_VERSION]

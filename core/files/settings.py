@@ -1,0 +1,64 @@
+"""A problem's settings as files and flags give them: with units, as MATLAB's rows and columns, or per realisation."""
+
+from typing import Any
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files.names import Variables
+from geebench.units import in_si
+from geebench.validation import Floats, real_array
+
+REQUIRED = ("noise", "p_max", "p_circuit")
+PER_LINK = ("noise", "xi", "mu")
+
+
+def required(found: Variables) -> None:
+    if missing := [name for name in REQUIRED if name not in found]:
+        flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
+        raise InputError(f"it has no {', '.join(missing)}; give {flags} (keywords in Python), in W or as '-20 dBW'")
+
+
+def with_unit(name: str, value: Any, unit: str) -> Any:
+    """In SI units, from text such as "10 mW" or from numbers under a heading such as "p_max (mW)"."""
+    if not isinstance(value, np.ndarray) or not (unit or value.dtype.kind in "US"):
+        return value
+    cells = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in value.ravel().tolist()]
+    return np.reshape([in_si(name, f"{cell} {unit}") if cell == cell else cell for cell in cells], value.shape)
+
+
+def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) -> Floats:
+    """The setting for each of the R realisations, along the first axis."""
+    R, K, N = size
+    array = real_array(name, value)
+    if (shared := _for_one(name, array, K, N)) is not None:
+        return np.broadcast_to(shared, (R, *shared.shape))
+    if axis is not None:
+        moved = array.ravel() if array.size == R else np.moveaxis(array, -1, 0) if axis == "last" else array
+        each = [_for_one(name, entry, K, N) for entry in moved] if len(moved) == R else [None]
+        if each[0] is not None:
+            return np.array(each)
+    full = f"(K,) = ({K},)" + (f", (K, N) = ({K}, {N})" if name in PER_LINK else "")
+    raise InputError(
+        f"{name} has shape {array.shape}; expected a scalar" + ("" if name == "bandwidth" else f", {full}")
+    )
+
+
+def _for_one(name: str, array: Floats, K: int, N: int) -> Floats | None:
+    """The array in a shape that Problem takes, or None."""
+    if array.size == 1:
+        return array.reshape(())
+    if name == "bandwidth" or not array.size:
+        return None
+    if name in PER_LINK and array.shape == (K, N):
+        return array
+    if array.size != max(array.shape) or array.ndim > 2:
+        return None
+    vector = array.ravel()
+    if name not in PER_LINK:
+        return vector if len(vector) == K else None
+    if name == "noise" and K == N and array.shape == (K, 1) and np.ptp(vector):
+        raise InputError(f"noise is a column of {K}, which may be per user or per subcarrier; give it as K x N")
+    if len(vector) == N and (name == "noise" or (K != N and array.shape == (1, N))):
+        return np.broadcast_to(vector, (K, N))
+    return np.broadcast_to(vector[:, None], (K, N)) if len(vector) == K else None

@@ -1,0 +1,60 @@
+"""A solution as named values, and back."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files.names import Variables
+from geebench.solution import Solution, Status
+
+
+def as_json(solution: Solution) -> dict[str, Any]:
+    """Plain values, with null for what is not a number."""
+    return {name: _plain(getattr(solution, name)) for name in Solution.__slots__}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list):
+        return [_plain(entry) for entry in value]
+    if hasattr(value, "items"):
+        return {str(name): _plain(entry) for name, entry in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_arrays(solution: Solution, history_length: int) -> Variables:
+    """Arrays of fixed shapes, so that solutions stack: NaN stands for no bound and pads the history."""
+    arrays = {name: getattr(solution, name) for name in Solution.__slots__}
+    history = np.pad(solution.history, (0, history_length - len(solution.history)), constant_values=math.nan)
+    bound = math.nan if solution.upper_bound is None else solution.upper_bound
+    counts = json.dumps(_plain(solution.counts))
+    return arrays | {"status": str(solution.status), "history": history, "upper_bound": bound, "counts": counts}
+
+
+def from_json(entry: dict[str, Any]) -> Solution:
+    if missing := set(Solution.__slots__) - entry.keys():
+        raise InputError(f"the solution lacks {', '.join(sorted(missing))}")
+    power, rates, gee, history = (np.array(entry[name], dtype=float) for name in ("power", "rates", "gee", "history"))
+    return Solution(power, rates, float(gee), Status(entry["status"]), np.array(entry["satisfied"], dtype=bool),
+                    int(entry["iterations"]), history, entry["counts"], entry["runtime"], entry["upper_bound"],
+                    entry["message"])  # fmt: skip
+
+
+def from_arrays(variables: Variables) -> Solution | list[Solution]:
+    stacked = variables["power"].ndim == 3
+    power = variables["power"] if stacked else variables["power"][None]
+    solutions = []
+    for r in range(len(power)):
+        # MATLAB keeps an empty text as no text at all, and pads the shorter ones of a stack.
+        row = {name: np.reshape(value, (len(power), -1))[r] if np.size(value) else np.array([])
+               for name, value in variables.items() if name in Solution.__slots__}  # fmt: skip
+        entry: dict[str, Any] = {name: "".join(row[name]).rstrip() for name in ("status", "message", "counts")}
+        entry |= {name: row[name].item() for name in ("gee", "iterations", "runtime")}
+        entry |= {"counts": json.loads(entry["counts"]), "upper_bound": _plain(row["upper_bound"].item())}
+        history = row["history"][~np.isnan(row["history"])]
+        solutions.append(from_json(row | entry | {"power": power[r], "history": history}))
+    return solutions if stacked else solutions[0]
