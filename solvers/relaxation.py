@@ -103,7 +103,7 @@ class Relaxation:
         """The part of the Lagrangian that belongs to no subcarrier, rounded up."""
         model = self.model
         parts = multipliers.budget @ model.p_max, -multipliers.rate @ model.r_min, -ratio * model.static_power
-        return float(sum(parts) + ROUNDING * sum(map(abs, parts)))
+        return float(sum(parts) + ROUNDING * sum(abs(part) for part in parts))
 
     def best_columns(self, ratio: float, multipliers: Multipliers) -> tuple[Floats, Floats]:
         """Each subcarrier's best known point, and its value."""

@@ -1,0 +1,1 @@
+"""From a table of results to a report in HTML and Markdown, with figures in PNG and PDF."""

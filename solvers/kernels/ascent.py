@@ -52,7 +52,7 @@ def value_of(net: Network, market: Market, band: Band, ratio: float, rate: float
         return rate / (net.static_power + consumed)
     value = rate - ratio * consumed
     for n in range(band.first, band.end):
-        for a in range(market.count[n]):
+        for a in range(market.crowd[n]):
             k = market.active[n, a]
             value -= market.toll[k] * market.power[k, n]
     return value
@@ -69,12 +69,12 @@ def leap(net: Network, market: Market, band: Band, reach: float) -> None:
     power, trail = market.power, market.trail
     for n in range(band.first, band.end):
         speed = bend = 0.0
-        for a in range(market.count[n]):
+        for a in range(market.crowd[n]):
             k = market.active[n, a]
             speed += ((trail[1, k, n] - trail[0, k, n]) / power[k, n]) ** 2
             bend += ((power[k, n] - 2 * trail[1, k, n] + trail[0, k, n]) / power[k, n]) ** 2
         step = min(max(math.sqrt(speed / bend), 1.0), reach) if 0 < bend < math.inf else 1.0
-        for a in range(market.count[n]):
+        for a in range(market.crowd[n]):
             k = market.active[n, a]
             p0, p1, p2 = trail[0, k, n], trail[1, k, n], power[k, n]
             far = p0 + 2 * step * (p1 - p0) + step * step * (p2 - 2 * p1 + p0)

@@ -46,7 +46,7 @@ class Demand(NamedTuple):
 def revise_links(net: Network, market: Market, demand: Demand, ratio: float, worth: float) -> bool:
     """Switch off faint links that cost more than they bring, and switch on each user's best silent link if it would
     gain more than `worth` nats or the user has a target and no link. True if one was switched on."""
-    link, band, entered = market.link, Band(0, len(market.count)), False
+    link, band, entered = market.link, Band(0, len(market.crowd)), False
     for k in range(len(market.power)):
         weight, toll = market.weight[k], market.multiplier[k]
         stranded = demand.target[k] > 0 and demand.rate[k] == 0

@@ -99,7 +99,10 @@ def take_aim(learner: Learner, spare: float) -> float:
         for n in range(N):
             learner.aim[n] = 0.0
             if link.alpha[n] > 0:
-                span, gain = learner.benefit[n] / learner.curvature[n], learner.benefit[n] / (link.price[n] + multiplier)
+                span, gain = (
+                    learner.benefit[n] / learner.curvature[n],
+                    learner.benefit[n] / (link.price[n] + multiplier),
+                )
                 aim = link.power[n] - learner.floor[n] + span * (gain - 1)
                 if aim > 0:
                     learner.aim[n] = aim

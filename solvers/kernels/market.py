@@ -18,8 +18,8 @@ from geebench.validation import Bools, Floats, Ints
 class Market(NamedTuple):
     power: Floats  # (K, N)
     barred: Bools  # (K, N), links that may not switch on
-    active: Ints  # (N, K); the first count[n] are the users on subcarrier n
-    count: Ints  # (N,)
+    active: Ints  # (N, K); the first crowd[n] are the users on subcarrier n
+    crowd: Ints  # (N,)
     interference: Floats  # (N, K), in the order of `active`
     charge: Floats  # (N, K), weight * harm, in the order of `active`
     weight: Floats  # (K,), 1 plus the rate constraint's multiplier
@@ -42,9 +42,9 @@ def new_market(power: Floats) -> Market:
     K, N = power.shape
     links, users = np.empty((2, N, K)), np.zeros((3, K))
     users[0] = 1.0
-    barred, active, count = np.zeros((K, N), np.bool_), np.empty((N, K), np.int64), np.zeros(N, np.int64)
+    barred, active, crowd = np.zeros((K, N), np.bool_), np.empty((N, K), np.int64), np.zeros(N, np.int64)
     return Market(
-        power, barred, active, count, links[0], links[1], users[0], users[1], users[2], np.empty((3, K, N)), new_link(N)
+        power, barred, active, crowd, links[0], links[1], users[0], users[1], users[2], np.empty((3, K, N)), new_link(N)
     )
 
 
@@ -66,12 +66,12 @@ def lift_bars(market: Market, band: Band) -> None:
 def enrol(net: Network, market: Market, band: Band) -> tuple[float, float]:
     """Rebuild the market from its powers. Returns what `settle` does."""
     for n in range(band.first, band.end):
-        market.count[n] = 0
+        market.crowd[n] = 0
     for k in range(len(market.power)):
         for n in range(band.first, band.end):
             if market.power[k, n] > 0:
-                market.active[n, market.count[n]] = k
-                market.count[n] += 1
+                market.active[n, market.crowd[n]] = k
+                market.crowd[n] += 1
     return settle(net, market, band)
 
 
@@ -80,10 +80,10 @@ def settle(net: Network, market: Market, band: Band) -> tuple[float, float]:
     """Work out interference and charges afresh. Returns the band's sum rate and the power that it consumes."""
     logged = pending = consumed = 0.0
     for n in range(band.first, band.end):
-        for a in range(market.count[n]):
+        for a in range(market.crowd[n]):
             k = market.active[n, a]
             receiver, p, heard = net.serving[k], market.power[k, n], net.noise[n, k]
-            for b in range(market.count[n]):
+            for b in range(market.crowd[n]):
                 if b != a:
                     i = market.active[n, b]
                     heard += net.gain[n, i, receiver] * market.power[i, n]
@@ -104,7 +104,7 @@ def quote(net: Network, market: Market, k: int, band: Band, ratio: float, entry_
         if silent and (entry_weight == 0 or market.barred[k, n]):
             continue
         heard, price = net.noise[n, k], ratio * net.mu[n, k] + market.toll[k]
-        for a in range(market.count[n]):
+        for a in range(market.crowd[n]):
             i = market.active[n, a]
             if i != k:
                 heard += net.gain[n, i, receiver] * market.power[i, n]
@@ -123,7 +123,7 @@ def commit(net: Network, market: Market, k: int, size: int) -> None:
     link = market.link
     for m in range(size):
         n, p = link.subcarrier[m], link.power[m]
-        change, count = p - market.power[k, n], market.count[n]
+        change, count = p - market.power[k, n], market.crowd[n]
         market.power[k, n] = p
         seat = count
         for a in range(count):
@@ -137,8 +137,8 @@ def commit(net: Network, market: Market, k: int, size: int) -> None:
         if p > 0:
             market.active[n, seat], market.interference[n, seat] = k, link.interference[m]
             market.charge[n, seat] = market.weight[k] * harm(link.alpha[m], link.xi[m], link.interference[m], p)
-            market.count[n] = max(count, seat + 1)
+            market.crowd[n] = max(count, seat + 1)
         elif seat < count:
-            last = market.count[n] = count - 1
+            last = market.crowd[n] = count - 1
             market.active[n, seat] = market.active[n, last]
             market.interference[n, seat], market.charge[n, seat] = market.interference[n, last], market.charge[n, last]

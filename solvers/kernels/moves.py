@@ -77,8 +77,8 @@ def explore_subcarrier(net: Network, market: Market, n: int, ratio: float, draws
         for move in range(1 if single else 2 + (draw[0] < 0.3)):
             if single:
                 k = by_strength[trial]
-            elif move == 0 and draw[1] < 0.4 and market.count[n]:
-                k = market.active[n, pick(draw[2], market.count[n])]
+            elif move == 0 and draw[1] < 0.4 and market.crowd[n]:
+                k = market.active[n, pick(draw[2], market.crowd[n])]
             else:
                 k = by_strength[pick(draw[2 + 2 * move] ** 1.5, K)]
             if net.alpha[n, k] > 0:

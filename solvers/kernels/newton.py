@@ -55,15 +55,15 @@ class Terms(NamedTuple):
 @allocating
 def support_of(net: Network, market: Market) -> Support:
     size = cells = 0
-    for count in market.count:
+    for count in market.crowd:
         size, cells = size + count, cells + count * count
     index, rows, blocks = np.empty((4, size + 1), np.int64), np.empty((10, size)), np.empty((2, cells))
     s = cell = 0
-    for n in range(len(market.count)):
-        for a in range(market.count[n]):
+    for n in range(len(market.crowd)):
+        for a in range(market.crowd[n]):
             k = market.active[n, a]
             index[0, s], index[1, s], index[2, s], index[3, s], rows[0, s] = k, n, s - a, cell, market.power[k, n]
-            for b in range(market.count[n]):
+            for b in range(market.crowd[n]):
                 blocks[0, cell] = net.xi[n, k] if a == b else net.gain[n, market.active[n, b], net.serving[k]]
                 cell += 1
             s += 1

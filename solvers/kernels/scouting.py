@@ -1,4 +1,4 @@
-"""Good points of each subcarrier's share of the Lagrangian, found by local search. They tell the proof what to aim at."""
+"""Good points of each subcarrier's share of the Lagrangian, by local search. They tell the proof what to aim at."""
 
 from typing import NamedTuple
 

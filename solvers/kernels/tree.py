@@ -129,7 +129,11 @@ def grow(terms: Lagrangian, tree: Tree, nodes: int) -> bool:
         row = pop(tree)
         n, user, cut, ceiling = tree.place[row, 0], tree.place[row, 1], tree.cut[row], tree.ceiling[row]
         for k in range(K):
-            parent[LOW, k], parent[HIGH, k], slope[k] = tree.box[row, LOW, k], tree.box[row, HIGH, k], tree.slope[row, k]
+            parent[LOW, k], parent[HIGH, k], slope[k] = (
+                tree.box[row, LOW, k],
+                tree.box[row, HIGH, k],
+                tree.slope[row, k],
+            )
         for side in (LOW, HIGH):
             for k in range(K):
                 box[LOW, k], box[HIGH, k], work.slope[k] = parent[LOW, k], parent[HIGH, k], slope[k]

@@ -1,0 +1,28 @@
+"""`geebench list`."""
+
+import inspect
+import tomllib
+
+from geebench import registry
+from geebench.benchmark.commands.terminal import print_table
+from geebench.benchmark.study_file import built_in_studies
+from geebench.errors import InputError
+from geebench.solver import options_of
+
+
+def print_catalogue() -> None:
+    print_table(["solver", "what it is", "options"], map(_solver_row, sorted(registry.entry_points())))
+    print()
+    titles = [[name, tomllib.loads(path.read_text())["title"]] for name, path in built_in_studies().items()]
+    print_table(["study", "what it shows"], titles)
+
+
+def _solver_row(name: str) -> list[str]:
+    try:
+        kind = registry.find(name)
+    except InputError as error:  # one broken plug-in must not hide the rest
+        return [name, str(error), ""]
+    options = [
+        key if value is inspect.Parameter.empty else f"{key}={value!r}" for key, value in options_of(kind).items()
+    ]
+    return [name, (kind.__doc__ or "").strip().partition("\n")[0], ", ".join(options)]

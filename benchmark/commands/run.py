@@ -1,0 +1,93 @@
+"""`geebench run` and `geebench report`."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from geebench.benchmark import runner
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.store import Store, opened
+from geebench.benchmark.study_file import read_study
+from geebench.errors import InputError
+
+LOG_EVERY = 30.0  # seconds between lines of progress where there is no terminal
+
+
+def run_study(
+    name: str,
+    out: Path | None,
+    quick: bool,
+    solvers: Sequence[str],
+    jobs: int | None,
+    scheduler: str | None,
+    rerun_changed: bool,
+) -> None:
+    study = read_study(name, quick, solvers)
+    folder = out or Path("out", study.name + "-quick" * quick)
+    with opened(folder, create=True) as store:
+        outlook = runner.prepare(store, study, rerun_changed)
+        _say(f"{outlook.missing:,} runs to do, {outlook.stored:,} already stored in {folder}")
+        if outlook.unlisted:
+            _say(f"the folder also holds {outlook.unlisted:,} valid runs not asked for now; the report includes them")
+        try:
+            if outlook.missing:
+                with _progress(outlook) as advance:
+                    workers = jobs or min(study.jobs, os.cpu_count() or 1)
+                    runner.execute(store, outlook.backlog, workers, scheduler, advance)
+        except KeyboardInterrupt:
+            from geebench.benchmark.table import read_results, write_csv
+
+            _say("interrupted; the finished runs are stored, and the same command goes on from here")
+            with suppress(InputError):
+                write_csv(read_results(store), folder / "results.csv")
+            raise
+        _publish(store, folder)
+
+
+def redraw(folder: Path) -> None:
+    with opened(folder) as store:
+        _publish(store, folder)
+
+
+def _say(text: str) -> None:
+    print(f"geebench: {text}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
+    console, total = Console(stderr=True), outlook.missing + outlook.stored
+    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=console, refresh_per_second=2) as bar:
+        task, logged = bar.add_task("", total=total, completed=outlook.stored), time.monotonic()
+
+        def advance(runs: int, label: str) -> None:
+            nonlocal logged
+            bar.update(task, advance=runs, description=printable(label))
+            if not console.is_terminal and time.monotonic() > logged + LOG_EVERY:
+                logged = time.monotonic()
+                _say(f"{bar.tasks[0].completed:,.0f} of {total:,} runs")
+
+        yield advance
+        bar.update(task, description="")
+
+
+def _publish(store: Store, folder: Path) -> None:
+    from geebench.benchmark.report.build import write_report
+    from geebench.benchmark.report.summary import summary_table
+    from geebench.benchmark.table import read_results, write_csv
+
+    results = read_results(store)
+    write_csv(results, folder / "results.csv")
+    write_report(results, folder)
+    if len(results.axes) == 1:
+        table = summary_table(results, results.runs)
+        print_table(table.header, table.rows)
+    if failed := int((results.runs["status"] == "failed").sum()):
+        print(f"{failed:,} runs failed; the report lists their messages.")
+    print(f"Report: {folder / 'report.html'}")

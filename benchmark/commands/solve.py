@@ -1,0 +1,157 @@
+"""`geebench solve`."""
+
+import json
+import math
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from geebench import registry, solve
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.errors import InputError, describe
+from geebench.files.loading import listed, load
+from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
+from geebench.files.solutions import as_json
+from geebench.problem import Problem
+from geebench.solution import Allocation, Solution, Status
+from geebench.solver import Solver
+from geebench.units import UNITS_OF, in_si
+
+PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+WIDEST = 6  # subcarriers that get a column each
+
+
+def parse_setting(name: str, text: str) -> Any:
+    """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
+    if name != "serving" and re.fullmatch(r"\s*[-+]?(0,\d+|\d+,\d+\s*[^\d\s.,eE].*|\d+,\d+[eE].*)\s*", text):
+        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or write a list as '0, 1'")
+    values = text.strip("[] ").split(",")
+    unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
+    values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
+    return in_si(name, values if len(values) > 1 else values[0])
+
+
+def parse_options(pairs: list[str]) -> dict[str, Any]:
+    options = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"--option is {pair!r}; expected NAME=VALUE")
+        name = name.strip().replace("-", "_")
+        try:
+            options[name] = json.loads(
+                text.lower() if text in ("True", "False") else "null" if text == "None" else text
+            )
+        except ValueError:
+            options[name] = in_si(name, text) if name in UNITS_OF else text
+    return options
+
+
+@contextmanager
+def quiet_stdout() -> Iterator[None]:
+    """What a solver prints, even from compiled code, goes to standard error."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> Solution:
+    """A solver's exception becomes a failed solution."""
+    from geebench.scoring import score
+
+    try:
+        return solve(problem, kind, **options)
+    except (Exception, SystemExit) as error:
+        if isinstance(error, InputError) and kind.__module__.startswith("geebench."):
+            raise
+        failed = score(problem, Allocation(np.full(problem._shape, math.nan)))
+        failed.message = describe(error)
+        return failed
+
+
+def solve_file(
+    file: Path,
+    keywords: dict[str, Any],
+    spec: str,
+    options: dict[str, Any],
+    wants_json: bool,
+    out: Path | None,
+    plot: Path | None,
+) -> int:
+    for target, suffixes in ((out, SOLUTION_SUFFIXES), (plot, PLOT_SUFFIXES)):
+        if target is not None:
+            checked_suffix(target, suffixes)
+            if not target.parent.is_dir():
+                raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
+            if target.exists() and file.exists() and target.samefile(file):
+                raise InputError(f"{target} is the input; writing the solution there would lose it")
+    loaded = load(file, **keywords)
+    problems, stacked = listed(loaded), isinstance(loaded, list)
+    if not isinstance(problems[0], Problem):
+        raise InputError(f"{file} holds a solution, not a problem")
+    with quiet_stdout():
+        kind = type(registry.create(spec, options))
+        solutions = [attempt(problem, kind, options) for problem in problems]
+    if out:
+        save(out, solutions if stacked else solutions[0])
+    if plot:
+        from geebench.benchmark.report.allocation import draw_allocation
+
+        draw_allocation(problems, solutions, plot)
+    if wants_json:
+        print(json.dumps([as_json(solution) for solution in solutions] if stacked else as_json(solutions[0])))
+    else:
+        _print_stack(problems, solutions) if stacked else _print_one(problems[0], solutions[0])
+        _print_caveats(problems, kind)
+    failed = [solution for solution in solutions if solution.status is Status.FAILED]
+    if failed:
+        print(f"geebench: {registry.name_of(kind)} failed: {printable(failed[0].message)}", file=sys.stderr)
+    return int(bool(failed))
+
+
+def _print_one(problem: Problem, solution: Solution) -> None:
+    K, N = problem._shape
+    each = range(N if 1 < N <= WIDEST else 0)
+    rows = [
+        [str(k), f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each), f"{rate:.4f}", "yes" if met else "no"]
+        for k, (power, rate, met) in enumerate(zip(solution.power, solution.rates, solution.satisfied, strict=True))
+    ]
+    print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
+    print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
+    print(f"\nGEE: {solution.gee:.6g} bit/J")
+    if solution.upper_bound is not None:
+        print(f"upper bound: {solution.upper_bound:.6g} bit/J")
+    print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
+
+
+def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
+    rows = [
+        [str(r), *map(str, problem._shape), f"{s.gee:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
+         str(s.satisfied.sum()), str(s.status)]
+        for r, (problem, s) in enumerate(zip(problems, solutions, strict=True))
+    ]  # fmt: skip
+    print(f"A stack of {len(problems)} realisations\n")
+    print_table(
+        ["realisation", "K", "N", "GEE (bit/J)", "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows
+    )
+    print(f"\nmean GEE: {np.mean([solution.gee for solution in solutions]):.6g} bit/J")
+
+
+def _print_caveats(problems: list[Problem], kind: type[Solver]) -> None:
+    if all(problem.bandwidth == 1 for problem in problems):
+        print("The bandwidth is 1 Hz, so the GEE is per hertz; --bandwidth sets it.")
+    if not kind.handles_rates and any(problem.r_min.any() for problem in problems):
+        print(f"{registry.name_of(kind)} ignores r_min.")

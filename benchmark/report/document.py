@@ -1,0 +1,80 @@
+"""A report as a list of blocks of plain text, and its two renderings. Escaping happens here and nowhere else."""
+
+import base64
+import io
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+from matplotlib.figure import Figure
+
+from geebench.files.atomic import replacing, write_text
+
+FIGURES = "figures"
+DPI = 110
+
+
+@dataclass
+class Heading:
+    text: str
+    level: int = 2
+
+
+@dataclass
+class Text:
+    text: str
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+
+@dataclass
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+    data: str = ""  # the PNG in base 64, once drawn
+
+
+Block = Heading | Text | Table | Picture
+
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+# Marks of emphasis, code, tables and mathematics; the ends of links; an underscore that is not inside a word.
+_MARKUP = re.compile(r"[\\`*|~$#]|\](?=[(\[:])|(?<=\])\(|!(?=\[)|(?<![^\W_])_|_(?![^\W_])|^[-+](?= )")
+
+
+def markdown_text(text: str) -> str:
+    return _MARKUP.sub(lambda found: "\\" + found[0], " ".join(text.split())).translate(_ENTITIES)
+
+
+def _markdown(block: Block) -> str:
+    if isinstance(block, Heading):
+        return f"{'#' * block.level} {markdown_text(block.text)}"
+    if isinstance(block, Text):
+        return markdown_text(block.text)
+    if isinstance(block, Picture):
+        path = f"{FIGURES}/{block.name}"
+        return f"![{block.name}]({path}.png)\n\n{markdown_text(block.caption)} ([PDF]({path}.pdf))"
+    rows = [block.header, ["---"] * len(block.header), *block.rows]
+    return "\n".join(f"| {' | '.join(map(markdown_text, row))} |" for row in rows)
+
+
+def write_document(title: str, blocks: list[Block], folder: Path) -> None:
+    (folder / FIGURES).mkdir(exist_ok=True)
+    for picture in (block for block in blocks if isinstance(block, Picture)):
+        image = io.BytesIO()
+        picture.figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
+        picture.data = base64.b64encode(image.getvalue()).decode()
+        with replacing(folder / FIGURES / f"{picture.name}.png") as scratch:
+            scratch.write_bytes(image.getvalue())
+        picture.figure.set_layout_engine("none")  # it is laid out already
+        with replacing(folder / FIGURES / f"{picture.name}.pdf") as scratch:
+            picture.figure.savefig(scratch, metadata={"CreationDate": None})
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
+    kinds = [(type(block).__name__, block) for block in blocks]
+    write_text(folder / "report.html", templates.get_template("report.html.jinja").render(title=title, blocks=kinds))
+    write_text(folder / "README.md", "\n\n".join(map(_markdown, [Heading(title, 1), *blocks])) + "\n")

@@ -1,0 +1,60 @@
+"""How settings, measures and numbers read in a report."""
+
+import math
+from typing import Any
+
+from geebench.units import POWER, UNITS_OF, dbw
+
+LABELS = {
+    "users": "users K",
+    "subcarriers": "subcarriers N",
+    "p_max": "P_max (dBW)",
+    "p_circuit": "P_c (dBW)",
+    "noise": "noise (dBW)",
+    "pilot_power": "pilot power (dBW)",
+    "noise_density": "noise density (W/Hz)",
+    "bandwidth": "bandwidth (Hz)",
+    "side": "side (m)",
+    "min_distance": "least distance (m)",
+    "r_min": "R_min (bit/s/Hz)",
+    "xi_ratio": "xi / alpha",
+    "rho": "barrier weight rho",
+    "gee": "GEE (bit/J)",
+    "runtime": "runtime (s)",
+    "efficiency": "GEE efficiency",
+    "sum_rate": "sum rate (bit/s/Hz)",
+    "user_rate": "rate per user (bit/s/Hz)",
+    "satisfied": "share of users satisfied",
+    "iterations": "iterations",
+}
+
+
+def label_of(name: str) -> str:
+    return LABELS.get(name, name)
+
+
+def shown(axis: str, value: Any) -> Any:
+    """The value in the unit of its label."""
+    return dbw(value) if UNITS_OF.get(axis) is POWER and isinstance(value, int | float) else value
+
+
+def setting(axis: str, value: Any) -> str:
+    name, _, unit = label_of(axis).partition(" (")
+    value = shown(axis, value)
+    return f"{name} = {f'{value:.4g}' if isinstance(value, float) else value} {unit[:-1]}".strip()
+
+
+def figures(value: float) -> str:
+    """Three significant figures, with no exponent for a large number."""
+    if not math.isfinite(value):
+        return "no data"
+    return f"{float(f'{value:.3g}'):,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def duration(seconds: float) -> str:
+    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    return f"{figures(seconds * scale)} {unit}" if math.isfinite(seconds) else "no data"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if math.isfinite(share) else "no data"

@@ -1,0 +1,127 @@
+"""The paper report: its claims, and Section VI's figures and table from our runs."""
+
+import pandas as pd
+
+from geebench.benchmark.report import claims, plots
+from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.labels import percent, setting
+from geebench.benchmark.table import Results
+
+XI_LINES = ("-", "--", ":", "-.")
+XI_MARKERS = "os^D"
+ASSUMPTIONS = (
+    "From the paper: K, N, the 200 m square, the bandwidth, the noise density, P_c, the path-loss exponent, xi, mu, "
+    "rho, C, R_min and 1,000 drops. Our assumptions, where it is silent: four receivers on a 2 x 2 grid, the nearest "
+    "of which serves; 40 dB loss at 1 m; distances of at least 5 m; Rayleigh fading, independent across subcarriers; "
+    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range above. Algorithm "
+    "2 uses our curvature step, except where it says 1/t. Solvers marked (paper) start from uniform full power and "
+    "relax unmet rates as the paper does; the others use our default start."
+)
+
+
+def sections(results: Results) -> list[Block]:
+    styles = plots.styles_of(results.solvers)
+    rows = [list(claim) for claim in claims.claims(results)]
+    blocks: list[Block] = [
+        Heading("The paper's claims"),
+        Text(
+            "A claim holds if every 95% interval lies in the test's range, does not hold if one lies wholly outside, "
+            "and is inconclusive otherwise. Ratios are of means over the same drops, and over the settings not named."
+        ),
+        Table(["claim", "our test", "measured", "verdict"], rows),
+        Text(ASSUMPTIONS),
+    ]
+    if len(runs := results.part(claims.POWER)):
+        blocks += [Heading("Figures 1 and 2"), Text(_drops(runs)), _figure_1(runs, styles), *_figure_2(results, styles)]
+    if len(runs := results.part(claims.COST)):
+        blocks += [Heading("Table I"), Text(_drops(runs)), _table_1(results)]
+    for number, part, axis in ((3, claims.RATES, "p_max"), (4, claims.BARRIER, "rho")):
+        if len(runs := results.part(part)):
+            blocks += [Heading(f"Figure {number}"), Text(_drops(runs)), _with_rates(number, runs, axis, styles)]
+    if len(runs := results.part(claims.CROWD)):
+        blocks += [Heading("Figure 5"), Text(_drops(runs)), _figure_5(runs, styles)]
+    return blocks
+
+
+def _drops(runs: pd.DataFrame) -> str:
+    counts = runs.groupby("solver", sort=False)["drop"].nunique()
+    return f"Drops at each setting: {', '.join(f'{count:,} for {label}' for label, count in counts.items())}."
+
+
+def _by_xi(ax: plots.Axes, runs: pd.DataFrame, measure: str, styles: dict[str, plots.Style]) -> None:
+    for i, (xi, group) in enumerate(runs.groupby("xi_ratio")):
+        for label, own in group.groupby("solver", sort=False):
+            look = {"linestyle": XI_LINES[i % 4], "marker": XI_MARKERS[i % 4], "fillstyle": "none"}
+            name = f"{styles[label]['label']}, {setting('xi_ratio', xi)}"
+            plots.curve(ax, own, "p_max", measure, styles[label] | look | {"label": name})
+    plots.dress(ax, runs, "p_max", measure)
+
+
+def _figure_1(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
+    figure, panes = plots.panels(2)
+    for ax, measure in zip(panes, ("gee", "sum_rate"), strict=True):
+        _by_xi(ax, runs, measure, styles)
+    return Picture("figure-1", "Fig. 1. GEE and sum rate against P_max, with 95% bands.", plots.with_legend(figure))
+
+
+def _figure_2(results: Results, styles: dict[str, plots.Style]) -> list[Block]:
+    runs = claims.Data(results).runs(claims.POWER, "alg3", xi_ratio=claims.XI)
+    if runs.empty or "I_L" not in runs:
+        return []
+    figure, (ax,) = plots.panels(1)
+    loops = {"I_D": "Dinkelbach updates", "I_B": "sweeps per update", "I_L": "learning steps per response"}
+    for i, (count, meaning) in enumerate(loops.items()):
+        look = {"linestyle": XI_LINES[i], "marker": XI_MARKERS[i], "label": f"{count}: {meaning}"}
+        plots.curve(ax, runs, "p_max", count, styles["alg3"] | look)
+    plots.dress(ax, runs, "p_max", "iterations", log=True)
+    caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, with 95% bands."
+    return [Picture("figure-2", caption, plots.with_legend(figure))]
+
+
+def _table_1(results: Results) -> Table:
+    data, columns = claims.Data(results), []
+    for p_max, printed in claims.TABLE_I.items():
+        theirs, ours, inside = (
+            data(claims.COST, solver, measure, p_max=p_max)
+            for solver, measure in (("sfp", "runtime"), ("alg3", "runtime"), ("sfp", "solver_time"))
+        )
+        counts = [
+            ", ".join(f"{data(claims.COST, solver, name, p_max=p_max).mean():.3g}" for name in names)
+            for solver, names in (("sfp", ("I_S", "I_D")), ("alg3", ("I_D", "I_B", "I_L")))
+        ]
+        ratios = claims.formula_ratio(data, p_max), claims.ratio(theirs, ours)
+        columns.append(
+            [f"{printed:,.0f}", *(f"{r:,.0f}" for r in ratios), percent(claims.ratio(inside, theirs).value), *counts]
+        )
+    names = [
+        "printed in the paper",
+        "I_S I_D (KN)^3 / (KN I_D I_B I_L), on our counts",
+        "wall time of sfp over alg3",
+        "share of sfp's time in the back end",
+        "sfp: I_S, I_D",
+        "alg3: I_D, I_B, I_L",
+    ]
+    header = ["", *(setting("p_max", p_max) for p_max in claims.TABLE_I)]
+    return Table(header, [list(row) for row in zip(names, *columns, strict=True)])
+
+
+def _with_rates(number: int, runs: pd.DataFrame, axis: str, styles: dict[str, plots.Style]) -> Picture:
+    levels = runs.assign(user_rate=runs["sum_rate"] / runs["users"]).groupby("r_min")
+    figure, panes = plots.panels(3, len(levels))
+    for row, (r_min, group) in enumerate(levels):
+        for ax, measure in zip(panes[3 * row :], ("satisfied", "gee", "user_rate"), strict=False):
+            plots.against(ax, group, axis, measure, styles)
+            ax.set_title(setting("r_min", r_min))
+    caption = (
+        f"Fig. {number}. Satisfied users, GEE and rate against {'rho' if axis == 'rho' else 'P_max'}, with 95% bands."
+    )
+    return Picture(f"figure-{number}", caption, plots.with_legend(figure))
+
+
+def _figure_5(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
+    figure, (gee, efficiency) = plots.panels(2)
+    paired = runs[runs["efficiency"].notna()]
+    _by_xi(gee, paired, "gee", styles)
+    _by_xi(efficiency, paired[paired["solver"] != "sfp"], "efficiency", styles)
+    caption = "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% bands."
+    return Picture("figure-5", caption, plots.with_legend(figure))

@@ -1,0 +1,162 @@
+"""A study's results in SQLite, which keeps them whole through a kill or a full disk. Nothing is ever deleted."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from filelock import FileLock, Timeout
+
+from geebench.benchmark.plan import Series
+from geebench.benchmark.study import Study
+from geebench.errors import InputError
+
+FORMAT_VERSION = 1
+STORE = "results.sqlite"
+OUTPUTS = ("results.csv", "report.html", "README.md")
+
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE studies (id INTEGER PRIMARY KEY, started TEXT, description TEXT, source TEXT);
+CREATE TABLE environments (id INTEGER PRIMARY KEY, description TEXT UNIQUE);
+CREATE TABLE records (id INTEGER PRIMARY KEY, description TEXT UNIQUE);
+CREATE TABLE series (
+    id INTEGER PRIMARY KEY, part TEXT, point TEXT, label TEXT,
+    problems INTEGER REFERENCES records, solver INTEGER REFERENCES records, drops INTEGER, retired INTEGER,
+    UNIQUE (part, point, label, problems, solver));
+CREATE TABLE runs (
+    series INTEGER REFERENCES series, environment INTEGER REFERENCES environments, "drop" INTEGER,
+    status TEXT, runtime REAL, message TEXT, users INTEGER, subcarriers INTEGER, gee REAL, sum_rate REAL,
+    satisfied REAL, iterations INTEGER, upper_bound REAL, counts TEXT, history TEXT,
+    PRIMARY KEY (series, "drop")) WITHOUT ROWID;
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class Run(NamedTuple):
+    drop: int
+    status: str
+    runtime: float
+    message: str = ""
+    users: int | None = None
+    subcarriers: int | None = None
+    gee: float | None = None
+    sum_rate: float | None = None
+    satisfied: float | None = None  # the share of the users
+    iterations: int | None = None
+    upper_bound: float | None = None
+    counts: str | None = None  # JSON
+    history: str | None = None  # JSON: [iterations, GEEs]
+
+
+def _json(value: Any) -> str:
+    return json.dumps(value, sort_keys=True, default=str)
+
+
+class Store:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self.connection = connection
+
+    def _id_of(self, table: str, description: Any) -> int:
+        text = _json(description)
+        self.connection.execute(f"INSERT OR IGNORE INTO {table} (description) VALUES (?)", (text,))
+        return int(self.connection.execute(f"SELECT id FROM {table} WHERE description = ?", (text,)).fetchone()[0])
+
+    def live_series(self) -> list[dict[str, Any]]:
+        """The series that are not set aside, with how many runs each has."""
+        records = {key: json.loads(text) for key, text in self.connection.execute("SELECT * FROM records")}
+        rows = self.connection.execute(
+            "SELECT id, part, point, label, problems, solver, drops, (SELECT COUNT(*) FROM runs WHERE series = id) "
+            "FROM series WHERE NOT retired ORDER BY id"
+        )
+        return [
+            {"id": key, "part": part, "point": json.loads(point), "label": label, "problems": records[problems],
+             "solver": records[solver], "drops": drops, "runs": runs}
+            for key, part, point, label, problems, solver, drops, runs in rows
+        ]  # fmt: skip
+
+    def begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
+        """Record the study, and return the ids of its series. Results that it contradicts stop it, or are set aside."""
+        changed = _changes(self.live_series(), wanted, {part.name for part in study.parts})
+        reasons = list(dict.fromkeys(reason for stored, reason in changed if stored["runs"]))
+        if reasons and not rerun_changed:
+            raise InputError(
+                f"this folder holds results that no longer match: {'; '.join(reasons[:3])}. Choose another --out, or "
+                "add --rerun-changed to set them aside and run them again"
+            )
+        described = {name: getattr(study, name) for name in ("name", "title", "report", "reference", "quick")}
+        described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
+        started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []
+        with self.connection as db:
+            db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
+            db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(described), study.source))
+            for series in wanted:
+                records = self._id_of("records", series.problems), self._id_of("records", series.solver)
+                key = (series.part.name, _json(series.point), series.entry.label, *records)
+                db.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?, ?, ?, 0, 0)", key)
+                where = "part = ? AND point = ? AND label = ? AND problems = ? AND solver = ?"
+                db.execute(f"UPDATE series SET drops = ?, retired = 0 WHERE {where}", (series.drops, *key))
+                ids.append(db.execute(f"SELECT id FROM series WHERE {where}", key).fetchone()[0])
+        return ids
+
+    def done(self, series: int) -> set[int]:
+        return {drop for (drop,) in self.connection.execute('SELECT "drop" FROM runs WHERE series = ?', (series,))}
+
+    def add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
+        with self.connection as db:
+            place = self._id_of("environments", environment)
+            marks = ", ".join("?" * (2 + len(Run._fields)))
+            db.executemany(f"INSERT OR IGNORE INTO runs VALUES ({marks})", [(series, place, *run) for run in runs])
+
+
+def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]) -> list[tuple[dict[str, Any], str]]:
+    problems = {name: json.loads(_json(record)) for name, record in {s.part.name: s.problems for s in wanted}.items()}
+    solvers = {(s.part.name, s.entry.label): s.solver for s in wanted}
+    changed = []
+    for series in stored:
+        part, label = series["part"], series["label"]
+        if part not in parts:
+            changed.append((series, f"the study has no part {part!r}"))
+        elif difference := _difference(series["problems"], problems.get(part)):
+            changed.append((series, f"the study's {difference}"))
+        elif difference := _difference(series["solver"], json.loads(_json(solvers.get((part, label))))):
+            changed.append((series, f"{label}'s {difference}"))
+    return changed
+
+
+def _difference(old: dict[str, Any], new: dict[str, Any] | None) -> str:
+    for key in sorted(old.keys() | new.keys(), key=lambda key: (key != "scenario", key)) if new else ():
+        if new and old.get(key) != new.get(key):
+            return f"{key} changed" + ("" if key in ("code", "data") else f" from {old.get(key)} to {new.get(key)}")
+    return ""
+
+
+@contextmanager
+def opened(folder: Path, create: bool = False) -> Iterator[Store]:
+    """The folder's store, for this process alone."""
+    path = folder / STORE
+    if not path.exists():
+        if not create:
+            raise InputError(f"{folder} holds no {STORE}; expected a folder made by geebench run")
+        for name in OUTPUTS:
+            if (folder / name).exists():
+                raise InputError(f"{folder / name} would be overwritten, and is not from a run here; use another --out")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock", timeout=0), closing(sqlite3.connect(path)) as connection:
+            version = connection.execute("PRAGMA user_version").fetchone()[0]
+            if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+                connection.executescript(SCHEMA)
+            elif version != FORMAT_VERSION:
+                raise InputError(f"{path} has format version {version}; this geebench reads {FORMAT_VERSION}")
+            yield Store(connection)
+    except Timeout:
+        raise InputError(f"another geebench is at work in {folder}; wait for it, or use another --out") from None
+    except sqlite3.OperationalError as error:
+        raise InputError(f"cannot write {path}: {error}. Free some space, and the same command goes on") from error
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"cannot read {path}: {error}") from error

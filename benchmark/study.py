@@ -1,0 +1,67 @@
+"""A study once it has been read and checked: what to run, on which problems."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from geebench import scenarios
+from geebench.problem import Problem
+
+Point = dict[str, Any]  # a value for each axis
+FILES = "files"  # as a scenario's name: the problems come from files
+SCENARIOS: dict[str, Callable[..., Problem]] = {"uplink": scenarios.uplink, "massive_mimo": scenarios.massive_mimo}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A solver as a study runs it."""
+
+    label: str
+    spec: str  # a registered name, or an absolute file.py:Class
+    options: dict[str, Any] = field(default_factory=dict)
+    drops: int | None = None  # fewer than the part's
+    up_to: dict[str, float] = field(default_factory=dict)  # the largest value of an axis at which it runs
+
+
+@dataclass(frozen=True)
+class Part:
+    """One grid of settings, with its solvers. Most studies have a single part."""
+
+    name: str
+    scenario: str
+    settings: dict[str, Any]  # in SI units
+    sweep: dict[str, list[Any]]
+    option_axes: frozenset[str]  # the axes that are solvers' options, not the scenario's settings
+    entries: list[Entry]
+    drops: int
+    seed: int
+    time_limit: float
+    problems: list[Problem] = field(default_factory=list)  # from files, one for each drop
+
+    def points(self) -> Iterator[Point]:
+        for values in itertools.product(*self.sweep.values()):
+            yield dict(zip(self.sweep, values, strict=True))
+
+    def settings_at(self, point: Point) -> dict[str, Any]:
+        swept = {axis: value for axis, value in point.items() if axis not in self.option_axes}
+        return swept if self.scenario == FILES else self.settings | swept
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    title: str
+    report: str  # the name of the report's own sections, or ""
+    reference: str  # the label that GEE efficiency is measured against, or "" for the best known
+    jobs: int
+    quick: bool
+    parts: list[Part]
+    source: str  # the file's text
+
+
+def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: Problem | None = None) -> Problem:
+    """The problem of one drop. It depends on nothing else, so every solver gets the same one."""
+    if given is not None:
+        return given.replace(**settings) if settings else given
+    return SCENARIOS[scenario](seed=[seed, drop], **settings)

@@ -1,0 +1,101 @@
+"""Stored results as one table, a row per run. Statistics and figures read nothing else."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geebench.benchmark.store import FORMAT_VERSION, Run, Store
+from geebench.errors import InputError
+from geebench.files.atomic import replacing
+from geebench.solution import Status
+
+PROBLEM = ["case", "drop"]  # the columns that name a problem; a case is one point of one part
+SUCCESSES = (Status.CONVERGED, Status.OPTIMAL)
+INTERNAL = ("case", "series", "environment", "history", "best", "bound", "success", "valid", "limit")
+RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations")
+
+
+@dataclass(frozen=True)
+class Results:
+    runs: pd.DataFrame
+    study: dict[str, Any]  # name, title, report, reference, quick
+    axes: dict[str, list[str]]  # by part
+    series: list[dict[str, Any]]
+    environments: list[dict[str, str]]
+
+    def part(self, name: str) -> pd.DataFrame:
+        return self.runs[self.runs["part"] == name]
+
+    @property
+    def solvers(self) -> list[str]:
+        return list(dict.fromkeys(series["label"] for series in self.series))
+
+
+def read_results(store: Store) -> Results:
+    db, series = store.connection, store.live_series()
+    runs = pd.read_sql('SELECT runs.* FROM runs JOIN series ON series = id WHERE NOT retired ORDER BY 1, "drop"', db)
+    if runs.empty:
+        raise InputError("the folder holds no results yet; run the study again")
+    study = json.loads(db.execute("SELECT description FROM studies ORDER BY id DESC").fetchone()[0])
+    axes = dict(study["axes"])
+    cases: dict[str, int] = {}
+    about = pd.DataFrame(
+        [
+            {**s["point"], "part": s["part"], "solver": s["label"], "limit": s["problems"]["time_limit"],
+             "case": cases.setdefault(json.dumps([s["part"], s["point"]]), len(cases))}
+            | {name: s["problems"][name] for name in _all_axes(axes) if name in s["problems"]}
+            for s in series
+        ],
+        index=[s["id"] for s in series],
+    )  # fmt: skip
+    runs = runs.join(about.drop(columns=["users", "subcarriers"], errors="ignore"), on="series")
+    numbers = ["gee", "sum_rate", "satisfied", "iterations", "upper_bound"]
+    runs[numbers] = runs[numbers].astype(float)
+    counted = runs.pop("counts").dropna()
+    counts = pd.DataFrame([json.loads(text) for text in counted], index=counted.index)
+    taken = {*runs.columns, *Run._fields, *INTERNAL, *RESULTS, "format_version"}
+    runs = runs.join(counts.rename(columns=lambda name: f"counts.{name}" if name in taken else name))
+    used = set(runs["environment"])
+    environments = [json.loads(text) for key, text in db.execute("SELECT * FROM environments") if key in used]
+    return Results(_paired(runs, study["reference"]), study, axes, series, environments)
+
+
+def _all_axes(axes: dict[str, list[str]]) -> list[str]:
+    return list(dict.fromkeys(axis for names in axes.values() for axis in names))
+
+
+def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Adds what each run is compared with on its own problem: the best GEE known, the least bound, the reference."""
+    runs["valid"] = runs["satisfied"] == 1
+    runs["success"] = runs["valid"] & runs["status"].isin(SUCCESSES)
+    problems = [runs[name] for name in PROBLEM]
+    runs["best"] = runs["gee"].where(runs["valid"]).groupby(problems).transform("max")
+    runs["bound"] = runs["upper_bound"].where(runs["upper_bound"] >= runs["best"]).groupby(problems).transform("min")
+    is_reference = runs["solver"] == reference
+    yardstick = runs["gee"].where(is_reference & runs["success"]).groupby(problems).transform("max")
+    yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])
+    runs["efficiency"] = (runs["gee"] / yardstick).replace(np.inf, np.nan)
+    return runs
+
+
+def as_text(cell: Any) -> Any:
+    """Spreadsheets run a cell that starts like a formula; a leading apostrophe makes it text."""
+    is_formula = isinstance(cell, str) and (cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r"))
+    return f"'{cell}" if is_formula else cell
+
+
+def write_csv(results: Results, path: Path) -> None:
+    runs = results.runs
+    first = ["part", "users", "subcarriers", *_all_axes(results.axes), "drop", "solver", "status", *RESULTS]
+    first = [name for name in dict.fromkeys(first) if name in runs]
+    counts = sorted(name for name in runs.columns if name not in (*first, *INTERNAL, "message"))
+    table = runs[[*first, *counts, "message"]].astype({"iterations": "Int64"}).assign(format_version=FORMAT_VERSION)
+    for name in table.columns:
+        if not pd.api.types.is_numeric_dtype(table[name]):
+            table[name] = table[name].map({cell: as_text(cell) for cell in table[name].dropna().unique()})
+    with replacing(path) as scratch:
+        table.rename(columns=as_text).to_csv(scratch, index=False, lineterminator="\r\n")
