@@ -28,7 +28,8 @@ from geebench.solver import Solver, options_of
 # Messages other than a Run. FATAL comes with its cause.
 WARMING, RUNNING, COMPILING, COMPILED, DONE, FATAL = "warming", "running", "compiling", "compiled", "done", "fatal"
 HISTORY_DROPS, HISTORY_POINTS = 20, 40  # enough for a convergence curve
-QUICK_RUN = 0.02  # seconds; a first run this short is mostly cold caches, and is repeated
+QUICK_RUN = 0.02  # seconds; a series' first run, if shorter, is mostly cold caches and is repeated for this long
+MOST_REPEATS = 10
 LONGEST_MESSAGE = 500
 
 
@@ -107,7 +108,9 @@ class Worker:
                 began = time.perf_counter()
             compilations = self.compilations
             run = measured(kind, options, problem, drop, ours)
-            if self.compilations > compilations or (batch.series not in self.warm and run.runtime < QUICK_RUN):
+            quick = batch.series not in self.warm and run.runtime < QUICK_RUN
+            repeats = min(int(QUICK_RUN / run.runtime), MOST_REPEATS) if quick else 0
+            for _ in range(max(repeats, self.compilations > compilations)):
                 self.send(RUNNING)
                 run = measured(kind, options, problem, drop, ours)
             self.warm.add(batch.series)
@@ -151,8 +154,9 @@ def _text(message: object) -> str:
 def _run_of(solution: Solution, drop: int, runtime: float) -> Run:
     (K, N), history = solution.power.shape, None
     if drop < HISTORY_DROPS and solution.history.size:
-        kept = np.unique(np.geomspace(1, solution.history.size, HISTORY_POINTS).round().astype(int))
-        history = json.dumps([kept.tolist(), solution.history.ravel()[kept - 1].tolist()])
+        gees = solution.history.ravel().tolist()
+        kept = sorted({round(len(gees) ** (i / HISTORY_POINTS)) for i in range(HISTORY_POINTS + 1)})
+        history = json.dumps([kept, [gees[i - 1] for i in kept]])
     counts = json.dumps({_text(k): float(v) for k, v in solution.counts.items()}) if solution.counts else None
     bound = None if solution.upper_bound is None else float(solution.upper_bound)
     rate, satisfied = sum(solution.rates.tolist()), sum(solution.satisfied.tolist()) / K

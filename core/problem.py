@@ -24,10 +24,11 @@ class Problem:
     """
 
     # The block rests on `bytes`, so no array that we hand out can be made writable again.
-    __slots__ = ("_block", "_has_receivers", "_shape")
+    __slots__ = ("_block", "_has_receivers", "_shape", "_views")
     _block: Floats
     _has_receivers: bool
     _shape: tuple[int, int]
+    _views: Network | None
 
     def __init__(
         self,
@@ -98,7 +99,10 @@ class Problem:
 
     @property
     def _network(self) -> Network:
-        return unpack(self._block)
+        """For our own kernels. What a caller gets are fresh views, whose shape or type it may change at will."""
+        views = self._views or unpack(self._block)
+        object.__setattr__(self, "_views", views)
+        return views
 
     @property
     def users(self) -> int:
@@ -129,7 +133,7 @@ class Problem:
     @property
     def serving(self) -> Ints | None:
         """(K,), or None unless the problem was made by `from_receivers`."""
-        return self._network.serving if self._has_receivers else None
+        return self._network.serving.view() if self._has_receivers else None
 
     @property
     def noise(self) -> Floats:
@@ -145,15 +149,15 @@ class Problem:
 
     @property
     def p_max(self) -> Floats:
-        return self._network.p_max
+        return self._network.p_max.view()
 
     @property
     def p_circuit(self) -> Floats:
-        return self._network.p_circuit
+        return self._network.p_circuit.view()
 
     @property
     def r_min(self) -> Floats:
-        return self._network.r_min
+        return self._network.r_min.view()
 
     @property
     def bandwidth(self) -> float:
@@ -167,6 +171,7 @@ class Problem:
             self.__delattr__("_block")
         block = np.frombuffer(state[0])
         object.__setattr__(self, "_block", block)
+        object.__setattr__(self, "_views", None)
         object.__setattr__(self, "_has_receivers", state[1])
         object.__setattr__(self, "_shape", (int(block[0]), int(block[2])))
 

@@ -10,7 +10,7 @@ from geebench.jit import allocating, brief
 from geebench.network import Network
 from geebench.network import unpack as unpack_in_python
 from geebench.problem import Problem
-from geebench.solution import Allocation, Solution, Status
+from geebench.solution import Allocation, Allocations, Solution, Status
 from geebench.validation import Bools, Floats, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
@@ -118,6 +118,26 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
     history = np.asarray(answer.history, dtype=np.float64)
     return Solution(power, rates, gee, status, satisfied, answer.iterations, history, answer.counts, runtime, bound,
                     message)  # fmt: skip
+
+
+@allocating
+def measure_many(blocks: Floats, power: Floats, gee: Floats, rates: Floats, satisfied: Bools) -> None:
+    for i in range(len(blocks)):
+        gee[i] = measure(blocks[i], power[i], rates[i], satisfied[i])[0]
+
+
+def score_many(answers: Allocations, runtime: float) -> list[Solution | None]:
+    """As `score`, with as little Python as can be, since threads take turns at it. None where `score` must look."""
+    B, K, _ = answers.power.shape
+    gee, rates, satisfied = np.empty(B), np.empty((B, K)), np.empty((B, K), dtype=np.bool_)
+    measure_many(answers.blocks, answers.power, gee, rates, satisfied)
+    plain, converged = answers.converged & np.isfinite(gee), Status.CONVERGED
+    rows = zip(answers.power, rates, gee.tolist(), satisfied, answers.iterations.tolist(), answers.history,
+               plain.tolist(), strict=True)  # fmt: skip
+    return [
+        Solution(power, rate, value, converged, met, done, history[:done], {}, runtime, None, "") if is_plain else None
+        for power, rate, value, met, done, history, is_plain in rows
+    ]
 
 
 def rank(problem: Problem, power: Floats) -> tuple[int, float]:

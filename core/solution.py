@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from geebench.validation import Bools, Floats
+from geebench.validation import Bools, Floats, Ints
 
 
 class Status(StrEnum):
@@ -30,6 +31,16 @@ class Allocation:
     counts: Mapping[str, float] = field(default_factory=dict)
     upper_bound: float | None = None  # bit/J
     message: str = ""
+
+
+class Allocations(NamedTuple):
+    """The answers to B problems of one size, from a solver that ignores r_min."""
+
+    blocks: Floats  # (B, ...), the problems
+    power: Floats  # (B, K, N)
+    iterations: Ints  # (B,)
+    converged: Bools  # (B,); the others are solved again, one by one
+    history: Floats  # (B, most iterations)
 
 
 @dataclass(slots=True, eq=False)

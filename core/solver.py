@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from numpy.typing import ArrayLike
 
 from geebench.problem import Problem
-from geebench.solution import Allocation
+from geebench.solution import Allocation, Allocations
 
 
 class Solver(ABC):
@@ -24,7 +24,7 @@ class Solver(ABC):
     def allocate(self, problem: Problem) -> ArrayLike | Allocation:
         """(K, N) powers in watts, alone or in an Allocation."""
 
-    def _allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation] | None:
+    def _allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         """All the answers from one kernel call, for a solver so fast that the call itself matters."""
         return None
 

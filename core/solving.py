@@ -13,7 +13,7 @@ from geebench.solver import Solver
 from geebench.validation import whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
-LARGEST_CHUNK = 256  # keeps a batch in the processor's cache
+LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
 
 
 @cache
@@ -71,5 +71,7 @@ def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[
     answers = method._allocate_batch(problems) if vars(type(method)).get("_threaded") else None
     if answers is None:
         return [solve(problem, solver, **options) for problem in problems]
-    runtime, score = (perf_counter() - began) / len(problems), _scorer()
-    return [score(p, answer, method.handles_rates, runtime) for p, answer in zip(problems, answers, strict=True)]
+    from geebench.scoring import score_many
+
+    scored = score_many(answers, (perf_counter() - began) / len(problems))
+    return [solution or solve(problem, method) for problem, solution in zip(problems, scored, strict=True)]

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import unknown
+from geebench.jit import brief
 from geebench.problem import Problem
-from geebench.scoring import checked_power, rank, within_budgets
+from geebench.scoring import checked_power, measure, within_budgets
 from geebench.solution import Solution
 from geebench.solver import Solver
 from geebench.validation import Floats, real_number, whole_number
@@ -69,8 +70,17 @@ def backed_off_power(problem: Problem) -> Floats:
     From full power, a method that linearises interference needs many iterations only to come down. From too low, it
     silences weak links that are worth keeping.
     """
-    above = power = uniform_power(problem)
-    gee = rank(problem, power)[1]
-    while (lower := rank(problem, power * BACK_OFF)[1]) > gee:
-        above, power, gee = power, power * BACK_OFF, lower
-    return above
+    return _backed_off(problem._block, uniform_power(problem))
+
+
+@brief
+def _backed_off(block: Floats, uniform: Floats) -> Floats:
+    rates, satisfied = np.empty(len(uniform)), np.empty(len(uniform), np.bool_)
+    above = power = uniform
+    gee = measure(block, power, rates, satisfied)[0]
+    while True:
+        lower = power * BACK_OFF
+        lower_gee = measure(block, lower, rates, satisfied)[0]
+        if not lower_gee > gee:
+            return above
+        above, power, gee = power, lower, lower_gee

@@ -28,7 +28,7 @@ from geebench.solvers.kernels.responses import (
 from geebench.validation import Floats, real_number
 
 STEPS = ("curvature", "1/t")
-MOST_ROUNDS = 100  # Dinkelbach's method needs a handful; more means that lambda cycles
+MOST_ROUNDS = 100  # under minimum rates lambda need not rise, and more rounds than this mean that it cycles
 NO_BARRIER = Barrier(0.0, 0.0)
 
 # The test (25) done outside the kernels: from the game and a user to the powers of its highest rate.
@@ -64,7 +64,7 @@ class Learning(Iterative):
         # A barrier trades GEE for margin, so a potential known to within e leaves the GEE unsure by sqrt(e).
         at_rest = 0.1 * self.tolerance**0.5 if rules.response == BARRIER else self.tolerance
         history: list[Floats] = []
-        for _ in range(MOST_ROUNDS):  # Algorithm 1
+        for _ in range(self.max_iterations + 1 if rules.response == PLAIN else MOST_ROUNDS):  # Algorithm 1
             begin_round(problem._network, game, rules)
             status, message = self.better_responses(problem, game, rules, deadline, history)
             if status is not Status.CONVERGED:

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from geebench.jit import Deadline
 from geebench.problem import Problem
-from geebench.solution import Allocation, Status
+from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.iterative import WORK_PER_CALL, Iterative
 from geebench.solvers.kernels.ascent import climb, climb_batch
 
@@ -22,7 +23,7 @@ class Pricing(Iterative):
     handles_rates = False
     _threaded = True
 
-    tolerance: float = 1e-11
+    tolerance: float = 1e-10
 
     def allocate(self, problem: Problem) -> Allocation:
         start = self.given_start(problem)
@@ -44,19 +45,15 @@ class Pricing(Iterative):
         least, most = SWEEPS_PER_CALL
         return min(max(WORK_PER_CALL // len(problem._block), least), most, self.max_iterations)
 
-    def _allocate_batch(self, problems: Sequence[Problem]) -> list[Allocation] | None:
+    def _allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         first, count = problems[0], len(problems)
-        size = len(first._block)
-        alike = all(p._shape == first._shape and len(p._block) == size for p in problems)
-        if not alike or self.start is not None or size * count > WORK_PER_CALL:
+        if self.start is not None or self.time_limit is not None or len(first._block) * count > WORK_PER_CALL:
             return None
-        blocks = np.frombuffer(b"".join([p._block.data for p in problems])).reshape(count, size)
-        power, outcome = np.empty((count, *first._shape)), np.empty((count, 2), dtype=np.int64)
-        history = np.empty((count, self._sweeps_per_call(first)))
-        climb_batch(blocks, power, self.tolerance, history, outcome)
-        return [
-            Allocation(power[i], Status.CONVERGED, sweeps, history[i, :sweeps].copy())
-            if converged
-            else self.allocate(problems[i])
-            for i, (sweeps, converged) in enumerate(outcome.tolist())
-        ]
+        contents: list[Any] = [problem._block.base for problem in problems]
+        if len({problem._shape for problem in problems}) > 1 or len(set(map(len, contents))) > 1:
+            return None
+        blocks = np.frombuffer(b"".join(contents)).reshape(count, -1)
+        power, history = np.empty((count, *first._shape)), np.empty((count, self._sweeps_per_call(first)))
+        sweeps, converged = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.bool_)
+        climb_batch(blocks, power, self.tolerance, history, sweeps, converged)
+        return Allocations(blocks, power, sweeps, converged, history[:, : sweeps.max()].copy())

@@ -102,8 +102,9 @@ class Relaxation:
     def constant(self, ratio: float, multipliers: Multipliers) -> float:
         """The part of the Lagrangian that belongs to no subcarrier, rounded up."""
         model = self.model
-        parts = multipliers.budget @ model.p_max, -multipliers.rate @ model.r_min, -ratio * model.static_power
-        return float(sum(parts) + ROUNDING * sum(abs(part) for part in parts))
+        granted = float(multipliers.budget @ model.p_max)
+        owed = float(multipliers.rate @ model.r_min) + ratio * model.static_power
+        return granted - owed + ROUNDING * (granted + owed)
 
     def best_columns(self, ratio: float, multipliers: Multipliers) -> tuple[Floats, Floats]:
         """Each subcarrier's best known point, and its value."""

@@ -16,10 +16,10 @@ from geebench.scoring import LN2, RATE_TOLERANCE, rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.admission import FIRM, MARGIN, RESTARTS, ROUNDS, SOFT, Admission, rates_alone
 from geebench.solvers.iterative import WORK_PER_CALL, Startable
-from geebench.solvers.kernels.ascent import FREE, Goal, ascend, strongest_users
+from geebench.solvers.kernels.ascent import FREE, Goal, ascend, cold_start
 from geebench.solvers.kernels.demand import meet_rates
 from geebench.solvers.kernels.market import Band, Market, new_market
-from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarrier
+from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarriers
 from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
@@ -30,6 +30,7 @@ BUDGET_TRIALS = 120
 TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
 RATE_TRIALS = 200
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
+FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out likewise
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
@@ -105,18 +106,19 @@ class Exploration:
             self.best, self.standing = power.copy(), standing
         self.history.append(self.standing[1])
 
-    def draws(self, trials: float, links: int) -> Iterator[Floats]:
-        """The random numbers of `trials` trials on `links` links, in portions between which the time is checked."""
+    def draws(self, trials: float, links: int, blocks: int) -> Iterator[Floats]:
+        """(blocks, trials, DRAWS) random numbers for trials on `links` links, in portions between which the time is
+        checked."""
         left = math.ceil(trials * self.effort)
         portion = max(WORK_PER_CALL // (TRIAL_SWEEPS * links), 1)
         while left > 0 and not self.deadline.passed():
             count = min(left, portion)
-            left, self.trials = left - count, self.trials + count
-            yield self.rng.random((count, DRAWS))
+            left, self.trials = left - count, self.trials + blocks * count
+            yield self.rng.random((blocks, count, DRAWS))
 
     def whole_trials(self, trials: int) -> Iterator[Floats]:
         links = self.best.size
-        return self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links), links)
+        return (draws[0] for draws in self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links), links, 1))
 
     def polish(self, market: Market) -> float:
         """Ascend to a KKT point and offer it. Returns its lambda."""
@@ -133,19 +135,23 @@ class Exploration:
         K, N = self.problem._shape
         market = new_market(np.empty((K, N)))
         if start is None:
-            strongest_users(self.net, market.power)
+            cold_start(self.net, market.power)
         else:
             self.offer(start)
             market.power[:] = start
         ratio = self.polish(market)
         least, most = TRIALS_PER_SUBCARRIER
         trials = min(max(TRIALS_PER_USER * K, least), most) * max(FEW_SUBCARRIERS / N, 1) ** 1.5
+        trials *= min(1.0, FULL_SEARCH_LINKS / (K * N))
         kept, multipliers = market.power.copy(), market.multiplier.copy()
         market.toll[:] = multipliers if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
-        rose = [explore_subcarrier(self.net, market, n, ratio, d) for n in range(N) for d in self.draws(trials, K)]
+        together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * K * trials * self.effort)), 1), False
+        for n in range(0, N, together):
+            for draws in self.draws(trials, K, min(together, N - n)):
+                rose |= explore_subcarriers(self.net, market, n, ratio, draws)
         market.toll[:] = 0.0
         market.power[:] = within_budgets(self.problem, market.power)
-        if any(rose) and (found := self.polish(market)) > ratio:
+        if rose and (found := self.polish(market)) > ratio:
             ratio, multipliers = found, market.multiplier.copy()
         else:
             market.power[:] = kept

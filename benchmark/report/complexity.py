@@ -53,7 +53,8 @@ def speed_table(runs: pd.DataFrame) -> Table:
 
 def _scaling(results: Results, swept: dict[str, str]) -> list[Block]:
     styles, columns = plots.styles_of(results.solvers), min(len(swept), 2)
-    caption = "Geometric mean runtime, with 95% bands. A cross is a lower bound: some run there hit the time limit."
+    caption = "Geometric mean runtime, with 95% intervals. A cross is a lower bound: a run there hit the time limit."
+    caption += " Slow solvers are not run beyond the end of their line."
     blocks: list[Block] = [Heading("Runtime against K and N")]
     names = list(swept)
     for number, first in enumerate(range(0, len(names), columns), 1):
@@ -66,10 +67,10 @@ def _scaling(results: Results, swept: dict[str, str]) -> list[Block]:
     blocks += [
         Heading("Exponents: is it linear?"),
         Text(
-            f"Slopes of least-squares lines on log-log axes, with 95% intervals, over the sizes from {FITTED_FROM} at "
-            "which no run was cut off or failed; a fit needs three such sizes. Linear holds if the total time's whole "
-            f"interval is at most {statistics.LINEAR}, and does not hold if all of it is above. An iteration is a "
-            "sweep for the learning solvers and pricing."
+            "Slopes of least-squares lines on log-log axes, with 95% intervals. A size at which a run was cut off or "
+            f"failed is not fitted. Of the others, those from {FITTED_FROM} up are, or else the largest three. Linear "
+            f"holds if the total time's whole interval is at most {statistics.LINEAR}, and does not hold if all of it "
+            "is above. An iteration is a sweep for the learning solvers and pricing."
         ),
     ]
     for name, axis in swept.items():
@@ -93,7 +94,8 @@ def _title(results: Results, name: str, axis: str) -> str:
 
 
 def _quality(results: Results, swept: dict[str, str], styles: dict[str, plots.Style]) -> list[Block]:
-    compared = {name: axis for name, axis in swept.items() if results.part(name)["solver"].nunique() > 1}
+    reference = results.study["reference"]
+    compared = {name: axis for name, axis in swept.items() if (results.part(name)["solver"] == reference).any()}
     if not compared:
         return []
     rows = (len(compared) + 1) // 2
@@ -102,12 +104,11 @@ def _quality(results: Results, swept: dict[str, str], styles: dict[str, plots.St
     for ax, (name, axis) in zip(panes, compared.items(), strict=False):
         runs = results.part(name)
         shown = runs[(runs["solver"] != FLOOR) & runs["efficiency"].notna() & (runs["status"] != Status.TIME_LIMIT)]
+        shown = shown[shown.groupby("solver")["drop"].transform("max") == shown["drop"].max()]  # on the same drops
         plots.against(ax, shown, axis, "efficiency", styles)
         means = shown.groupby(["solver", axis])["efficiency"].mean()
         if len(means):
             ax.set_ylim(means.min() - 0.03, means.max() + 0.03)
         ax.set(title=_title(results, name, axis), ylabel=plots.plain(f"GEE over {yardstick(results, runs)}"))
-    caption = (
-        "GEE efficiency on the drops where the reference converged, with 95% bands. Some solvers leave rates unmet."
-    )
+    caption = "GEE efficiency on the drops where the reference converged, with 95% intervals."
     return [Heading("GEE efficiency against K and N"), Picture("efficiency", caption, plots.with_legend(figure))]

@@ -33,6 +33,8 @@ SPARE_MARKERS = "osD>pdH"
 RC: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "lines.markersize": 5, "pdf.fonttype": 42}
 PANEL = (3.7, 3.1)  # inches
 LONGEST_LABEL = 40
+CUT_OFF = "time limit hit"
+BAND_DROPS = 10  # with fewer, bands would be so wide as to hide each other, and intervals are bars
 CURVE_POINTS = 300
 
 
@@ -49,8 +51,13 @@ def styles_of(labels: Sequence[str]) -> dict[str, Style]:
         label: (SPARE_COLOURS[i % len(SPARE_COLOURS)], SPARE_MARKERS[i % len(SPARE_MARKERS)])
         for i, label in enumerate(others)
     }
-    return {label: dict(zip(("color", "marker"), (LOOKS | spare)[label], strict=True), label=plain(label))
-            for label in labels}  # fmt: skip
+    looks = LOOKS | spare
+    # `global` mostly ends where `search` does, and is dashed so that both show.
+    return {
+        label: {"color": looks[label][0], "marker": looks[label][1], "label": plain(label), "fillstyle": "none"}
+        | {"linestyle": "--" if label == "global" or label in spare else "-"}
+        for label in labels
+    }
 
 
 def panels(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
@@ -60,6 +67,8 @@ def panels(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
 
 def with_legend(figure: Figure) -> Figure:
     entries = {label: line for ax in figure.axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if CUT_OFF in entries:
+        entries[CUT_OFF] = entries.pop(CUT_OFF)
     if entries:
         room = int(figure.get_figwidth() / (0.7 + 0.065 * max(map(len, entries))))
         figure.legend(entries.values(), entries, loc="outside lower center", ncols=max(room, 1), frameon=False)
@@ -81,10 +90,14 @@ def curve(ax: Axes, runs: pd.DataFrame, x: str, y: str, style: Style, log: bool 
     ax.plot(places, np.where(cut, np.nan, value), **style)
     if log:  # an interval from two or three drops can span many decades
         low, high = np.maximum(low, value / 10), np.minimum(high, value * 10)
-    ax.fill_between(places, np.where(cut, np.nan, low), high, color=style["color"], alpha=0.15, linewidth=0)
+    low = np.where(cut, np.nan, low)
+    if runs["drop"].nunique() >= BAND_DROPS:
+        ax.fill_between(places, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    else:
+        ax.vlines(places, low, high, color=style["color"], alpha=0.5, linewidth=1)
     if cut.any():
         ax.plot(places[cut], value[cut], "x", color=style["color"], markersize=8)
-        ax.plot([], [], "x", color="#444444", label="time limit hit")
+        ax.plot([], [], "x", color="#444444", label=CUT_OFF)
 
 
 def against(ax: Axes, runs: pd.DataFrame, x: str, y: str, styles: dict[str, Style], log: bool = False) -> None:

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.jit import allocating, brief, inlined, kernel
 from geebench.network import Network
 from geebench.scoring import LN2, unpack
 from geebench.solvers.kernels.links import water_fill
 from geebench.solvers.kernels.market import Band, Market, commit, copy_band, enrol, new_market, quote, settle
-from geebench.validation import Floats, Ints
+from geebench.validation import Bools, Floats, Ints
 
 FREE = -1.0  # as a Goal's ratio: lambda follows the GEE
-START_SHARE = 0.15  # of the static power; the optimum radiates about 1 / (nats per link) of it
+TYPICAL_SHARE = 0.05  # of the static power: about what the amplifiers draw at an optimum limited by interference
 LEAP_LIMIT = 4.0  # an extrapolation changes no power by more than this factor
 FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
 
@@ -129,19 +129,26 @@ def ascend(net: Network, market: Market, band: Band, goal: Goal, history: Floats
     return value, goal.sweeps, False
 
 
-@allocating
-def strongest_users(net: Network, power: Floats) -> None:
-    """The cold start: on each subcarrier, only the strongest user of each receiver transmits."""
+@brief
+def cold_start(net: Network, power: Floats) -> None:
+    """On each subcarrier, each receiver hears only its user with the best ratio of signal to noise
+    plus leakage into the other receivers."""
     N, K, J = net.gain.shape
-    chosen, strength, shares = np.empty(J, np.int64), np.empty(J), np.zeros(K)
+    chosen, strength, shares, listening = np.empty(J, np.int64), np.empty(J), np.zeros(K), np.zeros(J)
+    for k in range(K):
+        listening[net.serving[k]] = 1.0
+    typical = TYPICAL_SHARE * net.static_power / (N * listening.sum())
     power[:] = 0.0
     cost = 0.0
     for n in range(N):
         strength[:] = 0.0
         for k in range(K):
-            j, snr = net.serving[k], net.alpha[n, k] / net.noise[n, k]
-            if snr > strength[j] and net.p_max[k] > 0:
-                chosen[j], strength[j] = k, snr
+            j, p, leakage = net.serving[k], min(net.p_max[k], typical / net.mu[n, k]), 0.0
+            for other in range(J):
+                leakage += net.gain[n, k, other] * listening[other] if other != j else 0.0
+            merit = net.alpha[n, k] * p / (net.noise[n, k] + leakage * p)
+            if merit > strength[j]:
+                chosen[j], strength[j] = k, merit
         for j in range(J):
             if strength[j] > 0:
                 power[chosen[j], n] = 1.0
@@ -149,7 +156,7 @@ def strongest_users(net: Network, power: Floats) -> None:
                 cost += net.mu[n, chosen[j]]
     for k in range(K):
         if shares[k]:
-            level = min(net.p_max[k] / shares[k], START_SHARE * net.static_power / cost)
+            level = min(net.p_max[k] / shares[k], TYPICAL_SHARE * net.static_power / cost)
             for n in range(N):
                 power[k, n] *= level
 
@@ -159,7 +166,7 @@ def climb(block: Floats, power: Floats, cold: bool, tolerance: float, history: F
     """Ascend from `power`, or from the cold start, for at most len(history) sweeps. History is in bit/J."""
     net = unpack(block)
     if cold:
-        strongest_users(net, power)
+        cold_start(net, power)
     goal = Goal(FREE, tolerance, len(history), 0)
     _, sweeps, converged = ascend(net, new_market(power), Band(0, power.shape[1]), goal, history)
     for i in range(sweeps):
@@ -168,8 +175,7 @@ def climb(block: Floats, power: Floats, cold: bool, tolerance: float, history: F
 
 
 @allocating
-def climb_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, outcome: Ints) -> None:
-    """`climb` from the cold start for each of many problems of one size; outcome rows are (sweeps, converged)."""
+def climb_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, rested: Bools) -> None:
+    """`climb` from the cold start, for each of many problems of one size."""
     for i in range(len(blocks)):
-        sweeps, converged = climb(blocks[i], power[i], True, tolerance, history[i])
-        outcome[i, 0], outcome[i, 1] = sweeps, converged
+        sweeps[i], rested[i] = climb(blocks[i], power[i], True, tolerance, history[i])

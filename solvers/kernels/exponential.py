@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.jit import brief, inlined, kernel
 from geebench.solvers.kernels.links import NEWTON_STEPS, Link, decay, link_rate, marginal_rate, new_link
 from geebench.validation import Floats
 
@@ -34,7 +34,7 @@ class Learner(NamedTuple):
     aim: Floats  # (N,): power above the floor that the next step aims at
 
 
-@allocating
+@brief
 def new_learner(users: int, subcarriers: int) -> Learner:
     rows = np.zeros((5, subcarriers))
     return Learner(new_link(subcarriers), np.empty((subcarriers, users)), rows[0], rows[1], rows[2], rows[3], rows[4])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.jit import brief, inlined, kernel
 from geebench.validation import Floats, Ints
 
 BUDGET_ACCURACY = 1e-9  # Newton's method stops here, and a last rescaling lands on the budget
@@ -26,7 +26,7 @@ class Link(NamedTuple):
     power: Floats
 
 
-@allocating
+@brief
 def new_link(subcarriers: int) -> Link:
     rows = np.empty((5, subcarriers))
     return Link(np.empty(subcarriers, dtype=np.int64), rows[0], rows[1], rows[2], rows[3], rows[4])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.jit import brief, inlined, kernel
 from geebench.network import Network
 from geebench.solvers.kernels.links import Link, compound, harm, new_link, sinr
 from geebench.validation import Bools, Floats, Ints
@@ -36,7 +36,7 @@ class Band(NamedTuple):
     end: int
 
 
-@allocating
+@brief
 def new_market(power: Floats) -> Market:
     """A market around `power`, which it goes on to change. Call `enrol` before any response."""
     K, N = power.shape

@@ -94,6 +94,15 @@ def explore_subcarrier(net: Network, market: Market, n: int, ratio: float, draws
     return best - first > 10 * FINE * abs(first)
 
 
+@allocating
+def explore_subcarriers(net: Network, market: Market, first: int, ratio: float, draws: Floats) -> bool:
+    """From subcarrier `first` on, one for each block of draws. True if any share rose."""
+    rose = False
+    for i in range(len(draws)):
+        rose |= explore_subcarrier(net, market, first + i, ratio, draws[i])
+    return rose
+
+
 @kernel
 def shake(net: Network, market: Market, ratio: float, draw: Floats) -> int:
     """A move across subcarriers: one user moves or spreads, or two trade places. Returns the user that moved."""

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import inlined, kernel
+from geebench.jit import brief, inlined, kernel
 from geebench.network import Network
 from geebench.scoring import LN2, RATE_TOLERANCE
 from geebench.solvers.kernels.exponential import learn, learn_plainly
@@ -146,7 +146,7 @@ def respond(net: Network, game: Game, k: int, rules: Rules) -> None:
     play(net, game, k, learner.link.power)
 
 
-@kernel
+@brief
 def begin_round(net: Network, game: Game, rules: Rules) -> None:
     """Dinkelbach's update: lambda becomes the GEE of the current powers."""
     progress = game.progress[0]
