@@ -27,7 +27,7 @@ ONE_THREAD = dict.fromkeys(
 )
 # Seconds.
 LOADING = 300.0  # to start a worker and import a solver, or to compile a kernel
-FIRST_CALL = 10.0  # more for a solver's first warm-up, in which it may import or build things
+FIRST_CALL = 8.0  # more for a solver's first warm-up, in which it may import or build things
 GRACE = 0.5
 IDLE = 30.0  # after which a worker that no one has closed goes
 TICK = 0.05

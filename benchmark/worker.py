@@ -31,6 +31,11 @@ HISTORY_DROPS, HISTORY_POINTS = 20, 40  # enough for a convergence curve
 QUICK_RUN = 0.02  # seconds; a series' first run, if shorter, is mostly cold caches and is repeated for this long
 MOST_REPEATS = 10
 LONGEST_MESSAGE = 500
+# Between them these reach every kernel: slack budgets, binding ones, and binding rates.
+SMALL: list[dict[str, Any]] = [
+    {"users": 4, "subcarriers": 2, "receivers": 2} | more for more in ({}, {"p_max": 1e-6}, {"r_min": 0.5})
+]
+BRIEF = {"max_iterations": 3, "time_limit": 1.0}
 
 
 @dataclass(frozen=True)
@@ -126,12 +131,12 @@ class Worker:
         if (kind, has_rates) not in self.warm:
             self.warm.add((kind, has_rates))
             self.send(WARMING)
-            small = [scenarios.uplink(users=3, subcarriers=2, p_max=p, r_min=0.5 * has_rates) for p in (1e-2, 1e-6)]
-            brief = {
-                name: value for name, value in {"max_iterations": 3, "gap": 0.05}.items() if name in options_of(kind)
-            }
-            for example in small if ours else [problem]:
-                measured(kind, options | brief if ours else options, example, 0, ours)
+            if ours:
+                brief = {name: value for name, value in BRIEF.items() if name in options_of(kind)}
+                for settings in SMALL[: 2 + has_rates]:
+                    measured(kind, options | brief, scenarios.uplink(**settings), 0, ours)
+            else:
+                measured(kind, options, problem, 0, ours)
         self.send(RUNNING)
 
 

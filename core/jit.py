@@ -22,7 +22,7 @@ from geebench.sources import source_digest
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity stay off.
-OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
 
 
 def kernel(function: F) -> F:
@@ -32,7 +32,12 @@ def kernel(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A kernel for other kernels alone, small or hot enough to be copied into its callers."""
-    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function)
+    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+
+
+def spliced(function: F) -> F:
+    """A large piece of its only caller. Compiled apart, it would be optimised twice, which costs seconds."""
+    return numba.njit(inline="always", **OPTIONS)(function)
 
 
 def allocating(function: F) -> F:
@@ -95,7 +100,8 @@ class Deadline:
         self._end = math.inf if seconds is None else time.perf_counter() - _compilations.seconds + seconds
 
     def remaining(self) -> float:
-        return self._end - time.perf_counter() + _compilations.seconds
+        now = _compilations.began if _compilations.depth else time.perf_counter()
+        return self._end - now + _compilations.seconds
 
     def passed(self) -> bool:
         return self.remaining() <= 0

@@ -1,6 +1,9 @@
 """Finding powers that meet the minimum rates, or those of as many users as can be served."""
 
 import math
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +16,10 @@ from geebench.solvers.kernels.links import highest_rate, new_link
 from geebench.solvers.kernels.market import Market, new_market
 from geebench.validation import Bools, Floats
 
+T = TypeVar("T")
+
+WATCHED_FROM = 10_000  # K * K * N, from which one kernel call can take a noticeable time
+WATCH_SECONDS = 0.02
 MARGIN = 1e-6  # targets lie this far above r_min, since the iteration may near them from below
 ROOM = 1e-2  # the margin of a start for a barrier or an interior-point method
 RESTARTS = 24
@@ -39,7 +46,7 @@ class Admission:
         self.problem, self.rng, self.deadline, self.margin = problem, rng, deadline, margin
         self.net = problem._network
         self.market: Market = new_market(np.zeros(problem._shape))
-        self.rate = np.zeros(problem.users)
+        self.rate, self.halt = np.zeros(problem.users), np.zeros(1, dtype=np.bool_)
         self.level = backed_off_power(problem)
         # Lowered so that no user is heard above the typical one.
         heard = self.level * problem.alpha / problem.noise
@@ -48,16 +55,31 @@ class Admission:
     def demand(self, served: Bools, margin: float, tolerance: float = math.inf) -> Demand:
         """Targets `margin` above the minimum rates, with a slack that still leaves those met."""
         target = served * self.net.r_min * (LN2 * (1 + margin))
-        return Demand(target, self.rate, 0.9 * margin / (1 + margin), tolerance, ROUNDS, SOFT, -math.inf)
+        return Demand(target, self.rate, 0.9 * margin / (1 + margin), tolerance, ROUNDS, SOFT, -math.inf, self.halt)
+
+    def call(self, kernel: Callable[..., T], *arguments: Any) -> T:
+        """Run a kernel on the market. On a large problem it gets a thread, while this one minds time and Ctrl-C."""
+        if self.problem.users * self.market.power.size < WATCHED_FROM:
+            return kernel(self.net, self.market, *arguments)
+        self.halt[0] = self.deadline.passed()
+        with ThreadPoolExecutor(1) as pool:
+            work = pool.submit(kernel, self.net, self.market, *arguments)
+            try:
+                while not wait([work], WATCH_SECONDS).done:
+                    self.halt[0] = self.deadline.passed()
+            except KeyboardInterrupt:
+                self.halt[0] = True
+                raise
+            return work.result()
 
     def attempt(self, served: Bools, power: Floats, greedy: bool = False) -> bool:
         """Lessening the shortfall alone can stall with two users just short on one subcarrier. A greedy attempt also
         seeks GEE, which favours uneven shares and so pulls them apart."""
         self.market.power[:], self.market.weight[:], self.market.multiplier[:] = power, 1.0, 0.0
-        demand = self.demand(served, self.margin)
+        demand = self.demand(served, ROOM)  # a wide margin is crossed much sooner than a narrow one is neared
         if greedy:
-            demand = demand._replace(tolerance=GREEDY_TOLERANCE, stiffness=FIRM)
-        return meet_rates(self.net, self.market, demand)[1]
+            demand = self.demand(served, self.margin, GREEDY_TOLERANCE)._replace(stiffness=FIRM)
+        return self.call(meet_rates, demand)[1]
 
     def scattered(self, served: Bools) -> Floats:
         """A random start. A receiver's users keep to separate subcarriers while they can, but some spread thinly."""
@@ -86,6 +108,8 @@ class Admission:
         served = (r_min > 0) & (rates_alone(self.problem) >= r_min * (1 + 0.1 * self.margin))
         if self.serve(served, start, restarts):
             return served
+        if self.deadline.passed():  # the last attempt's powers serve whom they can
+            return served & (self.rate >= r_min * LN2)
         dropped: list[int] = []
         while not self.attempt(served, self.balanced, greedy=True) and served.any():
             reached = np.divide(self.rate, r_min, out=np.full(len(served), math.inf), where=served)

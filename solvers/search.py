@@ -28,7 +28,7 @@ TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
 BUDGET_TRIALS = 120
 TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
-RATE_TRIALS = 200
+RATE_TRIALS = 140
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out likewise
 
@@ -91,14 +91,16 @@ class Exploration:
 
     def refine(self, power: Floats) -> None:
         """Offer the local maximum that `power` leads to."""
-        market = new_market(within_budgets(self.problem, power))
+        power = within_budgets(self.problem, power)
         if not self.net.r_min.any():
-            self.polish(market)
+            self.polish(new_market(power))
             return
-        demand = Admission(self.problem, self.rng, self.deadline).demand(self.net.r_min > 0, MARGIN, REFINE_RATES)
+        admission = Admission(self.problem, self.rng, self.deadline)
+        admission.market.power[:] = power
+        demand = admission.demand(self.net.r_min > 0, MARGIN, REFINE_RATES)
         rival = self.standing[1] * LN2 / self.problem.bandwidth if self.standing[0] == len(power) else 0.0
-        if meet_rates(self.net, market, demand._replace(stiffness=FIRM, rival=rival))[1]:
-            self.offer(market.power)
+        if admission.call(meet_rates, demand._replace(stiffness=FIRM, rival=rival))[1]:
+            self.offer(admission.market.power)
 
     def offer(self, power: Floats) -> None:
         standing = rank(self.problem, power)
@@ -146,9 +148,10 @@ class Exploration:
         kept, multipliers = market.power.copy(), market.multiplier.copy()
         market.toll[:] = multipliers if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
         together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * K * trials * self.effort)), 1), False
+        order = np.argsort(-self.net.alpha / self.net.noise * self.net.p_max, kind="stable")
         for n in range(0, N, together):
             for draws in self.draws(trials, K, min(together, N - n)):
-                rose |= explore_subcarriers(self.net, market, n, ratio, draws)
+                rose |= explore_subcarriers(self.net, market, n, order, ratio, draws)
         market.toll[:] = 0.0
         market.power[:] = within_budgets(self.problem, market.power)
         if rose and (found := self.polish(market)) > ratio:
@@ -166,7 +169,7 @@ class Exploration:
     def with_rates(self, start: Floats | None) -> None:
         admission = Admission(self.problem, self.rng, self.deadline)
         market = admission.market
-        served = admission.serve_most(self.unconstrained if start is None else start, math.ceil(RESTARTS * self.effort))
+        served = admission.serve_most(admission.level if start is None else start, math.ceil(RESTARTS * self.effort))
         feasible = market.power.copy()
         self.offer(feasible)
         rough = admission.demand(served, ROUGH_MARGIN, ROUGH_RATES)
@@ -174,15 +177,15 @@ class Exploration:
         starts = (feasible, STIFF), (admission.level, SOFT), (admission.balanced, FIRM), (self.unconstrained, SOFT)
         for power, stiffness in starts:
             market.power[:], market.weight[:], market.multiplier[:] = power, 1.0, 0.0
-            found, met = meet_rates(self.net, market, rough._replace(stiffness=stiffness))
+            found, met = admission.call(meet_rates, rough._replace(stiffness=stiffness))
             if met and found > ratio:
                 ratio, kept = found, (market.power.copy(), market.weight.copy(), market.multiplier.copy())
             if self.deadline.passed():
                 break
         market.power[:], market.weight[:], market.multiplier[:] = kept
         for draws in self.whole_trials(RATE_TRIALS):
-            ratio = explore_rates(self.net, market, rough, ratio, draws)
+            ratio = admission.call(explore_rates, rough, ratio, draws)
         self.offer(market.power)
         fine = admission.demand(served, MARGIN, POLISH_RATES)
-        meet_rates(self.net, market, fine._replace(rounds=2 * ROUNDS, stiffness=STIFF))
+        admission.call(meet_rates, fine._replace(rounds=2 * ROUNDS, stiffness=STIFF))
         self.offer(market.power)

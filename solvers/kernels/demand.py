@@ -25,7 +25,7 @@ from geebench.solvers.kernels.newton import (
     support_of,
     weight_of,
 )
-from geebench.validation import Floats
+from geebench.validation import Bools, Floats
 
 MOST_STIFFNESS = 3e4  # in mean rates per user; a violation that outlasts it cannot be mended from here
 NEWTON_STEPS = 6  # between two looks at which links are on
@@ -40,6 +40,7 @@ class Demand(NamedTuple):
     rounds: int
     stiffness: float  # at first, in mean rates per user: a soft penalty roams, a stiff one stays near the start
     rival: float  # give up once the GEE is clearly heading below this
+    halt: Bools  # (1,), set by another thread to stop at the next round
 
 
 @kernel
@@ -115,7 +116,7 @@ def meet_rates(net: Network, market: Market, demand: Demand) -> tuple[float, boo
         previous, value = value, terms.ratio + merit / consumed
         met = violation <= demand.slack / 2  # the other half is for scaling back into the budgets
         rested = stationary and not entered and abs(value - previous) <= demand.tolerance * value
-        if (met and (rested or not greed)) or not violation < math.inf:
+        if (met and (rested or not greed)) or not violation < math.inf or demand.halt[0]:
             break
         if done >= 1 and value + (2 if stationary else 5) * max(value - previous, 0.0) < demand.rival:
             met = False

@@ -5,7 +5,7 @@ Random numbers come in as rows of uniform draws, one row a trial, so that a seed
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.jit import allocating, inlined, kernel, spliced
 from geebench.network import Network
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, fit_budgets, sweep, value_of
 from geebench.solvers.kernels.demand import Demand, meet_rates
@@ -62,12 +62,11 @@ def recover(net: Network, market: Market, band: Band, goal: Goal, best: float, n
     return value
 
 
-@allocating
-def explore_subcarrier(net: Network, market: Market, n: int, ratio: float, draws: Floats) -> bool:
+@spliced
+def explore_subcarrier(net: Network, market: Market, n: int, by_strength: Ints, ratio: float, draws: Floats) -> bool:
     """Raise subcarrier n's share of the Lagrangian, with the budgets priced by the tolls. True if it rose."""
     K = len(market.power)
     band, no_history = Band(n, n + 1), np.empty(0)
-    by_strength: Ints = np.argsort(-net.alpha[n] / net.noise[n] * net.p_max, kind="mergesort")
     first = best = ascend(net, market, band, Goal(ratio, FINE, TRIAL_SWEEPS, 0), no_history)[0]
     kept = market.power[:, n].copy()
     for trial in range(len(draws)):
@@ -95,11 +94,14 @@ def explore_subcarrier(net: Network, market: Market, n: int, ratio: float, draws
 
 
 @allocating
-def explore_subcarriers(net: Network, market: Market, first: int, ratio: float, draws: Floats) -> bool:
-    """From subcarrier `first` on, one for each block of draws. True if any share rose."""
+def explore_subcarriers(net: Network, market: Market, first: int, order: Ints, ratio: float, draws: Floats) -> bool:
+    """From subcarrier `first` on, one for each block of draws; `order` is (N, K), the strongest users first.
+
+    True if any share rose.
+    """
     rose = False
     for i in range(len(draws)):
-        rose |= explore_subcarrier(net, market, first + i, ratio, draws[i])
+        rose |= explore_subcarrier(net, market, first + i, order[first + i], ratio, draws[i])
     return rose
 
 
@@ -160,9 +162,11 @@ def explore_rates(net: Network, market: Market, demand: Demand, best: float, dra
     K, N = market.power.shape
     band, kept, duals = Band(0, N), market.power.copy(), (market.weight.copy(), market.multiplier.copy())
     for draw in draws:
+        if demand.halt[0]:
+            break
         shake(net, market, best, draw)
-        target, rate, slack, tolerance, rounds, stiffness, _ = demand
-        trial = Demand(target, rate, slack, tolerance, rounds, stiffness, best * (1 + ROUGH))
+        target, rate, slack, tolerance, rounds, stiffness, _, halt = demand
+        trial = Demand(target, rate, slack, tolerance, rounds, stiffness, best * (1 + ROUGH), halt)
         value, met = meet_rates(net, market, trial)
         if met and value > best:
             best, duals = value, (market.weight.copy(), market.multiplier.copy())

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import brief, inlined, kernel
+from geebench.jit import brief, inlined, kernel, spliced
 from geebench.network import Network
 from geebench.scoring import LN2, RATE_TOLERANCE
 from geebench.solvers.kernels.exponential import learn, learn_plainly
@@ -104,7 +104,7 @@ def advance(net: Network, game: Game, k: int, stride: float, least: float, rules
         stride = stride / 2 if stride / 2 >= least else 0.0
 
 
-@kernel
+@spliced
 def barrier_response(net: Network, game: Game, k: int, rules: Rules) -> None:
     """Algorithm 4. The linearised barrier (29) is no lower bound, so the step is checked on the true potential."""
     link, goal = game.learner.link, game.spare_rows[1]
@@ -129,7 +129,7 @@ def barrier_response(net: Network, game: Game, k: int, rules: Rules) -> None:
     game.stride[k] = taken if taken > 0 else 1.0
 
 
-@inlined
+@spliced
 def respond(net: Network, game: Game, k: int, rules: Rules) -> None:
     if rules.response == BARRIER:
         barrier_response(net, game, k, rules)
