@@ -13,7 +13,7 @@ from geebench.jit import Deadline
 from geebench.problem import Problem
 from geebench.scoring import LN2, rank, within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.iterative import Iterative, backed_off_power
+from geebench.solvers.iterative import Iterative, backed_off_power, unit_free
 from geebench.validation import Floats
 
 SILENT = 1e-4  # a link is as good as off when no receiver hears it above this share of its noise
@@ -82,6 +82,7 @@ class Slsqp(Iterative):
     max_iterations: int = 2000
 
     def allocate(self, problem: Problem) -> Allocation:
+        problem = unit_free(problem)
         deadline, start, model = Deadline(self.time_limit), self.given_start(problem), LogModel(problem)
         if not model.live.any():
             return Allocation(np.zeros(problem._shape))

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from geebench.errors import unknown
 from geebench.jit import brief
+from geebench.network import unpack
 from geebench.problem import Problem
 from geebench.scoring import checked_power, measure, within_budgets
 from geebench.solution import Solution
@@ -15,6 +16,7 @@ from geebench.validation import Floats, real_number, whole_number
 
 Start = ArrayLike | Solution | None
 
+KEPT_BITS = 32
 BACK_OFF = 0.5  # the step of the search for a common power level
 # Kernels return to Python, for Ctrl-C and the time limit, after about this many link updates.
 WORK_PER_CALL = 4_000_000
@@ -56,6 +58,25 @@ class Iterative(Startable):
         Startable.__post_init__(self)
         self.tolerance = real_number("tolerance", self.tolerance)
         self.max_iterations = whole_number("max_iterations", self.max_iterations)
+
+
+def unit_free(problem: Problem) -> Problem:
+    """The problem with gains and noise over its largest noise, rounded to about ten digits.
+
+    Under minimum rates the last digit can tip a search into another local maximum. This gives it the same digits
+    whatever the units of the gains.
+    """
+    if not problem.r_min.any():
+        return problem
+    block = problem._block.copy()
+    net = unpack(block)
+    unit = net.noise.max()
+    for values in (net.gain, net.alpha, net.xi, net.noise):
+        fraction, exponent = np.frexp(values / unit)
+        values[:] = np.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS)
+    rounded = Problem.__new__(Problem)
+    rounded.__setstate__((block.tobytes(), problem.gain is not None))
+    return rounded
 
 
 def uniform_power(problem: Problem) -> Floats:

@@ -15,7 +15,7 @@ from geebench.problem import Problem
 from geebench.scoring import LN2, RATE_TOLERANCE, rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.admission import FIRM, MARGIN, RESTARTS, ROUNDS, SOFT, Admission, rates_alone
-from geebench.solvers.iterative import WORK_PER_CALL, Startable
+from geebench.solvers.iterative import WORK_PER_CALL, Startable, unit_free
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, cold_start
 from geebench.solvers.kernels.demand import meet_rates
 from geebench.solvers.kernels.market import Band, Market, new_market
@@ -57,7 +57,7 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))
+        run = Exploration(unit_free(problem), self.effort, self.seed, Deadline(self.time_limit))
         run.run(self.given_start(problem))
         if run.standing[0] < problem.users and (reason := out_of_reach(problem)):
             return Allocation(run.best, Status.INFEASIBLE, run.trials, run.history, message=reason)
