@@ -85,7 +85,8 @@ class Admission:
         """A random start. A receiver's users keep to separate subcarriers while they can, but some spread thinly."""
         K, N = self.problem._shape
         order = np.lexsort((self.rng.random(K), ~served, self.net.serving))
-        seats = self.rng.permutation(N)[(np.arange(K) + self.rng.integers(N, size=K)[self.net.serving[order]]) % N]
+        shift = self.rng.integers(0, N, int(self.net.gain.shape[2]))[self.net.serving[order]]
+        seats = self.rng.permutation(N)[(np.arange(K) + shift) % N]
         share = THIN * self.rng.random((K, N))
         share[order, seats] += self.rng.random(K) < SEATED
         return share / (1 + THIN) * self.balanced

@@ -71,6 +71,9 @@ class Learning(Iterative):
                 break
             if abs(progress["gee"] - progress["ratio"]) <= at_rest * progress["gee"]:
                 break
+            if deadline.passed():
+                status = Status.TIME_LIMIT
+                break
         else:
             status, message = Status.ITERATION_LIMIT, "lambda cycles"
         power = np.where(game.best > 4 * LEAST_SHARE * problem.p_max, game.best, 0.0).T

@@ -1,0 +1,92 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from oracles import brute_force, gee_of, gradient_of, problems, published
+
+from geebench import Problem, scenarios, solve
+
+
+def kkt_residual(problem, power):
+    """The most that a first-order step could gain: a user moves its present power, or adds as much again."""
+    slope = gradient_of(lambda p: gee_of(problem, p), power) / max(gee_of(problem, power), 1e-300)
+    spent = power.sum(axis=1)
+    reach = np.minimum(problem.p_max, spent + power.max())
+    return (np.maximum(slope.max(axis=1), 0) * reach - (slope * power).sum(axis=1)).max()
+
+
+@given(problem=problems(6, 4))
+def test_pricing_rises_to_a_kkt_point(problem):
+    solution = solve(problem, "pricing")
+    assert solution.status == "converged"
+    assert (np.diff(solution.history) >= -1e-12 * solution.gee).all()
+    assert kkt_residual(problem, solution.power) < 1e-4
+
+
+@pytest.mark.parametrize("p_max", [1e-5, 1e-2, 10])
+def test_pricing_ends_at_a_kkt_point_at_paper_size(p_max):
+    for seed in range(10):
+        problem = scenarios.uplink(seed=seed, p_max=p_max)
+        assert kkt_residual(problem, solve(problem, "pricing").power) < 1e-4
+        assert kkt_residual(problem, solve(problem, "pricing", start="uniform", max_iterations=1).power) > 1e-4
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+def test_ten_thousand_users_solve_in_under_a_gigabyte():
+    solve(scenarios.uplink(), "pricing")
+    code = (
+        "import geebench as g; print(g.solve(g.scenarios.uplink(users=10_000, subcarriers=64), 'pricing').status);"
+        "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    )
+    status, kilobytes = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert (status, int(kilobytes) < 10**6) == ("converged", True)
+
+
+def test_search_is_the_default_and_repeats_itself():
+    problem = scenarios.uplink(seed=1, r_min=0.266)
+    assert np.array_equal(solve(problem).power, solve(problem, "search", seed=0).power)
+    assert solve(problem, effort=2).iterations == 2 * solve(problem).iterations
+
+
+def test_search_is_within_a_thousandth_of_the_proved_optimum():
+    drops = [scenarios.uplink(seed=seed) for seed in range(10)]
+    shares = [solve(problem).gee / solve(problem, "global", gap=5e-4).upper_bound for problem in drops]
+    assert np.mean(shares) >= 0.999
+    assert min(shares) >= 0.98
+
+
+@pytest.mark.parametrize("cases", ["gee", "sum-rate"])
+def test_search_reaches_the_published_optima(cases):
+    assert np.mean([solve(problem).gee >= 0.999 * objective for problem, objective, _ in published(cases)]) >= 0.99
+
+
+@given(problem=problems(2, 2, rates=True))
+def test_search_does_as_well_as_brute_force(problem):
+    best, solution = brute_force(problem, 10_000), solve(problem)
+    assert best is None or (solution.satisfied.all() and solution.gee >= 0.999 * best)
+
+
+@pytest.mark.parametrize("r_min", [0.266, 1.0])
+def test_search_meets_the_rates_wherever_slsqp_does_and_at_a_higher_gee(r_min):
+    pairs = [
+        [solve(scenarios.uplink(seed=seed, r_min=r_min), name) for name in ("search", "slsqp")] for seed in range(15)
+    ]
+    pairs = [(ours, theirs) for ours, theirs in pairs if theirs.satisfied.all()]
+    assert all(ours.status == "converged" for ours, _ in pairs)
+    assert np.mean([ours.gee / theirs.gee for ours, theirs in pairs]) >= 1
+
+
+def test_search_serves_as_many_as_it_can_and_names_the_rest():
+    # On one receiver and subcarrier, m users can each have an SINR of at most 1 / (m - 1): 0.4 admits three.
+    gain = np.array([5.0, 4, 3, 2, 1]).reshape(5, 1, 1)
+    limits = {"noise": 0.01, "p_max": 1, "p_circuit": 1, "r_min": np.log2(1.4)}
+    solution = solve(Problem.from_receivers(gain=gain, serving=[0] * 5, **limits))
+    assert (solution.status, solution.satisfied.sum()) == ("rates_unmet", 3)
+    assert solution.message.endswith(", ".join(map(str, np.flatnonzero(~solution.satisfied))))
+
+
+def test_search_proves_a_rate_out_of_reach_and_still_serves_the_others():
+    solution = solve(scenarios.uplink(users=4).replace(r_min=[1, 99, 1, 1]))
+    assert (solution.status, solution.satisfied.tolist()) == ("infeasible", [True, False, True, True])
