@@ -61,7 +61,11 @@ def test_other_readers_find_a_solution_under_its_own_names(tmp_path):
     for suffix in ("mat", "npz", "csv", "json"):
         save(tmp_path / f"s.{suffix}", solution)
     table = np.genfromtxt(tmp_path / "s.csv", delimiter=",", names=True)
-    for power in (loadmat(tmp_path / "s.mat"), np.load(tmp_path / "s.npz"), json.loads((tmp_path / "s.json").read_text())):
+    for power in (
+        loadmat(tmp_path / "s.mat"),
+        np.load(tmp_path / "s.npz"),
+        json.loads((tmp_path / "s.json").read_text()),
+    ):
         assert np.array_equal(power["power"], solution.power)
     assert np.array_equal(np.c_[table["power_0"], table["power_1"]], solution.power)
 

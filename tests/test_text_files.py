@@ -59,6 +59,7 @@ def test_every_way_of_saving_gives_the_clean_result(tmp_path, saved, layout):
         pd.DataFrame(H).to_csv(header=False),
         "rx\\tx,1,2,3\n1,4,0.2,0.1\n2,0.3,2,0.5\n3,0.05,0.6,3\n",
         "tx1,tx2,tx3\n" + MATRIX,
+        "c,b,a,user,note\n0.1,0.2,4,a,ok\n0.5,2,0.3,b,ok\n3,0.6,0.05,c,ok\n",
         ",c,a,b\na,0.1,4,0.2\nb,0.5,0.3,2\nc,3,0.05,0.6\n",
         "   4.0e+00   2.0D-01   1.0e-01\n 0.3 2 0.5\n 0.05 0.6 3\n",
     ],
@@ -84,7 +85,7 @@ def test_a_long_table_may_count_from_one_and_name_its_columns_freely(tmp_path, t
 def test_a_long_table_may_leave_out_links_on_request(tmp_path):
     text = long_table().replace("0,1,0,0.2\n", "")
     assert_holds(loaded(tmp_path, text, sparse=True), np.where(G == 0.2, G * [0, 1], G))
-    with pytest.raises(InputError, match="no row for receiver 0, transmitter 1, subcarrier 0.*--sparse"):
+    with pytest.raises(InputError, match=r"no row for receiver 0, transmitter 1, subcarrier 0.*--sparse"):
         loaded(tmp_path, text)
 
 
@@ -114,6 +115,8 @@ def test_amplitudes_may_be_written_as_matlab_or_numpy_writes_them(tmp_path):
         ("0,0,0,1\n0,1,0,2\n1,0,0,3\n1,1,0,4\n", "needs its heading"),
         ("0,1,2\n1,5,6\n2,7,8\n", "count up like labels"),
         (MATRIX + "\n" + MATRIX, r"shape \(6, 3\)"),
+        (",a,Total\na,1,1\nTotal,1,1\n", "'Total'; delete it"),
+        (long_table().replace("1,1,0,", "#REF!,1,0,"), "'#REF!'"),
         ("just words\n", "no numbers"),
     ],
 )

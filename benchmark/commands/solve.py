@@ -29,8 +29,8 @@ WIDEST = 6  # subcarriers that get a column each
 
 def parse_setting(name: str, text: str) -> Any:
     """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
-    if name != "serving" and re.fullmatch(r"\s*[-+]?(0,\d+|\d+,\d+\s*[^\d\s.,eE].*|\d+,\d+[eE].*)\s*", text):
-        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or write a list as '0, 1'")
+    if name != "serving" and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
+        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or a space after the comma")
     values = text.strip("[] ").split(",")
     unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
     values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]

@@ -16,6 +16,8 @@ from geebench.files.text import decimal_mark, looks_numeric, number, read_text, 
 
 SEPARATORS = ";\t|, "  # the first that splits the lines wins, so that a comma may be a decimal mark
 SAMPLE_LINES = 200
+COMMENT = re.compile(r"%|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
+TOTALS = ("total", "totals", "sum", "mean", "average")
 TRANSMITTERS_FIRST = "rows are transmitters"  # the variable that carries what a matrix's labels say
 
 
@@ -71,10 +73,10 @@ def _is_heading(cells: list[str]) -> bool:
 
 
 def _is_remark(row: Row) -> bool:
-    return row.cells[0].startswith(("#", "%")) or not any(map(looks_numeric, row.cells))
+    return COMMENT.match(row.cells[0]) is not None or not any(map(looks_numeric, row.cells))
 
 
-def _numbers(rows: list[Row], columns: range | list[int], separator: str, blank: bool = False) -> np.ndarray:
+def _numbers(rows: list[Row], columns: list[int], separator: str, blank: bool = False) -> np.ndarray:
     """The given columns as a (rows, columns) array. Empty cells are NaN if `blank`."""
     cells = (row.cells[c] for row in rows for c in columns if c < len(row.cells))
     mark = decimal_mark(filter(looks_numeric, cells), separator == ";")
@@ -120,47 +122,55 @@ def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
 
 
 def _matrix(rows: list[Row], separator: str) -> Variables:
+    figures = _body(rows)
+    width = len(figures[0].cells)
+    above = [row.cells for row in rows if row.line < figures[0].line]
+    columns = [c for c in range(width) if any(looks_numeric(row.cells[c]) for row in figures)]
+    # Labels that are numbers: the first row or column counts up, and the rest is square without it.
+    top, side = [figures[0].cells[c] for c in columns], [row.cells[columns[0]] for row in figures]
+    both = len(side) == len(top) > 1 and _counts_up(top[1:]) and _counts_up(side[1:])
+    if both and looks_numeric(top[0]) and len(top) > 2:
+        raise InputError("the first row and column count up like labels; if they are, empty the corner cell")
+    both = both and not looks_numeric(top[0])
+    if both or (len(side) == len(top) + 1 and _counts_up(top)):
+        above, figures = [*above, figures[0].cells], figures[1:]
+    if both or (len(side) == len(top) - 1 and _counts_up(side)):
+        columns = columns[1:]
+    gain = _numbers(figures, columns, separator)
+    header = above[-1] if above and len(columns) <= len(above[-1]) <= width else []
+    header = [""] * (columns[-1] + 1 - len(header)) + header  # some writers give the row labels no heading
+    across = [header[c] for c in columns]
+    labels = [[row.cells[c] for row in figures] for c in range(width) if c not in columns]
+    for down in labels:
+        if len(set(down)) == len(down) and sorted(down) == sorted(across):
+            gain = gain[:, [across.index(label) for label in down]]
+            break
+    for label in (label for line in (across, *labels) for label in line if squeezed(label) in TOTALS):
+        raise InputError(f"it has a row or column {label!r}; delete it, so that only gains are left")
+    if len(gain) != len(columns) and "gain" in map(meaning_of, across):
+        raise InputError(f"its columns are {', '.join(across)}; expected receiver, transmitter, subcarrier and gain")
+    name = "gain (dB)" if any(says_db(cell) for cells in above for cell in cells) else "gain"
+    sides = [*(down[0] for down in labels), *header[: columns[0]]]
+    sent = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in sides)
+    heard = squeezed(across[0]).startswith(("rx", "receiver"))
+    return {name: gain, **({TRANSMITTERS_FIRST: None} if sent or heard else {})}
+
+
+def _body(rows: list[Row]) -> list[Row]:
+    """The rows of a matrix, all of one width."""
     figures = [row for row in rows if not _is_remark(row)]
     if not figures:
         raise InputError("it holds no numbers; expected a gain matrix, or columns receiver, transmitter and gain")
     width = Counter(len(row.cells) for row in reversed(figures)).most_common(1)[0][0]
     if len(figures) > 1 and not looks_numeric(figures[0].cells[0]) and len(figures[0].cells) < width:
         figures = figures[1:]  # a title with a figure in it
-    above = [row.cells for row in rows if row.line < figures[0].line]
     for row in rows:
         if figures[0].line < row.line < figures[-1].line and len(row.cells) == width > 1 and _is_remark(row):
             raise InputError(f"line {row.line} has no numbers; a file holds one matrix, or a long table for more")
     for row in figures:
         if len(row.cells) != width:
             raise InputError(f"line {row.line} has {len(row.cells)} cells, but the other rows have {width}")
-    first = 0  # the first column of gains
-    while first < width - 1 and not any(looks_numeric(row.cells[first]) for row in figures):
-        first += 1
-    count, corner = len(figures), figures[0].cells[first]
-    # Labels that are numbers: the first row or column counts up, and the rest is square without it.
-    numbered_across, numbered_down = _counts_up(figures[0].cells[first:]), _counts_up([r.cells[first] for r in figures])
-    if count == width - first > 1 and _counts_up(figures[0].cells[first + 1 :]):
-        if _counts_up([row.cells[first] for row in figures[1:]]) and (count > 2 or not looks_numeric(corner)):
-            if looks_numeric(corner):
-                raise InputError("the first row and column count up like labels; if they are, empty the corner cell")
-            above, figures, first = [*above, figures[0].cells], figures[1:], first + 1
-    elif count == width - first + 1 and numbered_across:
-        above, figures = [*above, figures[0].cells], figures[1:]
-    elif count == width - first - 1 and numbered_down:
-        first += 1
-    gain = _numbers(figures, range(first, width), separator)
-    down = [row.cells[first - 1] for row in figures] if first else []
-    header = above[-1] if above and len(above[-1]) >= gain.shape[1] else []
-    across = header[-gain.shape[1] :]
-    if len(set(down)) == len(down) > 0 and sorted(down) == sorted(across):
-        gain = gain[:, [across.index(label) for label in down]]
-    if len(gain) != gain.shape[1] and across and meaning_of(across[-1]) == "gain":
-        raise InputError(f"its columns are {', '.join(across)}; expected receiver, transmitter, subcarrier and gain")
-    name = "gain (dB)" if any(says_db(cell) for cells in above for cell in cells) else "gain"
-    sides = [*down[:1], *header[: -gain.shape[1]]]
-    sent = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in sides)
-    heard = bool(across) and squeezed(across[0]).startswith(("rx", "receiver"))
-    return {name: gain, **({TRANSMITTERS_FIRST: None} if sent or heard else {})}
+    return figures
 
 
 def _counts_up(cells: list[str]) -> bool:
