@@ -105,6 +105,8 @@ class Exploration:
     def offer(self, power: Floats) -> None:
         standing = rank(self.problem, power)
         if standing > self.standing and not math.isnan(standing[1]):
+            if standing[0] > self.standing[0]:  # GEEs with fewer users satisfied do not compare
+                self.history.clear()
             self.best, self.standing = power.copy(), standing
         self.history.append(self.standing[1])
 
