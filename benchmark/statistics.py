@@ -20,6 +20,7 @@ class Estimate(NamedTuple):
     def __format__(self, spec: str) -> str:
         if math.isnan(self.value):
             return "no data"
+        spec = f"z{spec}"  # no minus before a zero
         interval = f" [{self.low:{spec}}, {self.high:{spec}}]" if math.isfinite(self.high - self.low) else ""
         return f"{self.value:{spec}}{interval}"
 

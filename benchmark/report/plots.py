@@ -20,7 +20,7 @@ LOOKS = {
     "alg3": ("#0072B2", "^"),
     "alg4": ("#56B4E9", "s"),
     "alg5": ("#CC79A7", "o"),
-    "alg4-cvxpy": ("#332288", "D"),
+    "alg4-cvxpy": ("#6699CC", "D"),
     "sfp": ("#D55E00", "v"),
     "slsqp": ("#E69F00", "P"),
     "pricing": ("#009E73", "<"),
@@ -28,8 +28,8 @@ LOOKS = {
     "global": ("#882255", "h"),
     "full-power": ("#999999", "."),
 }
-SPARE_COLOURS = ("#AA4499", "#44AA99", "#332288", "#999933", "#CC6677", "#117733", "#6699CC", "#661100")
-SPARE_MARKERS = "osD>pdH"
+SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#CC6677", "#117733", "#661100")
+SPARE_MARKERS = "D>pdHso8"
 RC: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "lines.markersize": 5, "pdf.fonttype": 42}
 PANEL = (3.7, 3.1)  # inches
 LONGEST_LABEL = 40
@@ -51,7 +51,14 @@ def styles_of(labels: Sequence[str]) -> dict[str, Style]:
         label: (SPARE_COLOURS[i % len(SPARE_COLOURS)], SPARE_MARKERS[i % len(SPARE_MARKERS)])
         for i, label in enumerate(others)
     }
-    looks = LOOKS | spare
+    # A variant such as "alg4 (paper)" keeps its solver's colour, if it is the only variant.
+    variants = {label: label.partition("(")[0].strip() for label in others}
+    alike = {
+        label: LOOKS[name]
+        for label, name in variants.items()
+        if name in LOOKS and [*variants.values()].count(name) == 1
+    }
+    looks = LOOKS | spare | alike
     # `global` mostly ends where `search` does, and is dashed so that both show.
     return {
         label: {"color": looks[label][0], "marker": looks[label][1], "label": plain(label), "fillstyle": "none"}
@@ -79,7 +86,7 @@ def curve(ax: Axes, runs: pd.DataFrame, x: str, y: str, style: Style, log: bool 
     """The mean of y against x, geometric if `log`, with its 95% band. Where runs hit the time limit, a time is only
     a lower bound: it gets a cross instead of a place on the line."""
     average: Callable[[Any], statistics.Estimate] = statistics.geometric_mean if log else statistics.mean
-    groups = runs.groupby(x)
+    groups = runs[runs["status"] != Status.FAILED].groupby(x)
     if not len(groups):
         return
     places = np.array([shown(x, value) for value in groups.groups])

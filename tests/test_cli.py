@@ -1,0 +1,143 @@
+import json
+import os
+import shutil
+import sys
+
+import numpy as np
+import pytest
+from harness import PLUGINS, UNRULY, geebench
+from oracles import SOLVERS
+
+from geebench import Problem, load, save, scenarios, solve
+from geebench.benchmark import cli, regression
+from geebench.benchmark.commands.check import OURS
+
+FLAGS = ["--noise", "-10 dBW", "--p-max", "1, 2 W", "--p-circuit", "500 mW"]
+PROBLEM = Problem(alpha=[[4], [2]], beta=[[[0], [0.2]], [[0.3], [0]]], noise=0.1, p_max=[1, 2], p_circuit=0.5)
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capfd):
+    """Runs the command line in this process, in a folder that holds gains.csv."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(cli.signal, "signal", lambda *_: None)
+    (tmp_path / "gains.csv").write_text("4,0.2\n0.3,2\n")
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["geebench", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return ending.value.code or 0, *capfd.readouterr()
+
+    return run
+
+
+def test_solve_prints_a_table_and_writes_its_files(call, tmp_path):
+    code, out, _ = call("solve", "gains.csv", *FLAGS, "--out", "s.mat", "--plot", "s.png")
+    expected = solve(PROBLEM)
+    assert code == 0
+    for text in (f"GEE: {expected.gee:.6g} bit/J", f"{expected.rates[1]:.4f}", "status: converged", "yes"):
+        assert text in out
+    np.testing.assert_allclose(load("s.mat").power, expected.power)
+    assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_json_is_all_that_is_on_standard_output(call):
+    save("three.npz", scenarios.uplink(users=3))
+    code, out, err = call("solve", "three.npz", "--json", "--solver", UNRULY, "--option", "vice=print")
+    assert (code, "more chatter" in err) == (0, True)
+    assert {"gee", "power", "rates", "status"} <= json.loads(out).keys()
+
+
+def test_a_stack_gives_a_solution_for_each_realisation(call):
+    problems = [scenarios.uplink(users=2, seed=seed) for seed in range(3)]
+    save("stack.h5", problems)
+    out = call("solve", "stack.h5", "--json", "--solver", "global", "--option", "gap=0.001", "--plot", "p.pdf")[1]
+    assert [entry["gee"] for entry in json.loads(out)] == [solve(p, "global", gap=0.001).gee for p in problems]
+    assert "A stack of 3 realisations" in call("solve", "stack.h5")[1]
+
+
+def test_a_solver_that_fails_exits_1_with_valid_json(call):
+    save("three.npz", scenarios.uplink(users=3))
+    code, out, err = call("solve", "three.npz", "--json", "--solver", UNRULY, "--option", "vice=raise")
+    assert (code, json.loads(out)["status"], json.loads(out)["gee"]) == (1, "failed", None)
+    assert "RuntimeError" in err
+
+
+@pytest.mark.parametrize(
+    ("arguments", "hint"),
+    [
+        (["solve", "gains.csv"], "--noise"),
+        (["solve", "absent.csv"], "no such file"),
+        (["solve", "gains.csv", *FLAGS, "--mu", "0,5"], "decimal comma"),
+        (["solve", "gains.csv", *FLAGS, "--solver", "serch"], "'search'"),
+        (["solve", "gains.csv", *FLAGS, "--solver", f"{PLUGINS}:Unruy"], "'Unruly'"),
+        (["solve", "gains.csv", *FLAGS, "--out", "gains.csv"], "is the input"),
+        (["solve", "gains.csv", *FLAGS, "--out", "s.xlsx"], "must end in"),
+        (["solve", "gains.csv", "--pmax", "1"], "--p-max"),
+        (["run", "complexty"], "'complexity'"),
+        (["run", "paper", "--jobs", "0"], "--jobs"),
+        (["report", "."], "results.sqlite"),
+        (["check", "--baseline", "gains.csv"], "not valid JSON"),
+        (["check", "--solver", UNRULY], "--update"),
+    ],
+)
+def test_a_users_mistake_is_one_line_and_exit_2(call, arguments, hint):
+    code, out, err = call(*arguments)
+    assert (code, out, len(err.splitlines())) == (2, "", 1)
+    assert hint in err
+
+
+def test_list_shows_solvers_options_and_studies(call):
+    out = call("list")[1]
+    assert all(word in out for word in (*SOLVERS, "effort=1.0", "optimality"))
+
+
+def test_help_loads_neither_cvxpy_nor_numba():
+    finished = geebench("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    assert (finished.returncode, "typer" in finished.stderr) == (0, True)
+    assert "numba" not in finished.stderr
+    assert "cvxpy" not in finished.stderr
+
+
+def test_every_solver_keeps_to_the_stored_baseline(call):
+    assert set(regression.read_baseline(OURS)["solvers"]) == set(SOLVERS)
+    code, out, _ = call("check")
+    assert code == 0, out
+
+
+def test_check_catches_a_solver_made_one_percent_worse(call):
+    code, out, _ = call("check", "--solver", f"{PLUGINS}:Worse")
+    assert (code, out.count("REGRESSION")) == (1, len(regression.CASES))
+    assert "(-1.0" in out
+
+
+@pytest.mark.parametrize(
+    ("change", "worse"),
+    [({"satisfied": 3}, True), ({"iterations": 200}, True), ({"status": "time_limit"}, True),
+     ({"upper_bound": 9.0}, True), ({"gee": 11.0}, False), ({"iterations": 50}, False)],
+)  # fmt: skip
+def test_what_moved_is_reported_and_only_a_loss_regresses(change, worse):
+    old = {"gee": 10.0, "status": "optimal", "satisfied": 4, "iterations": 100, "upper_bound": 10.1}
+    assert [found.worse for found in regression.changes(old, old | change)] == [worse]
+
+
+def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
+    shutil.copy(PLUGINS, "mine.py")
+    ours = OURS.read_bytes()
+    assert call("check", "--solver", "mine.py:Worse", "--update")[0] == 0
+    assert (
+        json.loads((tmp_path / "geebench-baseline.json").read_text())["solvers"]["pricing"]["solver"] == "mine.py:Worse"
+    )
+    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 7 problems.\n"), ours)
+
+
+def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):
+    (tmp_path / "rival-1.0.dist-info").mkdir()
+    (tmp_path / "rival-1.0.dist-info" / "METADATA").write_text("Metadata-Version: 2.1\nName: rival\nVersion: 1.0\n")
+    (tmp_path / "rival-1.0.dist-info" / "entry_points.txt").write_text("[geebench.solvers]\nrival = rival:Unruly\n")
+    shutil.copy(PLUGINS, tmp_path / "rival.py")
+    (tmp_path / "s.toml").write_text('drops = 2\nsolvers = ["rival"]')
+    finished = geebench("run", "s.toml", "--jobs", 2, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+    assert finished.returncode == 0, finished.stderr
+    assert (tmp_path / "out" / "s" / "results.csv").read_text().count("rival,converged") == 2
