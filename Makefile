@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
 
-.PHONY: install report test lint bench
+.PHONY: install report reports test lint bench
 
 # A strict editable install links each file, so it is made again when the list of files changes.
 install:
@@ -27,3 +27,12 @@ lint: install
 
 bench: install
 	$(BIN)/pytest --benchmark-only
+
+# Replaces the committed reports. The paper's rows are too many to commit.
+reports: install
+	for study in complexity optimality paper; do \
+		rm -rf out/fresh-$$study && $(BIN)/geebench run $$study --out out/fresh-$$study || exit; \
+		rm -rf reports/$$study && mkdir reports/$$study; \
+		cp -R out/fresh-$$study/README.md out/fresh-$$study/report.html out/fresh-$$study/figures reports/$$study; \
+		[ $$study = paper ] || cp out/fresh-$$study/results.csv reports/$$study; \
+	done
