@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
 
-.PHONY: install report reports test lint bench
+.PHONY: install kernels report reports test lint bench
 
 # A strict editable install links each file, so it is made again when the list of files changes.
 install:
@@ -14,7 +14,12 @@ install:
 		&& echo "$$state" > .venv/installed; \
 	fi
 
-report: install
+# The two families of kernels compile side by side, before any clock starts.
+kernels: install
+	@printf '%s\n' alg4 global | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
+	geebench.solve(geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5), sys.argv[1], time_limit=1)"
+
+report: kernels
 	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
 
 test: install
@@ -25,11 +30,11 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy -p geebench
 
-bench: install
+bench: kernels
 	$(BIN)/pytest --benchmark-only
 
 # Replaces the committed reports. The paper's rows are too many to commit.
-reports: install
+reports: kernels
 	for study in complexity optimality paper; do \
 		rm -rf out/fresh-$$study && $(BIN)/geebench run $$study --out out/fresh-$$study || exit; \
 		rm -rf reports/$$study && mkdir reports/$$study; \

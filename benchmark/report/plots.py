@@ -73,6 +73,11 @@ def panels(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
 
 
 def with_legend(figure: Figure) -> Figure:
+    """The finished figure. Minor ticks over many decades say nothing, and would take half the time to draw it."""
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high > 100 * low:
+            axis.minorticks_off()
     entries = {label: line for ax in figure.axes for line, label in zip(*ax.get_legend_handles_labels(), strict=True)}
     if CUT_OFF in entries:
         entries[CUT_OFF] = entries.pop(CUT_OFF)

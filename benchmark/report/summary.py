@@ -59,7 +59,8 @@ def part_sections(results: Results, sweeps: bool) -> list[Block]:
             continue
         blocks += [Heading(f"Part: {name}", 3)] * (len(results.axes) > 1)
         blocks += [Text(_described(results, name)), summary_table(results, runs)]
-        blocks.append(_profiles(f"profiles-{number}", runs, styles))
+        if runs["solver"].nunique() > 1 or len(results.solvers) == 1:  # a part's lone solver has nothing to rank with
+            blocks.append(_profiles(f"profiles-{number}", runs, styles))
         for axis in axes if sweeps else ():
             if runs[axis].nunique() > 1:
                 figure, panes = plots.panels(3)
