@@ -3,7 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from oracles import gradient_of, problems, published, rates_of
 
 from geebench import Problem, scenarios, solve
@@ -63,6 +63,7 @@ def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min):
 
 
 @given(problem=problems())
+@example(problem=scenarios.uplink(seed=[0, 67], xi_ratio=0.1))  # unchecked steps overshoot to and fro here
 def test_a_response_never_lowers_the_potential(problem):
     game, rules = started(problem, Alg3(), backed_off_power(problem))
     game.progress[0]["sweeps"], ratio, values = 0, game.progress[0]["ratio"], []

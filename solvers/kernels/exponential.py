@@ -6,7 +6,8 @@ The user maximises the concave utility (37) over powers above given floors and w
 
 Powers are always the image of scores under (16), or (35) with floors. A score moves along its marginal utility (17),
 net of the budget's multiplier, and the step is set by the curvature (38): it is the one that lands on the root of a
-model a / (b + p) of the benefit, which matches the true benefit's value and slope.
+model a / (b + p) of the benefit, which matches the true benefit's value and slope. The model can overshoot to and fro,
+so after the first few steps each is checked on the utility itself.
 """
 
 import math
@@ -21,6 +22,8 @@ from geebench.validation import Floats
 LEAST_SHARE = 1e-30  # of the budget: scores stay finite, so a silent subcarrier can come back
 LEAST_IDLE_SHARE = 1e-14  # the map never spends the whole budget
 CURVATURE_STEPS = 100
+BOLD_STEPS = 6  # taken unchecked: the utility costs more than a step, and nearly every response ends sooner
+HALVINGS = 40
 PLAIN_STEPS = 1000
 
 
@@ -32,12 +35,13 @@ class Learner(NamedTuple):
     benefit: Floats  # (N,): the marginal utility is benefit - price
     curvature: Floats  # (N,): -d benefit / d p
     aim: Floats  # (N,): power above the floor that the next step aims at
+    origin: Floats  # (N,): the powers before a checked step
 
 
 @brief
 def new_learner(users: int, subcarriers: int) -> Learner:
-    rows = np.zeros((5, subcarriers))
-    return Learner(new_link(subcarriers), np.empty((subcarriers, users)), rows[0], rows[1], rows[2], rows[3], rows[4])
+    rows, rest = np.zeros((6, subcarriers)), np.empty((subcarriers, users))
+    return Learner(new_link(subcarriers), rest, rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
 
 
 @kernel
@@ -119,15 +123,36 @@ def take_aim(learner: Learner, spare: float) -> float:
 
 
 @kernel
+def shorten_aim(learner: Learner, beta: Floats) -> float:
+    """Halve the step to `aim` while that raises the utility. Returns the sum of the new aim."""
+    power, value, spent = learner.link.power, -math.inf, 0.0
+    for n in range(len(beta)):
+        learner.origin[n], power[n] = power[n], learner.floor[n] + learner.aim[n]
+        spent += learner.aim[n]
+    for _ in range(HALVINGS):
+        before, value = value, utility(learner, beta)
+        if not value > before:
+            break
+        spent = 0.0
+        for n in range(len(beta)):
+            learner.aim[n], power[n] = power[n] - learner.floor[n], (power[n] + learner.origin[n]) / 2
+            spent += learner.aim[n]
+    return spent
+
+
+@kernel
 def learn(learner: Learner, beta: Floats, spare: float, accuracy: float) -> int:
     """Learn from the link's powers until a step gains less than `accuracy` nats. Returns the steps taken."""
     link = learner.link
     for step in range(CURVATURE_STEPS):
         differentiate(learner, beta)
-        idle = max(spare - take_aim(learner, spare), LEAST_IDLE_SHARE * spare)
-        gain = 0.0
+        spent, gain = take_aim(learner, spare), 0.0
         for n in range(len(beta)):
             gain += learner.curvature[n] * (learner.floor[n] + learner.aim[n] - link.power[n]) ** 2
+        if step >= BOLD_STEPS and gain > accuracy:
+            spent = shorten_aim(learner, beta)
+        idle = max(spare - spent, LEAST_IDLE_SHARE * spare)
+        for n in range(len(beta)):
             learner.score[n] = math.log(max(learner.aim[n], LEAST_SHARE * spare) / idle)
         exponential_map(learner, spare)
         if gain <= accuracy:
