@@ -9,7 +9,7 @@ import numpy as np
 
 from geebench.jit import Deadline
 from geebench.problem import Problem
-from geebench.scoring import LN2
+from geebench.scoring import LN2, measure
 from geebench.solvers.iterative import backed_off_power
 from geebench.solvers.kernels.demand import Demand, meet_rates
 from geebench.solvers.kernels.links import highest_rate, new_link
@@ -26,6 +26,7 @@ RESTARTS = 24
 ROUNDS = 40
 SOFT, FIRM = 3.0, 30.0  # the penalty's first stiffness
 GREEDY_TOLERANCE = 1e-3
+NEAR = 0.95  # of each minimum rate, from which a shortfall is worth mending
 SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the others' power
 
 
@@ -79,7 +80,18 @@ class Admission:
         demand = self.demand(served, ROOM)  # a wide margin is crossed much sooner than a narrow one is neared
         if greedy:
             demand = self.demand(served, self.margin, GREEDY_TOLERANCE)._replace(stiffness=FIRM)
-        return self.call(meet_rates, demand)[1]
+        return self.call(meet_rates, demand)[1] or self.holds(served) or (greedy and self.mend(served))
+
+    def holds(self, served: Bools) -> bool:
+        """Whether the market's powers will do, though the iteration fell short of its own, higher targets."""
+        rates = np.zeros(len(served))
+        measure(self.problem._block, self.market.power, rates, np.empty_like(served))
+        return bool((rates >= served * self.net.r_min * (1 + 0.1 * self.margin)).all())
+
+    def mend(self, served: Bools) -> bool:
+        """Close a small shortfall. The multiplier of a user near its highest rate is too large to be found in time."""
+        near = (self.rate >= NEAR * LN2 * served * self.net.r_min).all()
+        return bool(near) and self.attempt(served, self.market.power)
 
     def scattered(self, served: Bools) -> Floats:
         """A random start. A receiver's users keep to separate subcarriers while they can, but some spread thinly."""

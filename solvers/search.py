@@ -20,7 +20,7 @@ from geebench.solvers.kernels.ascent import FREE, Goal, ascend, cold_start
 from geebench.solvers.kernels.demand import meet_rates
 from geebench.solvers.kernels.market import Band, Market, new_market
 from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarriers
-from geebench.validation import Floats, real_number, whole_number
+from geebench.validation import Bools, Floats, real_number, whole_number
 
 # Trials at effort 1.
 TRIALS_PER_USER = 5  # on each subcarrier
@@ -39,6 +39,7 @@ REFINE_RATES = 1e-7
 ROUGH_RATES = 1e-4
 ROUGH_MARGIN = 3e-3
 STIFF = 100.0  # a penalty that keeps a feasible start from sliding into a region with no feasible point
+RIGID = (5e2, 1.5e3, 5e3, 1.5e4)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -184,10 +185,23 @@ class Exploration:
                 ratio, kept = found, (market.power.copy(), market.weight.copy(), market.multiplier.copy())
             if self.deadline.passed():
                 break
+        if ratio == 0:
+            self.edge_forward(admission, served, feasible)
         market.power[:], market.weight[:], market.multiplier[:] = kept
         for draws in self.whole_trials(RATE_TRIALS):
             ratio = admission.call(explore_rates, rough, ratio, draws)
         self.offer(market.power)
         fine = admission.demand(served, MARGIN, POLISH_RATES)
         admission.call(meet_rates, fine._replace(rounds=2 * ROUNDS, stiffness=STIFF))
+        if not admission.holds(served):
+            admission.mend(served)
         self.offer(market.power)
+
+    def edge_forward(self, admission: Admission, served: Bools, feasible: Floats) -> None:
+        """The last resort, where the feasible region is so thin that every ascent has slid out of it."""
+        market, rough = admission.market, admission.demand(served, ROUGH_MARGIN, ROUGH_RATES)
+        for stiffness in RIGID:
+            market.power[:], market.weight[:], market.multiplier[:] = feasible, 1.0, 0.0
+            admission.call(meet_rates, rough._replace(stiffness=stiffness))
+            if admission.holds(served) or admission.mend(served):
+                self.offer(market.power)

@@ -78,6 +78,14 @@ def test_search_meets_the_rates_wherever_slsqp_does_and_at_a_higher_gee(r_min):
     assert np.mean([ours.gee / theirs.gee for ours, theirs in pairs]) >= 1
 
 
+@pytest.mark.parametrize(("drop", "r_min"), [(44, 0.026), (104, 0.266), (983, 0.266)])
+def test_search_meets_rates_that_leave_little_room_under_binding_budgets(drop, r_min):
+    problem = scenarios.uplink(seed=[0, drop], r_min=r_min, p_max="-60 dBW")
+    ours, theirs = solve(problem), solve(problem, "alg4")
+    assert (ours.status, theirs.status) == ("converged", "converged")
+    assert ours.gee >= 0.95 * theirs.gee
+
+
 def test_search_serves_as_many_as_it_can_and_names_the_rest():
     # On one receiver and subcarrier, m users can each have an SINR of at most 1 / (m - 1): 0.4 admits three.
     gain = np.array([5.0, 4, 3, 2, 1]).reshape(5, 1, 1)
