@@ -7,3 +7,10 @@ from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Leave out the other kind of test, whose skips would bury the results."""
+    timing = config.getoption("benchmark_only")
+    config.hook.pytest_deselected(items=[item for item in items if ("benchmark" in item.fixturenames) != timing])
+    items[:] = [item for item in items if ("benchmark" in item.fixturenames) == timing]

@@ -55,7 +55,9 @@ def test_solve_many(benchmark, name, count, jobs):
     assert len(solutions) == count
 
 
-@pytest.mark.parametrize(("cases", "K"), [("gee", 10), ("sum-rate", 10), ("sum-rate", 20)])
+@pytest.mark.parametrize(
+    ("cases", "K"), [("gee", 10), ("sum-rate", 10), pytest.param("sum-rate", 20, marks=pytest.mark.long)]
+)
 def test_published(benchmark, cases, K):
     problems, _, nodes = zip(*(case for case in published(cases) if case[0].users == K), strict=True)
     benchmark.group, benchmark.name = "global on 50 published channels, gap = 0.001", f"{cases}, K = {K}"
@@ -68,12 +70,14 @@ def test_published(benchmark, cases, K):
     assert {solution.status for solution in solutions} == {"optimal"}
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("drops", [10_000, 100_000])
 @pytest.mark.parametrize("way", ["bare loop", "geebench run"])
-def test_runner(benchmark, way, tmp_path):
-    study = study_file(tmp_path, 'drops = 100_000\nsolvers = ["pricing"]')
+def test_runner(benchmark, way, drops, tmp_path):
+    study = study_file(tmp_path, f'drops = {drops}\nsolvers = ["pricing"]')
     ways = {
-        "bare loop": lambda: all(solve(scenarios.uplink(seed=[0, drop]), "pricing").gee for drop in range(100_000)),
+        "bare loop": lambda: all(solve(scenarios.uplink(seed=[0, drop]), "pricing").gee for drop in range(drops)),
         "geebench run": lambda: geebench("run", study, "--out", tmp_path / "out").returncode == 0,
     }
-    benchmark.group, benchmark.name = "100,000 runs of pricing", way
+    benchmark.group, benchmark.name = f"{drops:,} runs of pricing", way
     assert benchmark.pedantic(ways[way])

@@ -1,6 +1,7 @@
 """The paper report: its claims, and Section VI's figures and table from our runs."""
 
 import pandas as pd
+from matplotlib.ticker import LogFormatter
 
 from geebench.benchmark.report import claims, plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
@@ -74,6 +75,7 @@ def _figure_2(results: Results, styles: dict[str, plots.Style]) -> list[Block]:
         look = {"linestyle": XI_LINES[i], "marker": XI_MARKERS[i], "label": f"{count}: {meaning}"}
         plots.curve(ax, runs, "p_max", count, styles["alg3"] | look)
     plots.dress(ax, runs, "p_max", "iterations", log=True)
+    ax.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
     caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, with 95% bands."
     return [Picture("figure-2", caption, plots.with_legend(figure))]
 
