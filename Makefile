@@ -22,8 +22,8 @@ kernels: install
 report: kernels
 	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
 
-test: install
-	$(BIN)/pytest
+test: kernels
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: install
 	$(BIN)/ruff check .
