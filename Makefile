@@ -17,7 +17,7 @@ install:
 # The two families of kernels compile side by side, before any clock starts.
 kernels: install
 	@printf '%s\n' alg4 global | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
-	geebench.solve(geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5), sys.argv[1], time_limit=1)"
+	geebench.solve(geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5), sys.argv[1], time_limit=5)"
 
 report: kernels
 	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
