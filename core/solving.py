@@ -14,6 +14,7 @@ from geebench.validation import whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
+MOST_IN_THREADS = 5_000  # beyond this, queueing for the GIL between kernels costs more than starting processes
 
 
 @cache
@@ -50,9 +51,10 @@ def solve_many(
     cores = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs)
     size = min(max(len(todo) // (cores * CHUNKS_PER_JOB), 1), LARGEST_CHUNK)
     chunks = [todo[i : i + size] for i in range(0, len(todo), size)]
+    own = vars(type(method))  # not inherited: a subclass may not be safe in threads
     if cores == 1 or len(chunks) < 2:
         solved = [_solve_chunk(chunk, solver, options) for chunk in chunks]
-    elif vars(type(method)).get("_threaded"):  # not inherited: a subclass may not be safe in threads
+    elif own.get("_threaded") and ("_allocate_batch" in own or len(todo) <= MOST_IN_THREADS):
         from concurrent.futures import ThreadPoolExecutor
 
         with ThreadPoolExecutor(cores) as pool:

@@ -139,6 +139,14 @@ def test_solve_many_gives_what_solve_gives(name):
         assert np.array_equal(solution.history, alone.history)
 
 
+def test_a_long_list_goes_to_processes_with_the_same_results(monkeypatch):
+    many = [scenarios.uplink(seed=seed) for seed in range(8)]
+    alone = [solve(problem, effort=0.5).gee for problem in many]
+    monkeypatch.setattr("geebench.solving.MOST_IN_THREADS", 4)
+    monkeypatch.setattr("geebench.solvers.search.Exploration", None)  # so that only another process can solve
+    assert [solution.gee for solution in solve_many(many, jobs=2, effort=0.5)] == alone
+
+
 def test_importing_geebench_loads_no_heavy_library():
     code = "import sys, geebench; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
