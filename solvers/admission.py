@@ -73,14 +73,18 @@ class Admission:
                 raise
             return work.result()
 
+    def start_from(self, power: Floats, demand: Demand) -> tuple[float, bool]:
+        """`meet_rates` from these powers, with no multipliers."""
+        self.market.power[:], self.market.weight[:], self.market.multiplier[:] = power, 1.0, 0.0
+        return self.call(meet_rates, demand)
+
     def attempt(self, served: Bools, power: Floats, greedy: bool = False) -> bool:
         """Lessening the shortfall alone can stall with two users just short on one subcarrier. A greedy attempt also
         seeks GEE, which favours uneven shares and so pulls them apart."""
-        self.market.power[:], self.market.weight[:], self.market.multiplier[:] = power, 1.0, 0.0
         demand = self.demand(served, ROOM)  # a wide margin is crossed much sooner than a narrow one is neared
         if greedy:
             demand = self.demand(served, self.margin, GREEDY_TOLERANCE)._replace(stiffness=FIRM)
-        return self.call(meet_rates, demand)[1] or self.holds(served) or (greedy and self.mend(served))
+        return self.start_from(power, demand)[1] or self.holds(served) or (greedy and self.mend(served))
 
     def holds(self, served: Bools) -> bool:
         """Whether the market's powers will do, though the iteration fell short of its own, higher targets."""

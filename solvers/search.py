@@ -17,7 +17,7 @@ from geebench.solution import Allocation, Status
 from geebench.solvers.admission import FIRM, MARGIN, RESTARTS, ROUNDS, SOFT, Admission, rates_alone
 from geebench.solvers.iterative import WORK_PER_CALL, Startable, unit_free
 from geebench.solvers.kernels.ascent import FREE, Goal, ascend, cold_start
-from geebench.solvers.kernels.demand import meet_rates
+from geebench.solvers.kernels.demand import Demand, meet_rates
 from geebench.solvers.kernels.market import Band, Market, new_market
 from geebench.solvers.kernels.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarriers
 from geebench.validation import Bools, Floats, real_number, whole_number
@@ -39,7 +39,7 @@ REFINE_RATES = 1e-7
 ROUGH_RATES = 1e-4
 ROUGH_MARGIN = 3e-3
 STIFF = 100.0  # a penalty that keeps a feasible start from sliding into a region with no feasible point
-RIGID = (5e2, 1.5e3, 5e3, 1.5e4)
+RIGID = (5e2, 1.5e3, 5e3, 1.5e4)  # where STIFF is not enough; a stiffer one slides less but also climbs less
 
 
 @dataclass(kw_only=True, eq=False)
@@ -179,14 +179,13 @@ class Exploration:
         ratio, kept = 0.0, (feasible, np.ones(len(served)), np.zeros(len(served)))
         starts = (feasible, STIFF), (admission.level, SOFT), (admission.balanced, FIRM), (self.unconstrained, SOFT)
         for power, stiffness in starts:
-            market.power[:], market.weight[:], market.multiplier[:] = power, 1.0, 0.0
-            found, met = admission.call(meet_rates, rough._replace(stiffness=stiffness))
+            found, met = admission.start_from(power, rough._replace(stiffness=stiffness))
             if met and found > ratio:
                 ratio, kept = found, (market.power.copy(), market.weight.copy(), market.multiplier.copy())
             if self.deadline.passed():
                 break
         if ratio == 0:
-            self.edge_forward(admission, served, feasible)
+            self.edge_forward(admission, served, feasible, rough)
         market.power[:], market.weight[:], market.multiplier[:] = kept
         for draws in self.whole_trials(RATE_TRIALS):
             ratio = admission.call(explore_rates, rough, ratio, draws)
@@ -197,11 +196,9 @@ class Exploration:
             admission.mend(served)
         self.offer(market.power)
 
-    def edge_forward(self, admission: Admission, served: Bools, feasible: Floats) -> None:
+    def edge_forward(self, admission: Admission, served: Bools, feasible: Floats, rough: Demand) -> None:
         """The last resort, where the feasible region is so thin that every ascent has slid out of it."""
-        market, rough = admission.market, admission.demand(served, ROUGH_MARGIN, ROUGH_RATES)
         for stiffness in RIGID:
-            market.power[:], market.weight[:], market.multiplier[:] = feasible, 1.0, 0.0
-            admission.call(meet_rates, rough._replace(stiffness=stiffness))
+            admission.start_from(feasible, rough._replace(stiffness=stiffness))
             if admission.holds(served) or admission.mend(served):
-                self.offer(market.power)
+                self.offer(admission.market.power)
