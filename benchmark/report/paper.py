@@ -52,7 +52,9 @@ def _drops(runs: pd.DataFrame) -> str:
 def _by_xi(ax: plots.Axes, runs: pd.DataFrame, measure: str, styles: dict[str, plots.Style]) -> None:
     for i, (xi, group) in enumerate(runs.groupby("xi_ratio")):
         for label, own in group.groupby("solver", sort=False):
-            look = {"linestyle": XI_LINES[i % 4], "marker": XI_MARKERS[i % 4], "fillstyle": "none"}
+            look: plots.Style = {"linestyle": XI_LINES[i % 4], "marker": XI_MARKERS[i % 4], "fillstyle": "none"}
+            if label == "sfp":  # it ends where alg3 does, and is drawn thin so that both show
+                look |= {"linewidth": 0.6, "markersize": 2}
             name = f"{styles[label]['label']}, {setting('xi_ratio', xi)}"
             plots.curve(ax, own, "p_max", measure, styles[label] | look | {"label": name})
     plots.dress(ax, runs, "p_max", measure)
