@@ -28,6 +28,7 @@ test: kernels
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy -p geebench
 
 bench: kernels

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from geebench.baselines import conic
 from geebench.errors import InputError
-from geebench.problem import Problem
+from geebench.problem import Problem, arrays_of
 from geebench.scoring import LN2, RATE_TOLERANCE, checked_power, interference_of
-from geebench.solvers.kernels.game import Game
-from geebench.solvers.kernels.links import Link, highest_rate, new_link
-from geebench.solvers.kernels.responses import power_floors
-from geebench.solvers.learning import Alg4, OutsideTest, sinr_targets
+from geebench.solvers.learning.algorithms import Alg4, OutsideTest, sinr_targets
+from geebench.solvers.learning.game import Game
+from geebench.solvers.learning.responses import power_floors
+from geebench.solvers.shared.links import Link, highest_rate, new_link
 from geebench.validation import Floats, whole_number
 
 
@@ -57,7 +57,7 @@ def _link(problem: Problem, power: ArrayLike, user: int) -> Link:
         raise InputError(f"user is {user}; expected an index from 0 to {problem.users - 1}")
     link = new_link(problem.subcarriers)
     link.alpha[:], link.xi[:] = problem.alpha[user], problem.xi[user]
-    link.interference[:] = interference_of(problem._network, checked_power("power", problem, power))[user]
+    link.interference[:] = interference_of(arrays_of(problem), checked_power("power", problem, power))[user]
     return link
 
 

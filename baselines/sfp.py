@@ -16,8 +16,9 @@ from geebench.jit import Deadline
 from geebench.problem import Problem
 from geebench.scoring import LN2, rank, score
 from geebench.solution import Allocation, Status
-from geebench.solvers.admission import feasible_start
-from geebench.solvers.iterative import Iterative, backed_off_power
+from geebench.solvers.shared.feasibility import feasible_start
+from geebench.solvers.shared.options import Iterative
+from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats
 
 DINKELBACH_STEPS = 20

@@ -13,7 +13,8 @@ from geebench.jit import Deadline
 from geebench.problem import Problem
 from geebench.scoring import LN2, rank, within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.iterative import Iterative, backed_off_power, unit_free
+from geebench.solvers.shared.options import Iterative
+from geebench.solvers.shared.starts import backed_off_power, unit_free
 from geebench.validation import Floats
 
 SILENT = 1e-4  # a link is as good as off when no receiver hears it above this share of its noise
@@ -85,7 +86,7 @@ class Slsqp(Iterative):
         problem = unit_free(problem)
         deadline, start, model = Deadline(self.time_limit), self.given_start(problem), LogModel(problem)
         if not model.live.any():
-            return Allocation(np.zeros(problem._shape))
+            return Allocation(np.zeros(problem.shape))
         level = backed_off_power(problem)
         loudest = np.maximum((model.beta / model.noise[:, None]).max(axis=0), model.alpha / model.noise)[model.live]
         lowest = np.log(np.minimum(SILENT / loudest, level[model.live] * SILENT**2))

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from geebench.problem import Problem
+from geebench.problem import Problem, arrays_of
 from geebench.scoring import LN2, RATE_TOLERANCE, interference_of, within_budgets
 from geebench.validation import Bools, Floats
 
@@ -22,7 +22,7 @@ RATE_MARGIN = 1e-7  # nats; the back ends meet a constraint to about 1e-8
 
 class Surrogate:
     def __init__(self, problem: Problem, constrained: Bools) -> None:
-        K, N = problem._shape
+        K, N = problem.shape
         self.problem, self.constrained = problem, np.flatnonzero(constrained)
         self.noise, self.mu, self.p_max = problem.noise, problem.mu, problem.p_max
         self.r_min = problem.r_min[self.constrained] * LN2
@@ -39,7 +39,7 @@ class Surrogate:
         """Draw the tangents at `power`."""
         problem = self.problem
         self.power = power
-        unwanted = interference_of(problem._network, power) + problem.xi * power
+        unwanted = interference_of(arrays_of(problem), power) + problem.xi * power
         self.total = unwanted + problem.alpha * power
         self.rates = np.log1p(problem.alpha * power / unwanted).sum(axis=1)
         self.slope = self.unwanted / unwanted[:, None, :]  # of user k's linearised term, in p[l, n]

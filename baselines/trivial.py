@@ -2,7 +2,7 @@
 
 from geebench.problem import Problem
 from geebench.solver import Solver
-from geebench.solvers.iterative import uniform_power
+from geebench.solvers.shared.starts import uniform_power
 from geebench.validation import Floats
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from geebench import registry, scenarios
 from geebench.benchmark.study import FILES, SCENARIOS, Entry, Part, Point, Study
+from geebench.problem import arrays_of
 from geebench.solver import Solver, options_of
 from geebench.sources import source_digest
 
@@ -49,7 +50,9 @@ def series_of(study: Study) -> Iterator[Series]:
 def _problem_record(part: Part) -> dict[str, Any]:
     record = {"scenario": part.scenario, "axes": sorted(part.sweep), "time_limit": part.time_limit}
     if part.scenario == FILES:
-        return record | {"data": [hashlib.sha256(problem._block.data).hexdigest()[:12] for problem in part.problems]}
+        return record | {
+            "data": [hashlib.sha256(arrays_of(problem).block.data).hexdigest()[:12] for problem in part.problems]
+        }
     parameters = inspect.signature(SCENARIOS[part.scenario]).parameters
     settings = {name: part.settings.get(name, p.default) for name, p in parameters.items() if name not in part.sweep}
     return record | settings | {"seed": part.seed, "code": source_digest(scenarios.__name__)}

@@ -17,6 +17,7 @@ from geebench.benchmark.store import Store
 from geebench.benchmark.study import Study
 from geebench.benchmark.worker import Batch
 from geebench.errors import InputError, describe
+from geebench.problem import arrays_of
 from geebench.solver import options_of
 from geebench.sources import source_files
 
@@ -92,7 +93,7 @@ def _portion(backlog: deque[Backlog], slots: int) -> Backlog:
     item = backlog.popleft()
     size = min(LARGEST_BATCH, math.ceil(len(item.drops) / (slots if len(backlog) < slots else 1)))
     if problems := item.series.part.problems:
-        size = min(size, max(BATCH_BYTES // problems[item.drops[0]]._block.nbytes, 1))
+        size = min(size, max(BATCH_BYTES // arrays_of(problems[item.drops[0]]).block.nbytes, 1))
     if size < len(item.drops):
         backlog.appendleft(item._replace(drops=item.drops[size:]))
     return item._replace(drops=item.drops[:size])

@@ -107,7 +107,7 @@ class Sandbox:
         cause = (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
         if math.isnan(seconds):
             raise InputError(f"a worker {'hung' if self.expired else f'died ({cause})'} while loading {batch.spec}")
-        shape = draw(batch.scenario, batch.settings, batch.seed, drop, batch.problems.get(drop))._shape
+        shape = draw(batch.scenario, batch.settings, batch.seed, drop, batch.problems.get(drop)).shape
         if self.expired:
             return Run(drop, str(Status.TIME_LIMIT), seconds, f"stopped at the limit of {batch.time_limit:g} s", *shape)
         return Run(drop, str(Status.FAILED), seconds, f"its process crashed ({cause})", *shape)

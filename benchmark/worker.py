@@ -149,7 +149,7 @@ def measured(kind: type[Solver], options: dict[str, Any], problem: Problem, drop
         solution = solve(problem, kind, **options)
         return _run_of(solution, drop, time.perf_counter() - began)
     except BaseException as error:
-        return Run(drop, str(Status.FAILED), time.perf_counter() - began, _text(describe(error)), *problem._shape)
+        return Run(drop, str(Status.FAILED), time.perf_counter() - began, _text(describe(error)), *problem.shape)
 
 
 def _text(message: object) -> str:

@@ -26,6 +26,7 @@ class Network(NamedTuple):
     p_circuit: Floats  # (K,), W
     bandwidth: float  # Hz
     static_power: float  # W
+    block: Floats  # all of the above; the cheapest form to hand to a kernel, which unpacks it
 
 
 def blank(users: int, receivers: int, subcarriers: int, bandwidth: float, static_power: float) -> Floats:
@@ -45,5 +46,5 @@ def unpack(block: Floats) -> Network:
     gain = block[HEADER:links_at].reshape((N, K, J))
     serving = users[3].view(np.int64)
     return Network(
-        gain, serving, links[0], links[1], links[2], links[3], users[0], users[1], users[2], block[3], block[4]
+        gain, serving, links[0], links[1], links[2], links[3], users[0], users[1], users[2], block[3], block[4], block
     )

@@ -99,7 +99,7 @@ class Problem:
 
     @property
     def _network(self) -> Network:
-        """For our own kernels. What a caller gets are fresh views, whose shape or type it may change at will."""
+        """What a caller gets are fresh views of these, whose shape or type it may change at will."""
         views = self._views or unpack(self._block)
         object.__setattr__(self, "_views", views)
         return views
@@ -111,6 +111,11 @@ class Problem:
     @property
     def subcarriers(self) -> int:
         return self._shape[1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(K, N), the shape of an allocation."""
+        return self._shape
 
     @property
     def alpha(self) -> Floats:
@@ -183,6 +188,18 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem(users={self.users}, subcarriers={self.subcarriers})"
+
+
+def arrays_of(problem: Problem) -> Network:
+    """The problem as kernels take it: the one way to its arrays from outside `core`."""
+    return problem._network
+
+
+def with_block(problem: Problem, block: Floats) -> Problem:
+    """A problem of the same form, from a changed copy of its block."""
+    changed = Problem.__new__(Problem)
+    changed.__setstate__((block.tobytes(), problem._has_receivers))
+    return changed
 
 
 def _shared_receivers(alpha: Floats, beta: Floats) -> tuple[Floats, Ints]:

@@ -17,16 +17,27 @@ class Solver(ABC):
     name: ClassVar[str] = ""
     # False says that the method ignores r_min, so that an unmet rate does not change its status.
     handles_rates: ClassVar[bool] = True
-    # True where nearly all the work is in kernels that release the GIL: `solve_many` then uses threads.
-    _threaded: ClassVar[bool] = False
 
     @abstractmethod
     def allocate(self, problem: Problem) -> ArrayLike | Allocation:
         """(K, N) powers in watts, alone or in an Allocation."""
 
-    def _allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
+
+class BuiltIn(Solver):
+    """The internal contract: what `solve_many` may ask of our own solvers. Neither member is inherited, since a
+    subclass may change what `allocate` does."""
+
+    # True where nearly all the work is in kernels that release the GIL: `solve_many` then uses threads.
+    threaded: ClassVar[bool] = False
+
+    def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         """All the answers from one kernel call, for a solver so fast that the call itself matters."""
         return None
+
+
+def declares(solver: Solver, member: str) -> bool:
+    """Whether the solver's own class sets this member of BuiltIn."""
+    return isinstance(solver, BuiltIn) and bool(vars(type(solver)).get(member))
 
 
 def options_of(solver: type[Solver]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from geebench.errors import InputError
 from geebench.problem import Problem
 from geebench.registry import SolverLike, create
 from geebench.solution import Solution
-from geebench.solver import Solver
+from geebench.solver import declares
 from geebench.validation import whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
@@ -51,10 +51,9 @@ def solve_many(
     cores = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs)
     size = min(max(len(todo) // (cores * CHUNKS_PER_JOB), 1), LARGEST_CHUNK)
     chunks = [todo[i : i + size] for i in range(0, len(todo), size)]
-    own = vars(type(method))  # not inherited: a subclass may not be safe in threads
     if cores == 1 or len(chunks) < 2:
         solved = [_solve_chunk(chunk, solver, options) for chunk in chunks]
-    elif own.get("_threaded") and ("_allocate_batch" in own or len(todo) <= MOST_IN_THREADS):
+    elif declares(method, "threaded") and (declares(method, "allocate_batch") or len(todo) <= MOST_IN_THREADS):
         from concurrent.futures import ThreadPoolExecutor
 
         with ThreadPoolExecutor(cores) as pool:
@@ -68,9 +67,9 @@ def solve_many(
 
 
 def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[str, Any]) -> list[Solution]:
-    method: Solver = create(solver, options)
+    method: Any = create(solver, options)
     began = perf_counter()
-    answers = method._allocate_batch(problems) if vars(type(method)).get("_threaded") else None
+    answers = method.allocate_batch(problems) if declares(method, "allocate_batch") else None
     if answers is None:
         return [solve(problem, solver, **options) for problem in problems]
     from geebench.scoring import score_many

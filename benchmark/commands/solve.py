@@ -77,7 +77,7 @@ def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> So
     except (Exception, SystemExit) as error:
         if isinstance(error, InputError) and kind.__module__.startswith("geebench."):
             raise
-        failed = score(problem, Allocation(np.full(problem._shape, math.nan)))
+        failed = score(problem, Allocation(np.full(problem.shape, math.nan)))
         failed.message = describe(error)
         return failed
 
@@ -123,7 +123,7 @@ def solve_file(
 
 
 def _print_one(problem: Problem, solution: Solution) -> None:
-    K, N = problem._shape
+    K, N = problem.shape
     each = range(N if 1 < N <= WIDEST else 0)
     rows = [
         [str(k), f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each), f"{rate:.4f}", "yes" if met else "no"]
@@ -139,7 +139,7 @@ def _print_one(problem: Problem, solution: Solution) -> None:
 
 def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
     rows = [
-        [str(r), *map(str, problem._shape), f"{s.gee:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
+        [str(r), *map(str, problem.shape), f"{s.gee:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
          str(s.satisfied.sum()), str(s.status)]
         for r, (problem, s) in enumerate(zip(problems, solutions, strict=True))
     ]  # fmt: skip

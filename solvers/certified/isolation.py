@@ -1,0 +1,40 @@
+"""The GEE with no interference and no minimum rates: a bound that costs almost nothing, at any size."""
+
+import math
+
+from geebench.jit import allocating
+from geebench.network import Network
+from geebench.scoring import BUDGET_TOLERANCE
+from geebench.solvers.certified.boxes import ROUNDING
+from geebench.solvers.shared.links import link_rate, new_link, power_at, water_fill
+
+DINKELBACH_STEPS = 100
+
+
+@allocating
+def isolated_bound(net: Network) -> float:
+    """In nats per joule and hertz. Each step's bound comes from the Lagrangian, so it holds however rough the step."""
+    N, K = net.alpha.shape
+    link, ratio, bound = new_link(N), 0.0, math.inf
+    for _ in range(DINKELBACH_STEPS):
+        rate, consumed, most, size = 0.0, net.static_power, -ratio * net.static_power, ratio * net.static_power
+        for k in range(K):
+            budget = net.p_max[k] * (1 + BUDGET_TOLERANCE)
+            for n in range(N):
+                link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
+                link.price[n] = ratio * net.mu[n, k]
+            multiplier = water_fill(link, N, 1.0, budget, 0.0)
+            rate += link_rate(link, N)
+            paid = 0.0
+            for n in range(N):
+                consumed += net.mu[n, k] * link.power[n]
+                price = link.price[n] + multiplier
+                link.power[n] = min(power_at(link.alpha[n], link.xi[n], link.interference[n], 1 / price), budget)
+                paid += price * link.power[n]
+            earned = link_rate(link, N) + multiplier * budget
+            most, size = most + earned - paid, size + earned + paid
+        bound = min(bound, ratio + max(most + ROUNDING * size, 0.0) / net.static_power)
+        if not rate / consumed > ratio * (1 + ROUNDING):
+            break
+        ratio = rate / consumed
+    return bound

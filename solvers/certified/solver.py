@@ -1,0 +1,182 @@
+"""`global`: the regions of powers, and the prices that bound each."""
+
+import heapq
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geebench.jit import Deadline
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import LN2
+from geebench.solution import Allocation, Status
+from geebench.solvers.certified.columns import DRAWS, improve_columns
+from geebench.solvers.certified.isolation import isolated_bound
+from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
+from geebench.solvers.certified.tree import NODES, OPEN, PLANTED, ceilings, grow, new_tree
+from geebench.solvers.search.solver import Exploration, out_of_reach
+from geebench.solvers.shared.options import WORK_PER_CALL, Startable
+from geebench.validation import Floats, real_number
+
+STORE_BYTES = 128 * 2**20  # for the boxes, and as much again for the regions
+MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
+SEARCH_EFFORT = 2.0
+FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
+AIM = 0.999  # of the gap, so that rounding cannot reopen it
+CLEARANCE = 1e-6  # a bound stays this far above the GEE, so that it survives a check in single precision
+REACH = 0.25  # a region that cannot be closed is bounded this share of its own gap above what its columns reach
+GOOD_ENOUGH = 0.6  # of the room that the best multipliers could leave
+SMOOTHING = 0.4  # of the way from the best multipliers so far to the linear program's
+COLUMN_TRIALS = 2  # per user
+MOST_COLUMNS = 400
+
+
+@dataclass(kw_only=True, eq=False)
+class Global(Startable):
+    """Branch and bound. `optimal` means upper_bound <= gee * (1 + gap); `iterations` counts the boxes bounded."""
+
+    name = "global"
+
+    gap: float = 0.01
+    time_limit: float | None = 60.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.gap = real_number("gap", self.gap)
+
+    def allocate(self, problem: Problem) -> Allocation:
+        deadline = Deadline(self.time_limit)
+        search = Exploration(problem, SEARCH_EFFORT, 0, Deadline(self.time_limit and FIRST_SHARE * self.time_limit))
+        search.run(self.given_start(problem))
+        search.deadline = deadline
+        if search.standing[0] < problem.users and (reason := out_of_reach(problem)):
+            return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
+        proof = Proof(search, self.gap)
+        bound, message = isolated_bound(arrays_of(problem)), ""
+        if bound > proof.target and problem.users * search.best.size > MOST_COEFFICIENTS:
+            message = f"K * K * N is above {MOST_COEFFICIENTS:,}, so the bound ignores interference"
+        elif bound > proof.target or not proof.feasible:
+            bound = proof.run(bound)
+        counts = {"regions": proof.regions}
+        if bound == -math.inf and not proof.feasible:
+            message = "no powers meet every minimum rate"
+            return Allocation(search.best, Status.INFEASIBLE, proof.nodes, search.history, counts, message=message)
+        bound = max(bound, proof.incumbent * (1 + min(CLEARANCE, self.gap / 2)))
+        if proof.feasible and bound <= proof.incumbent * (1 + self.gap):
+            status = Status.OPTIMAL
+        elif deadline.passed():
+            status = Status.TIME_LIMIT
+        else:
+            status, message = Status.ITERATION_LIMIT, message or "rounding or memory allows no tighter bound"
+        upper_bound = bound * problem.bandwidth / LN2
+        return Allocation(search.best, status, proof.nodes, search.history, counts, upper_bound, message)
+
+
+@dataclass(order=True)
+class Region:
+    priority: float  # minus its bound
+    limits: Floats = field(compare=False)  # (N, 2, K)
+    columns: Floats = field(compare=False)  # (C, N, K)
+    multipliers: Multipliers = field(compare=False)
+
+
+class Proof:
+    def __init__(self, search: Exploration, gap: float) -> None:
+        self.search, self.problem, self.gap, self.deadline = search, search.problem, gap, search.deadline
+        self.nodes, self.regions = 1, 0  # the bound without interference counts as a node
+
+    @property
+    def feasible(self) -> bool:
+        return self.search.standing[0] == self.problem.users
+
+    @property
+    def incumbent(self) -> float:
+        return self.search.standing[1] * LN2 / self.problem.bandwidth if self.feasible else 0.0
+
+    @property
+    def target(self) -> float:
+        return self.incumbent * (1 + AIM * self.gap)
+
+    def run(self, bound: float) -> float:
+        """Lower `bound` until it meets the target or time is up. Minus infinity proves that nothing is feasible."""
+        model, K = Model(self.problem), self.problem.users
+        none = Multipliers(np.zeros(K), np.zeros(K))
+        queue, closed, stored = [Region(-bound, model.whole_region(), self.search.best.T[None], none)], -math.inf, 0
+        while queue and not self.deadline.passed() and stored < STORE_BYTES:
+            if self.feasible and -queue[0].priority <= self.target:
+                break
+            region = heapq.heappop(queue)
+            stored -= region.limits.nbytes + region.columns.nbytes
+            if (limits := model.tightened(region.limits)) is None:
+                continue
+            self.regions += 1
+            relaxation = Relaxation(model, limits, region.columns)
+            bound, multipliers, mixture = self.bound_region(relaxation, region.multipliers, -region.priority)
+            halves = relaxation.halves(mixture) if mixture and bound > self.target else []
+            if mixture and halves:
+                columns = mixture.power[np.argsort(-mixture.share, axis=0)[: 2 * K + 4], np.arange(len(limits))]
+                for half in halves:
+                    heapq.heappush(queue, Region(-bound, half, columns, multipliers))
+                    stored += half.nbytes + columns.nbytes
+            else:
+                closed = max(closed, bound)
+        return max([closed, *(-region.priority for region in queue)])
+
+    def bound_region(
+        self, relaxation: Relaxation, best: Multipliers, bound: float
+    ) -> tuple[float, Multipliers, Mixture | None]:
+        """The region's bound, the multipliers behind it, and the mixture that stands in the way of a lower one."""
+        mixture = None
+        level = self.target
+        self.improve_columns(relaxation, level, best)
+        room = (level - self.incumbent) * relaxation.model.static_power
+        while not self.deadline.passed():
+            estimate = relaxation.estimate(level, best)
+            crowded = len(relaxation.power) > MOST_COLUMNS
+            if estimate < -GOOD_ENOUGH * room or crowded:
+                found, finished = self.bound_lagrangian(relaxation, level, best, max(-estimate, room / 2))
+                bound = min(bound, found)
+                if crowded or (finished and (mixture or bound <= self.target)):
+                    break
+            self.search.refine(relaxation.best_columns(level, best)[0].T)
+            if (mixture := relaxation.mix()) is None:
+                return min(bound, self.bound_lagrangian(relaxation, level, best, room)[0]), best, None
+            level = max(self.target, mixture.ratio + REACH * (mixture.ratio - self.incumbent))
+            if level >= bound and self.regions > 1:
+                break
+            room = -relaxation.estimate(level, mixture.multipliers)
+            trial = best.towards(mixture.multipliers, SMOOTHING)
+            self.improve_columns(relaxation, level, trial)
+            best = min(trial, best, key=lambda multipliers: relaxation.estimate(level, multipliers))
+        if mixture and bound > self.target and not self.deadline.passed():
+            self.search.refine(np.einsum("cn,cnk->kn", mixture.share, mixture.power))
+        return bound, best, mixture
+
+    def improve_columns(self, relaxation: Relaxation, level: float, multipliers: Multipliers) -> None:
+        points = relaxation.best_columns(level, multipliers)[0]
+        trials = min(COLUMN_TRIALS * self.problem.users, WORK_PER_CALL // relaxation.model.beta.size)
+        if trials:
+            improve_columns(relaxation.terms(level, multipliers), points, self.search.rng.random((trials, DRAWS)))
+        relaxation.add(points)
+
+    def bound_lagrangian(
+        self, relaxation: Relaxation, level: float, multipliers: Multipliers, room: float
+    ) -> tuple[float, bool]:
+        """Try to show that the Lagrangian exceeds its estimate by less than `room`. Returns a bound on the region's
+        GEE, and False if a better column turned up instead."""
+        model, (N, K) = relaxation.model, relaxation.model.alpha.shape
+        terms, (points, values) = relaxation.terms(level, multipliers), relaxation.best_columns(level, multipliers)
+        allowance = AIM * room / N
+        capacity = max(STORE_BYTES // (8 * (3 * K + 6)), 4 * N)
+        tree = new_tree(capacity, values + allowance, values + allowance / 2, points)
+        alarmed = False
+        while not alarmed and (tree.tally[OPEN] or tree.tally[PLANTED] < N) and not self.deadline.passed():
+            alarmed = grow(terms, tree, max(WORK_PER_CALL // (4 * K * K + 400), 1))
+        self.nodes += int(tree.tally[NODES])
+        if alarmed:
+            relaxation.add(points)
+        most = float(ceilings(tree).sum()) + relaxation.constant(level, multipliers)
+        if most >= 0:
+            return level + most / model.static_power, not alarmed
+        bound = level + most / (model.static_power + float((model.mu * relaxation.region[:, 1]).sum()))
+        return (bound if bound >= 0 else -math.inf), True

@@ -1,0 +1,56 @@
+"""The options that solvers share: where to start, and when to stop."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from geebench.errors import unknown
+from geebench.problem import Problem
+from geebench.scoring import checked_power, within_budgets
+from geebench.solution import Solution
+from geebench.solver import BuiltIn
+from geebench.solvers.shared.starts import uniform_power
+from geebench.validation import Floats, real_number, whole_number
+
+Start = ArrayLike | Solution | None
+
+# Kernels return to Python, for Ctrl-C and the time limit, after about this many link updates.
+WORK_PER_CALL = 4_000_000
+
+
+@dataclass(kw_only=True, eq=False)
+class Startable(BuiltIn):
+    """start: (K, N) powers, a Solution, "uniform" (the whole budget, spread evenly) or None (the solver's choice).
+    time_limit: seconds, or None.
+    """
+
+    start: Start = None
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.start, str) and self.start != "uniform":
+            raise unknown("start", self.start, ["uniform"])
+        if self.time_limit is not None:
+            real_number("time_limit", self.time_limit)
+
+    def given_start(self, problem: Problem) -> Floats | None:
+        """A copy of the caller's start, with dead links silent."""
+        if self.start is None:
+            return None
+        if isinstance(self.start, str):
+            return uniform_power(problem)
+        power = checked_power("start", problem, self.start.power if isinstance(self.start, Solution) else self.start)
+        return within_budgets(problem, power * (problem.alpha > 0))
+
+
+@dataclass(kw_only=True, eq=False)
+class Iterative(Startable):
+    """tolerance: the relative gain of an iteration at which it stops."""
+
+    tolerance: float = 1e-6
+    max_iterations: int = 100_000
+
+    def __post_init__(self) -> None:
+        Startable.__post_init__(self)
+        self.tolerance = real_number("tolerance", self.tolerance)
+        self.max_iterations = whole_number("max_iterations", self.max_iterations)

@@ -1,0 +1,82 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from oracles import gee_of, gradient_of, random_problem, rates_of
+
+from geebench import scenarios, solve
+from geebench.baselines import conic, feasibility_test, floors_fit, water_filling_test
+from geebench.baselines.feasibility import RateProgram
+from geebench.baselines.slsqp import LogModel
+from geebench.baselines.surrogate import Surrogate
+from geebench.solvers.shared.links import highest_rate, new_link
+from geebench.solvers.shared.starts import backed_off_power
+
+
+@pytest.mark.parametrize("backend", ["CLARABEL", "ECOS", "SCS"])
+@pytest.mark.parametrize("r_min", [0, 0.266])
+def test_sfp_ascends_to_a_point_that_slsqp_cannot_better(backend, r_min):
+    problem = scenarios.uplink(users=6, subcarriers=2, seed=1, r_min=r_min)
+    solution = solve(problem, "sfp", backend=backend)
+    assert solution.status == "converged"
+    assert (np.diff(solution.history) >= 0).all()
+    assert solution.gee >= 0.999 * solve(problem, "slsqp", start=solution).gee
+
+
+def test_the_surrogate_touches_the_rates_from_below():
+    problem, rng = random_problem(3, 4, 3), np.random.default_rng(0)
+    power, surrogate = backed_off_power(problem), Surrogate(problem, np.zeros(4, dtype=bool))
+    surrogate.touch(power, 1.0)
+    np.testing.assert_allclose(surrogate.bounds_at(power), rates_of(problem, power) * np.log(2))
+    for other in power * rng.exponential(size=(20, 4, 3)):
+        assert (surrogate.bounds_at(other) <= rates_of(problem, other) * np.log(2) + 1e-12).all()
+
+
+@pytest.mark.parametrize(("broken", "status"), [({"CLARABEL"}, "converged"), (set(conic.BACKENDS), "failed")])
+def test_a_back_end_failure_is_recovered_or_reported(monkeypatch, broken, status):
+    run = conic.run
+    monkeypatch.setattr(conic, "run", lambda p, name, **more: (cp.SOLVER_ERROR, 0) if name in broken else run(p, name))
+    solution = solve(scenarios.uplink(users=3, subcarriers=2), "sfp")
+    assert solution.status == status
+    assert "back end" in solution.message
+
+
+def test_slsqp_has_exact_gradients():
+    problem = scenarios.uplink(users=4, subcarriers=3, r_min=0.3)
+    model, x = LogModel(problem), np.log(backed_off_power(problem))
+    gee = gradient_of(lambda x: gee_of(problem, np.exp(x)) * np.log(2) / problem.bandwidth, x)
+    np.testing.assert_allclose(model.gee_gradient(x.ravel()), gee.ravel(), rtol=1e-7)
+    for k in range(4):
+        rate = gradient_of(lambda x, k=k: rates_of(problem, np.exp(x))[k] * np.log(2), x)
+        np.testing.assert_allclose(model.margins_jacobian(x.ravel())[4 + k], rate.ravel(), rtol=1e-7)
+
+
+def test_the_two_forms_of_the_test_25_agree_on_a_thousand_cases():
+    rng, programs = np.random.default_rng(0), {N: RateProgram(N, "CLARABEL") for N in (1, 2, 4, 8)}
+    for case in range(1000):
+        link = new_link(N := int(rng.choice(list(programs))))
+        link.alpha[:], link.interference[:] = 10 ** rng.uniform(-14, -7, N), 10 ** rng.uniform(-16, -11, N)
+        link.xi[:] = link.alpha * [0, 1e-15, 1e-9, 1e-4, 0.01, 1][case % 6]
+        budget = 10 ** rng.uniform(-6, 1)
+        power = programs[N].solve(link, budget)
+        rate = np.log1p(link.alpha * power / (link.interference + link.xi * power)).sum()
+        assert rate == pytest.approx(highest_rate(link, budget), rel=1e-5, abs=1e-6)
+
+
+@pytest.mark.parametrize("test", [feasibility_test, water_filling_test])
+def test_the_test_25_reports_the_margin_of_powers_that_reach_it(test):
+    problem = scenarios.uplink(seed=4, r_min=5.0)
+    power = backed_off_power(problem) * 4
+    outcomes = [test(problem, power, user) for user in range(12)]
+    for user, outcome in enumerate(outcomes):
+        rate = rates_of(problem, np.where(np.arange(12)[:, None] == user, outcome.power, power))[user]
+        assert (outcome.margin, bool(outcome)) == (pytest.approx(rate - 5), rate >= 5)
+    assert set(map(bool, outcomes)) == {True, False}
+
+
+def test_condition_34_is_sufficient_for_the_test_25_but_not_necessary():
+    seen = set()
+    for seed in range(10):
+        problem = scenarios.uplink(seed=seed, r_min=1.0)
+        power = solve(problem, "full-power").power
+        seen |= {(floors_fit(problem, power, k), bool(water_filling_test(problem, power, k))) for k in range(12)}
+    assert seen == {(True, True), (False, True), (False, False)}

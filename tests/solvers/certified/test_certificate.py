@@ -1,0 +1,114 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from oracles import brute_force, problems, published, random_problem
+
+from geebench import Problem, scenarios, solve
+from geebench.solvers.certified import solver as certified
+from geebench.solvers.certified.boxes import bound, trim
+from geebench.solvers.certified.columns import carrier_of, new_scratch
+from geebench.solvers.certified.relaxation import Model, Multipliers, Relaxation
+from geebench.solvers.search.solver import Exploration
+
+
+@pytest.fixture
+def blindfolded(monkeypatch):
+    """With no search to find the optimum first, a wrongly pruned box would show as a bound that is too low."""
+    monkeypatch.setattr(Exploration, "run", lambda self, start: self.offer(np.zeros_like(self.best)))
+    monkeypatch.setattr(certified, "COLUMN_TRIALS", 0)
+
+
+def assert_sound(problem, solution, gap):
+    known = [other.gee for name in ("search", "slsqp") if (other := solve(problem, name)).satisfied.all()]
+    known += filter(None, [brute_force(problem, 10_000)] if problem.alpha.size <= 4 else [])
+    if solution.status == "infeasible":
+        assert not known
+    else:
+        assert solution.upper_bound >= max(known, default=0)
+        closed = solution.satisfied.all() and solution.upper_bound <= solution.gee * (1 + gap)
+        assert (solution.status == "optimal") == closed
+
+
+@pytest.mark.parametrize("rates", [False, True])
+@given(data=st.data())
+def test_the_bound_is_never_below_brute_force_or_another_solver(rates, data):
+    problem = data.draw(problems(4, 2, rates))
+    assert_sound(problem, solve(problem, "global", gap=1e-4, time_limit=0.3), 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_the_tree_alone_loses_no_optimum(seed, request):
+    problem = random_problem(seed, 3 + seed % 4, 1 + seed % 2)
+    best = solve(problem, effort=3).gee
+    request.getfixturevalue("blindfolded")
+    solution = solve(problem, "global", gap=1e-3, time_limit=1)
+    assert solution.upper_bound >= best
+
+
+@settings(max_examples=100)
+@given(problem=problems(5, 1), seed=st.integers(0, 1000))
+def test_a_box_is_bounded_and_trimmed_without_losing_a_better_point(problem, seed):
+    rng, model, K = np.random.default_rng(seed), Model(problem), problem.users
+    region = model.whole_region()
+    terms = Relaxation(model, region, region[None, :, 0]).terms(rng.random(), Multipliers(*rng.random((2, K))))
+    box = np.sort(region[0, 1] * rng.random((2, K)) ** 3, axis=0)
+    points = box[0] + (box[1] - box[0]) * rng.beta(0.3, 0.3, (2000, 1, K))
+    values = (model.rates(points) @ terms.weight - points @ terms.price[0])[:, 0]
+    carrier, work = carrier_of(terms, 0), new_scratch(K)
+    ceiling, cutoff = bound(carrier, box, work), np.quantile(values, 0.9)
+    assert ceiling >= values.max()
+    trim(carrier, box, work, ceiling - cutoff)
+    better = points[values > cutoff + 1e-12, 0]
+    assert ((box[0] * (1 - 1e-12) <= better) & (better <= box[1] * (1 + 1e-12))).all()
+
+
+@pytest.mark.parametrize("changes", [{}, {"p_max": "-50 dBW"}, {"mu": 0}, {"xi_ratio": 0}, {"xi_ratio": 0.1}])
+def test_one_percent_is_proved_at_paper_size(changes):
+    problem = scenarios.uplink(seed=7, **changes)
+    solution = solve(problem, "global", time_limit=None)
+    assert solution.status == "optimal"
+    assert_sound(problem, solution, 0.01)
+
+
+def test_the_published_gee_set_closes_in_a_thousandth_of_the_nodes():
+    ours, theirs = [], []
+    for problem, objective, nodes in published("gee"):
+        solution = solve(problem, "global", gap=0.001)
+        assert (solution.status, solution.upper_bound >= objective) == ("optimal", True)
+        assert solution.gee <= objective + 0.01
+        if problem.users == 10:
+            ours, theirs = [*ours, solution.iterations], [*theirs, nodes]
+    assert 1000 * np.mean(ours) <= np.mean(theirs)
+
+
+def test_the_bound_is_above_the_published_sum_rates():
+    for problem, objective, _ in published("sum-rate")[::7]:
+        solution = solve(problem, "global", gap=0.001)
+        assert (solution.status, solution.upper_bound >= objective) == ("optimal", True)
+
+
+@pytest.mark.parametrize("changes", [{"users": 30}, {"r_min": 0.266}])
+@pytest.mark.parametrize("seconds", [1e-6, 0.3])
+def test_stopped_early_it_still_has_a_valid_bound(changes, seconds):
+    problem = scenarios.uplink(**changes)
+    solution = solve(problem, "global", time_limit=seconds, gap=1e-6)
+    assert solution.status == "time_limit"
+    assert solve(problem, effort=2).gee <= solution.upper_bound < np.inf
+
+
+def test_a_small_store_still_closes_the_gap(monkeypatch):
+    problem = scenarios.uplink(seed=3)
+    roomy = solve(problem, "global")
+    monkeypatch.setattr(certified, "STORE_BYTES", 2**18)
+    cramped = solve(problem, "global")
+    assert cramped.status == "optimal"
+    assert cramped.upper_bound == pytest.approx(roomy.upper_bound, rel=1e-4)
+
+
+def test_rates_that_only_interference_forbids_are_proved_infeasible():
+    gain = np.ones((2, 1, 1))  # two users on one receiver cannot both have an SINR above 1
+    problem = Problem.from_receivers(gain=gain, serving=[0, 0], noise=1e-3, p_max=1, p_circuit=1, r_min=1.2)
+    assert solve(problem, "search").status == "rates_unmet"
+    assert solve(problem, "global").status == "infeasible"
+    assert solve(problem.replace(r_min=0.9), "global").status == "optimal"

@@ -1,0 +1,151 @@
+"""Algorithms 2 to 5."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import example, given
+from oracles import gradient_of, problems, published, rates_of
+
+from geebench import Problem, scenarios, solve
+from geebench.problem import arrays_of
+from geebench.solvers.learning.algorithms import Alg3, Alg4, Alg5, sinr_targets
+from geebench.solvers.learning.game import new_game, potential
+from geebench.solvers.learning.responses import add_barrier_slope, begin_round, take_turns
+from geebench.solvers.shared.starts import backed_off_power
+
+LN2 = np.log(2)
+
+
+def started(problem, solver, power):
+    game, rules = new_game(problem, power), solver.rules(problem)
+    game.sinr_target[:] = sinr_targets(problem, problem.r_min)
+    begin_round(arrays_of(problem), game, rules)
+    game.progress[0]["sweeps"] = 100  # past the first, gentle sweeps
+    return game, rules
+
+
+def response_program(problem, power, ratio, floors):
+    """(15), or (32) with floors, for user 0 in units of its present power. Returns it with its variable."""
+    own = power[0]
+    x = cp.Variable(problem.subcarriers)
+    unwanted = problem.noise + problem.xi * power + np.einsum("kln,ln->kn", problem.beta, power)
+    total, heard = unwanted + problem.alpha * power, unwanted[0] - problem.xi[0] * own
+    a, c = problem.alpha[0] * own / heard, problem.xi[0] * own / heard
+    sinr = cp.multiply(a, x) if not c.any() else cp.multiply(a / c, 1 - cp.inv_pos(1 + cp.multiply(c, x)))
+    utility = cp.sum(cp.log(cp.multiply(1 / (1 + a / (1 + c)), 1 + sinr))) - ratio * (problem.mu[0] * own) @ x
+    for i in range(1, problem.users):
+        caused = problem.beta[i, 0] * own
+        utility += cp.sum(cp.log(1 + cp.multiply(caused / total[i], x - 1))) - (caused / unwanted[i]) @ x
+    return cp.Problem(cp.Maximize(utility), [x >= floors / own, (own / problem.p_max[0]) @ x <= 1]), x
+
+
+@pytest.mark.parametrize("xi_ratio", [0, 0.01, 0.1])
+@pytest.mark.parametrize("p_max", [1e-6, 1e-4, 1e-2, 10])
+@pytest.mark.parametrize("r_min", [0, 0.026])
+def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min):
+    binding = []
+    for seed in range(4):
+        problem = scenarios.uplink(seed=seed, xi_ratio=xi_ratio, p_max=p_max, r_min=r_min)
+        power = backed_off_power(problem)
+        game, rules = started(problem, Alg5(), power)
+        gamma, heard = 2 ** (r_min / 4) - 1, game.interference[:, 0].copy()
+        floors = gamma * heard / (problem.alpha[0] - gamma * problem.xi[0])
+        if floors.sum() > p_max:
+            continue
+        program, x = response_program(problem, power, game.progress[0]["ratio"], floors)
+        best = program.solve(solver="CLARABEL")
+        take_turns(arrays_of(problem), game, rules, 1, np.empty(1))
+        x.value = game.power[:, 0] / power[0]
+        assert program.objective.value == pytest.approx(best, abs=1e-6 * rates_of(problem, power).sum() * LN2)
+        assert (game.power[:, 0] >= floors * (1 - 1e-12)).all()
+        binding.append(game.power[:, 0].sum() > p_max * (1 - 1e-6))
+    assert binding
+    assert any(binding) == (p_max <= 1e-4)
+
+
+@given(problem=problems())
+@example(problem=scenarios.uplink(seed=[0, 67], xi_ratio=0.1))  # unchecked steps overshoot to and fro here
+def test_a_response_never_lowers_the_potential(problem):
+    game, rules = started(problem, Alg3(), backed_off_power(problem))
+    game.progress[0]["sweeps"], ratio, values = 0, game.progress[0]["ratio"], []
+    for _ in range(8 * problem.users):
+        power = game.power.T
+        values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
+        take_turns(arrays_of(problem), game, rules, 1, np.empty(2))
+    assert (np.diff(values) >= -1e-10 * np.abs(values).max()).all()
+
+
+def test_the_barrier_slope_is_the_derivative_of_the_barrier():
+    problem = scenarios.uplink(users=4, subcarriers=3, seed=2)
+    power = backed_off_power(problem)
+    problem = problem.replace(r_min=rates_of(problem, power) / 2)
+    game, rules = started(problem, Alg4(rho=3), power)
+    expected = gradient_of(lambda p: 3 * np.log(rates_of(problem, p) - problem.r_min).sum(), power)
+    for k in range(4):
+        game.learner.link.price[:] = 0
+        add_barrier_slope(arrays_of(problem), game, k, rules.barrier.rho)
+        np.testing.assert_allclose(-game.learner.link.price, expected[k], rtol=1e-8)
+
+
+def test_a_barrier_response_never_crosses_the_barrier_or_lowers_its_potential():
+    problem = scenarios.uplink(seed=1, r_min=0.266)
+    game, rules = started(problem, Alg4(), solve(problem, "alg4", max_iterations=1).power)
+    values = []
+    for _ in range(100):
+        take_turns(arrays_of(problem), game, rules, 1, np.empty(2))
+        assert (rates_of(problem, game.power.T) > 0.266).all()
+        values.append(potential(arrays_of(problem), game, game.progress[0]["ratio"], rules.barrier)[0])
+    assert (np.diff(values) > -1e-9).all()
+    assert values[-1] > values[0]
+
+
+def test_all_three_loops_are_counted_and_the_history_rises_to_the_gee():
+    solution = solve(scenarios.uplink(), "alg3")
+    assert solution.counts["I_D"] * solution.counts["I_B"] == pytest.approx(solution.iterations)
+    assert solution.counts["I_L"] >= 1
+    assert len(solution.history) == solution.iterations
+    assert (np.diff(solution.history) >= 0).all()
+    assert solution.history[-1] == pytest.approx(solution.gee)
+
+
+def test_the_printed_step_size_falls_far_short():
+    problem = scenarios.uplink()
+    printed = solve(problem, "alg3", step="1/t", start="uniform", max_iterations=50)
+    assert 0 <= printed.gee < 0.9 * solve(problem, "alg3", start="uniform").gee
+
+
+def test_algorithm_3_keeps_up_with_sfp():
+    drops = [scenarios.uplink(seed=seed) for seed in range(10)]
+    assert np.mean([solve(problem, "alg3").gee / solve(problem, "sfp").gee for problem in drops]) >= 0.995
+
+
+def test_algorithm_3_comes_near_the_published_optima():
+    assert np.mean([solve(problem, "alg3").gee / objective for problem, objective, _ in published("gee")]) >= 0.98
+
+
+def test_algorithm_4_meets_the_rates_where_slsqp_does():
+    drops = [scenarios.uplink(seed=seed, r_min=0.266) for seed in range(20)]
+    met = [solve(problem, "alg4").satisfied.all() for problem in drops if solve(problem, "slsqp").satisfied.all()]
+    assert np.mean(met) >= 0.95
+
+
+def test_both_forms_of_the_test_25_lead_algorithm_4_to_one_point():
+    problem = scenarios.uplink(users=3, subcarriers=2, receivers=1, r_min=0.5)
+    closed, conic = (solve(problem, name, start="uniform") for name in ("alg4", "alg4-cvxpy"))
+    assert conic.gee == pytest.approx(closed.gee, rel=1e-3)
+
+
+def test_algorithm_5_holds_a_weak_user_at_its_floors():
+    beta = 0.01 * (1 - np.eye(2))[:, :, None] * np.ones(2)
+    problem = Problem(alpha=[[50, 80], [0.5, 0.2]], beta=beta, noise=1, p_max=20, p_circuit=0.1, r_min=[0, 2])
+    solution = solve(problem, "alg5")
+    sinr = problem.alpha[1] * solution.power[1] / (1 + 0.01 * solution.power[0])
+    assert solution.status == "converged"
+    np.testing.assert_allclose(sinr, 1, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["alg4", "alg5", "sfp", "slsqp"])
+def test_a_rate_above_the_ceiling_of_self_interference_is_reported_unmet(name):
+    solution = solve(scenarios.uplink(users=3, subcarriers=2, xi_ratio=0.1, r_min=7.0), name)
+    assert solution.status in ("rates_unmet", "iteration_limit")
+    assert not solution.satisfied.any()
