@@ -1,23 +1,17 @@
-"""How kernels are compiled and cached.
-
-Numba's cache watches only a function's own file, so each module's cache folder is named for the digest of all the
-code that it imports. The folders are in the user's cache, which also suits a read-only installation.
-"""
+"""How kernels are compiled, and a clock that leaves that out."""
 
 import math
-import os
 import sys
-import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import numba
-import platformdirs
 from numba.core import event
 
-from geebench.sources import source_digest
+from geebench.cache import with_cache
+
+PROGRESS_SECONDS = 4.0
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +21,7 @@ OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reass
 
 def kernel(function: F) -> F:
     """A compiled function that allocates nothing and returns no array, and so can do without reference counts."""
-    return _cached(numba.njit(_nrt=False, nogil=True, **OPTIONS)(function))
+    return with_cache(numba.njit(_nrt=False, nogil=True, **OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
@@ -42,45 +36,36 @@ def spliced(function: F) -> F:
 
 def allocating(function: F) -> F:
     """A compiled function that makes arrays."""
-    return _cached(numba.njit(_nrt=True, nogil=True, **OPTIONS)(function))
+    return with_cache(numba.njit(_nrt=True, nogil=True, **OPTIONS)(function))
 
 
 def brief(function: F) -> F:
     """As `allocating`, but too short to be worth handing the GIL to another thread."""
-    return _cached(numba.njit(_nrt=True, **OPTIONS)(function))
-
-
-def _cached(dispatcher: Any) -> Any:
-    if numba.config.DISABLE_JIT:
-        return dispatcher
-    users_choice = numba.config.CACHE_DIR
-    root = users_choice or platformdirs.user_cache_dir("geebench")
-    numba.config.CACHE_DIR = os.path.join(root, source_digest(dispatcher.py_func.__module__))
-    try:
-        # With no writable folder every process compiles afresh, which is slow but right.
-        with suppress(OSError, RuntimeError):
-            os.makedirs(numba.config.CACHE_DIR, exist_ok=True)
-            dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = users_choice
-    return dispatcher
+    return with_cache(numba.njit(_nrt=True, **OPTIONS)(function))
 
 
 class _Compilations(event.Listener):
-    """Announces the first compilation, and keeps the time that all of them took."""
+    """Shows the progress of compilation, and keeps the time that all of them took."""
 
     def __init__(self) -> None:
         self.depth = 0
         self.began = 0.0
         self.seconds = 0.0
-        self.announcement = threading.Lock()
+        self.shown = -math.inf
 
     def on_start(self, compilation: Any) -> None:
-        ours = compilation.data["dispatcher"].py_func.__module__.startswith("geebench.")
-        if ours and self.announcement.acquire(blocking=False):
-            print("geebench: compiling kernels; later runs load them from the cache", file=sys.stderr, flush=True)
+        function, now = compilation.data["dispatcher"].py_func, time.perf_counter()
         if not self.depth:
-            self.began = time.perf_counter()
+            self.began = now
+        if function.__module__.startswith("geebench.") and now > self.shown + PROGRESS_SECONDS:
+            place = f"{function.__module__.removeprefix('geebench.')}.{function.__name__}"
+            note = (
+                f"{self.seconds + now - self.began:.0f} s so far"
+                if self.shown > 0
+                else "later runs load them from the cache"
+            )
+            print(f"geebench: compiling kernels ({note}): {place}", file=sys.stderr, flush=True)
+            self.shown = now
         self.depth += 1
 
     def on_end(self, compilation: Any) -> None:

@@ -1,16 +1,38 @@
-"""A digest of the code behind a module, to tell when compiled kernels or stored results are out of date."""
+"""A digest of the code behind a module, to tell when compiled kernels or stored results are out of date.
+
+It is of the syntax tree, written out in a way of our own, so that comments, layout and the version of Python do not
+count.
+"""
 
 import ast
 import hashlib
+import importlib.util
 import sys
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
+
+Dotted = tuple[str, ...]
+UNSTABLE_FIELDS = ("ctx", "kind", "type_comment", "type_ignores")
 
 
 @cache
 def source_digest(module_name: str) -> str:
-    """Comments and layout do not count."""
-    return hashlib.sha256("".join(sorted(_read(p)[0] for p in source_files(module_name))).encode()).hexdigest()[:16]
+    return _combined(_read(path)[0] for path in source_files(module_name))
+
+
+def version_1_digest(module_name: str) -> str:
+    """As version 1 of the results recorded it. It depends on the version of Python."""
+    contents = (
+        ast.unparse(ast.parse(path.read_bytes())).encode() if path.suffix == ".py" else path.read_bytes()
+        for path in source_files(module_name)
+    )
+    return _combined(hashlib.sha256(content).hexdigest() for content in contents)
+
+
+def _combined(digests: Iterator[str]) -> str:
+    return hashlib.sha256("".join(sorted(digests)).encode()).hexdigest()[:16]
 
 
 def source_files(module_name: str) -> set[Path]:
@@ -20,8 +42,7 @@ def source_files(module_name: str) -> set[Path]:
     if not file:
         return set()
     package = sys.modules.get(module_name.partition(".")[0], module)
-    in_package = hasattr(package, "__path__")
-    root = Path(next(iter(package.__path__))).parent if in_package else Path(file).parent
+    top = package.__name__ if hasattr(package, "__path__") else None
     found: set[Path] = set()
     pending = [Path(file)]
     while pending:
@@ -30,25 +51,65 @@ def source_files(module_name: str) -> set[Path]:
             continue
         found.add(path)
         for level, dotted in _read(path)[1]:
-            if level >= len(path.parents) or (in_package and not level and dotted[:1] != (package.__name__,)):
-                continue
-            stem = (path.parents[level - 1] if level else root).joinpath(*dotted)
-            pending += [p for p in (stem.parent / f"{stem.name}.py", stem / "__init__.py") if p.is_file()]
+            if 0 < level < len(path.parents):
+                pending += _files_at(path.parents[level - 1], dotted)
+            elif not level and top is None:
+                pending += _files_at(Path(file).parent, dotted)
+            elif not level and dotted[:1] == (top,) and dotted != ("geebench",):  # ours only gathers names
+                pending += _files_in_package(dotted)
     return found
 
 
 @cache
-def _read(path: Path) -> tuple[str, list[tuple[int, tuple[str, ...]]]]:
+def _files_at(folder: Path, dotted: Dotted) -> list[Path]:
+    stem = folder.joinpath(*dotted)
+    return [path for path in (stem.parent / f"{stem.name}.py", stem / "__init__.py") if path.is_file()]
+
+
+@cache
+def _files_in_package(dotted: Dotted) -> list[Path]:
+    """An editable install may keep a subpackage in any folder, so the import system is asked where it is."""
+    if files := _files_at(Path(next(iter(sys.modules[dotted[0]].__path__))), dotted[1:]):
+        return files
+    try:
+        spec = importlib.util.find_spec(".".join(dotted[:2]))
+    except (ImportError, ValueError):
+        return []
+    folders = spec.submodule_search_locations if spec and len(dotted) > 1 else None
+    return [path for folder in folders or () for path in _files_at(Path(folder), dotted[2:])]
+
+
+def _spelt(node: Any, words: list[str], imports: list[tuple[int, Dotted]]) -> None:
+    """Fields that are empty are left out, since each version of Python adds some."""
+    if isinstance(node, list):
+        for item in node:
+            _spelt(item, words, imports)
+        return
+    if not isinstance(node, ast.AST):
+        words.append(ascii(node))
+        return
+    if isinstance(node, ast.Import):
+        imports += [(0, tuple(alias.name.split("."))) for alias in node.names]
+    elif isinstance(node, ast.ImportFrom):
+        base = tuple(node.module.split(".")) if node.module else ()
+        imports += [(node.level, base), *((node.level, (*base, alias.name)) for alias in node.names)]
+    elif isinstance(node, ast.JoinedStr):  # some versions put empty pieces into an f-string
+        node.values = [piece for piece in node.values if getattr(piece, "value", None) != ""]
+    words.append(f"{type(node).__name__}(")
+    for name in sorted(node._fields):
+        if name not in UNSTABLE_FIELDS and (value := getattr(node, name, None)) is not None and value != []:
+            words.append(f"{name}=")
+            _spelt(value, words, imports)
+    words.append(")")
+
+
+@cache
+def _read(path: Path) -> tuple[str, list[tuple[int, Dotted]]]:
     """The file's digest, and the (relative level, name) of each module that it may import."""
     content = path.read_bytes()
-    imports: list[tuple[int, tuple[str, ...]]] = []
+    imports: list[tuple[int, Dotted]] = []
     if path.suffix == ".py":
-        tree = ast.parse(content)
-        content = ast.unparse(tree).encode()
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Import):
-                imports += [(0, tuple(alias.name.split("."))) for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                base = tuple(node.module.split(".")) if node.module else ()
-                imports += [(node.level, base), *((node.level, (*base, alias.name)) for alias in node.names)]
+        words: list[str] = []
+        _spelt(ast.parse(content), words, imports)
+        content = " ".join(words).encode()
     return hashlib.sha256(content).hexdigest(), imports
