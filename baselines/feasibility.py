@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from geebench.baselines import conic
 from geebench.errors import InputError
+from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import LN2, RATE_TOLERANCE, checked_power, interference_of
+from geebench.scoring import RATE_TOLERANCE, checked_power, interference_of
 from geebench.solvers.learning.algorithms import Alg4, OutsideTest, sinr_targets
 from geebench.solvers.learning.game import Game
 from geebench.solvers.learning.responses import power_floors
@@ -123,7 +124,8 @@ class Alg4Cvxpy(Alg4):
         alpha, xi, p_max = problem.alpha, problem.xi, problem.p_max
 
         def test(game: Game, user: int) -> Floats:
-            link.alpha[:], link.xi[:], link.interference[:] = alpha[user], xi[user], game.interference[:, user]
+            heard = interference_of(arrays_of(problem), np.ascontiguousarray(game.power.T))[user]
+            link.alpha[:], link.xi[:], link.interference[:] = alpha[user], xi[user], heard
             return program.solve(link, p_max[user])
 
         return test

@@ -13,17 +13,29 @@ import numpy as np
 from geebench.baselines import conic
 from geebench.baselines.surrogate import Surrogate
 from geebench.jit import Deadline
-from geebench.problem import Problem
-from geebench.scoring import LN2, rank, score
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import rank, score
 from geebench.solution import Allocation, Status
 from geebench.solvers.shared.feasibility import feasible_start
+from geebench.solvers.shared.limits import OVERRUN, check_size, check_step_fits
 from geebench.solvers.shared.options import Iterative
 from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats
 
+MOST_COEFFICIENTS = 20_000_000  # K * K * N; the program then takes several gigabytes
 DINKELBACH_STEPS = 20
 # Dinkelbach's error is about the square of its last step, so a smaller step than this needs no further solve.
 DINKELBACH_STEP = 1e-2
+
+
+def longest_step(problem: Problem, backend: str) -> float:
+    """Seconds that a subproblem may go on past a time limit, from timings on a current processor with a margin.
+
+    Building it cannot be stopped, and nor can an iteration of the back end, or ECOS at all.
+    """
+    (K, N), rates = problem.shape, problem.r_min.any()
+    solving = K**3 * N * (3e-7 if rates else 1e-7) + 2e-4 * K * N
+    return K * K * N * (1e-5 if rates else 2e-6) + (solving if backend == "ECOS" else solving / 20)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -40,27 +52,29 @@ class Sfp(Iterative):
         self.backend = conic.backend_named(self.backend)
 
     def allocate(self, problem: Problem) -> Allocation:
+        check_size(self.name, problem, "K * K * N", problem.users**2 * problem.subcarriers, MOST_COEFFICIENTS)
+        check_step_fits(self.name, problem, longest_step(problem, self.backend), self.time_limit)
         deadline, start = Deadline(self.time_limit), self.given_start(problem)
         power = backed_off_power(problem) if start is None else start
         if rank(problem, power)[0] < problem.users:
             power = feasible_start(problem, power, deadline)
         first = score(problem, power)
         surrogate = Surrogate(problem, first.satisfied & (problem.r_min > 0))
-        history, status, message = [first.gee], Status.ITERATION_LIMIT, ""
+        history, status, message = [first.value], Status.ITERATION_LIMIT, ""
         tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}
         for _ in range(self.max_iterations):
-            surrogate.touch(power, history[-1] * LN2 / problem.bandwidth)
-            better = self.dinkelbach(surrogate, power, tally)
+            surrogate.touch(power, history[-1] / arrays_of(problem).unit)
+            better = self.dinkelbach(surrogate, power, tally, deadline)
+            if better is None and not self.has_time(problem, self.backend, deadline):
+                status = Status.TIME_LIMIT
+                break
             if better is None:
                 status, message = Status.FAILED, "no back end could solve the convex subproblem"
                 break
             power = better
             history.append(rank(problem, power)[1])
-            if history[-1] - history[-2] <= self.tolerance * history[-1]:
-                status = Status.CONVERGED
-                break
-            if deadline.passed():
-                status = Status.TIME_LIMIT
+            if deadline.passed() or history[-1] - history[-2] <= self.tolerance * history[-1]:
+                status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED
                 break
         rounds = max(len(history) - 1, 1)
         counts = {"I_S": rounds, "I_D": tally.pop("solves") / rounds, **tally}
@@ -68,26 +82,36 @@ class Sfp(Iterative):
             message = f"{self.backend} failed on {tally['fallbacks']:.0f} subproblems, which another back end solved"
         return Allocation(power, status, len(history) - 1, history, counts, message=message)
 
-    def dinkelbach(self, surrogate: Surrogate, power: Floats, tally: dict[str, float]) -> Floats | None:
+    @staticmethod
+    def has_time(problem: Problem, backend: str, deadline: Deadline) -> bool:
+        return deadline.remaining() > max(longest_step(problem, backend) - OVERRUN, 0.0)
+
+    def dinkelbach(
+        self, surrogate: Surrogate, power: Floats, tally: dict[str, float], deadline: Deadline
+    ) -> Floats | None:
         """The powers that maximise the bounded GEE, from the point of tangency. None if the back ends fail."""
         ratio, best = surrogate.ratio_at(power), None
         for _ in range(DINKELBACH_STEPS):
-            found = self.subproblem(surrogate, power, ratio, tally)
+            found = self.subproblem(surrogate, power, ratio, tally, deadline)
             if found is None:
                 break
             best = power = found
             before, ratio = ratio, surrogate.ratio_at(power)
-            if ratio - before <= DINKELBACH_STEP * ratio:
+            if ratio - before <= DINKELBACH_STEP * ratio or not surrogate.mu.any():
                 break
         return best
 
-    def subproblem(self, surrogate: Surrogate, power: Floats, ratio: float, tally: dict[str, float]) -> Floats | None:
+    def subproblem(
+        self, surrogate: Surrogate, power: Floats, ratio: float, tally: dict[str, float], deadline: Deadline
+    ) -> Floats | None:
         """Solve (4) on the bound. A back end's word is not taken: its point must be feasible and no worse than
         `power`, or else the next back end tries."""
         tally["solves"] += 1
         program = surrogate.program(ratio)
         for backend in conic.with_fallbacks(self.backend):
-            status, seconds = conic.run(program, backend, warm=backend == "SCS")
+            if not self.has_time(surrogate.problem, backend, deadline):
+                continue
+            status, seconds = conic.run(program, backend, warm=backend != "ECOS", seconds=deadline.remaining())
             tally["solver_time"] += seconds
             if not conic.has_point(status) or not np.isfinite(point := surrogate.solution()).all():
                 continue

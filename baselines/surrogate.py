@@ -11,8 +11,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import LN2, RATE_TOLERANCE, interference_of, within_budgets
+from geebench.scoring import RATE_TOLERANCE, interference_of, within_budgets
+from geebench.solvers.shared.starts import budget_shares
 from geebench.validation import Bools, Floats
 
 # Up to this many coefficients, one compiled program with parameters is faster than a new program for each solve.
@@ -24,7 +26,10 @@ class Surrogate:
     def __init__(self, problem: Problem, constrained: Bools) -> None:
         K, N = problem.shape
         self.problem, self.constrained = problem, np.flatnonzero(constrained)
-        self.noise, self.mu, self.p_max = problem.noise, problem.mu, problem.p_max
+        self.net = net = arrays_of(problem)
+        self.noise, self.mu, self.highest = problem.noise, net.mu.T, np.minimum(net.p_max[:, None], net.cap.T)
+        self.own_budget = np.where(net.p_max > 0, net.p_max, 1.0)
+        self.budgets = sparse.kron(budget_shares(problem) * self.own_budget, np.ones((1, N)), format="csr")
         self.r_min = problem.r_min[self.constrained] * LN2
         self.unwanted = problem.beta + np.eye(K)[:, :, None] * problem.xi  # [k, l, n]
         self.received = self.unwanted + np.eye(K)[:, :, None] * problem.alpha
@@ -43,9 +48,10 @@ class Surrogate:
         self.total = unwanted + problem.alpha * power
         self.rates = np.log1p(problem.alpha * power / unwanted).sum(axis=1)
         self.slope = self.unwanted / unwanted[:, None, :]  # of user k's linearised term, in p[l, n]
-        cost = np.maximum(ratio * self.mu + self.slope.sum(axis=0), (self.received / self.total[:, None]).max(axis=0))
+        self.price = np.einsum("k,kln->ln", self.net.weights, self.slope)
+        cost = np.maximum(ratio * self.mu + self.price, (self.received / self.total[:, None]).max(axis=0))
         with np.errstate(divide="ignore"):
-            self.unit = np.minimum(self.p_max[:, None], 1 / cost) * (problem.alpha > 0)
+            self.unit = np.minimum(self.highest, 1 / cost) * (problem.alpha > 0)
 
     def bounds_at(self, power: Floats) -> Floats:
         """The lower bound on each rate, in nats."""
@@ -54,7 +60,7 @@ class Surrogate:
         return self.rates + rise - np.einsum("kln,ln->k", self.slope, step)
 
     def ratio_at(self, power: Floats) -> float:
-        return float(self.bounds_at(power).sum() / (self.problem.p_circuit.sum() + (self.mu * power).sum()))
+        return float(self.net.weights @ self.bounds_at(power) / (self.net.static_power + (self.mu * power).sum()))
 
     def solution(self) -> Floats:
         return within_budgets(self.problem, self.x.value.reshape(self.unit.shape) * self.unit)
@@ -76,9 +82,11 @@ class Surrogate:
             "offset": (self.noise / self.total).ravel(),
             "gain": (self.received * unit / self.total[:, None]).ravel(),
             # A link with no unit has no effect; a cost keeps its variable bounded.
-            "cost": np.where(unit > 0, (ratio * self.mu + self.slope.sum(axis=0)) * unit, 1.0).ravel(),
-            "share": (unit / np.where(self.p_max > 0, self.p_max, 1.0)[:, None]).ravel(),
+            "cost": np.where(unit > 0, (ratio * self.mu + self.price) * unit, 1.0).ravel(),
+            "share": (unit / self.own_budget[:, None]).ravel(),
         }
+        if self.net.capped:
+            values["mask"] = np.divide(unit, self.highest, out=np.zeros_like(unit), where=unit > 0).ravel()
         if len(chosen):
             wanted = np.minimum(self.r_min + RATE_MARGIN, self.rates[chosen])
             values["slope"] = (self.slope[chosen] * unit).reshape(len(chosen), -1)
@@ -100,8 +108,13 @@ class Surrogate:
         logs = cp.Variable(self.x.size)  # shared by the objective and the rates, so each logarithm is one cone
         constraints = [
             cp.ExpCone(logs, np.ones(self.x.size), data["offset"] + received),
-            self.per_user @ cp.multiply(data["share"], self.x) <= 1,
+            self.budgets @ cp.multiply(data["share"], self.x) <= 1,
         ]
+        if self.net.capped:
+            constraints.append(cp.multiply(data["mask"], self.x) <= 1)
         if len(self.constrained):
             constraints.append(self.per_user[self.constrained] @ logs - data["slope"] @ self.x >= data["least"])
-        return cp.Problem(cp.Maximize(cp.sum(logs) - data["cost"] @ self.x), constraints)
+        return cp.Problem(
+            cp.Maximize(np.repeat(self.net.weights, self.problem.subcarriers) @ logs - data["cost"] @ self.x),
+            constraints,
+        )

@@ -21,3 +21,7 @@ def describe(error: BaseException) -> str:
     """An exception as one line, with its type where the text alone would not explain it."""
     text = " ".join(str(error).split())
     return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
+
+
+class Refusal(InputError):
+    """A solver cannot take this problem, though another can. In a study that is a note, not a failure."""

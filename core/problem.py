@@ -1,32 +1,39 @@
-"""Problem (3): the coefficients of the SINR (1), and each user's limits."""
+"""Problem (3): the coefficients of the SINR (1), each user's limits, and the objective."""
 
 from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geebench.errors import InputError, unknown
-from geebench.network import Network, blank, unpack
-from geebench.validation import Floats, Ints, real_array, shaped
+from geebench import network
+from geebench.errors import unknown
+from geebench.network import Network, stated, unpack
+from geebench.packing import GEE, SUM_RATE, Links, cellular_links, dense_links, pack, with_tail
+from geebench.validation import Floats, Ints
 
-SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
+PAPER_SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
+SETTINGS = (*PAPER_SETTINGS, "weights", "objective", "p_cap", "group", "p_group")
 
 
 class Problem:
-    """An immutable GEE maximisation problem for K users on N subcarriers, in watts and linear power gains.
+    """An immutable power control problem for K users on N subcarriers, in watts and linear power gains.
 
     alpha: (K, N) direct gains.
     beta: (K, K, N); beta[k, l, n] is from transmitter l into user k's receiver, with a zero diagonal.
     noise: scalar, (N,) or (K, N).
-    p_max, p_circuit, r_min (bit/s/Hz): per user, scalar or (K,).
-    xi, mu: scalar, (K,) or (K, N). xi is the coefficient of (1) itself, not a fraction of alpha.
+    p_max, p_circuit, r_min (bit/s/Hz), weights: per user, scalar or (K,).
+    xi, mu, p_cap: scalar, (K,) or (K, N). xi is the coefficient of (1) itself, not a fraction of alpha; p_cap is the
+        most power on one subcarrier.
     bandwidth: Hz per subcarrier.
+    objective: "gee", or "sum-rate", which needs no p_circuit. Both count sum(weights * rates).
+    group, p_group: (K,) from 0, and scalar or (G,): users that share a budget. They need no p_max.
     """
 
     # The block rests on `bytes`, so no array that we hand out can be made writable again.
-    __slots__ = ("_block", "_has_receivers", "_shape", "_views")
+    __slots__ = ("_beta", "_block", "_cellular", "_shape", "_views")
+    _beta: Floats | None
     _block: Floats
-    _has_receivers: bool
+    _cellular: bool
     _shape: tuple[int, int]
     _views: Network | None
 
@@ -36,23 +43,19 @@ class Problem:
         alpha: ArrayLike,
         beta: ArrayLike,
         noise: ArrayLike,
-        p_max: ArrayLike,
-        p_circuit: ArrayLike,
+        p_max: ArrayLike | None = None,
+        p_circuit: ArrayLike | None = None,
         xi: ArrayLike = 0.0,
         mu: ArrayLike = 1.0,
         r_min: ArrayLike = 0.0,
         bandwidth: float = 1.0,
+        weights: ArrayLike = 1.0,
+        objective: str = GEE,
+        p_cap: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+        p_group: ArrayLike | None = None,
     ) -> None:
-        direct, cross = real_array("alpha", alpha), real_array("beta", beta)
-        if direct.ndim != 2 or not direct.size:
-            raise InputError(f"alpha has shape {direct.shape}; expected (K, N) with at least one user and subcarrier")
-        K, N = direct.shape
-        if cross.shape != (K, K, N):
-            raise InputError(f"beta has shape {cross.shape}; expected (K, K, N) = {(K, K, N)}")
-        if cross.diagonal().any():
-            raise InputError("beta has a non-zero diagonal; direct links belong in alpha and self-interference in xi")
-        gain, serving = _shared_receivers(direct, cross)
-        self.__setstate__((_pack(gain, serving, direct, noise, p_max, p_circuit, xi, mu, r_min, bandwidth), False))
+        self.__setstate__((pack(dense_links(alpha, beta), locals()), False))
 
     @classmethod
     def from_receivers(
@@ -61,41 +64,65 @@ class Problem:
         gain: ArrayLike,
         serving: ArrayLike,
         noise: ArrayLike,
-        p_max: ArrayLike,
-        p_circuit: ArrayLike,
+        p_max: ArrayLike | None = None,
+        p_circuit: ArrayLike | None = None,
         xi: ArrayLike = 0.0,
         mu: ArrayLike = 1.0,
         r_min: ArrayLike = 0.0,
         bandwidth: float = 1.0,
+        weights: ArrayLike = 1.0,
+        objective: str = GEE,
+        p_cap: ArrayLike | None = None,
+        group: ArrayLike | None = None,
+        p_group: ArrayLike | None = None,
     ) -> Self:
-        """K users that share J receivers, held in K*J*N numbers.
+        """An uplink: K users that share J receivers, held in K*J*N numbers.
 
         gain: (K, J, N), from transmitter k into receiver j. serving: (K,), each user's receiver, from 0.
         """
-        gains, chosen = real_array("gain", gain), real_array("serving", serving)
-        if gains.ndim != 3 or not gains.size:
-            raise InputError(f"gain has shape {gains.shape}; expected (K, J, N) with no empty axis")
-        K, J, _ = gains.shape
-        if chosen.shape != (K,):
-            raise InputError(f"serving has shape {chosen.shape}; expected (K,) = {(K,)}")
-        wrong = (chosen >= J) | (chosen != np.floor(chosen))
-        if wrong.any():
-            k = int(wrong.argmax())
-            raise InputError(f"serving[{k}] is {chosen[k]:g}; expected a receiver's index, from 0 to {J - 1}")
-        index = chosen.astype(np.int64)
+        return cls._from_cells(cellular_links(gain, serving, False), locals())
+
+    @classmethod
+    def from_transmitters(
+        cls,
+        *,
+        gain: ArrayLike,
+        serving: ArrayLike,
+        noise: ArrayLike,
+        p_group: ArrayLike | None = None,
+        p_max: ArrayLike | None = None,
+        p_circuit: ArrayLike | None = None,
+        xi: ArrayLike = 0.0,
+        mu: ArrayLike = 1.0,
+        r_min: ArrayLike = 0.0,
+        bandwidth: float = 1.0,
+        weights: ArrayLike = 1.0,
+        objective: str = GEE,
+        p_cap: ArrayLike | None = None,
+    ) -> Self:
+        """A downlink: K users that share J transmitters, held in K*J*N numbers.
+
+        gain: (K, J, N), from transmitter j to user k. serving: (K,), the one that sends to each user, from 0.
+        p_group: scalar or (J,), each transmitter's budget.
+        """
+        return cls._from_cells(cellular_links(gain, serving, True), locals())
+
+    @classmethod
+    def _from_cells(cls, links: Links, settings: dict[str, Any]) -> Self:
         problem = cls.__new__(cls)
-        block = _pack(gains, index, gains[np.arange(K), index], noise, p_max, p_circuit, xi, mu, r_min, bandwidth)
-        problem.__setstate__((block, True))
+        problem.__setstate__((pack(links, settings), True))
         return problem
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some arguments changed."""
-        dense = not self._has_receivers or "alpha" in changes or "beta" in changes
-        names = (*(("alpha", "beta") if dense else ("gain", "serving")), *SETTINGS)
+        dense = "alpha" in changes or "beta" in changes or (self.downlink and "group" in changes)
+        names = argument_names(self, dense)
         for name in changes.keys() - set(names):
             raise unknown("argument", name, names)
-        arguments = {name: changes[name] if name in changes else getattr(self, name) for name in names}
-        return Problem(**arguments) if dense else Problem.from_receivers(**arguments)
+        arguments = arguments_of(self, dense, [name for name in names if name not in changes]) | changes
+        if "alpha" in arguments:
+            return Problem(**arguments)
+        return (Problem.from_transmitters if self.downlink else Problem.from_receivers)(**arguments)
 
     @property
     def _network(self) -> Network:
@@ -123,22 +150,34 @@ class Problem:
 
     @property
     def beta(self) -> Floats:
-        """(K, K, N). Built on each read: keep it in a variable."""
-        network = self._network
-        beta = np.ascontiguousarray(network.gain.transpose(2, 1, 0)[network.serving])
-        beta[np.diag_indices(self.users)] = 0.0
-        beta.flags.writeable = False
-        return beta
+        """(K, K, N). It is built at the first read, and kept."""
+        beta = self._beta
+        if beta is None:
+            net = self._network
+            beta = np.array(net.gain.transpose(2, 1, 0)[net.serving[:, None], net.source], order="C", copy=None)
+            beta[np.diag_indices(self.users)] = 0.0
+            beta = np.frombuffer(beta.tobytes()).reshape(beta.shape)
+            object.__setattr__(self, "_beta", beta)
+        return beta.view()
+
+    @property
+    def downlink(self) -> bool:
+        """Whether the problem was made by `from_transmitters`."""
+        return bool(stated(self._block).flags[network.DOWNLINK])
 
     @property
     def gain(self) -> Floats | None:
-        """(K, J, N), or None unless the problem was made by `from_receivers`."""
-        return self._network.gain.transpose(1, 2, 0) if self._has_receivers else None
+        """(K, J, N), or None unless the problem was made by `from_receivers` or `from_transmitters`."""
+        if not self._cellular:
+            return None
+        return self._network.gain.T if self.downlink else self._network.gain.transpose(1, 2, 0)
 
     @property
     def serving(self) -> Ints | None:
-        """(K,), or None unless the problem was made by `from_receivers`."""
-        return self._network.serving.view() if self._has_receivers else None
+        """(K,), or None where `gain` is."""
+        if not self._cellular:
+            return None
+        return (self._network.source if self.downlink else self._network.serving).view()
 
     @property
     def noise(self) -> Floats:
@@ -150,15 +189,17 @@ class Problem:
 
     @property
     def mu(self) -> Floats:
-        return self._network.mu.T
+        return stated(self._block).mu.T
 
     @property
     def p_max(self) -> Floats:
-        return self._network.p_max.view()
+        """(K,). A user that was given no budget of its own has its group's."""
+        own = stated(self._block).p_max
+        return own if own[0] < np.inf else self._network.p_max.view()
 
     @property
     def p_circuit(self) -> Floats:
-        return self._network.p_circuit.view()
+        return stated(self._block).p_circuit
 
     @property
     def r_min(self) -> Floats:
@@ -166,18 +207,45 @@ class Problem:
 
     @property
     def bandwidth(self) -> float:
-        return float(self._network.bandwidth)
+        return float(self._block[3])
+
+    @property
+    def weights(self) -> Floats:
+        return stated(self._block).weights
+
+    @property
+    def objective(self) -> str:
+        return SUM_RATE if stated(self._block).flags[network.SUM_RATE] else GEE
+
+    @property
+    def p_cap(self) -> Floats | None:
+        """(K, N), or None."""
+        return self._network.cap.T if self._network.capped else None
+
+    @property
+    def group(self) -> Ints | None:
+        """(K,), or None."""
+        return None if self.p_group is None else self._network.group.view()
+
+    @property
+    def p_group(self) -> Floats | None:
+        """(G,), or None."""
+        budgets = self._network.p_group
+        return budgets.view() if budgets[0] < np.inf else None
 
     def __getstate__(self) -> tuple[bytes, bool]:
-        return self._block.tobytes(), self._has_receivers
+        return self._block.tobytes(), self._cellular
 
     def __setstate__(self, state: tuple[bytes, bool]) -> None:
         if hasattr(self, "_block"):
             self.__delattr__("_block")
         block = np.frombuffer(state[0])
+        if len(block) == len(network.head_of(block)):  # pickled by version 0.1
+            block = np.frombuffer(with_tail(block, state[1]))
+        object.__setattr__(self, "_beta", None)
         object.__setattr__(self, "_block", block)
         object.__setattr__(self, "_views", None)
-        object.__setattr__(self, "_has_receivers", state[1])
+        object.__setattr__(self, "_cellular", state[1])
         object.__setattr__(self, "_shape", (int(block[0]), int(block[2])))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -198,45 +266,20 @@ def arrays_of(problem: Problem) -> Network:
 def with_block(problem: Problem, block: Floats) -> Problem:
     """A problem of the same form, from a changed copy of its block."""
     changed = Problem.__new__(Problem)
-    changed.__setstate__((block.tobytes(), problem._has_receivers))
+    changed.__setstate__((block.tobytes(), problem._cellular))
     return changed
 
 
-def _shared_receivers(alpha: Floats, beta: Floats) -> tuple[Floats, Ints]:
-    """(gain, serving) of a dense problem. Users that hear the same gains share a receiver, so that a network is
-    solved alike in whichever form it is given."""
-    K = len(alpha)
-    if (beta[:, :, 0] == alpha[:, 0]).any():
-        heard = beta.copy()
-        heard[np.diag_indices(K)] = alpha
-        receivers: dict[bytes, int] = {}
-        serving = np.array([receivers.setdefault(row.tobytes(), len(receivers)) for row in heard], dtype=np.int64)
-        if len(receivers) < K:
-            return heard[np.unique(serving, return_index=True)[1]].transpose(1, 0, 2), serving
-    return beta.transpose(1, 0, 2), np.arange(K, dtype=np.int64)
+def argument_names(problem: Problem, dense: bool = False) -> list[str]:
+    """The arguments of the constructor that makes the problem again, or makes it from alpha and beta if `dense`."""
+    if dense or not problem._cellular:
+        return ["alpha", "beta", *SETTINGS]
+    return ["gain", "serving", *(name for name in SETTINGS if name != "group" or not problem.downlink)]
 
 
-def _pack(gain: Floats, serving: Ints, alpha: Floats, *settings: ArrayLike) -> bytes:
-    """The checked block; `settings` come in the order of SETTINGS."""
-    K, J, N = gain.shape
-    per_user: dict[str, tuple[int, ...]] = {"(K,)": (K,)}
-    per_link = {**per_user, "(K, N)": (K, N)}
-    noise_shapes: dict[str, tuple[int, ...]] = {"(N,)": (N,), "(K, N)": (K, N)}
-    scalar: dict[str, tuple[int, ...]] = {"()": ()}
-    shapes = (noise_shapes, per_user, per_user, per_link, per_link, per_user, scalar)
-    noise, p_max, p_circuit, xi, mu, r_min, bandwidth = (
-        shaped(name, real_array(name, value, positive=name in ("noise", "bandwidth")), shape)
-        for name, value, shape in zip(SETTINGS, settings, shapes, strict=True)
-    )
-    static_power = np.full(K, p_circuit).sum()
-    if static_power == 0:
-        raise InputError("p_circuit is 0 for every user; the GEE has no maximum unless the total is above 0")
-    block = blank(K, J, N, float(bandwidth), static_power)
-    network = unpack(block)
-    network.gain[:] = gain.transpose(2, 0, 1)
-    network.serving[:] = serving
-    network.alpha[:] = alpha.T
-    network.noise.T[:] = noise
-    network.xi[:], network.mu[:] = xi.T, mu.T
-    network.p_max[:], network.p_circuit[:], network.r_min[:] = p_max, p_circuit, r_min
-    return block.tobytes()
+def arguments_of(problem: Problem, dense: bool = False, names: list[str] | None = None) -> dict[str, Any]:
+    """Those arguments, or the named ones, as they were given."""
+    arguments = {name: getattr(problem, name) for name in (argument_names(problem, dense) if names is None else names)}
+    if "p_max" in arguments and stated(problem._block).p_max[0] == np.inf:
+        arguments["p_max"] = None
+    return arguments

@@ -15,7 +15,7 @@ __all__ = ["mean", "worst_case"]
 def mean(samples: Iterable[Problem]) -> Problem:
     """The problem with the mean xi and beta of samples that agree in all else.
 
-    Rates are convex in these coefficients, so its GEE is a lower bound on the samples' mean GEE.
+    Rates are convex in these coefficients, so its value is a lower bound on the samples' mean value.
     """
     problems = list(samples)
     if not problems:

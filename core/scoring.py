@@ -1,14 +1,17 @@
-"""The one place where powers become rates, a GEE and a status."""
+"""The one place where powers become rates, a value and a status."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import InputError, unknown
 from geebench.jit import allocating, brief
-from geebench.network import Network
+from geebench.network import LN2, Network, stated
 from geebench.network import unpack as unpack_in_python
+from geebench.packing import GEE
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations, Solution, Status
 from geebench.validation import Bools, Floats, real_array
@@ -16,7 +19,7 @@ from geebench.validation import Bools, Floats, real_array
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
 BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
 BOUND_TOLERANCE = 1e-9
-LN2 = math.log(2.0)
+ROUNDING = 1e-6  # of a budget: single precision, or a convex solver's tolerance, which `score` clips away
 
 unpack = allocating(unpack_in_python)
 
@@ -27,57 +30,95 @@ def interference_of(net: Network, power: Floats) -> Floats:
 
     The users before and after k are summed apart: taking k's own signal from a total would lose the noise in rounding.
     """
-    N, K, J = net.gain.shape
-    interference = np.empty((K, N))
-    heard = np.empty(J)
+    K, N = power.shape
+    T, J = net.gain.shape[1:]
+    interference, heard, sent = np.empty((K, N)), np.empty(J), np.empty(T)
     for n in range(N):
-        for backwards in (False, True):
-            heard[:] = 0.0
+        for k in range(K):
+            interference[k, n] = net.noise[n, k]
+        for backwards in range(1 if net.pairs else 2):
+            heard[:], sent[:] = 0.0, 0.0
             for step in range(K):
                 k = K - 1 - step if backwards else step
-                interference[k, n] = (interference[k, n] if backwards else net.noise[n, k]) + heard[net.serving[k]]
-                if power[k, n] > 0:
+                t, p = net.source[k], power[k, n]
+                if T < K:  # a downlink is summed by transmitter
+                    for other in range(T):
+                        interference[k, n] += net.gain[n, other, net.serving[k]] * sent[other]
+                    sent[t] += p
+                    continue
+                if not net.pairs:
+                    interference[k, n] += heard[net.serving[k]]
+                if p > 0:
+                    row = net.gain[n, t]
                     for j in range(J):
-                        heard[j] += net.gain[n, k, j] * power[k, n]
+                        heard[j] += row[j] * p
+        for k in range(K if net.pairs else 0):
+            interference[k, n] += heard[k]
     return interference
 
 
 @brief
 def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tuple[float, int]:
-    """The GEE (2) and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if (3b) or (3c) is broken."""
+    """The objective and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
     net = unpack(block)
     K, N = power.shape
-    interference = interference_of(net, power)
+    interference, shared = interference_of(net, power), np.zeros(len(net.p_group))
     total, consumed, unmet = 0.0, net.static_power, 0
     for k in range(K):
         rate = spent = 0.0
         for n in range(N):
             p = power[k, n]
-            if not p >= 0:
+            if not 0 <= p <= net.cap[n, k] * (1 + BUDGET_TOLERANCE):
                 return math.nan, K
             if p > 0:
                 rate += math.log1p(net.alpha[n, k] * p / (interference[k, n] + net.xi[n, k] * p))
                 spent += p
                 consumed += net.mu[n, k] * p
-        if spent > net.p_max[k] * (1 + BUDGET_TOLERANCE):
+        g = net.group[k]
+        shared[g] += spent
+        if spent > net.p_max[k] * (1 + BUDGET_TOLERANCE) or shared[g] > net.p_group[g] * (1 + BUDGET_TOLERANCE):
             return math.nan, K
         rates[k] = rate / LN2
         satisfied[k] = rates[k] >= net.r_min[k] * (1 - RATE_TOLERANCE)
         unmet += not satisfied[k]
-        total += rates[k]
-    return net.bandwidth * total / consumed, unmet
+        total += net.weights[k] * rate
+    return net.unit * total / consumed, unmet
 
 
 def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:
-    """A copy of `value`, if it is an allocation within the budgets."""
-    power = np.array(real_array(name, value), order="C")
+    """A copy of `value`, if it is an allocation within the limits. What is only rounding beyond them is clipped."""
+    net = problem._network
+    power = real_array(name, value, signed=True)
     if power.shape != problem._shape:
         raise InputError(f"{name} has shape {power.shape}; expected (K, N) = {problem._shape}")
-    over = power.sum(axis=1) > problem.p_max * (1 + BUDGET_TOLERANCE)
-    if over.any():
-        k = int(over.argmax())
-        raise InputError(f"{name}[{k}] sums to {power[k].sum():.9g} W, over the budget p_max = {problem.p_max[k]:g} W")
-    return power
+    power = real_array(name, np.where((power < 0) & (power >= -ROUNDING * net.p_max[:, None]), 0.0, power))
+    spent = power.sum(axis=1)
+    limits = (
+        (
+            f"{name} of group {{}} sums to",
+            np.bincount(net.group, spent, len(net.p_group)),
+            "budget p_group",
+            net.p_group,
+        ),
+        (f"{name}{{}} sums to", spent, "budget p_max", net.p_max),
+        (f"{name}{{}} is", power, "mask p_cap", net.cap.T),
+    )
+    for subject, used, kind, limit in limits:
+        for place in np.argwhere(used > limit * (1 + ROUNDING))[:1].tolist():
+            at, where = tuple(place), place[0] if limit is net.p_group else place
+            raise InputError(f"{subject.format(where)} {used[at]:.9g} W, over the {kind} = {limit[at]:g} W")
+    exact = all((used <= limit * (1 + BUDGET_TOLERANCE / 2)).all() for _, used, _, limit in limits)
+    return np.array(power, order="C") if exact else within_budgets(problem, power)
+
+
+def gee_of(problem: Problem, power: Floats, value: float) -> float:
+    """The weighted GEE beside an objective's `value`. NaN if it is the sum rate's, and no power is consumed."""
+    block = problem._block
+    if block[4] != 1 or problem.objective == GEE:  # the first test is the quicker
+        return value
+    own = stated(block)
+    consumed = float(own.p_circuit.sum() + np.vdot(own.mu.T, power))
+    return value / consumed if consumed else math.nan if value else 0.0
 
 
 def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool = True, runtime: float = 0) -> Solution:
@@ -93,18 +134,20 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
             power = power.copy()
         else:
             power = checked_power("power", problem, power)
-        gee, unmet = measure(problem._block, power, rates, satisfied)
-        if not gee < math.inf:
-            checked_power("power", problem, power)
+        value, unmet = measure(problem._block, power, rates, satisfied)
+        if not value < math.inf:
+            power = checked_power("power", problem, power)
+            value, unmet = measure(problem._block, power, rates, satisfied)
+        if not value < math.inf:
             raise InputError("the rates overflow; scale the gains and the noise down")
         if type(status) is not Status:
             if status not in list(Status):
                 raise unknown("status", status, map(str, Status))
             status = Status(status)
-        if bound is not None and not unmet and not bound >= gee * (1 - BOUND_TOLERANCE):
-            raise InputError(f"upper_bound is {bound}, below the GEE {gee} of the solver's own allocation")
+        if bound is not None and not unmet and not bound >= value * (1 - BOUND_TOLERANCE):
+            raise InputError(f"upper_bound is {bound}, below the value {value} of the solver's own allocation")
     except InputError as error:
-        power, gee, bound = np.full(problem._shape, math.nan), math.nan, None
+        power, value, bound = np.full(problem._shape, math.nan), math.nan, None
         rates[:], satisfied[:] = math.nan, False
         status, message = Status.FAILED, str(error)
     else:
@@ -116,39 +159,51 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
             users = ", ".join(map(str, np.flatnonzero(~satisfied)[:20])) + (", ..." if unmet > 20 else "")
             message = "; ".join(filter(None, [message, f"users below r_min (from 0): {users}"]))
     history = np.asarray(answer.history, dtype=np.float64)
-    return Solution(power, rates, gee, status, satisfied, answer.iterations, history, answer.counts, runtime, bound,
-                    message)  # fmt: skip
+    return Solution(power, rates, gee_of(problem, power, value), status, satisfied, answer.iterations, history,
+                    answer.counts, runtime, bound, message, value)  # fmt: skip
 
 
 @allocating
-def measure_many(blocks: Floats, power: Floats, gee: Floats, rates: Floats, satisfied: Bools) -> None:
+def measure_many(blocks: Floats, power: Floats, values: Floats, rates: Floats, satisfied: Bools) -> None:
     for i in range(len(blocks)):
-        gee[i] = measure(blocks[i], power[i], rates[i], satisfied[i])[0]
+        values[i] = measure(blocks[i], power[i], rates[i], satisfied[i])[0]
 
 
-def score_many(answers: Allocations, runtime: float) -> list[Solution | None]:
+def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float) -> list[Solution | None]:
     """As `score`, with as little Python as can be, since threads take turns at it. None where `score` must look."""
     B, K, _ = answers.power.shape
-    gee, rates, satisfied = np.empty(B), np.empty((B, K)), np.empty((B, K), dtype=np.bool_)
-    measure_many(answers.blocks, answers.power, gee, rates, satisfied)
-    plain, converged = answers.converged & np.isfinite(gee), Status.CONVERGED
-    rows = zip(answers.power, rates, gee.tolist(), satisfied, answers.iterations.tolist(), answers.history,
+    values, rates, satisfied = np.empty(B), np.empty((B, K)), np.empty((B, K), dtype=np.bool_)
+    measure_many(answers.blocks, answers.power, values, rates, satisfied)
+    plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
+    gees = values.tolist()
+    for i in np.flatnonzero(answers.blocks[:, 4] == 1):
+        gees[i] = gee_of(problems[i], answers.power[i], gees[i])
+    rows = zip(answers.power, rates, gees, satisfied, answers.iterations.tolist(), answers.history, values.tolist(),
                plain.tolist(), strict=True)  # fmt: skip
     return [
-        Solution(power, rate, value, converged, met, done, history[:done], {}, runtime, None, "") if is_plain else None
-        for power, rate, value, met, done, history, is_plain in rows
+        Solution(power, rate, gee, status, met, done, history[:done], {}, runtime, None, "", value)
+        if is_plain
+        else None
+        for power, rate, gee, met, done, history, value, is_plain in rows
     ]
 
 
 def rank(problem: Problem, power: Floats) -> tuple[int, float]:
-    """Orders allocations: by the users satisfied, then by the GEE."""
+    """Orders allocations: by the users satisfied, then by the objective."""
     K = problem._shape[0]
-    gee, unmet = measure(problem._block, np.ascontiguousarray(power), np.empty(K), np.empty(K, dtype=np.bool_))
-    return K - unmet, gee
+    value, unmet = measure(problem._block, np.ascontiguousarray(power), np.empty(K), np.empty(K, dtype=np.bool_))
+    return K - unmet, value
 
 
 def within_budgets(problem: Problem, power: Floats) -> Floats:
-    """The powers clipped at zero, with each user over its budget scaled back onto it."""
-    power = np.maximum(power, 0.0)
-    spent, p_max = power.sum(axis=1), problem.p_max
-    return np.ascontiguousarray(power * np.divide(p_max, spent, out=np.ones(len(spent)), where=spent > p_max)[:, None])
+    """The powers clipped to zero and the mask, with each user and then each group scaled back onto its budget."""
+
+    def share(budget: Floats, spent: Any) -> Floats:
+        return np.divide(budget, spent, out=np.ones(len(spent)), where=spent > budget)
+
+    net = problem._network
+    power = np.maximum(np.minimum(power, net.cap.T) if net.capped else power, 0.0)
+    power = power * share(net.p_max, power.sum(axis=1))[:, None]
+    if net.shared:
+        power *= share(net.p_group, np.bincount(net.group, power.sum(axis=1), len(net.p_group)))[net.group, None]
+    return np.ascontiguousarray(power)

@@ -1,5 +1,6 @@
 """What a solver hands in, and what the caller gets back once it is scored."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -27,9 +28,9 @@ class Allocation:
     power: ArrayLike
     status: Status | str = Status.CONVERGED
     iterations: int = 0
-    history: ArrayLike = ()  # GEE in bit/J, as the iterations went
+    history: ArrayLike = ()  # the objective, as the iterations went
     counts: Mapping[str, float] = field(default_factory=dict)
-    upper_bound: float | None = None  # bit/J
+    upper_bound: float | None = None  # on the objective
     message: str = ""
 
 
@@ -45,16 +46,21 @@ class Allocations(NamedTuple):
 
 @dataclass(slots=True, eq=False)
 class Solution:
-    """A scored allocation. `rates`, `gee` and `satisfied` are computed from `power`, never by the solver."""
+    """A scored allocation. `rates`, `value`, `gee` and `satisfied` are computed from `power`, never by the solver."""
 
     power: Floats = field(repr=False)  # (K, N), W
     rates: Floats = field(repr=False)  # (K,), bit/s/Hz
-    gee: float  # bit/J; NaN if the powers are not a valid allocation
+    gee: float  # weighted, bit/J; NaN if the powers are not a valid allocation
     status: Status
     satisfied: Bools = field(repr=False)  # (K,)
     iterations: int
-    history: Floats = field(repr=False)  # bit/J
+    history: Floats = field(repr=False)  # in the unit of `value`
     counts: Mapping[str, float] = field(repr=False)
     runtime: float  # seconds
-    upper_bound: float | None  # bit/J
+    upper_bound: float | None  # in the unit of `value`
     message: str
+    value: float = math.nan  # the objective: the GEE, or the weighted sum rate in bit/s
+
+    def __post_init__(self) -> None:
+        if math.isnan(self.value):
+            self.value = self.gee

@@ -25,7 +25,7 @@ def _scorer() -> Callable[..., Solution]:
 
 
 def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> Solution:
-    """Maximise the GEE. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
+    """Maximise the objective. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
@@ -74,5 +74,5 @@ def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[
         return [solve(problem, solver, **options) for problem in problems]
     from geebench.scoring import score_many
 
-    scored = score_many(answers, (perf_counter() - began) / len(problems))
+    scored = score_many(problems, answers, (perf_counter() - began) / len(problems))
     return [solution or solve(problem, method) for problem, solution in zip(problems, scored, strict=True)]

@@ -31,6 +31,8 @@ UNITS_OF = {
     "noise": POWER,
     "p_max": POWER,
     "p_circuit": POWER,
+    "p_cap": POWER,
+    "p_group": POWER,
     "pilot_power": POWER,
     "noise_density": DENSITY,
     "bandwidth": FREQUENCY,
@@ -40,6 +42,12 @@ UNITS_OF = {
     "time_limit": TIME,
     "side": LENGTH,
     "min_distance": LENGTH,
+    "max_distance": LENGTH,
+    "radius": LENGTH,
+    "frequency": FREQUENCY,
+    "snr_gap": RATIO,
+    "noise_figure": RATIO,
+    "shadowing": RATIO,
 }
 
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
@@ -51,7 +59,7 @@ def in_si(name: str, value: Any) -> Any:
     """The setting `name` in watts, hertz, metres or as a linear ratio. Anything but text passes as it is."""
     if isinstance(value, list):
         return [in_si(name, item) for item in value]
-    if not isinstance(value, str):
+    if not isinstance(value, str) or name == "objective":
         return value
     units = UNITS_OF.get(name, {})
     match = _QUANTITY.fullmatch(value.translate(_TYPED))

@@ -14,8 +14,8 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
-def real_array(name: str, value: Any, *, positive: bool = False) -> Floats:
-    """`value` as finite floats that are not negative, or above zero if `positive`."""
+def real_array(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> Floats:
+    """`value` as finite floats that are not negative, or above zero if `positive`; as any floats if `signed`."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
@@ -27,7 +27,7 @@ def real_array(name: str, value: Any, *, positive: bool = False) -> Floats:
     if array.dtype.kind not in "fiu":
         raise InputError(f"{name} is {value!r:.40}; expected real numbers")
     array = array.astype(np.float64, copy=False)
-    if array.size:
+    if array.size and not signed:
         least, most = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
         if not ((least > 0 if positive else least >= 0) and most < math.inf):
             valid = np.isfinite(array) & (array > 0 if positive else array >= 0)

@@ -1,12 +1,13 @@
 """Good points of each subcarrier's share of the Lagrangian, by local search. They tell the proof what to aim at."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, kernel
+from geebench.jit import allocating, inlined, kernel
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, best_reply, dot, net_rate
-from geebench.solvers.shared.links import harm
+from geebench.solvers.shared.links import harm, marginal_rate
 from geebench.validation import Floats
 
 SWEEPS = 60
@@ -22,44 +23,70 @@ class Lagrangian(NamedTuple):
     beta: Floats
     caused: Floats
     weight: Floats  # (K,), the same on all
+    bonus: Floats  # (K,)
+    quota: Floats  # (K,)
+    kink: Floats
     price: Floats
     root: Floats
 
 
 @allocating
 def carrier_of(terms: Lagrangian, n: int) -> Carrier:
-    alpha, xi, beta, caused, weight, price, root = terms
-    return Carrier(alpha[n], xi[n], beta[n], caused[n], weight, price[n], root[n])
+    alpha, xi, beta, caused, weight, bonus, quota, kink, price, root = terms
+    return Carrier(alpha[n], xi[n], beta[n], caused[n], weight, bonus, quota, kink[n], price[n], root[n])
 
 
 @allocating
 def new_scratch(users: int) -> Scratch:
     pairs, rows = np.zeros((4, 2, users)), np.zeros((2, users))
-    return Scratch(pairs[0], pairs[1], pairs[2], pairs[3], rows[0], rows[1])
+    return Scratch(pairs[0], pairs[1], pairs[2], pairs[3], np.zeros((2, 2, users)), rows[0], rows[1])
+
+
+@inlined
+def value_at(carrier: Carrier, point: Floats) -> float:
+    value = 0.0
+    for k in range(len(point)):
+        value += net_rate(carrier, k, 1 + dot(carrier.beta[k], point), point[k], carrier.price[k])
+    return value
 
 
 @kernel
 def ascend_box(carrier: Carrier, point: Floats, work: Scratch, first_user: int, at_rest: float) -> float:
-    """Interference pricing from `point`, within the root box. Returns f at the point reached."""
+    """Interference pricing from `point`, within the root box. Returns f at the point reached.
+
+    A user's weight is the one that explains its last reply, so a user held at its kink charges what it would cost to
+    keep it there. Such replies need not ascend, so the best point met is the one that stays.
+    """
     K, heard, interference_price = len(point), work.heard[LOW], work.interference_price[LOW]
+    weight, best, kinked = work.cost, work.heard[HIGH], False
+    for k in range(K):
+        weight[k], best[k], kinked = carrier.weight[k], point[k], kinked or carrier.bonus[k] > 0
+    most = value_at(carrier, point) if kinked else -math.inf
     for _ in range(SWEEPS):
         moved, stale = False, True
         for turn in range(first_user, first_user + K):
             k = turn % K
             for i in range(K if stale else 0):
                 heard[i] = 1 + dot(carrier.beta[i], point)
-                interference_price[i] = carrier.weight[i] * harm(carrier.alpha[i], carrier.xi[i], heard[i], point[i])
-            p = best_reply(
-                carrier, carrier.root, k, heard[k], carrier.price[k] + dot(carrier.caused[k], interference_price)
-            )
-            stale = abs(p - point[k]) > at_rest * p
+                interference_price[i] = weight[i] * harm(carrier.alpha[i], carrier.xi[i], heard[i], point[i])
+            cost = carrier.price[k] + dot(carrier.caused[k], interference_price)
+            p, before = best_reply(carrier, carrier.root, k, heard[k], cost), weight[k]
+            if carrier.bonus[k] > 0 and p > 0:
+                explaining = cost / marginal_rate(carrier.alpha[k], carrier.xi[k], heard[k], p)
+                if p < carrier.kink[k] * heard[k] * (1 - 1e-9):
+                    explaining = math.inf
+                weight[k] = min(max(explaining, carrier.weight[k]), carrier.weight[k] + carrier.bonus[k])
+            stale = abs(p - point[k]) > at_rest * p or abs(weight[k] - before) > at_rest * before
             point[k], moved = p, moved or stale
+        if kinked and value_at(carrier, point) > most:
+            most = value_at(carrier, point)
+            for k in range(K):
+                best[k] = point[k]
         if not moved:
             break
-    value = 0.0
-    for k in range(K):
-        value += net_rate(carrier, k, 1 + dot(carrier.beta[k], point), point[k], carrier.price[k])
-    return value
+    for k in range(K if most > -math.inf else 0):
+        point[k] = best[k]
+    return value_at(carrier, point)
 
 
 @allocating

@@ -1,4 +1,4 @@
-"""The GEE with no interference and no minimum rates: a bound that costs almost nothing, at any size."""
+"""The objective with no interference and no minimum rates: a bound that costs almost nothing, at any size."""
 
 import math
 
@@ -13,7 +13,10 @@ DINKELBACH_STEPS = 100
 
 @allocating
 def isolated_bound(net: Network) -> float:
-    """In nats per joule and hertz. Each step's bound comes from the Lagrangian, so it holds however rough the step."""
+    """In nats. A user may spend its whole group's budget.
+
+    Each step's bound comes from the Lagrangian, so it holds however rough the step.
+    """
     N, K = net.alpha.shape
     link, ratio, bound = new_link(N), 0.0, math.inf
     for _ in range(DINKELBACH_STEPS):
@@ -22,14 +25,17 @@ def isolated_bound(net: Network) -> float:
             budget = net.p_max[k] * (1 + BUDGET_TOLERANCE)
             for n in range(N):
                 link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
-                link.price[n] = ratio * net.mu[n, k]
-            multiplier = water_fill(link, N, 1.0, budget, 0.0)
+                link.price[n], link.weight[n] = ratio * net.mu[n, k], net.weights[k]
+                link.cap[n] = min(net.cap[n, k] * (1 + BUDGET_TOLERANCE), budget)
+            multiplier = water_fill(link, N, budget, 0.0)
             rate += link_rate(link, N)
             paid = 0.0
             for n in range(N):
                 consumed += net.mu[n, k] * link.power[n]
                 price = link.price[n] + multiplier
-                link.power[n] = min(power_at(link.alpha[n], link.xi[n], link.interference[n], 1 / price), budget)
+                link.power[n] = min(
+                    power_at(link.alpha[n], link.xi[n], link.interference[n], net.weights[k] / price), link.cap[n]
+                )
                 paid += price * link.power[n]
             earned = link_rate(link, N) + multiplier * budget
             most, size = most + earned - paid, size + earned + paid

@@ -1,7 +1,8 @@
 """The Lagrangian relaxation of (3) over a region of powers, and the multipliers that make it tight.
 
 A column is a point of one subcarrier. A linear program mixes the known columns as if by time sharing; its value is the
-least that any multipliers could prove, and its dual solution proposes the next ones (Dantzig and Wolfe).
+least that any multipliers could prove, and its dual solution proposes the next ones (Dantzig and Wolfe). A column's
+rates count towards the minimum rates only up to those, so that a high rate for part of the time earns nothing.
 """
 
 from typing import NamedTuple
@@ -10,10 +11,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
+from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import BUDGET_TOLERANCE, LN2, RATE_TOLERANCE
+from geebench.scoring import BUDGET_TOLERANCE, RATE_TOLERANCE
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, ROUNDING
 from geebench.solvers.certified.columns import Lagrangian
+from geebench.solvers.shared.starts import budget_shares
 from geebench.validation import Floats
 
 SHORTFALL_PRICE = 1e3  # of missing a whole minimum rate, in sum rates; it caps the multipliers
@@ -21,7 +24,7 @@ TIGHTENING_PASSES = 4
 
 
 class Multipliers(NamedTuple):
-    budget: Floats  # (K,), nats per watt
+    budget: Floats  # (budgets,), nats for a whole budget
     rate: Floats  # (K,)
 
     def towards(self, other: "Multipliers", share: float) -> "Multipliers":
@@ -44,12 +47,16 @@ class Model:
         self.beta = np.ascontiguousarray(problem.beta.transpose(2, 0, 1) / net.noise[:, :, None])
         self.caused = np.ascontiguousarray(self.beta.transpose(0, 2, 1))
         self.static_power = float(net.static_power)
-        self.p_max = net.p_max * (1 + BUDGET_TOLERANCE)
+        self.weights, self.highest = net.weights, np.minimum(net.p_max, net.cap) * (1 + BUDGET_TOLERANCE)
+        self.shares = budget_shares(problem) / (1 + BUDGET_TOLERANCE)
         self.r_min = net.r_min * (LN2 * (1 - RATE_TOLERANCE))
+        with np.errstate(all="ignore"):
+            gamma = np.expm1(self.r_min)
+            self.kink = np.where(self.alpha > self.xi * gamma, gamma / (self.alpha - self.xi * gamma), np.inf)
 
     def whole_region(self) -> Floats:
         """(N, 2, K) lowest and highest powers."""
-        return np.stack((np.zeros_like(self.alpha), self.p_max * (self.alpha > 0)), axis=1)
+        return np.stack((np.zeros_like(self.alpha), self.highest * (self.alpha > 0)), axis=1)
 
     def heard(self, power: Floats) -> Floats:
         return 1 + (self.beta @ power[..., None])[..., 0]
@@ -63,7 +70,9 @@ class Model:
         region = region.copy()
         low, high = region[:, LOW], region[:, HIGH]
         for _ in range(TIGHTENING_PASSES):
-            np.minimum(high, self.p_max * (1 + PAD) - (low.sum(axis=0) - low), out=high)
+            left = np.divide((1 + PAD - self.shares @ low.sum(axis=0))[:, None], self.shares,
+                             out=np.full(self.shares.shape, np.inf), where=self.shares > 0)  # fmt: skip
+            np.minimum(high, low + left.min(axis=0), out=high)
             if (low > high).any():
                 return None
             heard = self.heard(low)
@@ -96,20 +105,22 @@ class Relaxation:
 
     def terms(self, ratio: float, multipliers: Multipliers) -> Lagrangian:
         model = self.model
-        price = ratio * model.mu + multipliers.budget
-        return Lagrangian(model.alpha, model.xi, model.beta, model.caused, 1 + multipliers.rate, price, self.region)
+        price = ratio * model.mu + multipliers.budget @ model.shares
+        return Lagrangian(model.alpha, model.xi, model.beta, model.caused, model.weights, multipliers.rate, model.r_min,
+                          model.kink, price, self.region)  # fmt: skip
 
     def constant(self, ratio: float, multipliers: Multipliers) -> float:
         """The part of the Lagrangian that belongs to no subcarrier, rounded up."""
         model = self.model
-        granted = float(multipliers.budget @ model.p_max)
+        granted = float(multipliers.budget.sum())
         owed = float(multipliers.rate @ model.r_min) + ratio * model.static_power
         return granted - owed + ROUNDING * (granted + owed)
 
     def best_columns(self, ratio: float, multipliers: Multipliers) -> tuple[Floats, Floats]:
         """Each subcarrier's best known point, and its value."""
         terms = self.terms(ratio, multipliers)
-        values = self.rates @ terms.weight - (self.power * terms.price).sum(axis=2)
+        values = self.rates @ terms.weight + np.minimum(self.rates, terms.quota) @ terms.bonus
+        values -= (self.power * terms.price).sum(axis=2)
         return self.power[values.argmax(axis=0), np.arange(values.shape[1])], values.max(axis=0)
 
     def estimate(self, ratio: float, multipliers: Multipliers) -> float:
@@ -120,22 +131,22 @@ class Relaxation:
         """The mixture of highest GEE, by Charnes and Cooper's change of variables. None if the solver fails."""
         model, (C, N, K) = self.model, self.power.shape
         power, rates = self.power.reshape(-1, K), self.rates.reshape(-1, K)
-        unit = max(float(self.rates.sum(axis=2).max(axis=0).sum()), float(model.r_min.sum()), 1e-300)
-        limited, needy = np.flatnonzero(model.p_max > 0), np.flatnonzero(model.r_min > 0)
-        L, M = len(limited), len(needy)
+        unit = max(float((self.rates @ model.weights).max(axis=0).sum()), float(model.r_min.sum()), 1e-300)
+        needy = np.flatnonzero(model.r_min > 0)
+        L, M = len(model.shares), len(needy)
         # The variables: the columns' shares and the shortfalls, each times t; and t, static over consumed power.
         limits = np.block([
-            [(power[:, limited] / model.p_max[limited]).T, np.zeros((L, M)), -np.ones((L, 1))],
-            [-(rates[:, needy] / model.r_min[needy]).T, -np.eye(M), np.ones((M, 1))],
+            [model.shares @ power.T, np.zeros((L, M)), -np.ones((L, 1))],
+            [-np.minimum(rates[:, needy] / model.r_min[needy], 1.0).T, -np.eye(M), np.ones((M, 1))],
         ])  # fmt: skip
         consumed = np.r_[(self.power * model.mu).sum(axis=2).ravel() / model.static_power, np.zeros(M), 1.0]
         whole = sparse.hstack([sparse.kron(np.ones((1, C)), sparse.eye(N)), np.zeros((N, M)), -np.ones((N, 1))])
-        loss = np.r_[-rates.sum(axis=1) / unit, np.full(M, SHORTFALL_PRICE), 0.0]
+        loss = np.r_[-(rates @ model.weights) / unit, np.full(M, SHORTFALL_PRICE), 0.0]
         result = linprog(loss, limits, np.zeros(L + M), sparse.vstack([whole, consumed[None]]), np.r_[np.zeros(N), 1])
         if not result.success or not result.x[-1] > 0:
             return None
-        duals, budget, rate = np.maximum(-result.ineqlin.marginals * unit, 0.0), np.zeros(K), np.zeros(K)
-        budget[limited], rate[needy] = duals[:L] / model.p_max[limited], duals[L:] / model.r_min[needy]
+        duals, rate = np.maximum(-result.ineqlin.marginals * unit, 0.0), np.zeros(K)
+        budget, rate[needy] = duals[:L], duals[L:] / model.r_min[needy]
         share = result.x[: C * N].reshape(C, N) / result.x[-1]
         return Mixture(-result.fun * unit / model.static_power, Multipliers(budget, rate), self.power, share)
 

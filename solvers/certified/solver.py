@@ -8,19 +8,20 @@ import numpy as np
 
 from geebench.jit import Deadline
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import LN2
 from geebench.solution import Allocation, Status
 from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.tree import NODES, OPEN, PLANTED, ceilings, grow, new_tree
-from geebench.solvers.search.solver import Exploration, out_of_reach
+from geebench.solvers.search.solver import Exploration
+from geebench.solvers.shared.feasibility import why_infeasible
+from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.validation import Floats, real_number
 
 STORE_BYTES = 128 * 2**20  # for the boxes, and as much again for the regions
 MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
-SEARCH_EFFORT = 2.0
+SEARCH_EFFORT = (2.0, 12.0)  # without minimum rates, and with them: there the gap is mostly lost to a poor incumbent
 FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
 AIM = 0.999  # of the gap, so that rounding cannot reopen it
 CLEARANCE = 1e-6  # a bound stays this far above the GEE, so that it survives a check in single precision
@@ -33,7 +34,7 @@ MOST_COLUMNS = 400
 
 @dataclass(kw_only=True, eq=False)
 class Global(Startable):
-    """Branch and bound. `optimal` means upper_bound <= gee * (1 + gap); `iterations` counts the boxes bounded."""
+    """Branch and bound. `optimal` means upper_bound <= value * (1 + gap); `iterations` counts the boxes bounded."""
 
     name = "global"
 
@@ -45,11 +46,17 @@ class Global(Startable):
         self.gap = real_number("gap", self.gap)
 
     def allocate(self, problem: Problem) -> Allocation:
+        check_size_under_rates(self.name, problem, self.time_limit is not None)
         deadline = Deadline(self.time_limit)
-        search = Exploration(problem, SEARCH_EFFORT, 0, Deadline(self.time_limit and FIRST_SHARE * self.time_limit))
+        search = Exploration(
+            problem,
+            SEARCH_EFFORT[bool(problem.r_min.any())],
+            0,
+            Deadline(self.time_limit and FIRST_SHARE * self.time_limit),
+        )
         search.run(self.given_start(problem))
         search.deadline = deadline
-        if search.standing[0] < problem.users and (reason := out_of_reach(problem)):
+        if search.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
         proof = Proof(search, self.gap)
         bound, message = isolated_bound(arrays_of(problem)), ""
@@ -68,7 +75,7 @@ class Global(Startable):
             status = Status.TIME_LIMIT
         else:
             status, message = Status.ITERATION_LIMIT, message or "rounding or memory allows no tighter bound"
-        upper_bound = bound * problem.bandwidth / LN2
+        upper_bound = bound * arrays_of(problem).unit
         return Allocation(search.best, status, proof.nodes, search.history, counts, upper_bound, message)
 
 
@@ -91,7 +98,7 @@ class Proof:
 
     @property
     def incumbent(self) -> float:
-        return self.search.standing[1] * LN2 / self.problem.bandwidth if self.feasible else 0.0
+        return self.search.standing[1] / arrays_of(self.problem).unit if self.feasible else 0.0
 
     @property
     def target(self) -> float:
@@ -100,7 +107,7 @@ class Proof:
     def run(self, bound: float) -> float:
         """Lower `bound` until it meets the target or time is up. Minus infinity proves that nothing is feasible."""
         model, K = Model(self.problem), self.problem.users
-        none = Multipliers(np.zeros(K), np.zeros(K))
+        none = Multipliers(np.zeros(len(model.shares)), np.zeros(K))
         queue, closed, stored = [Region(-bound, model.whole_region(), self.search.best.T[None], none)], -math.inf, 0
         while queue and not self.deadline.passed() and stored < STORE_BYTES:
             if self.feasible and -queue[0].priority <= self.target:

@@ -5,31 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geebench.errors import InputError, unknown
+from geebench.errors import InputError, Refusal, unknown
 from geebench.jit import Deadline
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
-from geebench.solvers.learning.exponential import LEAST_SHARE
+from geebench.solvers.learning.barrier import new_barrier_model
 from geebench.solvers.learning.game import Barrier, Game, new_game
 from geebench.solvers.learning.responses import (
     BARRIER,
     CYCLING,
     FLOOR_MARGIN,
     FLOORS,
+    HARMONIC,
+    LAMBDA_CYCLING,
     PLAIN,
     RUNNING,
+    SETTLED,
     Rules,
-    begin_round,
-    take_turns,
+    algorithm_1,
 )
 from geebench.solvers.shared.feasibility import feasible_start
+from geebench.solvers.shared.limits import check_size, check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats, real_number
 
-STEPS = ("curvature", "1/t")
-MOST_ROUNDS = 100  # under minimum rates lambda need not rise, and more rounds than this mean that it cycles
+STEPS = ("scalar", "curvature", "1/t")  # in the order of their numbers in `responses`
+SCORES = ("warm", "zero")
+MOST_USERS = 16_384  # the sweeps grow with K, and here a solve takes many minutes
+ENDINGS = {
+    SETTLED: (Status.CONVERGED, ""),
+    CYCLING: (Status.ITERATION_LIMIT, "the better responses cycle"),
+    LAMBDA_CYCLING: (Status.ITERATION_LIMIT, "lambda cycles"),
+}
 NO_BARRIER = Barrier(0.0, 0.0)
 
 # The test (25) done outside the kernels: from the game and a user to the powers of its highest rate.
@@ -38,17 +47,31 @@ OutsideTest = Callable[[Game, int], Floats]
 
 @dataclass(kw_only=True, eq=False)
 class Learning(Iterative):
-    """step: "curvature", or "1/t" for Algorithm 2 as printed."""
+    """step: our rule for Algorithm 2's step size, which the paper leaves open: "scalar", "curvature" or "1/t".
+    scores: "warm" keeps them between responses, and "zero" resets them, as the paper's box does. "1/t" always resets.
+    """
 
-    step: str = "curvature"
+    step: str = "scalar"
+    scores: str = "warm"
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.step not in STEPS:
             raise unknown("step", self.step, STEPS)
+        if self.scores not in SCORES:
+            raise unknown("scores", self.scores, SCORES)
 
     def rules(self, problem: Problem) -> Rules:
-        return Rules(PLAIN, NO_BARRIER, self.tolerance, self.step == "1/t", False)
+        step = STEPS.index(self.step)
+        return Rules(PLAIN, NO_BARRIER, self.tolerance, step, self.scores == "zero" or step == HARMONIC, False)
+
+    def check(self, problem: Problem) -> None:
+        net, others = arrays_of(problem), "search, pricing, global, sfp, slsqp or wmmse"
+        if net.shared:
+            raise Refusal(f"{self.name} cannot share a budget: in the paper's game each user has its own; use {others}")
+        if net.capped and (net.cap < net.p_max).any():
+            raise Refusal(f"{self.name} cannot take p_cap: the exponential map (16) knows only a budget; use {others}")
+        check_size(self.name, problem, "K", problem.users, MOST_USERS)
 
     def first_power(self, problem: Problem, deadline: Deadline) -> Floats:
         return backed_off_power(problem)
@@ -57,55 +80,40 @@ class Learning(Iterative):
         return None
 
     def allocate(self, problem: Problem) -> Allocation:
+        self.check(problem)
         deadline, start = Deadline(self.time_limit), self.given_start(problem)
         game = new_game(problem, self.first_power(problem, deadline) if start is None else start)
         rules, progress = self.rules(problem), game.progress[0]
         if rules.response == FLOORS:
             game.sinr_target[:] = sinr_targets(problem, problem.r_min * (1 + FLOOR_MARGIN))
-        # A barrier trades GEE for margin, so a potential known to within e leaves the GEE unsure by sqrt(e).
-        at_rest = 0.1 * self.tolerance**0.5 if rules.response == BARRIER else self.tolerance
         history: list[Floats] = []
-        for _ in range(self.max_iterations + 1 if rules.response == PLAIN else MOST_ROUNDS):  # Algorithm 1
-            begin_round(arrays_of(problem), game, rules)
-            status, message = self.better_responses(problem, game, rules, deadline, history)
-            if status is not Status.CONVERGED:
-                break
-            if abs(progress["gee"] - progress["ratio"]) <= at_rest * progress["gee"]:
-                break
-            if deadline.passed():
-                status = Status.TIME_LIMIT
-                break
-        else:
-            status, message = Status.ITERATION_LIMIT, "lambda cycles"
-        power = np.where(game.best > 4 * LEAST_SHARE * problem.p_max, game.best, 0.0).T
-        if message and self.handles_rates and rank(problem, power)[0] < problem.users:
+        status, message = self.run(problem, game, rules, deadline, history)
+        if message and self.handles_rates and rank(problem, game.best.T)[0] < problem.users:
             status = Status.RATES_UNMET
         rounds, sweeps = int(progress["rounds"]), int(progress["sweeps"])
         responses = max(sweeps * problem.users + int(progress["user"]), 1)
         counts = {"I_D": rounds, "I_B": sweeps / rounds, "I_L": int(progress["steps"]) / responses}
-        return Allocation(power, status, sweeps, np.concatenate(history), counts, message=message)
+        return Allocation(game.best.T, status, sweeps, np.concatenate(history), counts, message=message)
 
-    def better_responses(
+    def run(
         self, problem: Problem, game: Game, rules: Rules, deadline: Deadline, history: list[Floats]
     ) -> tuple[Status, str]:
-        """The users take turns, at a fixed lambda, until the potential rests."""
-        K, net, progress = problem.users, arrays_of(problem), game.progress[0]
-        test = self.outside_test(problem) if rules.response == BARRIER else None
-        rules = rules._replace(outside_test=test is not None)
-        work = game.power.size * (100 if rules.plain_steps else 1)
-        portion = 1 if test else max(WORK_PER_CALL // work, 1)
+        """`algorithm_1`, in portions between which the time and Ctrl-C are minded."""
+        (K, N), net, progress = problem.shape, arrays_of(problem), game.progress[0]
+        test, model = self.outside_test(problem) if rules.response == BARRIER else None, new_barrier_model(net)
+        rules = rules._replace(outside_test=True) if test else rules
+        terms = K if rules.response == BARRIER or not game.receivers.size else min(K, 8 * game.receivers.shape[1])
+        portion = 1 if test else max(WORK_PER_CALL // (N * terms * (50 if rules.from_zero else 2)), 1)
         while (done := int(progress["sweeps"])) < self.max_iterations:
             user = int(progress["user"])
             if test and net.r_min[user] > 0:
-                game.spare_rows[1] = test(game, user)
+                model.path[1] = test(game, user)
             turns = min(portion, (self.max_iterations - done) * K - user)
-            gees = np.empty(turns // K + 1)
-            state = take_turns(net, game, rules, turns, gees)
-            history.append(gees[: progress["sweeps"] - done])
-            if state == CYCLING:
-                return Status.ITERATION_LIMIT, "the better responses cycle"
+            values = np.empty(turns // K + 1)
+            state = algorithm_1(net, game, model, rules, turns, values)
+            history.append(values[: progress["sweeps"] - done])
             if state != RUNNING:
-                return Status.CONVERGED, ""
+                return ENDINGS[state]
             if deadline.passed():
                 return Status.TIME_LIMIT, ""
         return Status.ITERATION_LIMIT, ""
@@ -142,6 +150,7 @@ class Alg4(Learning):
         return plain._replace(response=BARRIER, barrier=barrier) if problem.r_min.any() else plain
 
     def first_power(self, problem: Problem, deadline: Deadline) -> Floats:
+        check_size_under_rates(self.name, problem, self.time_limit is not None)
         power = backed_off_power(problem)
         return feasible_start(problem, power, deadline) if problem.r_min.any() else power
 

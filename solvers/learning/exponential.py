@@ -2,12 +2,10 @@
 
 The user maximises the concave utility (37) over powers above given floors and within its budget:
 
-    sum_n  rate_n(p_n) + sum_i log(rest_ni + beta_ni p_n) - nu_n p_n
+    sum_n  weight rate_n(p_n) + sum_i weight_ni log(offset_ni + p_n) - nu_n p_n
 
-Powers are always the image of scores under (16), or (35) with floors. A score moves along its marginal utility (17),
-net of the budget's multiplier, and the step is set by the curvature (38): it is the one that lands on the root of a
-model a / (b + p) of the benefit, which matches the true benefit's value and slope. The model can overshoot to and fro,
-so after the first few steps each is checked on the utility itself.
+Each score moves along its marginal utility v of (17), by one step size for all the subcarriers, and the powers are the
+image of the scores under (16), or (35) with floors. The paper leaves the step size open; ours is in `step_size`.
 """
 
 import math
@@ -16,166 +14,145 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.jit import brief, inlined, kernel
-from geebench.solvers.shared.links import NEWTON_STEPS, Link, decay, link_rate, marginal_rate, new_link
-from geebench.validation import Floats
+from geebench.solvers.shared.links import Link, decay, marginal_rate, new_link
+from geebench.validation import Floats, Ints
 
-LEAST_SHARE = 1e-30  # of the budget: scores stay finite, so a silent subcarrier can come back
-LEAST_IDLE_SHARE = 1e-14  # the map never spends the whole budget
-CURVATURE_STEPS = 100
-BOLD_STEPS = 6  # taken unchecked: the utility costs more than a step, and nearly every response ends sooner
-HALVINGS = 40
-PLAIN_STEPS = 1000
+LONGEST_MOVE = 2.0  # of a score in one step
+FAINT = 1e-3  # of the user's largest power: a link below it does not limit the step, and is clipped instead
+STEADY_STEPS = 50  # after these the step falls as 1/t, so that the steps meet the condition of Proposition 3
+MOST_STEPS = 300
+LEAST_IDLE = 1e-10  # of the budget: where a user that starts with it spent begins
+LEAST_SHARE = 1e-18  # of the budget: where a link that starts silent begins
+NEGLIGIBLE = 0.1  # of the accuracy
 
 
 class Learner(NamedTuple):
     link: Link  # own coefficients, nu as the price, and the powers
-    rest: Floats  # (N, K): all that each receiver hears, less this user
+    terms: Ints  # (N,), the other users, or classes of them, in the sum over i
+    offset: Floats  # (N, terms): all that each hears but this user, over its gain from this user
+    weight: Floats  # (N, terms)
+    tangent: Floats  # (N,): minus the slope of all but the user's own rate, at the powers before the response
     floor: Floats  # (N,), (33) or zero
-    score: Floats  # (N,)
     benefit: Floats  # (N,): the marginal utility is benefit - price
-    curvature: Floats  # (N,): -d benefit / d p
-    aim: Floats  # (N,): power above the floor that the next step aims at
-    origin: Floats  # (N,): the powers before a checked step
+    curvature: Floats  # (N,): -d benefit / d p, (38)
+    spare_rows: Floats  # (2, N)
 
 
 @brief
-def new_learner(users: int, subcarriers: int) -> Learner:
-    rows, rest = np.zeros((6, subcarriers)), np.empty((subcarriers, users))
-    return Learner(new_link(subcarriers), rest, rows[0], rows[1], rows[2], rows[3], rows[4], rows[5])
-
-
-@kernel
-def utility(learner: Learner, beta: Floats) -> float:
-    """(37) up to a constant. beta is (N, K), from this user into each receiver."""
-    link = learner.link
-    total = link_rate(link, len(beta))
-    for n in range(len(beta)):
-        total -= link.price[n] * link.power[n]
-        for i in range(beta.shape[1]):
-            total += math.log1p(beta[n, i] * link.power[n] / learner.rest[n, i])
-    return total
+def new_learner(terms: int, subcarriers: int) -> Learner:
+    rows, others = np.zeros((6, subcarriers)), np.empty((2, subcarriers, terms))
+    counts = np.zeros(subcarriers, np.int64)
+    return Learner(new_link(subcarriers), counts, others[0], others[1], rows[0], rows[1], rows[2], rows[3], rows[4:])
 
 
 @inlined
-def differentiate(learner: Learner, beta: Floats) -> None:
+def marginal_utility(learner: Learner) -> None:
     """(17) without nu, and (38)."""
     link = learner.link
-    for n in range(len(beta)):
+    for n in range(len(learner.terms)):
         p = link.power[n]
-        benefit = marginal_rate(link.alpha[n], link.xi[n], link.interference[n], p)
+        benefit = link.weight[n] * marginal_rate(link.alpha[n], link.xi[n], link.interference[n], p)
         curvature = benefit * decay(link.alpha[n], link.xi[n], link.interference[n], p)
-        for i in range(beta.shape[1]):
-            term = beta[n, i] / (learner.rest[n, i] + beta[n, i] * p)
-            benefit += term
-            curvature += term * term
+        offset, weight = learner.offset[n], learner.weight[n]
+        for i in range(learner.terms[n]):
+            inverse = 1 / (offset[i] + p)
+            benefit += weight[i] * inverse
+            curvature += weight[i] * inverse * inverse
         learner.benefit[n], learner.curvature[n] = benefit, curvature
 
 
 @inlined
-def exponential_map(learner: Learner, spare: float) -> None:
+def exponential_map(learner: Learner, score: Floats, spare: float) -> None:
     """(35), which is (16) when the floors are zero. Shifting the scores keeps exp from overflowing."""
     link, shift = learner.link, 0.0
-    for n in range(len(learner.score)):
-        shift = max(shift, learner.score[n])
-    total = math.exp(-shift)
-    for n in range(len(learner.score)):
-        link.power[n] = math.exp(learner.score[n] - shift)
+    for n in range(len(score)):
+        shift = max(shift, score[n])
+    total = math.exp(-shift) if shift else 1.0
+    for n in range(len(score)):
+        link.power[n] = math.exp(score[n] - shift)
         total += link.power[n]
-    for n in range(len(learner.score)):
-        link.power[n] = learner.floor[n] + spare * link.power[n] / total
+    for n in range(len(score)):
+        link.power[n] = learner.floor[n] + spare / total * link.power[n]
+
+
+@kernel
+def scores_of(learner: Learner, score: Floats, spare: float) -> None:
+    """The scores whose image is the link's powers, for a start. A dead link's is minus infinity."""
+    link, idle = learner.link, spare
+    for n in range(len(score)):
+        score[n] = max(link.power[n] - learner.floor[n], LEAST_SHARE * spare) if link.alpha[n] > 0 else 0.0
+        idle -= score[n]
+    for n in range(len(score)):
+        score[n] = math.log(score[n] / max(idle, LEAST_IDLE * spare)) if score[n] else -math.inf
 
 
 @inlined
-def take_aim(learner: Learner, spare: float) -> float:
-    """Maximise the model within the spare budget, into `aim`. Returns their sum."""
-    link, N = learner.link, len(learner.aim)
-    multiplier, best, most = 0.0, 0, -math.inf
-    for n in range(N):
-        if link.alpha[n] > 0:  # the multiplier at which n alone takes the budget is a lower bound on the true one
-            room = spare + learner.floor[n] - link.power[n]
-            span = learner.benefit[n] / learner.curvature[n]
-            alone = learner.benefit[n] * span / (span + room) - link.price[n]
-            if alone > most:
-                best, most = n, alone
-    multiplier, spent = max(most, 0.0), 0.0
-    for _ in range(NEWTON_STEPS):
-        spent = slope = 0.0
+def mean_utility(learner: Learner, spare: float) -> tuple[float, float]:
+    """The mean of v over the budget, whose idle part has none; and that part. Under (16), a power rises where its v is
+    above this mean."""
+    link, idle, pull = learner.link, spare, 0.0
+    for n in range(len(learner.terms)):
+        idle -= link.power[n] - learner.floor[n]
+        pull += (link.power[n] - learner.floor[n]) * (learner.benefit[n] - link.price[n])
+    return pull / spare, max(idle, 0.0)
+
+
+@inlined
+def gain_left(learner: Learner, spare: float, multiplier: float, idle: float) -> float:
+    """About what the utility could still gain, by its quadratic model. A silent link with v > 0 counts in full, though
+    its power has hardly begun to move."""
+    link, gain = learner.link, multiplier * idle
+    for n in range(len(learner.terms)):
+        if link.alpha[n] > 0:
+            v = learner.benefit[n] - link.price[n] - multiplier
+            room = spare if v > 0 else link.power[n] - learner.floor[n]
+            gain += min(v * v / (2 * learner.curvature[n] + 1e-300), abs(v) * room)
+    return gain
+
+
+@inlined
+def step_size(learner: Learner, mean: float, idle: float, common: float, t: int) -> float:
+    """delta_t: the step that is best on the utility's quadratic model, cut so that no score that matters moves far."""
+    link, largest, slope, bend, fastest = learner.link, 0.0, idle * mean * mean + 1e-300, 1e-300, 1e-300
+    for n in range(len(learner.terms)):
+        largest = max(largest, link.power[n] - learner.floor[n])
+    for n in range(len(learner.terms)):
+        p, v = link.power[n] - learner.floor[n], learner.benefit[n] - link.price[n]
+        slope += p * (v - mean) ** 2
+        bend += learner.curvature[n] * (p * (v - mean)) ** 2
+        fastest = max(fastest, abs(v - common) if p > FAINT * largest else 0.0)
+    return min(slope / bend, LONGEST_MOVE / fastest) * (STEADY_STEPS / t if t > STEADY_STEPS else 1.0)
+
+
+@inlined
+def learn(
+    learner: Learner, score: Floats, spare: float, accuracy: float, share: float, steps: int
+) -> tuple[int, float]:
+    """Algorithm 2 from the scores, whose image the link holds, for at most `steps`: until what is left to gain is below
+    `accuracy` nats, or below this share of what it was. Returns the steps taken, and the gain left before the last.
+
+    Scores stop where they no longer matter, so that the way back is short: a silent link's falls no further, and all
+    together rise no further once the budget is spent.
+    """
+    link, N, gain, enough, negligible = learner.link, len(score), 0.0, accuracy, NEGLIGIBLE * accuracy
+    for t in range(1, steps + 1):
+        marginal_utility(learner)
+        mean, idle = mean_utility(learner, spare)
+        multiplier = max(mean, 0.0)
+        gain, common = (
+            gain_left(learner, spare, multiplier, idle),
+            multiplier if multiplier * idle < negligible else 0.0,
+        )
+        delta, moved = step_size(learner, mean, idle, common, t), False
         for n in range(N):
-            learner.aim[n] = 0.0
-            if link.alpha[n] > 0:
-                span, gain = (
-                    learner.benefit[n] / learner.curvature[n],
-                    learner.benefit[n] / (link.price[n] + multiplier),
-                )
-                aim = link.power[n] - learner.floor[n] + span * (gain - 1)
-                if aim > 0:
-                    learner.aim[n] = aim
-                    spent += aim
-                    slope += span * gain / (link.price[n] + multiplier)
-        if not spent > spare * (1 + 1e-9) or not multiplier + (spent - spare) / slope > multiplier:
-            break
-        multiplier += (spent - spare) / slope
-    if multiplier == 0 and spent <= spare:
-        return spent
-    for n in range(N):  # onto the budget; all on the best subcarrier if rounding hides the rest
-        learner.aim[n] = learner.aim[n] * spare / spent if 0 < spent < math.inf else spare * (n == best)
-    return spare
-
-
-@kernel
-def shorten_aim(learner: Learner, beta: Floats) -> float:
-    """Halve the step to `aim` while that raises the utility. Returns the sum of the new aim."""
-    power, value, spent = learner.link.power, -math.inf, 0.0
-    for n in range(len(beta)):
-        learner.origin[n], power[n] = power[n], learner.floor[n] + learner.aim[n]
-        spent += learner.aim[n]
-    for _ in range(HALVINGS):
-        before, value = value, utility(learner, beta)
-        if not value > before:
-            break
-        spent = 0.0
-        for n in range(len(beta)):
-            learner.aim[n], power[n] = power[n] - learner.floor[n], (power[n] + learner.origin[n]) / 2
-            spent += learner.aim[n]
-    return spent
-
-
-@kernel
-def learn(learner: Learner, beta: Floats, spare: float, accuracy: float) -> int:
-    """Learn from the link's powers until a step gains less than `accuracy` nats. Returns the steps taken."""
-    link = learner.link
-    for step in range(CURVATURE_STEPS):
-        differentiate(learner, beta)
-        spent, gain = take_aim(learner, spare), 0.0
-        for n in range(len(beta)):
-            gain += learner.curvature[n] * (learner.floor[n] + learner.aim[n] - link.power[n]) ** 2
-        if step >= BOLD_STEPS and gain > accuracy:
-            spent = shorten_aim(learner, beta)
-        idle = max(spare - spent, LEAST_IDLE_SHARE * spare)
-        for n in range(len(beta)):
-            learner.score[n] = math.log(max(learner.aim[n], LEAST_SHARE * spare) / idle)
-        exponential_map(learner, spare)
-        if gain <= accuracy:
-            return step + 1
-    return CURVATURE_STEPS
-
-
-@kernel
-def learn_plainly(learner: Learner, beta: Floats, spare: float, tolerance: float) -> int:
-    """Algorithm 2 as printed: scores from zero, and steps of 1/t on the marginal utility in bit/s/Hz per watt."""
-    link = learner.link
-    for n in range(len(beta)):
-        learner.score[n] = 0.0
-    exponential_map(learner, spare)
-    for t in range(1, PLAIN_STEPS + 1):
-        differentiate(learner, beta)
-        for n in range(len(beta)):
-            learner.score[n] += (learner.benefit[n] - link.price[n]) / (t * math.log(2.0))
-            learner.aim[n] = link.power[n]
-        exponential_map(learner, spare)
-        moved = 0.0
-        for n in range(len(beta)):
-            moved += abs(link.power[n] - learner.aim[n])
-        if moved <= tolerance * spare:
-            return t
-    return PLAIN_STEPS
+            v = learner.benefit[n] - link.price[n]
+            if v < multiplier and (multiplier - v) * (link.power[n] - learner.floor[n]) * N < negligible:
+                v = multiplier
+            score[n] += min(max(delta * (v - common), -LONGEST_MOVE), LONGEST_MOVE)
+            moved |= v != common
+        if moved:
+            exponential_map(learner, score, spare)
+        enough = max(accuracy, share * gain) if t == 1 else enough
+        if gain <= enough:
+            return t, gain
+    return steps, gain

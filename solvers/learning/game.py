@@ -1,4 +1,9 @@
-"""The identical-interest game of Sections III and IV: its state, its potential and one user's utility."""
+"""The identical-interest game of Sections III and IV: its state, its potential and one user's utility.
+
+(14) and (17) sum over all the other users. Where many share a receiver, all but a few are faint there, and their terms
+are a short series in the power received. Its coefficients are kept for each receiver, so a response costs J N and a
+sweep K J N. The loud users keep terms of their own. Where receivers are not crowded, every user counts as loud.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,28 +12,37 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geebench.jit import inlined, kernel
-from geebench.network import Network
-from geebench.problem import Problem
-from geebench.scoring import LN2
+from geebench.network import LN2, Network
+from geebench.problem import Problem, arrays_of
 from geebench.solvers.learning.exponential import Learner, new_learner
 from geebench.solvers.shared.links import compound, sinr
-from geebench.validation import Floats
+from geebench.validation import Bools, Floats, Ints
 
+CROWDED = 4  # users for each receiver, above which the faint ones are counted together
+MOST_DENSE = 10**7
+FAINT = 1 / 16  # of the power received; the series is then right to better than three digits
+STILL_FAINT = 1 / 6  # when that power has fallen so far, the users are sorted again
+TOTAL, NOISE, WEIGHT, LARGEST, SERIES = range(5)  # rows of Game.receivers; the series has three
 PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("user", "sweeps", "steps", "rounds", "idle", "best_satisfied")]
-    + [(name, np.float64) for name in ("ratio", "potential", "peak", "sum_rate", "gee", "best_gee")]
+    [(name, np.int64) for name in ("user", "sweeps", "steps", "rounds", "idle", "thorough", "best_satisfied")]
+    + [(name, np.float64) for name in ("ratio", "potential", "peak", "left", "sum_rate", "gee", "best_gee")]
 )
 
 
 class Game(NamedTuple):
-    beta: Floats  # (K, N, K): beta[k, n, i] is from transmitter k into user i's receiver
+    beta: (
+        Floats  # (N, K, K), from the row's user, so that loops over all users vectorise; empty if too large or crowded
+    )
     power: Floats  # (N, K)
-    interference: Floats  # (N, K), with the noise
+    score: Floats  # (K, N), y of (16); NaN in the first column where they must be found from the powers
+    interference: Floats  # (N, K), with the noise. Within a sweep it is kept for loud links alone
+    is_loud: Bools  # (N, K)
+    loud: Ints  # (N, K); the first loud_count[n] are the loud users on subcarrier n
+    loud_count: Ints  # (N,)
+    receivers: Floats  # (N, J, 7), with J = 0 unless they are crowded: the power received, and the faint users
     rate: Floats  # (K,), nats
     best: Floats  # (N, K), the iterate to return
     sinr_target: Floats  # (K, N), Algorithm 5
-    stride: Floats  # (K,), Algorithm 4: the share of its last step that each user could take
-    spare_rows: Floats  # (2, N), Algorithm 4: the powers before a step and after it
     learner: Learner
     progress: NDArray[np.void]  # one PROGRESS record
 
@@ -39,51 +53,129 @@ class Barrier(NamedTuple):
 
 
 def new_game(problem: Problem, power: Floats) -> Game:
-    K, N = problem.shape
+    (K, N), net = problem.shape, arrays_of(problem)
+    J, beta = net.gain.shape[2], net.gain
+    if not net.pairs:
+        beta = np.empty((0, K, K))
+        if K <= CROWDED * J and K * K * N <= MOST_DENSE:
+            beta = np.ascontiguousarray(net.gain[:, net.source[:, None], net.serving])
+            beta.reshape(N, -1)[:, :: K + 1] = 0.0
+        beta.flags.writeable = False
     by_subcarrier = np.array(power.T, order="C")
     return Game(
-        np.array(problem.beta.transpose(1, 2, 0), order="C"),
+        beta,
         by_subcarrier,
+        np.full((K, N), math.nan),
         np.empty((N, K)),
+        np.ones((N, K), dtype=np.bool_),
+        np.arange(K) + np.zeros((N, 1), dtype=np.int64),
+        np.full(N, K),
+        np.zeros((N, J if K > CROWDED * J else 0, SERIES + 3)),
         np.empty(K),
         by_subcarrier.copy(),
         np.zeros((K, N)),
-        np.ones(K),
-        np.empty((2, N)),
-        new_learner(K, N),
+        new_learner(K + J, N),
         np.zeros(1, dtype=PROGRESS),
     )
 
 
+@inlined
+def loudness(net: Network, game: Game, n: int, k: int) -> tuple[float, float]:
+    """User k's signal, and the noise and self-interference that it hears beyond its receiver's noise."""
+    p = game.power[n, k]
+    return net.alpha[n, k] * p, net.xi[n, k] * p + (net.noise[n, k] - game.receivers[n, net.serving[k], NOISE])
+
+
+@inlined
+def count_faint(net: Network, game: Game, n: int, k: int, sign: float) -> None:
+    """Add user k to its receiver's faint users, or take it out: 1 / (X + x - a) - 1 / (X + x) in powers of 1 / X."""
+    (a, x), row, weight = loudness(net, game, n, k), game.receivers[n, net.serving[k]], sign * net.weights[k]
+    row[WEIGHT] += weight
+    row[SERIES] += weight * a
+    row[SERIES + 1] += weight * a * (a - 2 * x)
+    row[SERIES + 2] += weight * a * (a * a + 3 * x * (x - a))
+    row[LARGEST] = max(row[LARGEST], a, abs(x))
+
+
+@inlined
+def heard_by(net: Network, game: Game, n: int, k: int) -> float:
+    if game.is_loud[n, k]:
+        return game.interference[n, k]
+    return max(game.receivers[n, net.serving[k], TOTAL] - net.alpha[n, k] * game.power[n, k], 0.0) + net.noise[n, k]
+
+
+@inlined
+def classify(net: Network, game: Game, n: int, k: int) -> None:
+    """Count user k, who is counted nowhere, as faint or as loud."""
+    (a, x), row = loudness(net, game, n, k), game.receivers[n, net.serving[k]]
+    game.is_loud[n, k] = max(a, abs(x)) > FAINT * (row[TOTAL] + row[NOISE])
+    if game.is_loud[n, k]:
+        game.loud[n, game.loud_count[n]] = k
+        game.loud_count[n] += 1
+    else:
+        count_faint(net, game, n, k, 1.0)
+
+
+@inlined
+def spread(net: Network, game: Game, n: int, k: int, change: float) -> None:
+    """Pass a change of user k's power on to the loud users."""
+    heard = game.interference[n]
+    if len(game.beta):
+        beta, noise = game.beta[n, k], net.noise[n]
+        for i in range(len(heard)):
+            heard[i] = max(heard[i] + beta[i] * change, noise[i])
+        return
+    gain = net.gain[n, net.source[k]]
+    for a in range(game.loud_count[n]):
+        i = game.loud[n, a]
+        if i != k:
+            heard[i] = max(heard[i] + gain[net.serving[i]] * change, net.noise[n, i])
+
+
 @kernel
-def update_interference(net: Network, game: Game) -> None:
-    """Work out the interference afresh, which sheds the rounding of a sweep's updates."""
-    N, K = game.power.shape
-    for n in range(N):
-        for i in range(K):
-            game.interference[n, i] = net.noise[n, i]
+def update_interference(net: Network, game: Game, n: int) -> None:
+    """Work subcarrier n out afresh, which sheds the rounding of a sweep's updates."""
+    K, J, power, heard = len(game.rate), game.receivers.shape[1], game.power[n], game.interference[n]
+    if J:
+        for j in range(J):
+            for column in range(SERIES + 3):
+                game.receivers[n, j, column] = 0.0
+        for k in range(K):
+            game.receivers[n, net.serving[k], NOISE] = net.noise[n, k]
+            for j in range(J):
+                game.receivers[n, j, TOTAL] += net.gain[n, k, j] * power[k]
+        game.loud_count[n] = 0
+        for k in range(K):
+            classify(net, game, n, k)
     for k in range(K):
-        for n in range(N):
-            for i in range(K):
-                game.interference[n, i] += game.beta[k, n, i] * game.power[n, k]
+        heard[k] = net.noise[n, k] if game.is_loud[n, k] else heard_by(net, game, n, k)
+    for k in range(K):
+        spread(net, game, n, k, power[k])
+
+
+@inlined
+def barrier_term(net: Network, k: int, rate: float, barrier: Barrier) -> float:
+    """User k's part of (22), in nats."""
+    if not (barrier.rho > 0 and net.r_min[k] > 0):
+        return 0.0
+    margin = rate / LN2 - net.r_min[k]
+    return barrier.rho * (math.log(margin) if margin > 0 else barrier.penalty * LN2)
 
 
 @kernel
 def potential(net: Network, game: Game, ratio: float, barrier: Barrier) -> tuple[float, float, float]:
-    """(6), or (24) with a barrier, in nats; the sum rate; and the power consumed. Fills `game.rate`."""
+    """(6), or (24) with a barrier, in nats; the weighted sum rate; and the power consumed. Fills `game.rate`."""
     N, K = game.power.shape
     sum_rate, consumed, barrier_value = 0.0, net.static_power, 0.0
     for k in range(K):
         logged = pending = 0.0
         for n in range(N):
-            gamma = sinr(net.alpha[n, k], net.xi[n, k], game.interference[n, k], game.power[n, k])
-            logged, pending = compound(logged, pending, gamma)
+            gamma = sinr(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
+            logged, pending = compound(logged, pending, gamma, 1.0)
             consumed += net.mu[n, k] * game.power[n, k]
         game.rate[k] = logged + math.log1p(pending)
-        sum_rate += game.rate[k]
-        if barrier.rho > 0 and net.r_min[k] > 0:
-            margin = game.rate[k] / LN2 - net.r_min[k]
-            barrier_value += barrier.rho * (math.log(margin) if margin > 0 else barrier.penalty * LN2)
+        sum_rate += net.weights[k] * game.rate[k]
+        barrier_value += barrier_term(net, k, game.rate[k], barrier)
     return sum_rate - ratio * consumed + barrier_value, sum_rate, consumed
 
 
@@ -92,31 +184,67 @@ def observe(net: Network, game: Game, k: int) -> None:
     """Put user k's own coefficients and powers in the learner's link."""
     link = game.learner.link
     for n in range(len(game.power)):
-        link.alpha[n], link.xi[n] = net.alpha[n, k], net.xi[n, k]
-        link.interference[n], link.power[n] = game.interference[n, k], game.power[n, k]
+        link.alpha[n], link.xi[n], link.weight[n] = net.alpha[n, k], net.xi[n, k], net.weights[k]
+        link.interference[n], link.power[n] = heard_by(net, game, n, k), game.power[n, k]
+
+
+@inlined
+def term_of(net: Network, game: Game, n: int, i: int, beta: float, p: float) -> tuple[float, float]:
+    """User i's part of (14), and its offset in (37), for a user who reaches it with gain beta and power p."""
+    heard, own = game.interference[n, i], game.power[n, i]
+    rest = max(heard - beta * p, net.noise[n, i]) + (net.alpha[n, i] + net.xi[n, i]) * own
+    return net.weights[i] * beta / (heard + net.xi[n, i] * own), rest / beta
 
 
 @inlined
 def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
     """Set up user k's utility (37) around the current powers: nu = lambda mu - phi, with phi from (14)."""
-    N, K = game.power.shape
-    learner = game.learner
+    learner, J = game.learner, game.receivers.shape[1]
     observe(net, game, k)
-    for n in range(N):
-        price, p = ratio * net.mu[n, k], game.power[n, k]
-        for i in range(K):
-            beta, heard, own = game.beta[k, n, i], game.interference[n, i], game.power[n, i]
-            price += beta / (heard + net.xi[n, i] * own)
-            learner.rest[n, i] = max(heard - beta * p, net.noise[n, i]) + (net.alpha[n, i] + net.xi[n, i]) * own
-        learner.link.price[n] = price
+    for n in range(len(game.power)):
+        gain, p, count = net.gain[n, net.source[k]], game.power[n, k], game.loud_count[n]
+        offset, weight, price = learner.offset[n], learner.weight[n], ratio * net.mu[n, k]
+        if len(game.beta):
+            for i in range(count):
+                part, offset[i] = term_of(net, game, n, i, game.beta[n, k, i], p)
+                price, weight[i] = price + part, net.weights[i]
+        else:
+            for a in range(count):
+                i = game.loud[n, a]
+                part, offset[a] = term_of(net, game, n, i, gain[net.serving[i]] if i != k else 0.0, p)
+                price, weight[a] = price + part, net.weights[i]
+        if not game.is_loud[n, k]:
+            count_faint(net, game, n, k, -1.0)
+        for j in range(J):
+            row = game.receivers[n, j]
+            inverse = 1 / (row[TOTAL] + row[NOISE] + 1e-300)
+            harm = ((row[SERIES + 2] * inverse + row[SERIES + 1]) * inverse + row[SERIES]) * inverse
+            price += gain[j] * inverse * max(row[WEIGHT] + harm, 0.0)
+            offset[count + j] = (max(row[TOTAL] - gain[j] * p, 0.0) + row[NOISE] + 1e-300) / gain[j]
+            weight[count + j] = max(row[WEIGHT], 0.0)
+        if not game.is_loud[n, k]:
+            count_faint(net, game, n, k, 1.0)
+        learner.link.price[n], learner.terms[n] = price, count + J
 
 
 @inlined
 def play(net: Network, game: Game, k: int, power: Floats) -> None:
     """User k takes up the (N,) powers."""
-    N, K = game.power.shape
-    for n in range(N):
-        change = power[n] - game.power[n, k]
+    for n in range(len(power)):
+        change, gain, faint = power[n] - game.power[n, k], net.gain[n, net.source[k]], not game.is_loud[n, k]
+        if change == 0:
+            continue
+        heard, stale = game.interference[n], False
+        spread(net, game, n, k, change)
+        if faint:
+            heard[k] = heard_by(net, game, n, k)
+            count_faint(net, game, n, k, -1.0)
         game.power[n, k] = power[n]
-        for i in range(K):
-            game.interference[n, i] = max(game.interference[n, i] + game.beta[k, n, i] * change, net.noise[n, i])
+        for j in range(game.receivers.shape[1]):
+            row = game.receivers[n, j]
+            row[TOTAL] = max(row[TOTAL] + gain[j] * change, 0.0)
+            stale |= row[LARGEST] > STILL_FAINT * (row[TOTAL] + row[NOISE])
+        if stale:
+            update_interference(net, game, n)
+        elif faint:
+            classify(net, game, n, k)

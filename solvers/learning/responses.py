@@ -3,19 +3,25 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import brief, inlined, kernel, spliced
-from geebench.network import Network
-from geebench.scoring import LN2, RATE_TOLERANCE
-from geebench.solvers.learning.exponential import learn, learn_plainly
+from geebench.jit import inlined, kernel, spliced
+from geebench.network import LN2, Network
+from geebench.scoring import RATE_TOLERANCE
+from geebench.solvers.learning.barrier import BarrierModel, add_barrier_slope, advance, own_rate, remake_model
+from geebench.solvers.learning.exponential import MOST_STEPS, exponential_map, learn, scores_of
 from geebench.solvers.learning.game import Barrier, Game, linearise, observe, play, potential, update_interference
-from geebench.solvers.shared.links import Link, harm, highest_rate, link_rate, marginal_rate
+from geebench.solvers.learning.other_steps import learn_by_curvature, learn_by_harmonic_steps
+from geebench.solvers.shared.links import Link, highest_rate
 from geebench.validation import Floats
 
 PLAIN, BARRIER, FLOORS = 3, 4, 5  # by the number of their algorithm
-RUNNING, SETTLED, CYCLING = 0, 1, 2
+SCALAR, CURVATURE, HARMONIC = range(3)
+RUNNING, SETTLED, CYCLING, LAMBDA_CYCLING = range(4)
+MOST_ROUNDS = 100  # under minimum rates lambda need not rise, and more rounds than this mean that it cycles
 
-GENTLE_SWEEPS = 4  # or the first users to respond would give up links before the loud ones have come down
-LEAST_STRIDE = 1e-12
+GENTLE_SWEEPS = 4  # of the curvature rule, or its first users would give up links before the loud ones have come down
+# From warm scores a response need only be better, and a thorough sweep checks what then seems to be at rest.
+FEW_STEPS, ROUGH_SHARE = 6, 0.3
+UNLEARNT = 10.0  # times the tolerance: with more than this left to gain, a sweep that gained nothing proves nothing
 PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate, after which the dynamics cycle
 FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
 
@@ -24,21 +30,39 @@ class Rules(NamedTuple):
     response: int
     barrier: Barrier
     tolerance: float
-    plain_steps: bool
-    outside_test: bool  # the caller has left the test (25)'s powers in spare_rows[1]
+    step: int
+    from_zero: bool  # each response resets the scores
+    outside_test: bool  # the caller has left the test (25)'s powers in the barrier model's path[1]
 
 
-@inlined
-def learn_response(game: Game, k: int, spare: float, rules: Rules) -> None:
-    learner, progress = game.learner, game.progress[0]
+@spliced
+def algorithm_2(game: Game, k: int, spare: float, rules: Rules) -> None:
+    """User k's better response to the utility in the learner, into the learner's link."""
+    learner, score, progress = game.learner, game.score[k], game.progress[0]
+    accuracy = rules.tolerance * progress["sum_rate"] / len(game.rate)
     if not spare > 0:
-        for n in range(len(learner.floor)):
-            learner.link.power[n] = learner.floor[n]
-    elif rules.plain_steps:
-        progress["steps"] += learn_plainly(learner, game.beta[k], spare, rules.tolerance)
+        for n in range(len(score)):
+            learner.link.power[n], score[n] = learner.floor[n], math.nan
+        return
+    moved = rules.from_zero or (rules.step == SCALAR and rules.response == FLOORS)
+    if rules.from_zero:
+        accuracy /= 10  # what a response leaves undone is lost afresh at every sweep
+        for n in range(len(score)):
+            score[n] = 0.0 if learner.link.alpha[n] > 0 else -math.inf
+    elif rules.step == SCALAR and score[0] != score[0]:  # the powers were set by other means than learning
+        scores_of(learner, score, spare)
+        moved = True
+    if moved:
+        exponential_map(learner, score, spare)
+    if rules.step == SCALAR:
+        share, most = (0.0, MOST_STEPS) if rules.from_zero or progress["thorough"] else (ROUGH_SHARE, FEW_STEPS)
+        steps, left = learn(learner, score, spare, accuracy, share, most)
+        progress["steps"] += steps
+        progress["left"] += left
+    elif rules.step == CURVATURE:
+        progress["steps"] += learn_by_curvature(learner, spare, accuracy)
     else:
-        accuracy = rules.tolerance * progress["sum_rate"] / len(game.rate)
-        progress["steps"] += learn(learner, game.beta[k], spare, accuracy)
+        progress["steps"] += learn_by_harmonic_steps(learner, score, spare, rules.tolerance)
 
 
 @kernel
@@ -68,92 +92,67 @@ def relax_floors(floor: Floats, budget: float) -> float:
         floor[dearest] = 0.0
 
 
-@kernel
-def add_barrier_slope(net: Network, game: Game, k: int, rho: float) -> None:
-    """Take the derivative of (22), which is (20) plus (21), off user k's prices. Needs `game.rate` up to date."""
-    N, K = game.power.shape
-    price = game.learner.link.price
-    for i in range(K):
-        margin = game.rate[i] - net.r_min[i] * LN2
-        if net.r_min[i] > 0 and margin > 0:
-            for n in range(N):
-                alpha, xi, heard, p = net.alpha[n, i], net.xi[n, i], game.interference[n, i], game.power[n, i]
-                if i == k:
-                    price[n] -= rho / margin * marginal_rate(alpha, xi, heard, p)
-                else:
-                    price[n] += rho / margin * game.beta[k, n, i] * harm(alpha, xi, heard, p)
-
-
-@kernel
-def advance(net: Network, game: Game, k: int, stride: float, least: float, rules: Rules) -> float:
-    """Move user k towards spare_rows[1], halving the stride until the true potential (24) does not fall.
-
-    Returns the stride taken: 0 if none from `stride` down to `least` would do.
-    """
-    progress, trial = game.progress[0], game.learner.link.power
-    origin, goal = game.spare_rows[0], game.spare_rows[1]
-    for n in range(len(origin)):
-        origin[n] = game.power[n, k]
-    before = potential(net, game, progress["ratio"], rules.barrier)[0]
-    while True:
-        for n in range(len(origin)):
-            trial[n] = (1 - stride) * origin[n] + stride * goal[n]
-        play(net, game, k, trial)
-        if potential(net, game, progress["ratio"], rules.barrier)[0] >= before or stride == 0:
-            return stride
-        stride = stride / 2 if stride / 2 >= least else 0.0
+@inlined
+def try_feasibility_test(net: Network, game: Game, model: BarrierModel, k: int, rules: Rules) -> bool:
+    """The constant C has no slope to follow, so a violated user that passes the test (25) tries the test's own powers.
+    True if it took them."""
+    link, goal = game.learner.link, model.path[1]
+    observe(net, game, k)
+    game.rate[k] = own_rate(game, link.power)
+    if not 0 < net.r_min[k] * LN2 >= game.rate[k]:
+        return False
+    if not rules.outside_test:
+        highest_rate(link, net.p_max[k])
+        for n in range(len(goal)):
+            goal[n] = link.power[n]
+    return own_rate(game, goal) > net.r_min[k] * LN2 and advance(net, game, model, k, 1.0, True, rules.barrier) > 0
 
 
 @spliced
-def barrier_response(net: Network, game: Game, k: int, rules: Rules) -> None:
-    """Algorithm 4. The linearised barrier (29) is no lower bound, so the step is checked on the true potential."""
-    link, goal = game.learner.link, game.spare_rows[1]
-    if net.r_min[k] > 0:
-        observe(net, game, k)
-        if rules.outside_test:
-            for n in range(len(goal)):
-                link.power[n] = goal[n]
-        else:
-            highest_rate(link, net.p_max[k])
-            for n in range(len(goal)):
-                goal[n] = link.power[n]
-        # The constant C has no slope to follow, so a violated user that passes (25) tries the test's own powers.
-        if game.rate[k] <= net.r_min[k] * LN2 < link_rate(link, len(goal)):
-            advance(net, game, k, 1.0, 1.0, rules)
+def respond(net: Network, game: Game, model: BarrierModel, k: int, rules: Rules) -> None:
+    """The body of Algorithm 3, 4 or 5: user k solves (15), (28) or (32) by Algorithm 2, and plays."""
+    learner, power, spare = game.learner, game.learner.link.power, net.p_max[k]
+    if rules.response == BARRIER and try_feasibility_test(net, game, model, k, rules):
+        game.score[k, 0] = math.nan
     linearise(net, game, k, game.progress[0]["ratio"])
-    add_barrier_slope(net, game, k, rules.barrier.rho)
-    learn_response(game, k, net.p_max[k], rules)
-    for n in range(len(goal)):
-        goal[n] = link.power[n]
-    taken = advance(net, game, k, min(2 * game.stride[k], 1.0), LEAST_STRIDE, rules)
-    game.stride[k] = taken if taken > 0 else 1.0
-
-
-@spliced
-def respond(net: Network, game: Game, k: int, rules: Rules) -> None:
     if rules.response == BARRIER:
-        barrier_response(net, game, k, rules)
-        return
-    learner, spare = game.learner, net.p_max[k]
-    linearise(net, game, k, game.progress[0]["ratio"])
-    if rules.response == FLOORS:
+        add_barrier_slope(net, game, model, k, rules.barrier.rho)
+    elif rules.response == FLOORS:
         power_floors(learner.link, game.sinr_target[k], learner.floor)
         spare = relax_floors(learner.floor, spare)
-    learn_response(game, k, spare, rules)
-    if rules.response == PLAIN and not rules.plain_steps and game.progress[0]["sweeps"] < GENTLE_SWEEPS:
-        for n in range(len(game.power)):  # half-way is a better response too, as the utility is concave
-            learner.link.power[n] = (learner.link.power[n] + game.power[n, k]) / 2
-    play(net, game, k, learner.link.power)
+    algorithm_2(game, k, spare, rules)
+    if rules.response == BARRIER:  # the linearised barrier (29) is no lower bound, so the step is checked on (24)
+        for n in range(len(power)):
+            model.path[1, n] = power[n]
+        taken = advance(net, game, model, k, min(2 * model.stride[k], 1.0), False, rules.barrier)
+        model.stride[k] = taken if taken > 0 else 1.0
+        if taken < 1:
+            game.score[k, 0] = math.nan
+        return
+    if rules.step == CURVATURE and rules.response == PLAIN and game.progress[0]["sweeps"] < GENTLE_SWEEPS:
+        for n in range(len(power)):  # half-way is a better response too, as the utility is concave
+            power[n] = (power[n] + game.power[n, k]) / 2
+    play(net, game, k, power)
 
 
-@brief
-def begin_round(net: Network, game: Game, rules: Rules) -> None:
+@kernel
+def measure_game(net: Network, game: Game, model: BarrierModel, rules: Rules) -> tuple[float, float, float]:
+    """The potential, the sum rate and the power consumed, from scratch."""
+    for n in range(len(game.power)):
+        update_interference(net, game, n)
+    measures = potential(net, game, game.progress[0]["ratio"], rules.barrier)
+    if rules.response == BARRIER:
+        remake_model(net, game, model, rules.barrier.rho)
+    return measures
+
+
+@inlined
+def update_lambda(net: Network, game: Game, model: BarrierModel, rules: Rules) -> None:
     """Dinkelbach's update: lambda becomes the GEE of the current powers."""
     progress = game.progress[0]
-    update_interference(net, game)
-    _, sum_rate, consumed = potential(net, game, 0.0, rules.barrier)
+    value, sum_rate, consumed = measure_game(net, game, model, rules)
+    progress["potential"] = value + progress["ratio"] * consumed - sum_rate
     progress["ratio"] = progress["gee"] = sum_rate / consumed
-    progress["potential"] = potential(net, game, progress["ratio"], rules.barrier)[0]
     progress["sum_rate"], progress["peak"], progress["idle"] = sum_rate, -math.inf, 0
     progress["rounds"] += 1
 
@@ -173,12 +172,17 @@ def floors_hold(net: Network, game: Game) -> bool:
 
 
 @kernel
-def end_sweep(net: Network, game: Game, rules: Rules) -> int:
+def end_sweep(net: Network, game: Game, model: BarrierModel, rules: Rules) -> int:
     """Judge the dynamics, and keep the iterate if it is the best: most users satisfied, then highest GEE."""
     progress = game.progress[0]
-    update_interference(net, game)
-    value, sum_rate, consumed = potential(net, game, progress["ratio"], rules.barrier)
+    value, sum_rate, consumed = measure_game(net, game, model, rules)
     settled = not abs(value - progress["potential"]) > rules.tolerance * sum_rate
+    unsure = (
+        settled
+        and not (progress["thorough"] or rules.from_zero)
+        and progress["left"] > UNLEARNT * rules.tolerance * sum_rate
+    )
+    settled, progress["thorough"], progress["left"] = settled and not unsure, unsure, 0.0
     if settled and rules.response == FLOORS:
         settled = floors_hold(net, game)
     progress["potential"], progress["sum_rate"], progress["gee"] = value, sum_rate, sum_rate / consumed
@@ -204,16 +208,30 @@ def end_sweep(net: Network, game: Game, rules: Rules) -> int:
 
 
 @kernel
-def take_turns(net: Network, game: Game, rules: Rules, turns: int, history: Floats) -> int:
-    """Up to `turns` responses, from where the last call stopped. `history` takes the best GEE after each sweep."""
+def algorithm_1(net: Network, game: Game, model: BarrierModel, rules: Rules, turns: int, history: Floats) -> int:
+    """Dinkelbach's loop around the better responses, for up to `turns` responses from where the last call stopped.
+
+    `history` takes the best value after each sweep.
+    """
     progress, sweeps = game.progress[0], 0
+    # A barrier trades GEE for margin, so a potential known to within e leaves the GEE unsure by sqrt(e).
+    at_rest = 0.1 * math.sqrt(rules.tolerance) if rules.response == BARRIER else rules.tolerance
+    if progress["rounds"] == 0:
+        update_lambda(net, game, model, rules)
     for _ in range(turns):
-        respond(net, game, progress["user"], rules)
-        progress["user"] = (progress["user"] + 1) % len(game.rate)
-        if progress["user"] == 0:
-            state = end_sweep(net, game, rules)
-            history[sweeps] = progress["best_gee"] * net.bandwidth / LN2
-            sweeps += 1
-            if state != RUNNING:
-                return state
+        respond(net, game, model, progress["user"], rules)
+        progress["user"] += 1
+        if progress["user"] < len(game.rate):
+            continue
+        progress["user"], state = 0, end_sweep(net, game, model, rules)
+        history[sweeps] = progress["best_gee"] * net.unit
+        sweeps += 1
+        if state == CYCLING or (
+            state == SETTLED and abs(progress["gee"] - progress["ratio"]) <= at_rest * progress["gee"]
+        ):
+            return state
+        if state == SETTLED:
+            if rules.response != PLAIN and progress["rounds"] == MOST_ROUNDS:
+                return LAMBDA_CYCLING
+            update_lambda(net, game, model, rules)
     return RUNNING

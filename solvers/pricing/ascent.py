@@ -1,31 +1,36 @@
-"""The sweep of responses, its extrapolation and its start."""
+"""The sweep of responses, and its extrapolation."""
 
 import math
 from typing import NamedTuple
 
-import numpy as np
-
-from geebench.jit import allocating, brief, inlined, kernel
+from geebench.jit import inlined, kernel
 from geebench.network import Network
-from geebench.scoring import LN2, unpack
-from geebench.solvers.shared.links import water_fill
-from geebench.solvers.shared.receivers import (
+from geebench.solvers.pricing.groups import count_group_power, respond_together
+from geebench.solvers.pricing.receivers import (
     Band,
     ReceiverState,
     copy_band,
     fit_budgets,
-    new_receiver_state,
+    move_to,
     price_links,
-    rebuild,
     refresh,
-    set_powers,
+    reprice,
+    set_power,
+    totals,
 )
-from geebench.validation import Bools, Floats, Ints
+from geebench.solvers.shared.links import water_fill
+from geebench.validation import Floats
 
-FREE = -1.0  # as a Goal's ratio: lambda follows the GEE
-TYPICAL_SHARE = 0.05  # of the static power: about what the amplifiers draw at an optimum limited by interference
+FREE = -1.0  # as a Goal's ratio: lambda follows the objective
 LARGEST_FACTOR = 4.0  # an extrapolation changes no power by more than this factor
 FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
+AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
+LARGE = 128  # pairs, from which `ascend_with_momentum` takes over
+LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
+ENTRIES_PER_CALL = 400_000_000  # of the block, read before an ascent returns to Python: under half a second
+FULL_EVERY = 4  # responses for each user between two full sweeps
+WARM_UP = 2  # sweeps before momentum begins
+HOPE = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
 
 class Goal(NamedTuple):
@@ -33,143 +38,152 @@ class Goal(NamedTuple):
     tolerance: float  # of a sweep's gain, relative to the sum rate
     sweeps: int
     first_user: int  # the user that responds first
+    incumbent: float  # the value to beat
 
 
-@inlined
-def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, first_user: int, entry: bool) -> None:
-    """One response from every user. Silent links are left out unless `entry`."""
-    K = len(state.power)
-    for turn in range(first_user, first_user + K):
+class Turns(NamedTuple):
+    first: int  # the user that responds first
+    full: bool  # every user is asked, and silent links may switch on
+    least: float  # nats; a user that would gain less stays as it is, and waits for the next full sweep
+    lazy: bool  # prices lag a few responses behind, which is cheaper but need not ascend
+
+
+@kernel
+def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: Turns) -> int:
+    """One response from each user that is still moving. Returns how many were asked."""
+    (first, full, least, lazy), K, link, asked, unpriced = turns, len(net.serving), state.link, 0, 0
+    if net.shared:
+        count_group_power(net, state, band)
+    for turn in range(first, first + K):
         k = turn - K if turn >= K else turn
-        size = price_links(net, state, k, band, ratio, 1.0 if entry else 0.0)
-        if size:
-            state.multiplier[k] = water_fill(state.link, size, 1.0, net.p_max[k], state.multiplier[k])
-            set_powers(net, state, k, size)
-        else:
-            state.multiplier[k] = 0.0
+        if not (full or state.moving[k]):
+            continue
+        size, budget, moved = price_links(net, state, k, band, ratio, full), net.p_max[k], 0.0
+        if net.shared:  # alone, a member may use what the others leave
+            for m in range(size):
+                state.group_spent[net.group[k]] -= state.power[link.subcarrier[m], k]
+            budget = min(budget, max(net.p_group[net.group[k]] - state.group_spent[net.group[k]], 0.0))
+        multiplier = water_fill(link, size, budget, state.multiplier[k]) if size else 0.0
+        state.multiplier[k] = multiplier if budget == net.p_max[k] else 0.0
+        for m in range(size):
+            before, p = state.power[link.subcarrier[m], k], link.power[m]
+            if p != before:
+                moved += (link.price[m] + multiplier) * (p - before) ** 2 / (p + before) if p > 0 else math.inf
+        state.moving[k], asked = moved > least or (net.shared and size > 0), asked + 1
+        for m in range(size if state.moving[k] else 0):
+            set_power(net, state, k, link.subcarrier[m], link.power[m], link.interference[m], lazy)
+            if net.shared:
+                state.group_spent[net.group[k]] += link.power[m]
+        unpriced += state.moving[k]
+        if lazy and unpriced > LAZY_SHARE * K:
+            for n in range(band.first, band.end):
+                reprice(net, state, n)
+            unpriced = 0
+    for n in range(band.first, band.end if lazy else 0):
+        reprice(net, state, n)
+    if net.shared:
+        respond_together(net, state, band, ratio, full)
+    return asked
 
 
 @inlined
-def value_of(net: Network, state: ReceiverState, band: Band, ratio: float, rate: float, consumed: float) -> float:
-    """The GEE in nats per joule and hertz, or the band's share of the Lagrangian when lambda is fixed."""
-    if ratio == FREE:
-        return rate / (net.static_power + consumed)
-    value = rate - ratio * consumed
-    for n in range(band.first, band.end):
-        for a in range(state.active_count[n]):
-            k = state.active[n, a]
-            value -= state.budget_price[k] * state.power[k, n]
-    return value
-
-
-@inlined
-def remember(state: ReceiverState, band: Band, slot: int) -> None:
-    copy_band(state.power, state.iterates[slot], band)
+def value_of(net: Network, state: ReceiverState, band: Band, ratio: float) -> tuple[float, float]:
+    """The objective in nats, or the band's share of the Lagrangian when lambda is fixed; and the sum rate."""
+    rate, consumed, paid = totals(net, state, band)
+    return rate / (net.static_power + consumed) if ratio == FREE else rate - ratio * consumed - paid, rate
 
 
 @inlined
 def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) -> None:
-    """Extrapolate the active powers from iterates[0] and iterates[1], each subcarrier by its own step."""
-    power, iterates = state.power, state.iterates
+    """From iterates[0], iterates[1] and the present powers into iterates[0], each subcarrier by its own step."""
     for n in range(band.first, band.end):
+        p0, p1, p2 = state.iterates[0, n], state.iterates[1, n], state.power[n]
         speed = bend = 0.0
-        for a in range(state.active_count[n]):
-            k = state.active[n, a]
-            speed += ((iterates[1, k, n] - iterates[0, k, n]) / power[k, n]) ** 2
-            bend += ((power[k, n] - 2 * iterates[1, k, n] + iterates[0, k, n]) / power[k, n]) ** 2
+        for k in range(len(p2)):
+            inverse = 1 / p2[k] if p2[k] > 0 else 0.0
+            speed += ((p1[k] - p0[k]) * inverse) ** 2
+            bend += ((p2[k] - 2 * p1[k] + p0[k]) * inverse) ** 2
         step = min(max(math.sqrt(speed / bend), 1.0), reach) if 0 < bend < math.inf else 1.0
-        for a in range(state.active_count[n]):
-            k = state.active[n, a]
-            p0, p1, p2 = iterates[0, k, n], iterates[1, k, n], power[k, n]
-            far = p0 + 2 * step * (p1 - p0) + step * step * (p2 - 2 * p1 + p0)
-            power[k, n] = min(max(far, p2 / LARGEST_FACTOR), p2 * LARGEST_FACTOR)
-    fit_budgets(net, state, band, True)
+        for k in range(len(p2)):
+            far = p0[k] + 2 * step * (p1[k] - p0[k]) + step * step * (p2[k] - 2 * p1[k] + p0[k])
+            p0[k] = min(max(far, p2[k] / LARGEST_FACTOR), p2[k] * LARGEST_FACTOR) if p2[k] != p1[k] else p2[k]
+    fit_budgets(net, state, band, state.iterates[0], True)
+
+
+@inlined
+def ascend_with_momentum(
+    net: Network, state: ReceiverState, band: Band, goal: Goal, history: Floats
+) -> tuple[float, int, bool]:
+    """As `ascend`. In a large network, whole regions drift up or down together at many different speeds, so no one
+    extrapolation suits them. Nesterov's momentum on the log-powers does. A sweep that loses is taken back, and the
+    next is a plain one."""
+    (value, rate), K = value_of(net, state, band, goal.ratio), len(net.serving)
+    older, last, full, exact, run, asked, since = state.iterates[1], state.iterates[2], True, False, 0, 0, 0
+    for done in range(goal.sweeps):
+        before, least = value, AT_REST * goal.tolerance * rate / K
+        copy_band(last, older, band)
+        copy_band(state.power, last, band)
+        if run > WARM_UP:
+            for n in range(band.first, band.end):
+                for k in range(K):
+                    if older[n, k] > 0 and last[n, k] > 0:
+                        factor = min(max(last[n, k] / older[n, k], 1 / LARGEST_FACTOR), LARGEST_FACTOR)
+                        state.power[n, k] *= factor ** ((run - WARM_UP) / (run - WARM_UP + 2))
+                        state.moving[k] |= factor != 1
+            fit_budgets(net, state, band, state.power, False)
+            refresh(net, state, band)
+        turns = Turns(goal.first_user, full, least, not exact)
+        count = sweep(net, state, band, value if goal.ratio == FREE else goal.ratio, turns)
+        asked, since, run = asked + count, 0 if full else since + count, run + 1
+        value, rate = value_of(net, state, band, goal.ratio)
+        lost = value < before and not exact
+        if lost:
+            copy_band(last, state.power, band)
+            refresh(net, state, band)
+            value, run = before, 0
+        if done < len(history):
+            history[done] = value
+        stalled = not lost and not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
+        if (full and stalled) or asked / K * len(net.block) > ENTRIES_PER_CALL:
+            return value, done + 1, full and stalled
+        full, exact = stalled or since >= FULL_EVERY * K, lost
+    return value, goal.sweeps, False
 
 
 @kernel
 def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: Floats) -> tuple[float, int, bool]:
-    """Sweep until one that is open to silent links gains no more than the tolerance.
+    """Sweep, from a fresh state, until a full sweep gains no more than the tolerance.
 
     Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit.
     """
-    rate, consumed = rebuild(net, state, band)
-    value = value_of(net, state, band, goal.ratio, rate, consumed)
-    reach, entry = FIRST_REACH, True
+    if net.pairs and len(net.serving) >= LARGE and not net.shared:
+        return ascend_with_momentum(net, state, band, goal, history)
+    value, rate = value_of(net, state, band, goal.ratio)
+    K, reach, full, gain, asked = len(net.serving), FIRST_REACH, True, math.inf, 0
     for done in range(goal.sweeps):
-        before = value
-        remember(state, band, done % 2)
-        sweep(net, state, band, value if goal.ratio == FREE else goal.ratio, goal.first_user, entry)
-        rate, consumed = refresh(net, state, band)
-        value = value_of(net, state, band, goal.ratio, rate, consumed)
+        before, least = value, AT_REST * goal.tolerance * rate / K
+        copy_band(state.power, state.iterates[done % 2], band)
+        asked += sweep(
+            net, state, band, value if goal.ratio == FREE else goal.ratio, Turns(goal.first_user, full, least, False)
+        )
+        if done % 8 == 1:
+            refresh(net, state, band)
+        value, rate = value_of(net, state, band, goal.ratio)
         stalled = not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
         if done % 2 and not stalled:
-            remember(state, band, 2)
+            copy_band(state.power, state.iterates[2], band)
             extrapolate(net, state, band, reach)
-            far_rate, far_consumed = refresh(net, state, band)
-            far = value_of(net, state, band, goal.ratio, far_rate, far_consumed)
+            move_to(net, state, band, state.iterates[0])
+            far = value_of(net, state, band, goal.ratio)[0]
             if far > value:
                 value, reach = far, reach * 2
             else:
-                copy_band(state.iterates[2], state.power, band)
-                refresh(net, state, band)
+                move_to(net, state, band, state.iterates[2])
                 reach = max(reach / 4, 2.0)
         if done < len(history):
             history[done] = value
-        if stalled and entry:
-            return value, done + 1, True
-        entry = stalled or done % 4 == 1
+        hopeless = value + HOPE * max(value - before, gain / 4) < goal.incumbent
+        if (full and (stalled or hopeless)) or (done % 2 and asked / K * len(net.block) > ENTRIES_PER_CALL):
+            return value, done + 1, full and stalled
+        full, gain = stalled or hopeless or done % 4 == 1 or done == 0, value - before
     return value, goal.sweeps, False
-
-
-@brief
-def cold_start(net: Network, power: Floats) -> None:
-    """On each subcarrier, each receiver hears only its user with the best ratio of signal to noise
-    plus leakage into the other receivers."""
-    N, K, J = net.gain.shape
-    chosen, strength, shares, listening = np.empty(J, np.int64), np.empty(J), np.zeros(K), np.zeros(J)
-    for k in range(K):
-        listening[net.serving[k]] = 1.0
-    typical = TYPICAL_SHARE * net.static_power / (N * listening.sum())
-    power[:] = 0.0
-    cost = 0.0
-    for n in range(N):
-        strength[:] = 0.0
-        for k in range(K):
-            j, p, leakage = net.serving[k], min(net.p_max[k], typical / net.mu[n, k]), 0.0
-            for other in range(J):
-                leakage += net.gain[n, k, other] * listening[other] if other != j else 0.0
-            merit = net.alpha[n, k] * p / (net.noise[n, k] + leakage * p)
-            if merit > strength[j]:
-                chosen[j], strength[j] = k, merit
-        for j in range(J):
-            if strength[j] > 0:
-                power[chosen[j], n] = 1.0
-                shares[chosen[j]] += 1
-                cost += net.mu[n, chosen[j]]
-    for k in range(K):
-        if shares[k]:
-            level = min(net.p_max[k] / shares[k], TYPICAL_SHARE * net.static_power / cost)
-            for n in range(N):
-                power[k, n] *= level
-
-
-@allocating
-def maximise_gee(block: Floats, power: Floats, cold: bool, tolerance: float, history: Floats) -> tuple[int, bool]:
-    """Ascend from `power`, or from the cold start, for at most len(history) sweeps. History is in bit/J."""
-    net = unpack(block)
-    if cold:
-        cold_start(net, power)
-    goal = Goal(FREE, tolerance, len(history), 0)
-    _, sweeps, converged = ascend(net, new_receiver_state(power), Band(0, power.shape[1]), goal, history)
-    for i in range(sweeps):
-        history[i] *= net.bandwidth / LN2
-    return sweeps, converged
-
-
-@allocating
-def maximise_gee_batch(
-    blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, rested: Bools
-) -> None:
-    """`maximise_gee` from the cold start, for each of many problems of one size."""
-    for i in range(len(blocks)):
-        sweeps[i], rested[i] = maximise_gee(blocks[i], power[i], True, tolerance, history[i])

@@ -6,13 +6,46 @@ from typing import Any
 
 import numpy as np
 
-from geebench.jit import Deadline
+from geebench.jit import Deadline, allocating
 from geebench.problem import Problem, arrays_of
+from geebench.scoring import unpack
 from geebench.solution import Allocation, Allocations, Status
-from geebench.solvers.pricing.ascent import maximise_gee, maximise_gee_batch
+from geebench.solvers.pricing.ascent import FREE, Goal, ascend
+from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
+from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
+from geebench.validation import Bools, Floats, Ints
 
-SWEEPS_PER_CALL = (8, 256)  # the least lets extrapolation build up; the most keeps the history buffer small
+SWEEPS_PER_CALL = 256  # keeps the history buffer small
+
+
+@allocating
+def maximise(block: Floats, power: Floats, cold: bool, tolerance: float, history: Floats) -> tuple[int, bool]:
+    """Ascend from the (K, N) powers, or from the cold start, for at most len(history) sweeps."""
+    net = unpack(block)
+    K, N = power.shape
+    state, band = new_receiver_state(net), Band(0, N)
+    if cold:
+        cold_start(net, state)
+    else:
+        for k in range(K):
+            for n in range(N):
+                state.power[n, k] = power[k, n]
+        refresh(net, state, band)
+    _, sweeps, converged = ascend(net, state, band, Goal(FREE, tolerance, len(history), 0, -np.inf), history)
+    for i in range(sweeps):
+        history[i] *= net.unit
+    for k in range(K):
+        for n in range(N):
+            power[k, n] = state.power[n, k]
+    return sweeps, converged
+
+
+@allocating
+def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, done: Bools) -> None:
+    """`maximise` from the cold start, for each of many problems of one size."""
+    for i in range(len(blocks)):
+        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -29,21 +62,17 @@ class Pricing(Iterative):
         start = self.given_start(problem)
         power = np.empty(problem.shape) if start is None else start
         deadline = None if self.time_limit is None else Deadline(self.time_limit)
-        history = np.empty(self._sweeps_per_call(problem))
-        sweeps, converged = maximise_gee(arrays_of(problem).block, power, start is None, self.tolerance, history)
+        history = np.empty(min(SWEEPS_PER_CALL, self.max_iterations))
+        sweeps, converged = maximise(arrays_of(problem).block, power, start is None, self.tolerance, history)
         while not converged:
             if sweeps >= self.max_iterations:
-                return Allocation(power, Status.ITERATION_LIMIT, sweeps, history)
+                return Allocation(power, Status.ITERATION_LIMIT, sweeps, history[:sweeps])
             if deadline and deadline.passed():
-                return Allocation(power, Status.TIME_LIMIT, sweeps, history)
-            more = np.empty(min(self._sweeps_per_call(problem), self.max_iterations - sweeps))
-            done, converged = maximise_gee(arrays_of(problem).block, power, False, self.tolerance, more)
-            history, sweeps = np.concatenate((history, more)), sweeps + done
+                return Allocation(power, Status.TIME_LIMIT, sweeps, history[:sweeps])
+            more = np.empty(min(SWEEPS_PER_CALL, self.max_iterations - sweeps))
+            done, converged = maximise(arrays_of(problem).block, power, False, self.tolerance, more)
+            history, sweeps = np.concatenate((history[:sweeps], more)), sweeps + done
         return Allocation(power, Status.CONVERGED, sweeps, history[:sweeps])
-
-    def _sweeps_per_call(self, problem: Problem) -> int:
-        least, most = SWEEPS_PER_CALL
-        return min(max(WORK_PER_CALL // len(arrays_of(problem).block), least), most, self.max_iterations)
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         first, count = problems[0], len(problems)
@@ -53,7 +82,7 @@ class Pricing(Iterative):
         if len({problem.shape for problem in problems}) > 1 or len(set(map(len, contents))) > 1:
             return None
         blocks = np.frombuffer(b"".join(contents)).reshape(count, -1)
-        power, history = np.empty((count, *first.shape)), np.empty((count, self._sweeps_per_call(first)))
+        power, history = np.empty((count, *first.shape)), np.empty((count, min(SWEEPS_PER_CALL, self.max_iterations)))
         sweeps, converged = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.bool_)
-        maximise_gee_batch(blocks, power, self.tolerance, history, sweeps, converged)
+        maximise_batch(blocks, power, self.tolerance, history, sweeps, converged)
         return Allocations(blocks, power, sweeps, converged, history[:, : sweeps.max()].copy())

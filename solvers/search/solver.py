@@ -3,53 +3,45 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from geebench.jit import Deadline
+from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import LN2, RATE_TOLERANCE, rank, within_budgets
+from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.pricing.ascent import FREE, Goal, ascend, cold_start
-from geebench.solvers.search.moves import DRAWS, TRIAL_SWEEPS, explore_budgets, explore_rates, explore_subcarriers
-from geebench.solvers.shared.feasibility import (
-    LOW_PENALTY,
-    MARGIN,
-    MEDIUM_PENALTY,
-    RESTARTS,
-    ROUNDS,
-    Admission,
-    rates_alone,
-)
-from geebench.solvers.shared.multipliers import RateTargets, meet_rates
+from geebench.solvers.pricing.ascent import FREE, Goal, ascend
+from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
+from geebench.solvers.pricing.starts import cold_start
+from geebench.solvers.search.moves import DRAWS, ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
+from geebench.solvers.search.rates import Incumbent, explore_rates
+from geebench.solvers.shared.feasibility import RESTARTS, ROAMING, Admission, rates_of, why_infeasible
+from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
-from geebench.solvers.shared.receivers import Band, ReceiverState, new_receiver_state
 from geebench.solvers.shared.starts import unit_free
-from geebench.validation import Bools, Floats, real_number, whole_number
+from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
 TRIALS_PER_USER = 5  # on each subcarrier
 TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
-FEW_SUBCARRIERS = 4  # with fewer, each gets more trials, since one miss weighs more
 BUDGET_TRIALS = 120
 TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
-RATE_TRIALS = 140
+BUDGET_ROUNDS = 4  # of those trials, while each round gains
+RATE_PATIENCE = 3.5  # trials without a gain, for each user and each other subcarrier that it might move to
+LEAST_PATIENCE = 10
+MOST_RATE_TRIALS = 2000
+RETURNS = 3  # trials in a row that come back, for each subcarrier, after which the search ends
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out likewise
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
-POLISH_RATES = 1e-9
-REFINE_RATES = 1e-7
-ROUGH_RATES = 1e-4
-ROUGH_MARGIN = 3e-3
-HIGH_PENALTY = 100.0  # a penalty that keeps a feasible start from sliding into a region with no feasible point
-HIGHEST_PENALTIES = (
-    5e2,
-    1.5e3,
-    5e3,
-    1.5e4,
-)  # where HIGH_PENALTY is not enough; a stiffer one slides less but also climbs less
+POLISH_RATES = 1e-8
+LEEWAY = 0.005
+NEARBY = (0.01, 3.0)  # mu and rho for a trial
+STAYING = (1e-3, 1e4)  # and for a start that meets the rates, and must not lose them
 
 
 @dataclass(kw_only=True, eq=False)
@@ -68,22 +60,17 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
 
     def allocate(self, problem: Problem) -> Allocation:
+        check_size_under_rates("search", problem, self.time_limit is not None)
         run = Exploration(unit_free(problem), self.effort, self.seed, Deadline(self.time_limit))
         run.run(self.given_start(problem))
-        if run.standing[0] < problem.users and (reason := out_of_reach(problem)):
+        if run.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(run.best, Status.INFEASIBLE, run.trials, run.history, message=reason)
         return Allocation(run.best, Status.TIME_LIMIT if run.deadline.passed() else Status.CONVERGED, run.trials,
                           run.history)  # fmt: skip
 
 
-def out_of_reach(problem: Problem) -> str:
-    """Why the minimum rates cannot be met, where one user alone shows it; else empty."""
-    short = rates_alone(problem) < problem.r_min * (1 - RATE_TOLERANCE) * (1 - 1e-9)
-    return f"user {short.argmax()} cannot reach r_min even with the others silent" if short.any() else ""
-
-
 class Exploration:
-    """One run of the search. `best` is its best allocation so far: most users satisfied, then highest GEE."""
+    """One run of the search. `best` is its best allocation so far: most users satisfied, then highest value."""
 
     def __init__(self, problem: Problem, effort: float, seed: int, deadline: Deadline) -> None:
         self.problem, self.effort, self.deadline = problem, effort, deadline
@@ -93,32 +80,35 @@ class Exploration:
         self.standing = (-1, 0.0)
         self.history: list[float] = []
         self.trials = 0
-        self.unconstrained = self.best
+        self.state = new_receiver_state(self.net)
 
     def run(self, start: Floats | None) -> None:
+        if start is not None:
+            self.offer(start)
         self.without_rates(start)
-        if rank(self.problem, self.unconstrained)[0] < self.problem.users:
+        if rank(self.problem, self.state.power.T)[0] < self.problem.users:
             self.with_rates(start)
 
     def refine(self, power: Floats) -> None:
-        """Offer the local maximum that `power` leads to."""
+        """Offer the local maximum that the (K, N) powers lead to."""
         power = within_budgets(self.problem, power)
         if not self.net.r_min.any():
-            self.polish(new_receiver_state(power))
+            self.polish(power)
             return
-        admission = Admission(self.problem, self.rng, self.deadline)
-        admission.state.power[:] = power
-        targets = admission.targets(self.net.r_min > 0, MARGIN, REFINE_RATES)
-        incumbent = self.standing[1] * LN2 / self.problem.bandwidth if self.standing[0] == len(power) else 0.0
-        if admission.call(meet_rates, targets._replace(stiffness=MEDIUM_PENALTY, incumbent=incumbent))[1]:
-            self.offer(admission.state.power)
+        incumbent = self.standing[1] / self.net.unit if self.standing[0] == len(power) else -math.inf
+        course = self.admission.course(self.net.r_min > 0, *NEARBY, POLISH_RATES, incumbent)
+        self.offer(self.admission.ascend(power, course)[0])
+
+    @cached_property
+    def admission(self) -> Admission:
+        return Admission(self.problem, self.rng, self.deadline)
 
     def offer(self, power: Floats) -> None:
         standing = rank(self.problem, power)
         if standing > self.standing and not math.isnan(standing[1]):
-            if standing[0] > self.standing[0]:  # GEEs with fewer users satisfied do not compare
+            if standing[0] > self.standing[0]:  # values with fewer users satisfied do not compare
                 self.history.clear()
-            self.best, self.standing = power.copy(), standing
+            self.best, self.standing = np.array(power, order="C"), standing
         self.history.append(self.standing[1])
 
     def draws(self, trials: float, links: int, blocks: int) -> Iterator[Floats]:
@@ -131,89 +121,79 @@ class Exploration:
             left, self.trials = left - count, self.trials + blocks * count
             yield self.rng.random((blocks, count, DRAWS))
 
-    def whole_trials(self, trials: int) -> Iterator[Floats]:
+    def whole_trials(self, trials: float) -> Iterator[Floats]:
         links = self.best.size
         return (draws[0] for draws in self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links), links, 1))
 
-    def polish(self, state: ReceiverState) -> float:
-        """Ascend to a KKT point and offer it. Returns its lambda."""
-        portion = min(max(WORK_PER_CALL // len(arrays_of(self.problem).block), 8), POLISH_SWEEPS)
-        band, goal = Band(0, self.problem.subcarriers), Goal(FREE, POLISH, portion, 0)
-        for _ in range(POLISH_SWEEPS // portion):
-            ratio, _, converged = ascend(self.net, state, band, goal, np.empty(0))
-            if converged or self.deadline.passed():
-                break
-        self.offer(state.power)
+    def polish(self, start: Floats | None) -> float:
+        """Ascend from the (K, N) powers, or from pricing's start, to a KKT point, and offer it. Returns its lambda."""
+        state, band, left = self.state, Band(0, self.problem.subcarriers), POLISH_SWEEPS
+        if start is None:
+            cold_start(self.net, state)
+        else:
+            state.power[:] = start.T
+            refresh(self.net, state, band)
+        while left:
+            ratio, made, converged = ascend(self.net, state, band, Goal(FREE, POLISH, left, 0, -math.inf), np.empty(0))
+            left = 0 if converged or self.deadline.passed() else left - made
+        self.offer(state.power.T)
         return ratio
 
     def without_rates(self, start: Floats | None) -> None:
-        K, N = self.problem.shape
-        state = new_receiver_state(np.empty((K, N)))
-        if start is None:
-            cold_start(self.net, state.power)
-        else:
-            self.offer(start)
-            state.power[:] = start
-        ratio = self.polish(state)
+        (K, N), net, state = self.problem.shape, self.net, self.state
+        ratio = self.polish(start)
         least, most = TRIALS_PER_SUBCARRIER
-        trials = min(max(TRIALS_PER_USER * K, least), most) * max(FEW_SUBCARRIERS / N, 1) ** 1.5
-        trials *= min(1.0, FULL_SEARCH_LINKS / (K * N))
-        kept, multipliers = state.power.copy(), state.multiplier.copy()
-        state.budget_price[:] = multipliers if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
-        together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * K * trials * self.effort)), 1), False
-        order = np.argsort(-self.net.alpha / self.net.noise * self.net.p_max, kind="stable")
+        trials = min(max(TRIALS_PER_USER * K, least), most) * min(1.0, FULL_SEARCH_LINKS / (K * N))
+        kept, prices = state.power.T.copy(), state.multiplier + state.group_multiplier[net.group]
+        state.budget_price[:] = prices if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
+        links = K * (1 + K // 64 if net.pairs else 1)
+        together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * links * trials * self.effort)), 1), False
+        order = np.argsort(-net.weights * np.log1p(net.alpha / net.noise * net.p_max), kind="stable")
         for n in range(0, N, together):
-            for draws in self.draws(trials, K, min(together, N - n)):
-                rose |= explore_subcarriers(self.net, state, n, order, ratio, draws)
+            made = 0
+            for draws in self.draws(trials, links, min(together, N - n)):
+                rose |= explore_subcarriers(net, state, n, order, ratio, draws, made)
+                made += draws.shape[1]
         state.budget_price[:] = 0.0
-        state.power[:] = within_budgets(self.problem, state.power)
-        if rose and (found := self.polish(state)) > ratio:
-            ratio, multipliers = found, state.multiplier.copy()
-        else:
-            state.power[:] = kept
-        # The share of the sum rate at stake in the budgets.
-        binding = multipliers @ self.net.p_max / (ratio * self.net.static_power) if ratio > 0 else 0.0
-        if binding > 0 and N > 1:
-            for draws in self.whole_trials(BUDGET_TRIALS if binding < TIGHT else 2 * BUDGET_TRIALS):
-                ratio = explore_budgets(self.net, state, ratio, draws)
-            self.polish(state)
-        self.unconstrained = state.power
+        if not (rose and self.polish(within_budgets(self.problem, state.power.T)) > ratio):
+            self.polish(kept)
+        ratio = rank(self.problem, state.power.T)[1] / net.unit
+        at_stake = (state.multiplier + state.group_multiplier[net.group]) @ state.power.sum(axis=0)
+        trials = BUDGET_TRIALS * (1 if at_stake < TIGHT * ratio * net.static_power else 2)
+        for _ in range(BUDGET_ROUNDS if at_stake > 0 and N > 1 else 0):
+            before = ratio
+            for draws in self.whole_trials(trials):
+                ratio = explore_budgets(net, state, ratio, draws)
+            ratio = self.polish(state.power.T.copy())
+            if ratio < before * (1 + 10 * ROUGH):
+                break
 
     def with_rates(self, start: Floats | None) -> None:
-        admission = Admission(self.problem, self.rng, self.deadline)
-        state = admission.state
-        served = admission.serve_most(admission.level if start is None else start, math.ceil(RESTARTS * self.effort))
-        feasible = state.power.copy()
-        self.offer(feasible)
-        rough = admission.targets(served, ROUGH_MARGIN, ROUGH_RATES)
-        ratio, kept = 0.0, (feasible, np.ones(len(served)), np.zeros(len(served)))
-        starts = (
-            (feasible, HIGH_PENALTY),
-            (admission.level, LOW_PENALTY),
-            (admission.balanced, MEDIUM_PENALTY),
-            (self.unconstrained, LOW_PENALTY),
+        (K, N), admission, free = self.problem.shape, self.admission, self.state.power.T
+        restarts = math.ceil(RESTARTS * self.effort)
+        served, best = admission.serve_most(admission.level if start is None else start, restarts)
+        self.offer(best)
+        estimate = 0.0
+        for power, (mu, rho) in ((free, NEARBY), (admission.level, ROAMING), (best, STAYING)):
+            found, value, met = admission.ascend(power, admission.course(served, mu, rho, 10 * ROUGH, estimate))
+            if met and value > estimate:
+                best, estimate = found, value
+        patience = self.effort * (LEAST_PATIENCE + RATE_PATIENCE * K * (min(N, 8) - 1))
+        returns = self.effort * (RETURNS * min(N, 2) + LEAST_PATIENCE / K)
+        kept = Incumbent(
+            np.array(best.T, order="C"),
+            np.array(best.T, order="C"),
+            LEEWAY,
+            rates_of(self.problem, best) * LN2,
+            np.zeros(2),
+            patience,
+            returns,
         )
-        for power, stiffness in starts:
-            found, met = admission.start_from(power, rough._replace(stiffness=stiffness))
-            if met and found > ratio:
-                ratio, kept = found, (state.power.copy(), state.weight.copy(), state.multiplier.copy())
-            if self.deadline.passed():
+        for draws in self.whole_trials(MOST_RATE_TRIALS * min(1.0, FULL_TRIAL_LINKS / (4 * K * N))):
+            course = admission.course(served, *NEARBY, 10 * ROUGH, estimate)
+            estimate, made = admission.call(explore_rates, kept, course, draws)
+            self.trials -= len(draws) - made
+            if kept.idle[0] >= 1:
                 break
-        if ratio == 0:
-            self.edge_forward(admission, served, feasible, rough)
-        state.power[:], state.weight[:], state.multiplier[:] = kept
-        for draws in self.whole_trials(RATE_TRIALS):
-            ratio = admission.call(explore_rates, rough, ratio, draws)
-        self.offer(state.power)
-        fine = admission.targets(served, MARGIN, POLISH_RATES)
-        admission.call(meet_rates, fine._replace(rounds=2 * ROUNDS, stiffness=HIGH_PENALTY))
-        if not admission.holds(served):
-            admission.close_shortfall(served)
-        self.offer(state.power)
-
-    def edge_forward(self, admission: Admission, served: Bools, feasible: Floats, rough: RateTargets) -> None:
-        """The last resort, where the feasible region is so thin that every ascent has slid out of it."""
-        for stiffness in HIGHEST_PENALTIES:
-            admission.start_from(feasible, rough._replace(stiffness=stiffness))
-            if admission.holds(served) or admission.close_shortfall(served):
-                self.offer(admission.state.power)
+        self.offer(kept.power.T)
+        self.offer(admission.ascend(kept.power.T, admission.course(served, *STAYING, POLISH_RATES))[0])

@@ -8,25 +8,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geebench.jit import Deadline
+from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import LN2, measure
+from geebench.scoring import RATE_TOLERANCE, measure, within_budgets
+from geebench.solvers.shared.interior import Course, meet_rates
+from geebench.solvers.shared.linear import least_powers
 from geebench.solvers.shared.links import highest_rate, new_link
-from geebench.solvers.shared.multipliers import RateTargets, meet_rates
-from geebench.solvers.shared.receivers import ReceiverState, new_receiver_state
 from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Bools, Floats
 
 T = TypeVar("T")
 
-WATCHED_FROM = 10_000  # K * K * N, from which one kernel call can take a noticeable time
+WATCHED_FROM = 20_000  # K * K * N, from which one kernel call can take a noticeable time
 WATCH_SECONDS = 0.02
-MARGIN = 1e-6  # targets lie this far above r_min, since the iteration may near them from below
-ROOM = 1e-2  # the margin of a start for a barrier or an interior-point method
+LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
+ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
 RESTARTS = 24
-ROUNDS = 40
-LOW_PENALTY, MEDIUM_PENALTY = 3.0, 30.0  # the penalty's first stiffness
-GREEDY_TOLERANCE = 1e-3
-NEAR = 0.95  # of each minimum rate, from which a shortfall is worth mending
+CONTROL_STEPS = 30
+ROAMING = (0.1, 3.0)  # mu and rho for a start that may be far from any answer
 SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the others' power
 
 
@@ -36,37 +35,46 @@ def rates_alone(problem: Problem) -> Floats:
     rates = np.empty(problem.users)
     for k in range(problem.users):
         link.alpha[:], link.xi[:], link.interference[:] = net.alpha[:, k], net.xi[:, k], net.noise[:, k]
+        link.cap[:] = net.cap[:, k]
         rates[k] = highest_rate(link, net.p_max[k]) / LN2
     return rates
 
 
-class Admission:
-    """Attempts at serving sets of users. A success leaves its powers and weights in `state`."""
+def rates_of(problem: Problem, power: Floats) -> Floats:
+    rates = np.zeros(problem.users)
+    measure(arrays_of(problem).block, np.ascontiguousarray(power), rates, np.empty(problem.users, np.bool_))
+    return rates
 
-    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline, margin: float = MARGIN) -> None:
-        self.problem, self.rng, self.deadline, self.margin = problem, rng, deadline, margin
-        self.net = arrays_of(problem)
-        self.state: ReceiverState = new_receiver_state(np.zeros(problem.shape))
+
+def why_infeasible(problem: Problem) -> str:
+    """A proof that the minimum rates cannot all be met, in words; empty if there is no simple one."""
+    least = problem.r_min * (1 - RATE_TOLERANCE) * (1 - 1e-9)
+    if (short := rates_alone(problem) < least).any():
+        return f"user {short.argmax()} cannot reach r_min even with the others silent"
+    if problem.subcarriers == 1 and least_powers(problem, least * LN2) is None:
+        return "no powers within the budgets meet every minimum rate"
+    return ""
+
+
+class Admission:
+    """Attempts at serving sets of users. Powers are (K, N) here."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
+        self.problem, self.net, self.rng, self.deadline = problem, arrays_of(problem), rng, deadline
         self.rate, self.halt = np.zeros(problem.users), np.zeros(1, dtype=np.bool_)
         self.level = backed_off_power(problem)
-        # Lowered so that no user is heard above the typical one.
-        heard = self.level * problem.alpha / problem.noise
-        self.balanced = self.level / np.maximum(heard / max(np.median(heard), 1.0), 1.0)
 
-    def targets(self, served: Bools, margin: float, tolerance: float = math.inf) -> RateTargets:
-        """Targets `margin` above the minimum rates, with a slack that still leaves those met."""
-        target = served * self.net.r_min * (LN2 * (1 + margin))
-        return RateTargets(
-            target, self.rate, 0.9 * margin / (1 + margin), tolerance, ROUNDS, LOW_PENALTY, -math.inf, self.halt
-        )
+    def course(self, served: Bools, mu: float, rho: float, tolerance: float, incumbent: float = -math.inf) -> Course:
+        target = served * self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 2))
+        return Course(target, self.rate, self.halt, 1.0, mu, rho, tolerance, incumbent)
 
     def call(self, kernel: Callable[..., T], *arguments: Any) -> T:
-        """Run a kernel on the state. On a large problem it gets a thread, while this one minds time and Ctrl-C."""
-        if self.problem.users * self.state.power.size < WATCHED_FROM:
-            return kernel(self.net, self.state, *arguments)
+        """Run a kernel. On a large problem it gets a thread, while this one minds the time and Ctrl-C."""
+        if self.problem.users * self.level.size < WATCHED_FROM:
+            return kernel(self.net, *arguments)
         self.halt[0] = self.deadline.passed()
         with ThreadPoolExecutor(1) as pool:
-            work = pool.submit(kernel, self.net, self.state, *arguments)
+            work = pool.submit(kernel, self.net, *arguments)
             try:
                 while not wait([work], WATCH_SECONDS).done:
                     self.halt[0] = self.deadline.passed()
@@ -75,88 +83,83 @@ class Admission:
                 raise
             return work.result()
 
-    def start_from(self, power: Floats, targets: RateTargets) -> tuple[float, bool]:
-        """`meet_rates` from these powers, with no multipliers."""
-        self.state.power[:], self.state.weight[:], self.state.multiplier[:] = power, 1.0, 0.0
-        return self.call(meet_rates, targets)
-
-    def attempt(self, served: Bools, power: Floats, seeks_gee: bool = False) -> bool:
-        """Lessening the shortfall alone can stall with two users just short on one subcarrier. A seeks_gee attempt also
-        seeks GEE, which favours uneven shares and so pulls them apart."""
-        targets = self.targets(served, ROOM)  # a wide margin is crossed much sooner than a narrow one is neared
-        if seeks_gee:
-            targets = self.targets(served, self.margin, GREEDY_TOLERANCE)._replace(stiffness=MEDIUM_PENALTY)
-        return self.start_from(power, targets)[1] or self.holds(served) or (seeks_gee and self.close_shortfall(served))
-
-    def holds(self, served: Bools) -> bool:
-        """Whether the state's powers will do, though the iteration fell short of its own, higher targets."""
-        rates = np.zeros(len(served))
-        measure(arrays_of(self.problem).block, self.state.power, rates, np.empty_like(served))
-        return bool((rates >= served * self.net.r_min * (1 + 0.1 * self.margin)).all())
-
-    def close_shortfall(self, served: Bools) -> bool:
-        """Close a small shortfall. The multiplier of a user near its highest rate is too large to be found in time."""
-        near = (self.rate >= NEAR * LN2 * served * self.net.r_min).all()
-        return bool(near) and self.attempt(served, self.state.power)
+    def ascend(self, start: Floats, course: Course) -> tuple[Floats, float, bool]:
+        """`meet_rates` from these powers: where it ends, its estimate, and whether the targets are met."""
+        power = np.array(start.T, order="C")
+        estimate, met = self.call(meet_rates, power, np.zeros(power.shape, np.bool_), course)
+        return np.ascontiguousarray(power.T), estimate, met
 
     def scattered(self, served: Bools) -> Floats:
-        """A random start. A receiver's users keep to separate subcarriers while they can, but some spread thinly."""
+        """A random start. A cell's users keep to separate subcarriers while they can, but some spread thinly."""
         K, N = self.problem.shape
-        order = np.lexsort((self.rng.random(K), ~served, self.net.serving))
-        shift = self.rng.integers(0, N, int(self.net.gain.shape[2]))[self.net.serving[order]]
-        slots = self.rng.permutation(N)[(np.arange(K) + shift) % N]
+        cell = self.net.source if self.problem.downlink else self.net.serving
+        order = np.lexsort((self.rng.random(K), ~served, cell))
+        slots = self.rng.permutation(N)[(np.arange(K) + self.rng.integers(0, N, cell.max() + 1)[cell[order]]) % N]
         share = THIN * self.rng.random((K, N))
         share[order, slots] += self.rng.random(K) < SEATED
-        return share / (1 + THIN) * self.balanced
+        return share / (1 + THIN) * self.level
 
-    def serve(self, served: Bools, start: Floats, restarts: int) -> bool:
-        """Try `start`, then be seeks_gee from it and from random starts."""
-        if self.attempt(served, start):
-            return True
+    def serve(self, served: Bools, start: Floats, restarts: int) -> Floats | None:
+        """Powers that serve these users: exactly on one subcarrier, else from `start` and then from random ones."""
+        if self.problem.subcarriers == 1:
+            for share in (ROOM, 1 + 1e-4, 1 + 1e-7, LOOSEST):
+                if (power := least_powers(self.problem, served * self.net.r_min * (LN2 * share))) is not None:
+                    return within_budgets(self.problem, power)
+            return None
         for restart in range(restarts + 1):
+            course = self.course(served, *ROAMING, math.inf)._replace(share=float(restart % 4 != 1))
+            power, _, met = self.ascend(self.scattered(served) if restart > 1 else start, course)
+            if met:
+                return power
             if self.deadline.passed():
                 break
-            if self.attempt(served, self.scattered(served) if restart else start, seeks_gee=True):
-                return True
-        return False
+        return None
 
-    def serve_most(self, start: Floats, restarts: int = RESTARTS) -> Bools:
-        """The users served: all with a minimum rate if possible. Else those furthest from it are dropped until the
-        rest fit, and each is then offered its place again."""
+    def serve_most(self, start: Floats, restarts: int = RESTARTS) -> tuple[Bools, Floats]:
+        """The users served, and their powers: all with a minimum rate if possible. Else those furthest from it are
+        dropped until the rest fit, and each is then offered its place again."""
         r_min = self.net.r_min
-        served = (r_min > 0) & (rates_alone(self.problem) >= r_min * (1 + 0.1 * self.margin))
-        if self.serve(served, start, restarts):
-            return served
-        if self.deadline.passed():  # the last attempt's powers serve whom they can
-            return served & (self.rate >= r_min * LN2)
+        served = (r_min > 0) & (rates_alone(self.problem) >= r_min * LOOSEST)
         dropped: list[int] = []
-        while not self.attempt(served, self.balanced, seeks_gee=True) and served.any():
-            reached = np.divide(self.rate, r_min, out=np.full(len(served), math.inf), where=served)
-            # In a large network, or out of time, many users go at once.
-            worst = np.argsort(reached, kind="stable")[: 1 + served.sum() // (4 if self.deadline.passed() else 32)]
+        while (power := self.serve(served, start, 0 if dropped else restarts)) is None:
+            start = self.ascend(start, self.course(served, *ROAMING, math.inf))[0]
+            reached = np.divide(self.rate, r_min * LN2, out=np.full(len(served), math.inf), where=served)
+            if self.deadline.passed():  # the last attempt's powers serve whom they can
+                return served & (reached >= 1), within_budgets(self.problem, start)
+            worst = np.argsort(reached, kind="stable")[: 1 + served.sum() // 32]
             served[worst] = False
             dropped += worst.tolist()
-        kept = self.state.power.copy()
         for k in reversed(dropped):
             if self.deadline.passed():
                 break
             served[k] = True
-            served[k] = self.serve(served, kept, restarts // max(len(dropped), 4))
-            if served[k]:
-                kept = self.state.power.copy()
-        self.state.power[:] = kept
-        return served
+            found = self.serve(served, power, restarts // max(len(dropped), 4))
+            served[k], power = (False, power) if found is None else (True, found)
+        return served, power
 
 
 def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
-    """The first point found from `start` with every rate strictly above its minimum, or as many as can be.
+    """The first point found from `start` with every rate above its minimum, or as many as can be.
 
-    It does not go on to raise the GEE: that is the work of the solver that asked.
+    Plain power control comes first, because it costs only K J N a step and often does. Nothing here goes on to raise
+    the objective: that is the work of the solver that asked.
     """
-    rng = np.random.default_rng(0)
-    roomy = Admission(problem, rng, deadline, ROOM)
-    if roomy.serve(problem.r_min > 0, start, RESTARTS // 4):
-        return roomy.state.power
-    tight = Admission(problem, rng, deadline)
-    tight.serve_most(start)
-    return tight.state.power
+    power, r_min = start, problem.r_min
+    for _ in range(CONTROL_STEPS):
+        rates = rates_of(problem, power)
+        if (rates >= ROOM * r_min).all():
+            return power
+        if deadline.passed() or (rates[r_min > 0] == 0).any():
+            break
+        power = (
+            power * np.maximum(np.divide(1.2 * r_min, rates, out=np.ones(len(rates)), where=r_min > 0), 1.0)[:, None]
+        )
+        fitting = within_budgets(problem, power)
+        power = power * (fitting[power > 0] / power[power > 0]).min()
+    admission = Admission(problem, np.random.default_rng(0), deadline)
+    served, power = admission.serve_most(start)
+    if problem.subcarriers == 1:
+        return power
+    roomy = admission.course(served, *ROAMING, math.inf)
+    inside, _, met = admission.ascend(power, roomy._replace(target=roomy.target * ROOM, share=0.0))
+    return inside if met else power

@@ -16,20 +16,26 @@ NEWTON_STEPS = 200  # far from the root a step doubles the multiplier
 
 
 class Link(NamedTuple):
-    """Work space for one user: an entry for each subcarrier that it might use."""
+    """Work space for one user, or one group: an entry for each link that it might use."""
 
+    user: Ints
     subcarrier: Ints
+    pegged: Ints  # 1 where water-filling has fixed the power at its cap
     alpha: Floats
     xi: Floats
     interference: Floats  # with the noise
+    weight: Floats
     price: Floats  # nats per watt
+    cap: Floats  # W
     power: Floats
 
 
 @brief
-def new_link(subcarriers: int) -> Link:
-    rows = np.empty((5, subcarriers))
-    return Link(np.empty(subcarriers, dtype=np.int64), rows[0], rows[1], rows[2], rows[3], rows[4])
+def new_link(size: int) -> Link:
+    index, rows = np.zeros((3, size), np.int64), np.ones((7, size))
+    for m in range(size):
+        rows[5, m] = math.inf
+    return Link(index[0], index[1], index[2], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
 
 
 @inlined
@@ -68,8 +74,10 @@ def power_at(alpha: float, xi: float, interference: float, level: float) -> floa
 
 
 @inlined
-def compound(logged: float, pending: float, gamma: float) -> tuple[float, float]:
-    """Add log(1 + gamma) to the sum logged + log(1 + pending), putting the logarithm off until overflow nears."""
+def compound(logged: float, pending: float, gamma: float, weight: float) -> tuple[float, float]:
+    """Add weight * log(1 + gamma) to the sum logged + log(1 + pending), putting the logarithm off where it can be."""
+    if weight != 1:
+        return logged + weight * math.log1p(gamma), pending
     pending += gamma + pending * gamma
     if pending > 1e100:
         return logged + math.log(pending), 0.0
@@ -81,54 +89,73 @@ def link_rate(link: Link, size: int) -> float:
     logged = pending = 0.0
     for m in range(size):
         gamma = sinr(link.alpha[m], link.xi[m], link.interference[m], link.power[m])
-        logged, pending = compound(logged, pending, gamma)
+        logged, pending = compound(logged, pending, gamma, link.weight[m])
     return logged + math.log1p(pending)
 
 
 @inlined
-def water_fill(link: Link, size: int, weight: float, budget: float, guess: float) -> float:
-    """Maximise weight * rate - price . power within the budget, over the first `size` entries.
+def water_fill(link: Link, size: int, budget: float, guess: float) -> float:
+    """Maximise weight . rate - price . power within the caps and the budget, over the first `size` entries.
 
     Returns the budget's multiplier, of which `guess` is an estimate.
     """
     spent = 0.0
     for m in range(size):
-        link.power[m] = power_at(link.alpha[m], link.xi[m], link.interference[m], weight / link.price[m])
+        p = power_at(link.alpha[m], link.xi[m], link.interference[m], link.weight[m] / link.price[m])
+        link.power[m] = min(p, link.cap[m])
         spent += link.power[m]
     if spent <= budget:
         return 0.0
-    return _fill_budget(link, size, weight, budget, guess)
+    if size > 1:
+        return _fill_under_caps(link, size, budget, guess)
+    link.power[0] = budget
+    return link.weight[0] * marginal_rate(link.alpha[0], link.xi[0], link.interference[0], budget) - link.price[0]
 
 
 @kernel
-def _fill_budget(link: Link, size: int, weight: float, budget: float, guess: float) -> float:
-    """The power spent is convex and falling in the multiplier, so Newton's method converges from any lower value."""
-    least, best = -math.inf, 0  # the multiplier at which the best subcarrier alone takes the budget
+def _fill_under_caps(link: Link, size: int, budget: float, guess: float) -> float:
+    """Caps only raise the water level, so a power that passes its cap without them stays at it with them."""
     for m in range(size):
-        alone = weight * marginal_rate(link.alpha[m], link.xi[m], link.interference[m], budget) - link.price[m]
-        if alone > least:
+        link.pegged[m] = link.power[m] == 0
+    while True:
+        multiplier, left = _fill_budget(link, size, budget, guess), budget
+        for m in range(size):
+            if not link.pegged[m] and link.power[m] > link.cap[m]:
+                link.pegged[m], link.power[m] = 1, link.cap[m]
+                left -= link.cap[m]
+        if left == budget:
+            return multiplier
+        budget = max(left, 0.0)
+
+
+@inlined
+def _fill_budget(link: Link, size: int, budget: float, guess: float) -> float:
+    """The power spent is convex and falling in the multiplier, so Newton's method converges from any lower value."""
+    least, best = -math.inf, -1  # the multiplier at which the best subcarrier alone takes the budget
+    for m in range(size):
+        alone = link.weight[m] * marginal_rate(link.alpha[m], link.xi[m], link.interference[m], budget) - link.price[m]
+        if alone > least and not link.pegged[m]:
             least, best = alone, m
     least = max(least, 0.0)
     multiplier, spent = max(guess, least), 0.0
-    for _ in range(NEWTON_STEPS if size > 1 else 0):
+    for _ in range(NEWTON_STEPS):
         spent = slope = 0.0
         for m in range(size):
-            level = weight / (link.price[m] + multiplier)
-            p = link.power[m] = power_at(link.alpha[m], link.xi[m], link.interference[m], level)
-            if p > 0:
-                spent += p
-                slope += level / (weight * decay(link.alpha[m], link.xi[m], link.interference[m], p))
+            if not link.pegged[m]:
+                inverse = 1 / (link.price[m] + multiplier)
+                p = link.power[m] = power_at(link.alpha[m], link.xi[m], link.interference[m], link.weight[m] * inverse)
+                if p > 0:
+                    spent += p
+                    slope += inverse / decay(link.alpha[m], link.xi[m], link.interference[m], p)
         step = max(multiplier + (spent - budget) / slope, least) if spent > 0 else least
         if abs(spent - budget) <= BUDGET_ACCURACY * budget or step == multiplier:
             break
         multiplier = step
-    if not 0 < spent < math.inf:  # one subcarrier, or an SNR so low that the level cannot resolve the powers
-        for m in range(size):
-            link.power[m] = budget if m == best else 0.0
-        return least
+    resolved = 0 < spent < math.inf  # at a very low SNR the level cannot resolve the powers
     for m in range(size):
-        link.power[m] *= budget / spent
-    return multiplier
+        if not link.pegged[m]:
+            link.power[m] = link.power[m] * (budget / spent) if resolved else budget * (m == best)
+    return multiplier if resolved else least
 
 
 @kernel
@@ -136,6 +163,6 @@ def highest_rate(link: Link, budget: float) -> float:
     """The test (25) in closed form: the highest rate within the budget. Its powers are left in the link."""
     size = len(link.power)
     for m in range(size):
-        link.price[m] = 0.0
-    water_fill(link, size, 1.0, budget, 0.0)
+        link.price[m], link.weight[m] = 0.0, 1.0
+    water_fill(link, size, budget, 0.0)
     return link_rate(link, size)

@@ -1,229 +1,214 @@
-"""Trust-region Newton steps on the augmented Lagrangian of (4), in the logarithms of the active powers.
+"""The linear system of a Newton step on a Support, at a cost that is linear in the subcarriers.
 
-The constraints are c = log(rate / target) >= 0 and c = log(budget / spent) >= 0. With multiplier nu and stiffness rho,
-each subtracts (m^2 - nu^2) / (2 rho) from the objective, where m = max(0, nu - rho c) is its force.
-
-On a link, let u hold each transmitter's share of the unwanted power, and t its share of all the power received. The
-link's rate has the gradient t - u and the Hessian diag(t - u) - t t' + u u'. Conjugate gradients (Steihaug) need only
-products with it, which cost as little as one evaluation and cope with its negative curvature.
+On a link, let u hold each transmitter's share of the unwanted power, and a be the signal's share of all the power
+received. The link's rate has the gradient g = a (e - u) and the Hessian diag(g) - g u' - u g' - g g'. So minus the
+Hessian of the Lagrangian is one block for each subcarrier. A constraint adds the square of its gradient: into the block
+if it has one link, and otherwise as a row of the border, which a Schur complement takes care of.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from geebench.jit import allocating, inlined, kernel
 from geebench.network import Network
-from geebench.solvers.shared.receivers import ReceiverState
-from geebench.validation import Floats, Ints
+from geebench.solvers.shared.support import Support
+from geebench.validation import Bools, Floats, Ints
 
-RATE, BUDGET = 0, 1  # rows of the per-constraint arrays
-LONGEST_STEP = 2.5  # in any log-power
-CG_STEPS = 40
-CG_ACCURACY = 0.05  # of the residual
+SLACK = 0.7  # a budget with this share unspent is too soft to be worth a row of the border
+UPHILL = 1.5  # a faint link that gains is convex in its log-power; this much of its gradient makes it concave
 
 
-class Support(NamedTuple):
-    """The S links that carry power, subcarrier by subcarrier."""
-
-    user: Ints  # (S,)
-    subcarrier: Ints  # (S,)
-    first: Ints  # (S,), the first link on the same subcarrier
-    row: Ints  # (S + 1,), where the link's row starts in `gain` and `share`
-    gain: Floats  # into the link, from each link on its subcarrier; xi from itself
-    share: Floats  # u
-    power: Floats  # (S,)
-    wanted: Floats  # (S,), the signal's share of the power received
-    work: Floats  # (8, S), vectors of the Newton step
-
-
-class Penalty(NamedTuple):
-    limit: Floats  # (2, K), targets in nats (0 for none) and budgets
-    multiplier: Floats  # (2, K), nu
-    level: Floats  # (2, K), rates and power spent
-    force: Floats  # (2, K), m
-    flow: Floats  # (2, K), work space
-
-
-class Terms(NamedTuple):
-    objective_weight: float  # the sum rate's weight: 1, or 0 to seek feasibility alone
-    ratio: float
-    stiffness: float
+class System(NamedTuple):
+    hessian: Floats  # minus the Hessian's blocks, laid out as Support.gain; upper triangles
+    factor: Floats  # their L D L'
+    row: Ints  # (C,), each constraint's row of the border, or -1
+    border: Floats  # (B, S), the gradients of those constraints
+    solved: Floats  # (B, S), the blocks' inverse times each
+    give: Floats  # (B,), one over the stiffness of each
+    schur: Floats  # (B * B,)
+    scale: Floats  # (S,), the size of the terms in each gradient, by which steps are damped
+    work: Floats  # (2, max(S, B))
+    by_link: Floats  # (4, S), and
+    by_constraint: Floats  # (5, C), for the caller
+    halt: Bools  # (1,), set by another thread to give up
 
 
 @allocating
-def support_of(net: Network, state: ReceiverState) -> Support:
-    size = cells = 0
-    for count in state.active_count:
-        size, cells = size + count, cells + count * count
-    index, rows, blocks = np.empty((4, size + 1), np.int64), np.empty((10, size)), np.empty((2, cells))
-    s = cell = 0
-    for n in range(len(state.active_count)):
-        for a in range(state.active_count[n]):
-            k = state.active[n, a]
-            index[0, s], index[1, s], index[2, s], index[3, s], rows[0, s] = k, n, s - a, cell, state.power[k, n]
-            for b in range(state.active_count[n]):
-                blocks[0, cell] = net.xi[n, k] if a == b else net.gain[n, state.active[n, b], net.serving[k]]
-                cell += 1
-            s += 1
-    index[3, size] = cell
-    return Support(index[0], index[1], index[2], index[3], blocks[0], blocks[1], rows[0], rows[1], rows[2:])
-
-
-@inlined
-def slack_of(penalty: Penalty, kind: int, k: int) -> float:
-    """c, which is infinite where there is no constraint."""
-    level, limit = penalty.level[kind, k], penalty.limit[kind, k]
-    if kind == RATE:
-        return math.log(level / limit) if limit > 0 else math.inf
-    return math.log(limit / level) if level > 0 else math.inf
+def new_system(links: Support, halt: Bools) -> System:
+    S, B, row = len(links.power), 0, np.empty(len(links.size), np.int64)
+    for j in range(len(row)):
+        B += links.size[j] > 1
+    blocks, borders = np.empty((2, len(links.gain))), np.empty((2, B, S))
+    return System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B), np.empty(S),
+                  np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((5, len(row))), halt)  # fmt: skip
 
 
 @kernel
-def evaluate(net: Network, links: Support, penalty: Penalty, terms: Terms) -> tuple[float, float, float]:
-    """The augmented Lagrangian, the sum rate and the power consumed. Fills shares, levels and forces."""
-    K, consumed = len(net.serving), net.static_power
-    for k in range(K):
-        penalty.level[RATE, k] = penalty.level[BUDGET, k] = 0.0
-    for s in range(len(links.power)):
-        k, n, shift = links.user[s], links.subcarrier[s], links.first[s] - links.row[s]
-        unwanted, signal = net.noise[n, k], net.alpha[n, k] * links.power[s]
-        for cell in range(links.row[s], links.row[s + 1]):
-            links.share[cell] = links.gain[cell] * links.power[cell + shift]
-            unwanted += links.share[cell]
-        inverse = 1 / unwanted
-        for cell in range(links.row[s], links.row[s + 1]):
-            links.share[cell] *= inverse
-        links.wanted[s] = signal / (unwanted + signal)
-        penalty.level[RATE, k] += math.log1p(signal * inverse)
-        penalty.level[BUDGET, k] += links.power[s]
-        consumed += net.mu[n, k] * links.power[s]
-    sum_rate = fine = 0.0
-    for k in range(K):
-        sum_rate += penalty.level[RATE, k]
-        for kind in (RATE, BUDGET):
-            nu = penalty.multiplier[kind, k]
-            force = penalty.force[kind, k] = max(nu - terms.stiffness * slack_of(penalty, kind, k), 0.0)
-            fine += (force * force - nu * nu) / (2 * terms.stiffness)
-    return terms.objective_weight * sum_rate - terms.ratio * consumed - fine, sum_rate, consumed
-
-
-@inlined
-def weight_of(penalty: Penalty, terms: Terms, k: int) -> float:
-    force = penalty.force[RATE, k]
-    return terms.objective_weight + (force / penalty.level[RATE, k] if force > 0 else 0.0)
-
-
-@inlined
-def rate_stiffness(penalty: Penalty, terms: Terms, k: int) -> float:
-    force = penalty.force[RATE, k]
-    return (terms.stiffness + force) / penalty.level[RATE, k] ** 2 if force > 0 else 0.0
-
-
-@inlined
-def differentiate(net: Network, links: Support, penalty: Penalty, terms: Terms) -> None:
-    """The gradient into work[0], and into work[1] the size of each variable's curvature, as a preconditioner."""
-    gradient, scale = links.work[0], links.work[1]
-    for s in range(len(links.power)):
-        k, p = links.user[s], links.power[s]
-        portion, force = p / penalty.level[BUDGET, k], penalty.force[BUDGET, k]
-        cost = terms.ratio * net.mu[links.subcarrier[s], k] * p + force * portion
-        gradient[s], scale[s] = -cost, cost + (terms.stiffness * portion**2 if force > 0 else 0.0) + 1e-300
-    for s in range(len(links.power)):
-        k, wanted, shift = links.user[s], links.wanted[s], links.first[s] - links.row[s]
-        weight, stiff = weight_of(penalty, terms, k), rate_stiffness(penalty, terms, k)
-        for cell in range(links.row[s], links.row[s + 1]):
-            slope = wanted * ((cell + shift == s) - links.share[cell])
-            gradient[cell + shift] += weight * slope
-            scale[cell + shift] += 0.3 * weight * abs(slope) + stiff * slope * slope
-
-
-@inlined
-def curve(links: Support, penalty: Penalty, terms: Terms, v: Floats, product: Floats) -> None:
-    """Minus the Hessian, times v."""
-    gradient, heard, flow = links.work[0], links.work[7], penalty.flow
-    for k in range(flow.shape[1]):
-        flow[RATE, k] = flow[BUDGET, k] = 0.0
-    for s in range(len(v)):
-        total, shift = 0.0, links.first[s] - links.row[s]
-        for cell in range(links.row[s], links.row[s + 1]):
-            total += links.share[cell] * v[cell + shift]
-        heard[s], product[s] = total, -gradient[s] * v[s]
-        flow[RATE, links.user[s]] += links.wanted[s] * (v[s] - total)
-        flow[BUDGET, links.user[s]] += links.power[s] * v[s]
-    for s in range(len(v)):
-        k, wanted, shift = links.user[s], links.wanted[s], links.first[s] - links.row[s]
-        weight = weight_of(penalty, terms, k)
-        along_t = weight * (heard[s] + wanted * (v[s] - heard[s]))
-        along_rate = rate_stiffness(penalty, terms, k) * flow[RATE, k]
-        product[s] += wanted * (along_t + along_rate)
-        if penalty.force[BUDGET, k] > 0:
-            stiff = (terms.stiffness - penalty.force[BUDGET, k]) / penalty.level[BUDGET, k] ** 2
-            product[s] += stiff * flow[BUDGET, k] * links.power[s]
-        along_u = along_t * (1 - wanted) - weight * heard[s] - along_rate * wanted
-        for cell in range(links.row[s], links.row[s + 1]):
-            product[cell + shift] += along_u * links.share[cell]
+def pull(net: Network, links: Support, share: float, ratio: float, force: Floats, gradient: Floats) -> None:
+    """The gradient of share * (sum rate - ratio * power) + force . c."""
+    for n in range(len(links.first) - 1):
+        first, end = links.first[n], links.first[n + 1]
+        own = gradient[first:end]
+        for s in range(first, end):
+            k = links.user[s]
+            gradient[s] = -share * ratio * net.mu[n, k]
+            for kind in range(3):
+                j = links.limits[s, kind]
+                gradient[s] -= force[j] / links.limit[j] if j >= 0 else 0.0
+        for s in range(first, end):
+            k, gain = links.user[s], links.gain[links.block[n] + (s - first) * len(own) :]
+            benefit = (share * net.weights[k] + force[k] / links.level[k]) * links.wanted[s]
+            price = benefit / links.unwanted[s]
+            for b in range(len(own)):
+                own[b] -= price * gain[b]
+            gradient[s] += benefit / links.power[s]
+        for s in range(first, end):
+            gradient[s] *= links.power[s]
 
 
 @kernel
-def plan_step(net: Network, links: Support, penalty: Penalty, terms: Terms, radius: float) -> tuple[float, bool]:
-    """The step into work[2], with no entry beyond `radius`. Returns its predicted gain, and whether it was cut."""
-    differentiate(net, links, penalty, terms)
-    work = links.work
-    scale, step, residual, direction, product = work[1], work[2], work[3], work[4], work[5]
-    size = gain = 0.0
-    for s in range(len(step)):
-        step[s], residual[s], direction[s] = 0.0, work[0, s], work[0, s] / scale[s]
-        size += residual[s] * direction[s]
-    enough = CG_ACCURACY**2 * size
-    for _ in range(CG_STEPS):
-        if not size > enough:
+def margin_changes(links: Support, step: Floats, change: Floats) -> None:
+    """The first-order change of each c along the step."""
+    for j in range(len(change)):
+        change[j] = 0.0
+    for n in range(len(links.first) - 1):
+        first, end = links.first[n], links.first[n + 1]
+        power, own = links.power[first:end], step[first:end]
+        for s in range(first, end):
+            k, gain, heard = links.user[s], links.gain[links.block[n] + (s - first) * len(own) :], 0.0
+            for b in range(len(own)):
+                heard += gain[b] * power[b] * own[b]
+            change[k] += links.wanted[s] * (step[s] - heard / links.unwanted[s]) / links.level[k]
+            for kind in range(3):
+                j = links.limits[s, kind]
+                if j >= 0:
+                    change[j] -= links.power[s] * step[s] / links.limit[j]
+
+
+@kernel
+def assemble(
+    net: Network, links: Support, system: System, share: float, force: Floats, stiffness: Floats, gradient: Floats
+) -> int:
+    """Minus the Hessian at the multipliers `force`, whose `pull` is `gradient`. Returns the rows of the border."""
+    K, B = len(net.serving), 0
+    for j in range(len(force)):
+        extra = stiffness[j] + (force[j] if j < K else 0.0)  # with the curvature of the logarithm in c
+        system.row[j] = B if links.size[j] > 1 and (j < K or links.margin[j] < SLACK) else -1
+        if system.row[j] >= 0:
+            system.give[B] = 1 / extra
+            for s in range(len(gradient)):
+                system.border[B, s] = 0.0
+            B += 1
+    for n in range(len(links.first) - 1):
+        first, m = links.first[n], links.first[n + 1] - links.first[n]
+        block, power, u = system.hessian[links.block[n] :], links.power[first:], system.work[0]
+        for cell in range(m * m):
+            block[cell] = 0.0
+        for a in range(m):
+            if system.halt[0]:
+                return B
+            s, gain = first + a, links.gain[links.block[n] + a * m :]
+            k, wanted, inverse = links.user[s], links.wanted[s], 1 / links.unwanted[s]
+            weight = share * net.weights[k] + force[k] / links.level[k]
+            folded = (stiffness[k] + force[k]) / links.level[k] ** 2 if links.size[k] == 1 else 0.0
+            square = wanted * wanted * (weight + folded)
+            for b in range(m):
+                u[b] = gain[b] * power[b] * inverse
+            for b in range(m):
+                line, rest, along = block[b * m + b :], u[b:], (square - 2 * wanted * weight) * u[b]
+                for c in range(m - b):
+                    line[c] += along * rest[c]
+                block[min(a, b) * m + max(a, b)] += (wanted * weight - square) * u[b] * (1 + (a == b))
+            block[a * m + a] += square - gradient[s] + UPHILL * max(gradient[s], 0.0)
+            system.scale[s] = weight * wanted + abs(gradient[s]) + 1e-300
+            if system.row[k] >= 0:
+                for b in range(m):
+                    system.border[system.row[k], first + b] = wanted * ((a == b) - u[b]) / links.level[k]
+            for kind in range(3):
+                j = links.limits[s, kind]
+                if j >= 0 and system.row[j] >= 0:
+                    system.border[system.row[j], s] = -power[a] / links.limit[j]
+                elif j >= 0 and links.size[j] == 1:
+                    block[a * m + a] += stiffness[j] * (power[a] / links.limit[j]) ** 2
+    return B
+
+
+@kernel
+def _decompose(matrix: Floats, m: int, halt: Bools) -> int:
+    """L D L' in place, on the upper triangle, with 1 / D on the diagonal. Returns the negative pivots."""
+    negative = 0
+    for a in range(m):
+        if halt[0]:
             break
-        curve(links, penalty, terms, direction, product)
-        bend, room = 0.0, math.inf
-        for s in range(len(step)):
-            bend += direction[s] * product[s]
-            if direction[s] != 0:
-                room = min(room, (math.copysign(radius, direction[s]) - step[s]) / direction[s])
-        length = size / bend if bend * room > size else room
-        gain += length * (size - length * bend / 2)
-        before, size = size, 0.0
-        for s in range(len(step)):
-            step[s] += length * direction[s]
-            residual[s] -= length * product[s]
-            size += residual[s] ** 2 / scale[s]
-        if length == room:
-            return gain, True
-        for s in range(len(step)):
-            direction[s] = residual[s] / scale[s] + size / before * direction[s]
-    return gain, False
+        negative += not matrix[a * m + a] > 0
+        inverse = matrix[a * m + a] = 1 / matrix[a * m + a]
+        for b in range(a + 1, m):
+            line, above = matrix[b * m + b :], matrix[a * m + b :]
+            along = above[0] * inverse
+            for c in range(m - b):
+                line[c] -= along * above[c]
+    return negative
+
+
+@inlined
+def _substitute(factor: Floats, m: int, x: Floats) -> None:
+    for a in range(m):
+        line, rest, along = factor[a * m + a + 1 :], x[a + 1 :], x[a] * factor[a * m + a]
+        for c in range(m - a - 1 if along != 0 else 0):
+            rest[c] -= along * line[c]
+    for a in range(m - 1, -1, -1):
+        line, rest, total = factor[a * m + a + 1 :], x[a + 1 :], x[a]
+        for c in range(m - a - 1):
+            total -= line[c] * rest[c]
+        x[a] = total * factor[a * m + a]
+
+
+@inlined
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
 
 
 @kernel
-def maximise(net: Network, links: Support, penalty: Penalty, terms: Terms, enough: float, steps: int) -> bool:
-    """Step until the gain in sight is below `enough` nats, which returns True, or `steps` are spent."""
-    value, radius = evaluate(net, links, penalty, terms)[0], 1.0
-    step, before = links.work[2], links.work[6]
-    for _ in range(steps):
-        predicted, cut = plan_step(net, links, penalty, terms, radius)
-        if not predicted > 0:
-            return True
-        for s in range(len(step)):
-            before[s] = links.power[s]
-        share = 1.0
-        while True:  # back along the step, which is cheaper than planning a shorter one
-            for s in range(len(step)):
-                links.power[s] = before[s] * math.exp(share * step[s])
-            reached = evaluate(net, links, penalty, terms)[0]
-            if reached > value - 1e-13 * abs(terms.stiffness) or share == 0:
-                break
-            share = share / 3 if share > 1e-3 else 0.0
-        if share == 0 or (predicted <= enough and (not cut or radius >= 1)):
-            return True
-        if share < 1 or reached - value < 0.25 * predicted:
-            radius *= max(share, 0.25) if share < 1 else 0.5
-        elif cut:
-            radius = min(2 * radius, LONGEST_STEP)
-        value = reached
-    return False
+def factorise(links: Support, system: System, B: int, damping: float) -> bool:
+    """False unless the whole matrix is positive definite: then the Schur complement has as many negative pivots as the
+    blocks. A user held at its minimum rate often makes its block indefinite."""
+    negative = 0
+    for n in range(len(links.first) - 1):
+        first, m = links.first[n], links.first[n + 1] - links.first[n]
+        factor, block = system.factor[links.block[n] :], system.hessian[links.block[n] :]
+        for cell in range(m * m):
+            factor[cell] = block[cell]
+        for a in range(m):
+            factor[a * m + a] += damping * system.scale[first + a]
+        negative += _decompose(factor, m, system.halt)
+        if negative > B:
+            return False
+        for j in range(B):
+            x, touched = system.solved[j, first:], False
+            for a in range(m):
+                x[a] = system.border[j, first + a]
+                touched |= x[a] != 0
+            if touched and not system.halt[0]:
+                _substitute(factor, m, x)
+    for j in range(B):
+        for i in range(j, j if system.halt[0] else B):
+            system.schur[j * B + i] = _dot(system.border[j], system.solved[i]) + (system.give[j] if i == j else 0.0)
+    return _decompose(system.schur, B, system.halt) == negative
+
+
+@kernel
+def solve_system(links: Support, system: System, B: int, x: Floats) -> None:
+    """In place."""
+    for n in range(len(links.first) - 1):
+        _substitute(system.factor[links.block[n] :], links.first[n + 1] - links.first[n], x[links.first[n] :])
+    dual = system.work[1]
+    for j in range(B):
+        dual[j] = _dot(system.border[j], x)
+    _substitute(system.schur, B, dual)
+    for j in range(B):
+        for s in range(len(x)):
+            x[s] -= dual[j] * system.solved[j, s]

@@ -9,10 +9,11 @@ from geebench.problem import Problem
 from geebench.scoring import checked_power, within_budgets
 from geebench.solution import Solution
 from geebench.solver import BuiltIn
-from geebench.solvers.shared.starts import uniform_power
+from geebench.solvers.shared.starts import backed_off_power, uniform_power
 from geebench.validation import Floats, real_number, whole_number
 
 Start = ArrayLike | Solution | None
+STARTS = {"uniform": uniform_power, "backed-off": backed_off_power}
 
 # Kernels return to Python, for Ctrl-C and the time limit, after about this many link updates.
 WORK_PER_CALL = 4_000_000
@@ -20,7 +21,8 @@ WORK_PER_CALL = 4_000_000
 
 @dataclass(kw_only=True, eq=False)
 class Startable(BuiltIn):
-    """start: (K, N) powers, a Solution, "uniform" (the whole budget, spread evenly) or None (the solver's choice).
+    """start: (K, N) powers, a Solution, "uniform" (the whole budget, spread evenly), "backed-off" (that, lowered
+        together towards the best value) or None (the solver's choice).
     time_limit: seconds, or None.
     """
 
@@ -28,8 +30,8 @@ class Startable(BuiltIn):
     time_limit: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.start, str) and self.start != "uniform":
-            raise unknown("start", self.start, ["uniform"])
+        if isinstance(self.start, str) and self.start not in STARTS:
+            raise unknown("start", self.start, STARTS)
         if self.time_limit is not None:
             real_number("time_limit", self.time_limit)
 
@@ -38,7 +40,7 @@ class Startable(BuiltIn):
         if self.start is None:
             return None
         if isinstance(self.start, str):
-            return uniform_power(problem)
+            return STARTS[self.start](problem)
         power = checked_power("start", problem, self.start.power if isinstance(self.start, Solution) else self.start)
         return within_budgets(problem, power * (problem.alpha > 0))
 

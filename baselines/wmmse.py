@@ -1,0 +1,141 @@
+"""Weighted MMSE, after Shi, Razaviyayn, Luo and He (IEEE TSP 2011), for scalar channels.
+
+With the MMSE receiver and its weight fixed at the present powers, the weighted sum rate has a lower bound that is
+quadratic in the amplitudes. Its maximum is at sqrt(p) = pull / (price + multiplier), where
+
+    pull = weight * SINR / sqrt(p),    price = sum over receivers of weight * SINR * gain / (all power received).
+
+Each budget has a multiplier. For the GEE, Dinkelbach's lambda * mu is added to the price, and is renewed at every
+iteration. The closed form of fractional programming (Shen and Yu, IEEE TSP 2018) has the same iterates.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geebench.jit import Deadline
+from geebench.network import Network
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import within_budgets
+from geebench.solution import Allocation, Status
+from geebench.solvers.shared.options import Iterative
+from geebench.solvers.shared.starts import uniform_power
+from geebench.validation import Floats, Ints
+
+CHECK_EVERY = 10  # iterations between two looks at the sum rate, whose logarithms cost a third of an iteration
+MULTIPLIER_STEPS = 60
+MULTIPLIER_ACCURACY = 1e-9
+TINY = 1e-150  # stands in for zero in a denominator
+
+
+class Coupling:
+    """Products with the gains and their transpose, on (N, K) arrays, in the form in which the problem holds them.
+
+    They take in each user's own signal, unless the users are pairs.
+    """
+
+    def __init__(self, net: Network) -> None:
+        self.net, (N, T, J) = net, net.gain.shape
+        self.single = net.gain[0] if net.pairs and N == 1 else None
+        self.senders, self.hearers = (
+            np.arange(N)[:, None] * size + index for size, index in ((T, net.source), (J, net.serving))
+        )
+
+    def received(self, power: Floats) -> Floats:
+        if self.single is not None:
+            return power.dot(self.single)
+        net, (N, T, _) = self.net, self.net.gain.shape
+        if net.pairs:
+            return (power[:, None] @ net.gain)[:, 0]
+        return (np.bincount(self.senders.ravel(), power.ravel(), N * T).reshape(N, 1, T) @ net.gain).take(self.hearers)
+
+    def caused(self, price: Floats) -> Floats:
+        if self.single is not None:
+            return price.dot(self.single.T)
+        net, (N, _, J) = self.net, self.net.gain.shape
+        if net.pairs:
+            return (net.gain @ price[:, :, None])[:, :, 0]
+        return (net.gain @ np.bincount(self.hearers.ravel(), price.ravel(), N * J).reshape(N, J, 1)).take(self.senders)
+
+
+def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, guess: Floats) -> Floats:
+    """min((pull / (price + multiplier))^2, cap), with the least multipliers that keep each budget. `guess` is updated.
+
+    One over the root of the power spent is nearly linear in the multiplier, so Newton's method works on that, within
+    a bracket.
+    """
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(owner, values.sum(axis=0), len(budget))
+
+    low, high = np.zeros(len(budget)), np.sqrt(total(pull * pull) / budget)
+    np.minimum(guess, high, out=guess)
+    for _ in range(MULTIPLIER_STEPS):
+        inverse = 1 / (price + guess[owner])
+        free = (pull * inverse) ** 2
+        power = np.minimum(free, cap)
+        spent = total(power)
+        share = spent / budget
+        done = (share <= 1 + MULTIPLIER_ACCURACY) & ((share >= 1 - MULTIPLIER_ACCURACY) | (guess == 0))
+        if done.all():
+            break
+        low, high = np.where(share > 1, guess, low), np.where(share > 1, high, guess)
+        step = np.maximum(guess + spent * (np.sqrt(share) - 1) / (total(free * inverse * (free < cap)) + TINY), 0.0)
+        guess[:] = np.where(done, guess, np.where((step >= low) & (step < high), step, (low + high) / 2))
+    return power / np.maximum(share, 1.0)[owner]
+
+
+@dataclass(kw_only=True, eq=False)
+class Wmmse(Iterative):
+    """Weighted MMSE in NumPy, from full power; inside Dinkelbach's loop for the GEE. Ignores r_min."""
+
+    name = "wmmse"
+    handles_rates = False
+
+    tolerance: float = 1e-7
+    max_iterations: int = 5000
+
+    def allocate(self, problem: Problem) -> Allocation:
+        deadline, start, net = Deadline(self.time_limit), self.given_start(problem), arrays_of(problem)
+        power = np.array((uniform_power(problem) if start is None else start).T, order="C")
+        (N, K), coupling = power.shape, Coupling(net)
+        cap, costly, weighted = np.minimum(net.cap, net.p_max), net.mu.any(), (net.weights != 1).any()
+        alpha, noise, own = (
+            net.alpha,
+            net.noise,
+            net.xi + net.alpha if net.pairs else net.xi,
+        )  # `received` leaves it out
+        own_budgets, users = N > 1 and (net.p_max < net.p_group[net.group]).any(), np.arange(K)
+        p_max, p_group = np.maximum(net.p_max, TINY), np.maximum(net.p_group, TINY)
+        multipliers, history, status, value = (np.zeros(K), np.zeros(len(p_group))), [], Status.ITERATION_LIMIT, 0.0
+        cost = np.full((N, K), TINY)
+        for done in range(self.max_iterations):
+            total = coupling.received(power) + noise + own * power
+            gain = alpha / np.maximum(total - alpha * power, noise)  # the SINR of a watt
+            if done % CHECK_EVERY == 0 or costly:
+                rate = float(np.log1p(gain * power).sum(axis=0) @ net.weights)
+                before, value = value, rate / (net.static_power + (float(np.vdot(net.mu, power)) if costly else 0.0))
+                history.append(value * net.unit)
+                if done and not value - before > self.tolerance * value:
+                    status = Status.CONVERGED
+                    break
+                cost = value * net.mu + TINY if costly else cost
+                power[power < TINY] = 0.0  # or they would turn subnormal, which is slow
+            if self.time_limit and deadline.passed():
+                status = Status.TIME_LIMIT
+                break
+            if weighted:
+                gain *= net.weights
+            harm = gain * power / total
+            price = coupling.caused(harm) + own * harm + cost
+            if own_budgets:
+                after = fill(gain * np.sqrt(power), price, cap, users, p_max, multipliers[0])
+            else:
+                ratio = gain / price
+                after = np.minimum(power * ratio * ratio, cap)
+            if net.shared:  # what a user would spend alone is its cap within its group
+                after = fill(gain * np.sqrt(power), price, after, net.group, p_group, multipliers[1])
+            power = after
+        else:
+            done = self.max_iterations
+        return Allocation(within_budgets(problem, power.T), status, done, history)

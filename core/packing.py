@@ -1,0 +1,145 @@
+"""From a problem's arguments to its block: every setting is checked here."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from geebench import network
+from geebench.errors import InputError, unknown
+from geebench.validation import Floats, Ints, real_array, shaped
+
+GEE, SUM_RATE = OBJECTIVES = ("gee", "sum-rate")
+
+
+class Links(NamedTuple):
+    gain: Floats  # (transmitters, receivers, N)
+    source: Ints  # (K,)
+    serving: Ints  # (K,)
+    alpha: Floats  # (K, N)
+    downlink: bool = False
+
+
+def dense_links(alpha: Any, beta: Any) -> Links:
+    """Users that hear the same gains share a receiver, so that a network is solved alike in either form."""
+    direct, cross = real_array("alpha", alpha), real_array("beta", beta)
+    if direct.ndim != 2 or not direct.size:
+        raise InputError(f"alpha has shape {direct.shape}; expected (K, N) with at least one user and subcarrier")
+    K, N = direct.shape
+    if cross.shape != (K, K, N):
+        raise InputError(f"beta has shape {cross.shape}; expected (K, K, N) = {(K, K, N)}")
+    if cross.diagonal().any():
+        raise InputError("beta has a non-zero diagonal; direct links belong in alpha and self-interference in xi")
+    users = np.arange(K, dtype=np.int64)
+    if (cross[:, :, 0] == direct[:, 0]).any():
+        heard = cross.copy()
+        heard[users, users] = direct
+        receivers: dict[bytes, int] = {}
+        serving = np.array([receivers.setdefault(row.tobytes(), len(receivers)) for row in heard], dtype=np.int64)
+        if len(receivers) < K:
+            return Links(heard[np.unique(serving, return_index=True)[1]].transpose(1, 0, 2), users, serving, direct)
+    return Links(cross.transpose(1, 0, 2), users, users, direct)
+
+
+def cellular_links(gain: Any, serving: Any, downlink: bool) -> Links:
+    gains, chosen = real_array("gain", gain), real_array("serving", serving)
+    if gains.ndim != 3 or not gains.size:
+        raise InputError(f"gain has shape {gains.shape}; expected (K, J, N) with no empty axis")
+    K, J, _ = gains.shape
+    if chosen.shape != (K,):
+        raise InputError(f"serving has shape {chosen.shape}; expected (K,) = {(K,)}")
+    users, cell = np.arange(K), _indices("serving", chosen, J, "transmitter" if downlink else "receiver")
+    if downlink:
+        return Links(gains.transpose(1, 0, 2), cell, users, gains[users, cell], True)
+    return Links(gains, users, cell, gains[users, cell])
+
+
+def _indices(name: str, values: Floats, count: int, kind: str) -> Ints:
+    wrong = (values >= count) | (values != np.floor(values))
+    if wrong.any():
+        k = int(wrong.argmax())
+        raise InputError(f"{name}[{k}] is {values[k]:g}; expected a {kind}'s index, from 0 to {count - 1}")
+    return values.astype(np.int64)
+
+
+def _groups(links: Links, group: Any, p_group: Any) -> tuple[Ints, Floats]:
+    """Each user's group, and the groups' budgets. There are none of these where users share no budget."""
+    K = len(links.alpha)
+    if links.downlink:
+        if p_group is None:
+            return links.source, np.empty(0)
+        J = len(links.gain)
+        return links.source, np.full(J, shaped("p_group", real_array("p_group", p_group), {"(J,)": (J,)}))
+    if group is None and p_group is None:
+        return np.zeros(K, dtype=np.int64), np.empty(0)
+    if p_group is None:
+        raise InputError("group is given, but the groups have no budget; give p_group, a scalar or one for each group")
+    if group is None:
+        raise InputError("p_group is given, but no group; give each user's, from 0 (group=0 puts all users in one)")
+    members, budgets = (
+        np.full(K, shaped("group", real_array("group", group), {"(K,)": (K,)})),
+        real_array("p_group", p_group),
+    )
+    if budgets.ndim > 1:
+        raise InputError(f"p_group has shape {budgets.shape}; expected a scalar or (G,)")
+    if budgets.ndim and members.max() >= len(budgets):
+        raise InputError(f"group {members.max():g} has no budget; p_group has {len(budgets)}, and groups count from 0")
+    index = _indices("group", members, len(budgets) if budgets.ndim else 2**20 + K, "group")
+    return index, budgets if budgets.ndim else np.full(index.max() + 1, budgets)
+
+
+def pack(links: Links, given: dict[str, Any]) -> bytes:
+    """The block of a problem with these settings."""
+    K, N = links.alpha.shape
+    per_user: dict[str, tuple[int, ...]] = {"(K,)": (K,)}
+    per_link = {**per_user, "(K, N)": (K, N)}
+
+    def checked(name: str, shapes: dict[str, tuple[int, ...]], absent: float | None = None) -> Floats:
+        if given[name] is None and absent is not None:
+            return np.array(absent)
+        return shaped(name, real_array(name, given[name], positive=name in ("noise", "bandwidth")), shapes)
+
+    if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
+        raise unknown("objective", given["objective"], OBJECTIVES)
+    sum_rate = given["objective"] == SUM_RATE
+    group, p_group = _groups(links, given.get("group"), given["p_group"])
+    if given["p_max"] is None and not len(p_group):
+        raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
+    if given["p_circuit"] is None and not sum_rate:
+        raise InputError("p_circuit is missing; the GEE needs it, and only objective='sum-rate' does without")
+
+    block = network.blank(K, links.gain.shape[0 if links.downlink else 1], N, len(p_group), links.downlink)
+    net, own = network.unpack(block), network.stated(block)
+    net.noise.T[:] = checked("noise", {"(N,)": (N,), "(K, N)": (K, N)})
+    own.p_max[:], own.p_circuit[:] = checked("p_max", per_user, math.inf), checked("p_circuit", per_user, 0.0)
+    net.xi[:], own.mu[:] = checked("xi", per_link).T, checked("mu", per_link).T
+    net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
+    net.cap[:] = checked("p_cap", per_link, math.inf).T
+    block[3:5] = checked("bandwidth", {"()": ()}), 1.0 if sum_rate else own.p_circuit.sum()
+    if block[4] == 0:
+        raise InputError("p_circuit is 0 for every user; the GEE has no maximum unless the total is above 0")
+    own.flags[1] = largest = own.weights.max()
+    if largest == 0:
+        raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
+
+    net.gain[:], net.alpha[:] = links.gain.transpose(2, 0, 1), links.alpha.T
+    net.source[:], net.serving[:], net.weights[:] = links.source, links.serving, own.weights / largest
+    net.mu[:], net.p_max[:], net.p_group[:] = 0.0 if sum_rate else own.mu, own.p_max, math.inf
+    if len(p_group):
+        net.group[:], net.p_group[:], net.p_max[:] = group, p_group, np.minimum(own.p_max, p_group[group])
+        own.flags[network.SHARED] = np.bincount(group).max() > 1
+    own.flags[network.SUM_RATE], own.flags[network.CAPPED] = sum_rate, given["p_cap"] is not None
+    own.flags[network.PAIRS] = links.source is links.serving
+    return block.tobytes()
+
+
+def with_tail(head: Floats, cellular: bool) -> bytes:
+    """The block of a problem of the paper, from its head alone."""
+    K, J, N = map(int, head[:3])
+    block = network.blank(K, J, N, 0, False)
+    block[: len(head)] = head
+    net, users = network.unpack(block), np.arange(K)
+    links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
+    given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
+    given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[3]}
+    return pack(links, given | {"weights": 1.0, "objective": GEE, "p_cap": None, "p_group": None})

@@ -1,0 +1,10 @@
+"""Seeded random networks. Quantities are numbers in SI units, or text with a unit ("-20 dBW").
+
+The positions and the fading depend only on the seed and the sizes, so a sweep of any other setting is paired. Each
+scenario also takes Problem's `weights`, `objective`, `p_cap`, `group` and `p_group`.
+"""
+
+from geebench.scenarios.field import cell_free, d2d, downlink, gaussian
+from geebench.scenarios.uplinks import massive_mimo, uplink
+
+__all__ = ["cell_free", "d2d", "downlink", "gaussian", "massive_mimo", "uplink"]

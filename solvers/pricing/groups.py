@@ -1,0 +1,82 @@
+"""The response of users that share a budget: they water-fill together.
+
+What each member would choose within its own budget caps it in the joint filling, which makes that exact. Members on one
+subcarrier disturb each other, so their joint response is only a direction of ascent, and is halved until it gains.
+"""
+
+from geebench.jit import inlined, kernel
+from geebench.network import Network
+from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, move_to, price_links, totals
+from geebench.solvers.shared.links import water_fill
+
+HALVINGS = 12
+
+
+@inlined
+def count_group_power(net: Network, state: ReceiverState, band: Band) -> None:
+    for g in range(len(net.p_group)):
+        state.group_spent[g] = 0.0
+    for n in range(band.first, band.end):
+        for k in range(len(net.group)):
+            state.group_spent[net.group[k]] += state.power[n, k]
+
+
+@inlined
+def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members: range, entry: bool) -> int:
+    """Fill the joint link with the members' active links and, on each subcarrier, the most promising silent one."""
+    link, joint, size = state.link, state.joint, 0
+    entrant = link.user  # by subcarrier: its entry in the joint link
+    for n in range(band.first, band.end):
+        entrant[n] = -1
+    for place in members:
+        k = state.members[place]
+        count = price_links(net, state, k, band, ratio, entry)
+        own = water_fill(link, count, net.p_max[k], 0.0) if net.p_max[k] < net.p_group[net.group[k]] else 0.0
+        state.multiplier[k] = own
+        for m in range(count):
+            n, at = link.subcarrier[m], size
+            if state.power[n, k] == 0:
+                if own > 0 and link.power[m] == 0:
+                    continue
+                if entrant[n] >= 0:
+                    at = entrant[n]
+                    theirs = joint.weight[at] * joint.alpha[at] / joint.interference[at] - joint.price[at]
+                    if theirs >= link.weight[m] * link.alpha[m] / link.interference[m] - link.price[m]:
+                        continue
+                entrant[n] = at
+            joint.user[at], joint.subcarrier[at], joint.alpha[at], joint.xi[at] = k, n, link.alpha[m], link.xi[m]
+            joint.interference[at], joint.price[at] = link.interference[m], link.price[m]
+            joint.weight[at], joint.cap[at] = link.weight[m], link.power[m] if own > 0 else link.cap[m]
+            size = max(size, at + 1)
+    return size
+
+
+@kernel
+def respond_together(net: Network, state: ReceiverState, band: Band, ratio: float, entry: bool) -> None:
+    """One response from each group whose budget is spent."""
+    K, joint, target, end = len(state.members), state.joint, state.iterates[2], 0
+    copy_band(state.power, target, band)
+    while end < K:
+        first, g = end, net.group[state.members[end]]
+        while end < K and net.group[state.members[end]] == g:
+            end += 1
+        guess, state.group_multiplier[g] = state.group_multiplier[g], 0.0
+        if state.group_spent[g] < 0.99 * net.p_group[g] and guess == 0:
+            continue
+        size = gather(net, state, band, ratio, range(first, end), entry)
+        state.group_multiplier[g] = water_fill(joint, size, net.p_group[g], guess)
+        for place in range(first, end):
+            k = state.members[place]
+            state.multiplier[k] = max(state.multiplier[k] - state.group_multiplier[g], 0.0)
+        for m in range(size):
+            joint.cap[m] = state.power[joint.subcarrier[m], joint.user[m]]  # where the step begins
+        rate, consumed, paid = totals(net, state, band)
+        before = rate * (1 - 1e-14) - ratio * consumed - paid
+        for halving in range(HALVINGS + 1):
+            share = 0.5**halving if halving < HALVINGS else 0.0
+            for m in range(size):
+                target[joint.subcarrier[m], joint.user[m]] = share * joint.power[m] + (1 - share) * joint.cap[m]
+            move_to(net, state, band, target)
+            rate, consumed, paid = totals(net, state, band)
+            if rate - ratio * consumed - paid >= before:
+                break

@@ -1,0 +1,255 @@
+"""The state of interference pricing: what each receiver hears, and the price that it puts on interference.
+
+There are two ways to keep it. Where each user has its own transmitter and receiver (`net.pairs`), it is kept for every
+user, in contiguous loops that vectorise. Where users share either, only about J on a subcarrier transmit, and it is
+kept for those alone, in a list.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.jit import brief, inlined, kernel
+from geebench.network import Network
+from geebench.solvers.shared.links import Link, compound, harm, new_link, sinr
+from geebench.validation import Bools, Floats, Ints
+
+
+class ReceiverState(NamedTuple):
+    power: Floats  # (N, K)
+    interference: Floats  # (N, K), with the noise
+    interference_price: Floats  # (N, K), weight * harm
+    barred: Bools  # (N, K), links that may not switch on
+    active: Ints  # (N, K); the first active_count[n] are the users on subcarrier n. Not kept for pairs
+    active_count: Ints  # (N,)
+    moving: Bools  # (K,), users whose last response mattered
+    multiplier: Floats  # (K,), of the user's budget
+    budget_price: Floats  # (K,), a fixed price that stands in for the budgets while one subcarrier is solved alone
+    group_multiplier: Floats  # (G,)
+    group_spent: Floats  # (G,)
+    members: Ints  # the users in the order of their groups; empty if none shares a budget
+    iterates: Floats  # (3, N, K), recent iterates
+    link: Link
+    joint: Link  # for a whole group
+
+
+class Band(NamedTuple):
+    """The subcarriers from `first` up to, but not including, `end`."""
+
+    first: int
+    end: int
+
+
+@brief
+def new_receiver_state(net: Network) -> ReceiverState:
+    """A silent network. Call `refresh` after setting its powers."""
+    N, K = net.alpha.shape
+    G = len(net.p_group)
+    links, users, groups, flags = (
+        np.zeros((6, N, K)),
+        np.zeros((2, K)),
+        np.zeros((2, G)),
+        np.zeros((N + 1, K), np.bool_),
+    )
+    members, starts, largest = np.empty(K if net.shared else 0, np.int64), np.zeros(G + 1, np.int64), 0
+    for k in range(len(members)):  # a counting sort
+        starts[net.group[k] + 1] += 1
+    for g in range(G):
+        largest = max(largest, starts[g + 1])
+        starts[g + 1] += starts[g]
+    for k in range(len(members)):
+        members[starts[net.group[k]]] = k
+        starts[net.group[k]] += 1
+    return ReceiverState(links[0], links[1], links[2], flags[:N], np.empty((N, K), np.int64), np.zeros(N, np.int64),
+                         flags[N], users[0], users[1], groups[0], groups[1], members, links[3:], new_link(N),
+                         new_link(largest * N))  # fmt: skip
+
+
+@inlined
+def copy_band(source: Floats, target: Floats, band: Band) -> None:
+    for n in range(band.first, band.end):
+        for k in range(source.shape[1]):
+            target[n, k] = source[n, k]
+
+
+@inlined
+def unbar(state: ReceiverState, band: Band) -> None:
+    for n in range(band.first, band.end):
+        for k in range(state.power.shape[1]):
+            state.barred[n, k] = False
+
+
+@inlined
+def _radiate(net: Network, state: ReceiverState, k: int, n: int, change: float) -> None:
+    gain, heard = net.gain[n, k], state.interference[n]
+    for i in range(len(heard)):
+        heard[i] += gain[i] * change
+
+
+@inlined
+def reprice(net: Network, state: ReceiverState, n: int) -> None:
+    alpha, xi, heard, power = net.alpha[n], net.xi[n], state.interference[n], state.power[n]
+    price = state.interference_price[n]
+    for i in range(len(heard)):
+        heard[i] = max(heard[i], net.noise[n, i])  # rounding may have taken it below
+        price[i] = net.weights[i] * harm(alpha[i], xi[i], heard[i], power[i])
+
+
+@kernel
+def refresh(net: Network, state: ReceiverState, band: Band) -> None:
+    """Work the state out afresh from its powers, which also sheds the rounding of many small updates."""
+    K = len(net.serving)
+    for n in range(band.first, band.end):
+        power = state.power[n]
+        if net.pairs:
+            for k in range(K):
+                state.interference[n, k] = net.noise[n, k]
+            count = 0
+            for k in range(K):
+                state.active[n, count] = k
+                count += power[k] > 0
+            heard, on = state.interference[n], state.active[n]
+            for a in range(0, count - 3, 4):  # four rows at a time keep more loads from memory in flight
+                g0, g1, g2, g3 = (
+                    net.gain[n, on[a]],
+                    net.gain[n, on[a + 1]],
+                    net.gain[n, on[a + 2]],
+                    net.gain[n, on[a + 3]],
+                )
+                p0, p1, p2, p3 = power[on[a]], power[on[a + 1]], power[on[a + 2]], power[on[a + 3]]
+                for i in range(K):
+                    heard[i] += g0[i] * p0 + g1[i] * p1 + g2[i] * p2 + g3[i] * p3
+            for a in range(count - count % 4, count):
+                _radiate(net, state, on[a], n, power[on[a]])
+            reprice(net, state, n)
+            continue
+        count = 0
+        for k in range(K):
+            if power[k] > 0:
+                state.active[n, count] = k
+                count += 1
+        state.active_count[n] = count
+        for a in range(count):
+            k = state.active[n, a]
+            heard = net.noise[n, k]
+            for b in range(count):
+                i = state.active[n, b]
+                heard += net.gain[n, net.source[i], net.serving[k]] * power[i] if b != a else 0.0
+            state.interference[n, k] = heard
+            state.interference_price[n, k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], heard, power[k])
+
+
+@kernel
+def move_to(net: Network, state: ReceiverState, band: Band, target: Floats) -> None:
+    """Take up the band's (N, K) powers, at a cost that follows the number of those that change."""
+    if not net.pairs:
+        copy_band(target, state.power, band)
+        refresh(net, state, band)
+        return
+    for n in range(band.first, band.end):
+        for k in range(target.shape[1]):
+            if target[n, k] != state.power[n, k]:
+                _radiate(net, state, k, n, target[n, k] - state.power[n, k])
+                state.power[n, k] = target[n, k]
+        reprice(net, state, n)
+
+
+@inlined
+def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float, float]:
+    """The band's weighted sum rate, the power that it consumes, and what it pays at the budget prices."""
+    logged = pending = consumed = paid = 0.0
+    for n in range(band.first, band.end):
+        for a in range(len(net.serving) if net.pairs else state.active_count[n]):
+            k = a if net.pairs else state.active[n, a]
+            p = state.power[n, k]
+            if p > 0:
+                gamma = sinr(net.alpha[n, k], net.xi[n, k], state.interference[n, k], p)
+                logged, pending = compound(logged, pending, gamma, net.weights[k])
+                consumed += net.mu[n, k] * p
+                paid += state.budget_price[k] * p
+    return logged + math.log1p(pending), consumed, paid
+
+
+@inlined
+def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: float, entry: bool) -> int:
+    """Fill the link with user k's interference and price on each subcarrier that it uses or, if `entry`, would gain
+    by using. Returns how many there are."""
+    link, size = state.link, 0
+    for n in range(band.first, band.end):
+        silent = state.power[n, k] == 0
+        if silent and (not entry or state.barred[n, k]):
+            continue
+        gain, prices = net.gain[n, net.source[k]], state.interference_price[n]
+        price = ratio * net.mu[n, k] + state.budget_price[k]
+        if net.pairs:
+            heard = max(state.interference[n, k], net.noise[n, k])
+            for i in range(len(prices)):
+                price += gain[i] * prices[i]
+        else:
+            heard = net.noise[n, k]
+            for a in range(state.active_count[n]):
+                i = state.active[n, a]
+                if i != k:
+                    heard += net.gain[n, net.source[i], net.serving[k]] * state.power[n, i]
+                    price += gain[net.serving[i]] * prices[i]
+        if silent and not net.weights[k] * net.alpha[n, k] > heard * price:
+            continue
+        link.subcarrier[size], link.alpha[size], link.xi[size] = n, net.alpha[n, k], net.xi[n, k]
+        link.interference[size], link.price[size] = heard, price
+        link.weight[size], link.cap[size] = net.weights[k], net.cap[n, k]
+        size += 1
+    return size
+
+
+@inlined
+def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, interference: float, lazy: bool) -> None:
+    """Give user k the power p on subcarrier n, where it hears `interference`, and pass the change on. If `lazy`, the
+    prices of pairs wait for the caller to `reprice`."""
+    change = p - state.power[n, k]
+    if change == 0:
+        return
+    state.power[n, k] = p
+    if net.pairs:
+        _radiate(net, state, k, n, change)
+        if not lazy:
+            reprice(net, state, n)
+        return
+    gain, count = net.gain[n, net.source[k]], state.active_count[n]
+    slot = count
+    for a in range(count):
+        i = state.active[n, a]
+        if i == k:
+            slot = a
+        else:
+            heard = state.interference[n, i] = max(
+                state.interference[n, i] + gain[net.serving[i]] * change, net.noise[n, i]
+            )
+            price = harm(net.alpha[n, i], net.xi[n, i], heard, state.power[n, i])
+            state.interference_price[n, i] = net.weights[i] * price
+    if p > 0:
+        state.active[n, slot], state.active_count[n], state.interference[n, k] = k, max(count, slot + 1), interference
+        state.interference_price[n, k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], interference, p)
+    else:
+        state.active[n, slot], state.active_count[n] = state.active[n, count - 1], count - 1
+
+
+@kernel
+def fit_budgets(net: Network, state: ReceiverState, band: Band, power: Floats, hold: bool) -> None:
+    """Bring the (N, K) powers within the mask and the budgets and, if `hold`, onto each user's budget that was binding
+    at its last response."""
+    for g in range(len(net.p_group)):
+        state.group_spent[g] = 0.0
+    for k in range(power.shape[1]):
+        spent = 0.0
+        for n in range(band.first, band.end):
+            spent += power[n, k]
+        if spent > 0:
+            full = spent > net.p_max[k] or (hold and state.multiplier[k] > 0)
+            for n in range(band.first, band.end):
+                power[n, k] = min(power[n, k] / spent * net.p_max[k] if full else power[n, k], net.cap[n, k])
+                state.group_spent[net.group[k]] += power[n, k]
+    for k in range(len(state.members)):
+        share = net.p_group[net.group[k]] / state.group_spent[net.group[k]]
+        for n in range(band.first, band.end if share < 1 else 0):
+            power[n, k] *= share

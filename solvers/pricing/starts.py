@@ -1,0 +1,174 @@
+"""Where the ascent starts. Few links are on at an optimum under strong interference, and nearly all under weak."""
+
+import math
+
+import numpy as np
+
+from geebench.jit import allocating, brief, inlined
+from geebench.network import Network
+from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
+from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
+from geebench.solvers.shared.links import compound, sinr
+from geebench.validation import Floats, Ints
+
+TYPICAL_SHARE = 0.05  # of the static power: about what the amplifiers draw at an optimum limited by interference
+ROUGH = 1e-4  # enough to tell one local maximum from another
+ROUGH_SWEEPS = 100
+TILT = 0.5  # between subcarriers, or alike ones would stay alike for ever
+SEEDS = 4  # the greedy choice begins from each of this many strongest links
+MOST_ON = 16  # the greedy choice stops here, and pricing switches on the rest
+
+
+@inlined
+def typical_power(net: Network, k: int, n: int, links: int) -> float:
+    """A power for one of this many links: its share of what the amplifiers typically draw, within its limits."""
+    if not net.weights[k] * net.alpha[n, k] > 0:
+        return 0.0
+    return min(net.p_max[k], net.cap[n, k], TYPICAL_SHARE * net.static_power / (links * net.mu[n, k]))
+
+
+@brief
+def one_user_per_cell(net: Network, power: Floats) -> None:
+    """On each subcarrier, each cell serves only its user with the best rate against noise plus leakage."""
+    N, T, J = net.gain.shape
+    K, downlink = len(net.serving), T < J
+    cell, C = (net.source, T) if downlink else (net.serving, J)
+    chosen, merit, used = np.empty(C, np.int64), np.empty(C), np.zeros(C)
+    cells = 0
+    for k in range(K):
+        cells += used[cell[k]] == 0
+        used[cell[k]] = 1.0
+    for n in range(N):
+        for c in range(C):
+            merit[c] = 0.0
+        for k in range(K):
+            c, p, leakage = cell[k], typical_power(net, k, n, N * cells), 0.0
+            for other in range(C):
+                if other != c:
+                    leakage += used[other] * (net.gain[n, other, k] if downlink else net.gain[n, k, other])
+            gamma = net.alpha[n, k] * p / (net.noise[n, k] + leakage * p)
+            power[n, k] = 0.0
+            rate = net.weights[k] * math.log1p(gamma)
+            if rate > merit[c]:
+                chosen[c], merit[c] = k, rate
+        for c in range(C):
+            if merit[c] > 0:
+                power[n, chosen[c]] = typical_power(net, chosen[c], n, N * cells)
+
+
+@inlined
+def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, price: float) -> float:
+    """The subcarrier's value if user k joins the users `on`, or leaves them. rows: powers, interference, costs."""
+    level, heard = rows[0], rows[1]
+    change, logged, pending = level[k], 0.0, 0.0
+    for i in on:
+        if i == k:
+            change = -level[k]
+    for i in on:
+        if i != k:
+            interference = max(heard[i] + net.gain[n, net.source[k], net.serving[i]] * change, net.noise[n, i])
+            gamma = sinr(net.alpha[n, i], net.xi[n, i], interference, level[i])
+            logged, pending = compound(logged - price * rows[2, i], pending, gamma, net.weights[i])
+    if change > 0:
+        gamma = sinr(net.alpha[n, k], net.xi[n, k], heard[k], level[k])
+        logged, pending = compound(logged - price * rows[2, k], pending, gamma, net.weights[k])
+    return logged + math.log1p(pending)
+
+
+@allocating
+def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
+    """From each of the strongest links, switch the link that helps most until none does. Fills the (K,) powers."""
+    N, K = net.alpha.shape
+    rows, on, best = np.empty((4, K)), np.empty(MOST_ON, np.int64), -math.inf
+    level, heard, cost, alone = rows[0], rows[1], rows[2], rows[3]
+    for k in range(K):
+        level[k] = min(typical_power(net, k, n, N), net.p_max[k] / N)
+        cost[k] = net.mu[n, k] * level[k]
+        alone[k] = net.weights[k] * math.log1p(sinr(net.alpha[n, k], net.xi[n, k], net.noise[n, k], level[k]))
+    for _ in range(min(SEEDS, K)):
+        chosen, count, value = 0, 0, -math.inf
+        for k in range(K):
+            heard[k] = net.noise[n, k]
+            chosen = k if alone[k] > alone[chosen] else chosen
+        value, alone[chosen] = alone[chosen] - ratio * cost[chosen], -1.0
+        while chosen >= 0:
+            place = count
+            for a in range(count):
+                place = a if on[a] == chosen else place
+            change = level[chosen] if place == count else -level[chosen]
+            on[place], count = (chosen, count + 1) if place == count else (on[count - 1], count - 1)
+            for k in range(K):
+                if k != chosen:
+                    heard[k] = max(heard[k] + net.gain[n, net.source[chosen], net.serving[k]] * change, net.noise[n, k])
+            chosen = -1
+            for k in range(K if count < MOST_ON else 0):
+                if level[k] > 0:
+                    after = value_after_switch(net, n, on[:count], k, rows, ratio)
+                    if after > value + 1e-9 * abs(value):
+                        chosen, value = k, after
+        if value > best:
+            best = value
+            for k in range(K):
+                power[k] = 0.0
+            for a in range(count):
+                power[on[a]] = level[on[a]]
+
+
+@inlined
+def few_could_win(net: Network, rate: float) -> bool:
+    """Whether MOST_ON links on each subcarrier, all as good as its best, could come near this sum rate."""
+    most = 0.0
+    for n in range(len(net.alpha)):
+        gamma = 0.0
+        for k in range(len(net.serving)):
+            gamma = max(gamma, sinr(net.alpha[n, k], net.xi[n, k], net.noise[n, k], net.p_max[k]))
+        most += MOST_ON * math.log1p(gamma)
+    return 2 * most > rate
+
+
+@allocating
+def cold_start(net: Network, state: ReceiverState) -> None:
+    """Leave a start in the state. Cells start with one user each. Pairs ascend roughly from all links on and from
+    few, and take the better of the two on each subcarrier."""
+    N, K = net.alpha.shape
+    band, power, no_history = Band(0, N), state.power, np.empty(0)
+    goal = Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
+    kept, share, mixed, best, rate = np.empty((N, K)), np.empty(N), np.empty((N, K)), 0.0, 0.0
+    prices, ratio = np.empty(K), 0.0
+    for attempt in range(3 if N > 1 else 2):
+        if attempt == 2:
+            copy_band(mixed, power, band)
+        elif attempt == 1:
+            if not few_could_win(net, rate):
+                break
+            for n in range(N):
+                few_links(net, n, best, power[n])
+        elif net.pairs:
+            for n in range(N):
+                for k in range(K):
+                    power[n, k] = typical_power(net, k, n, N * K) * (1 - TILT * ((k + n) % N) / N)
+        else:
+            one_user_per_cell(net, power)
+        fit_budgets(net, state, band, power, False)
+        refresh(net, state, band)
+        if not net.pairs or (attempt == 0 and not few_could_win(net, value_of(net, state, band, FREE)[1])):
+            return
+        value = ascend(net, state, band, goal, no_history)[0]
+        if attempt == 0 or value > best:
+            copy_band(power, kept, band)
+        if attempt == 0:
+            ratio, rate = value, value_of(net, state, band, FREE)[1]
+            for k in range(K):
+                prices[k] = state.multiplier[k] + state.group_multiplier[net.group[k]]
+        best = max(best, value)
+        for k in range(K):
+            state.budget_price[k] = prices[k]
+        for n in range(N):
+            own = value_of(net, state, Band(n, n + 1), ratio)[0]
+            if attempt == 0 or own > share[n]:
+                share[n] = own
+                copy_band(power, mixed, Band(n, n + 1))
+        for k in range(K):
+            state.budget_price[k] = 0.0
+    copy_band(kept, power, band)
+    refresh(net, state, band)

@@ -1,0 +1,100 @@
+"""Problem (3) on the links that carry power, in the logarithms of their powers: its rates and its constraints.
+
+Every constraint is c >= 0, with c = log(rate / target) for a rate and c = 1 - power / limit for a budget or a mask.
+They are numbered: K rates, K budgets, G groups, then a mask for each link.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.jit import allocating, kernel
+from geebench.network import Network
+from geebench.validation import Floats, Ints
+
+
+class Support(NamedTuple):
+    """The S links that carry power, subcarrier by subcarrier."""
+
+    user: Ints  # (S,)
+    first: Ints  # (N + 1,), each subcarrier's first link
+    block: Ints  # (N + 1,), where each subcarrier's square matrix starts in `gain`
+    limits: Ints  # (S, 3), the constraints on the link's power, or -1
+    gain: Floats  # into the row's link, from each link on its subcarrier; xi from itself
+    power: Floats  # (S,)
+    unwanted: Floats  # (S,), noise and all interference
+    wanted: Floats  # (S,), the signal's share of the power received
+    size: Ints  # (C,), the links in each constraint; 0 where there is none
+    limit: Floats  # (C,), targets in nats, and watts
+    level: Floats  # (C,), rates and powers
+    margin: Floats  # (C,), c
+
+
+@allocating
+def support_of(net: Network, power: Floats, target: Floats) -> Support:
+    """For (N, K) powers and (K,) targets."""
+    N, K = power.shape
+    starts = np.zeros((2, N + 1), np.int64)
+    for n in range(N):
+        count = 0
+        for k in range(K):
+            count += power[n, k] > 0
+        starts[0, n + 1], starts[1, n + 1] = starts[0, n] + count, starts[1, n] + count * count
+    S, masks = starts[0, N], 2 * K + len(net.p_group)
+    C = masks + (S if net.capped else 0)
+    user, limits, size = np.empty(S, np.int64), np.empty((S, 3), np.int64), np.zeros(C, np.int64)
+    gain, links, constraints, s = np.empty(starts[1, N]), np.empty((3, S)), np.zeros((3, C)), 0
+    limit = constraints[0]
+    for n in range(N):
+        for k in range(K):
+            if power[n, k] > 0:
+                g = net.group[k]
+                user[s], links[0, s], limit[k], limit[K + k], limit[2 * K + g] = (
+                    k, power[n, k], target[k], net.p_max[k], net.p_group[g]
+                )  # fmt: skip
+                limits[s, 0] = -1 if net.shared and net.p_max[k] == net.p_group[g] else K + k
+                limits[s, 1] = 2 * K + g if net.shared else -1
+                limits[s, 2] = masks + s if net.cap[n, k] < net.p_max[k] else -1
+                if limits[s, 2] >= 0:
+                    limit[masks + s] = net.cap[n, k]
+                size[k] += target[k] > 0
+                for kind in range(3):
+                    if limits[s, kind] >= 0:
+                        size[limits[s, kind]] += 1
+                s += 1
+        cell = starts[1, n]
+        for a in range(starts[0, n], s):
+            for b in range(starts[0, n], s):
+                gain[cell] = net.xi[n, user[a]] if a == b else net.gain[n, net.source[user[b]], net.serving[user[a]]]
+                cell += 1
+    return Support(user, starts[0], starts[1], limits, gain, links[0], links[1], links[2], size, limit, constraints[1],
+                   constraints[2])  # fmt: skip
+
+
+@kernel
+def evaluate(net: Network, links: Support) -> tuple[float, float]:
+    """The weighted sum rate and the power consumed. Fills the shares, the levels and the margins."""
+    K, rate, consumed = len(net.serving), 0.0, net.static_power
+    for j in range(len(links.level)):
+        links.level[j] = 0.0
+    for n in range(len(links.first) - 1):
+        first, end = links.first[n], links.first[n + 1]
+        power = links.power[first:end]
+        for s in range(first, end):
+            k, p, gain = links.user[s], links.power[s], links.gain[links.block[n] + (s - first) * len(power) :]
+            unwanted, signal = net.noise[n, k], net.alpha[n, k] * p
+            for b in range(len(power)):
+                unwanted += gain[b] * power[b]
+            links.unwanted[s], links.wanted[s] = unwanted, signal / (unwanted + signal)
+            own = math.log1p(signal / unwanted)
+            links.level[k] += own
+            rate, consumed = rate + net.weights[k] * own, consumed + net.mu[n, k] * p
+            for kind in range(3):
+                if links.limits[s, kind] >= 0:
+                    links.level[links.limits[s, kind]] += p
+    for j in range(len(links.level)):
+        if links.size[j]:
+            share = links.level[j] / links.limit[j]
+            links.margin[j] = math.log(share) if j < K else 1 - share
+    return rate, consumed
