@@ -5,20 +5,31 @@ import io
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.names import INDICES, Variables, meaning_of, says_db, squeezed
+from geebench.files.names import (
+    INDICES,
+    SOLUTION,
+    SOLUTION_ROWS,
+    TRANSMITTERS_FIRST,
+    Variables,
+    label_numbers,
+    meaning_of,
+    says_db,
+    squeezed,
+)
 from geebench.files.text import decimal_mark, looks_numeric, number, read_text, tidy
+from geebench.problem import PAPER_SETTINGS
 
 SEPARATORS = ";\t|, "  # the first that splits the lines wins, so that a comma may be a decimal mark
 SAMPLE_LINES = 200
 COMMENT = re.compile(r"%|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
 TOTALS = ("total", "totals", "sum", "mean", "average")
-TRANSMITTERS_FIRST = "rows are transmitters"  # the variable that carries what a matrix's labels say
 
 
 class Row(NamedTuple):
@@ -29,12 +40,15 @@ class Row(NamedTuple):
 def read_delimited(path: Path) -> Variables:
     text = read_text(path)
     separator = _separator(text)
-    rows = _rows(text, separator)
+    return variables_in(_rows(text, separator), separator)
+
+
+def variables_in(rows: list[Row], separator: str) -> Variables:
     heading = next((i for i, row in enumerate(rows[:SAMPLE_LINES]) if _is_heading(row.cells)), None)
     if heading is not None:
         return _table(rows[heading], rows[heading + 1 :], separator)
     if rows and {"user", "rate", "gee"} <= set(rows[0].cells):
-        raise InputError("it is a solution, not a problem; only JSON, .npz, .mat and HDF5 solutions can be loaded")
+        return _solution(rows[0].cells, rows[1:], separator)
     return _matrix(rows, separator)
 
 
@@ -54,12 +68,16 @@ def _separator(text: str) -> str:
 
 
 def _rows(text: str, separator: str) -> list[Row]:
-    """The rows that hold anything, less the columns that are empty throughout."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     try:
         rows = [Row(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"line {reader.line_num} cannot be split into cells ({error})") from None
+    return filled_rows(rows)
+
+
+def filled_rows(rows: list[Row]) -> list[Row]:
+    """The rows that hold anything, less their empty ends."""
     rows = [row for row in rows if any(row.cells)]
     for row in rows:
         while not row.cells[-1]:
@@ -110,15 +128,29 @@ def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
             raise InputError(f"the column {name!r} appears twice")
         if meaning == "gain" or (meaning in INDICES and any(map(looks_numeric, cells))):
             table[name] = _numbers(rows, [c], separator)[:, 0]
-        elif meaning in INDICES:
+        elif meaning in (*INDICES, "objective"):
             table[name] = np.array(cells)
-        elif meaning == "format_version":
+        elif meaning in ("format_version", "downlink") and looks_numeric(cells[0]):
             table[name] = _numbers(rows[:1], [c], separator)[0]
-        elif meaning and meaning != "format":
+        elif meaning in (*PAPER_SETTINGS, "alpha", "beta", "serving"):
             table[name] = _numbers(rows, [c], separator, blank=True)[:, 0]
-        elif name and not meaning:
+        elif name and meaning != "format":  # it may be a setting, if it holds numbers
             table[name] = None
+            with suppress(InputError):
+                table[name] = _numbers(rows, [c], separator, blank=True)[:, 0] if any(cells) else None
     return table
+
+
+def _solution(heading: list[str], rows: list[Row], separator: str) -> Variables:
+    """The columns that `save` writes for a solution."""
+    columns = {
+        name: np.array([row.cells[c] if c < len(row.cells) else "" for row in rows])
+        if name in ("satisfied", "status")
+        else _numbers(rows, [c], separator, blank=True)[:, 0]
+        for c, name in enumerate(heading)
+    }
+    version = columns.get("format_version", np.ones(1))[:1]
+    return {"format": np.array(SOLUTION), "format_version": version, SOLUTION_ROWS: columns}
 
 
 def _matrix(rows: list[Row], separator: str) -> Variables:
@@ -144,6 +176,9 @@ def _matrix(rows: list[Row], separator: str) -> Variables:
     for down in labels:
         if len(set(down)) == len(down) and sorted(down) == sorted(across):
             gain = gain[:, [across.index(label) for label in down]]
+            break
+        if order := _matched_by_number(down, across):
+            gain = gain[:, order]
             break
     for label in (label for line in (across, *labels) for label in line if squeezed(label) in TOTALS):
         raise InputError(f"it has a row or column {label!r}; delete it, so that only gains are left")
@@ -175,3 +210,12 @@ def _body(rows: list[Row]) -> list[Row]:
 
 def _counts_up(cells: list[str]) -> bool:
     return any(cells == [str(base + i) for i in range(len(cells))] for base in (0, 1))
+
+
+def _matched_by_number(down: list[str], across: list[str]) -> list[int] | None:
+    """The columns in the order of the rows, where both count the same users: rx0, rx1 and tx1, tx0, or tx2, tx1."""
+    rows, columns = label_numbers(down), label_numbers(across)
+    if not rows or not columns or len(set(rows)) < len(rows):
+        return None
+    rows = [number - min(rows) + min(columns) for number in rows]
+    return [columns.index(number) for number in rows] if sorted(rows) == sorted(columns) else None

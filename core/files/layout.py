@@ -1,122 +1,92 @@
 """From a file's variables to problems: finding the gains, their axes, and the stack of realisations."""
 
-import logging
-from dataclasses import dataclass, field
-from difflib import get_close_matches
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, unknown
-from geebench.files import long_table
-from geebench.files.binary import FROM_MATLAB
-from geebench.files.delimited import TRANSMITTERS_FIRST
+from geebench.errors import InputError
+from geebench.files import axes, long_table
 from geebench.files.limits import MOST_REALISATIONS, check_shapes
-from geebench.files.names import INDICES, Variables, meaning_of, says_db, squeezed, unit_of
+from geebench.files.names import FROM_MATLAB, TRANSMITTERS_FIRST, Cells, Variables, says_db, unit_of
 from geebench.files.settings import fitted, required, with_unit
+from geebench.files.variables import Reading, note_use, recognised
 from geebench.problem import SETTINGS, Problem
 
-MARKERS = (FROM_MATLAB, TRANSMITTERS_FIRST)
 
-
-@dataclass(kw_only=True)
-class Reading:
-    """How to read a file: the keywords of `load`."""
-
-    variable: str | None = None
-    transpose: bool = False
-    db: bool = False
-    amplitude: bool = False
-    sparse: bool = False
-    stack: str | None = None
-    index_base: int | None = None
-    overrides: dict[str, Any] = field(default_factory=dict)
-
-
-def problems_in(variables: Variables, how: Reading) -> Problem | list[Problem]:
-    found, names = _recognised(variables, how)
-    if TRANSMITTERS_FIRST in variables and not how.transpose:
-        raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
+def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]:
+    names = recognised(variables, asked)
+    found = {meaning: variables[name] for meaning, name in names.items()}
+    how = replace(asked, downlink=asked.downlink or bool(np.any(found.get("downlink", False))))
     stack, base = ("first", 0) if "format_version" in found else (how.stack, how.index_base)
     for name in SETTINGS:
         if name in found and name not in how.overrides:
             found[name] = with_unit(name, found[name], unit_of(names[name]))
     found |= how.overrides
-    if "gain" in found and "serving" not in found and "receiver" not in found:
+    # In an uplink's K x J gains the rows are the transmitters anyway.
+    if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or ("serving" in found and not how.downlink)):
+        raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
+    if isinstance(found.get("gain", found.get("beta")), Cells):
+        stack = "last"
+    elif "gain" in found and not {"serving", "receiver"} & found.keys() and not how.axes:
         found |= long_table.as_columns(_numeric(names["gain"], found["gain"])) or {}
     if "receiver" in found and "transmitter" in found and "gain" in found:
-        if how.transpose:
-            raise InputError("--transpose is for a matrix; a long table names its receivers and transmitters")
-        columns = {name: value for name, value in found.items() if name not in how.overrides}
-        if "serving" in how.overrides:
-            columns["serving"] = ()
-        arrays = long_table.arrays_of(columns, (-np.inf if how.db else 0.0) if how.sparse else None)
-        stacked, base = "realisation" in found, 0 if "serving" in arrays else base
-        found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
-        stack = "first" if stacked else None
-        if "serving" in found:
-            found["gain"] = found["gain"].swapaxes(-3, -2)
+        stack, base = _from_long_table(found, how, base)
     gains = {name: _power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found}
     if "format_version" in found:
         stack = "first" if gains.get("beta", gains.get("gain", np.empty(0))).ndim == 4 else None
     required(found)
-    if "gain" not in gains:
+    if how.axes:
+        links, axis = _by_pattern(names.get("gain", ""), gains, found, how, base, FROM_MATLAB in variables)
+    elif "gain" not in gains:
         links, axis = _named(gains["alpha"], gains["beta"], stack, how)
     elif "serving" in found:
         links, axis = _shared(gains["gain"], found["serving"], stack, how, base, FROM_MATLAB in variables)
-    else:
+    elif not how.downlink:
         links, axis = _matrix(names["gain"], gains["gain"], stack, how)
-    return _assembled(links, axis, found)
+    if how.downlink and ("serving" not in found or "gain" not in gains):
+        raise InputError("a downlink needs gains of users by transmitters, and --serving: each user's transmitter")
+    problems = _assembled(links, axis, found, how, names)
+    note_use(variables, names, asked)
+    return problems
 
 
-def _recognised(variables: Variables, how: Reading) -> tuple[Variables, dict[str, str]]:
-    """The variables that mean something, by their meaning; and their names in the file."""
-    rest = [name for name in variables if name not in MARKERS]
-    names: dict[str, str] = {}
-    if how.variable is not None:
-        chosen = how.variable.strip("/")
-        group = chosen if chosen not in rest else chosen.rpartition("/")[0]
-        if chosen in rest:
-            names["gain"] = chosen
-        elif not any(name.startswith(f"{group}/") for name in rest):
-            raise unknown("variable", how.variable, rest)
-        if group:
-            rest = [name for name in rest if name.startswith(f"{group}/") or "/" not in name]
-        rest = [name for name in rest if name != chosen and not (names and meaning_of(name) in ("gain", "beta"))]
-    for name in rest:
-        meaning = meaning_of(name)
-        if meaning and variables[name] is not None and names.setdefault(meaning, name) != name:
-            raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable")
-    rest = [name for name in rest if name not in names.values()]
-    if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):
-        rest += [names.pop(name) for name in ("gain", "serving") if name in names]
-    elif "gain" not in names:
-        names["gain"] = _only_matrix({name: variables[name] for name in rest}, names)
-        rest.remove(names["gain"])
-    if "gain" in names:
-        rest += [names.pop(name) for name in ("alpha", "beta") if name in names]
-    wanted = {name.replace("_", ""): name for name in SETTINGS if name not in names and name not in how.overrides}
-    for name in rest:  # a misspelt setting would otherwise fall back on its default
-        if near := get_close_matches(squeezed(name), [*wanted, *INDICES[2:] * ("receiver" in names)], 1, 0.8):
-            meant = wanted.get(near[0], near[0])
-            raise InputError(f"{name!r} cannot be used; if it is {meant}, give it that name and a numeric value")
-    if rest:
-        logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, rest[:20])))
-    return {meaning: variables[name] for meaning, name in names.items()}, names
+def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[str | None, int | None]:
+    """Replaces the columns by arrays. Returns the stack's axis, and the first index of `serving`."""
+    if how.transpose or how.axes:
+        raise InputError("--transpose and --axes are for an array; a long table names its receivers and transmitters")
+    columns = {name: value for name, value in found.items() if name not in how.overrides}
+    if "serving" in how.overrides:
+        columns["serving"] = ()
+    silence = np.inf if how.loss else -np.inf if how.db else 0.0
+    arrays, stacked = (
+        long_table.arrays_of(columns, silence if how.sparse else None, how.downlink),
+        "realisation" in found,
+    )
+    found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
+    if "serving" in found:
+        found["gain"] = found["gain"].swapaxes(-3, -2)
+    return "first" if stacked else None, 0 if "serving" in arrays else base
 
 
-def _only_matrix(others: Variables, names: dict[str, str]) -> str:
-    arrays = {name: v for name, v in others.items() if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc"}
-    matrices = [name for name, array in arrays.items() if sum(size > 1 for size in array.shape) > 1]
-    if len(matrices) > 1:
-        raise InputError(f"any of {', '.join(matrices)} may hold the gains; choose with --variable (variable=...)")
-    for name, missing in (("alpha", "beta"), ("beta", "alpha")):
-        if name in names and (not matrices or get_close_matches(missing, [squeezed(matrices[0])])):
-            raise InputError(f"it has {name} but no {missing}; for one gain matrix, name it with --variable")
-    if not matrices and len(arrays) != 1:
-        held = ", ".join([*names.values(), *others][:20]) or "nothing"
-        raise InputError(f"it has no gain matrix, no alpha and beta, and no long table; it holds {held}")
-    return (matrices or list(arrays))[0]
+def _by_pattern(
+    name: str, gains: Variables, found: Variables, how: Reading, base: int | None, from_matlab: bool
+) -> tuple[Variables, str | None]:
+    if "gain" not in gains:
+        raise InputError("--axes is for one array of gains, not for alpha and beta; name it with --variable")
+    groups, serving = axes.parsed(how.axes or ""), found.get("serving")
+    if isinstance(found["gain"], Cells) and not any("drop" in group for group in groups):
+        groups += [["drop"]]
+    names = [name for group in groups for name in group]
+    axis = None if "drop" not in names else "last" if names[-1] == "drop" != names[0] else "first"
+    users = None if serving is None else np.shape(np.atleast_1d(np.squeeze(serving)))[0 if axis == "last" else -1]
+    gain = axes.arranged(gains["gain"], groups, users, how.downlink)
+    if serving is None and "user" not in names:
+        return _matrix(name, gain, "first", how)[0], axis
+    if serving is None:
+        serving = found["serving"] = np.zeros(gain.shape[1])
+        base = 0
+    return _shared(gain, np.transpose(serving) if axis == "last" else serving, "first", how, base, from_matlab)[0], axis
 
 
 def _numeric(name: str, value: Any) -> np.ndarray:
@@ -124,7 +94,7 @@ def _numeric(name: str, value: Any) -> np.ndarray:
         raise InputError(f"{name} is not a rectangular array of numbers: a row is short, or an entry is null")
     if value.dtype.kind not in "fiuc" or not value.size:
         raise InputError(f"{name} holds {value.ravel()[:3].tolist()}; expected numbers")
-    return value
+    return np.asarray(value)
 
 
 def _power_gains(name: str, value: Any, how: Reading) -> np.ndarray:
@@ -133,14 +103,14 @@ def _power_gains(name: str, value: Any, how: Reading) -> np.ndarray:
         raise InputError(f"{name} is complex; for channel amplitudes, use --amplitude (amplitude=True)")
     if how.amplitude:
         return np.abs(array.astype(np.complex128)) ** 2
-    if how.db:
+    if how.db or how.loss:
         with np.errstate(over="ignore"):
-            return 10 ** (array.astype(np.float64) / 10)
+            return 10 ** (array.astype(np.float64) / (-10 if how.loss else 10))
     if says_db(name):
-        raise InputError(f"the file says that {name} is in dB; use --db (db=True)")
+        raise InputError(f"the file says that {name} is in dB; use --db (db=True), or --loss for losses")
     if (array < 0).any():
         raise InputError(f"{name} has negative entries, such as {array[array < 0][0]:g}; for gains in dB use --db "
-                         "(db=True), and for amplitudes --amplitude")  # fmt: skip
+                         "(db=True), for losses in dB --loss, and for amplitudes --amplitude")  # fmt: skip
     return array
 
 
@@ -151,14 +121,16 @@ def _stacked(array: np.ndarray, axis: str | None, rank: int) -> np.ndarray | Non
     return moved.reshape(moved.shape + (1,) * missing) if 0 <= missing < rank + 1 and moved.ndim else None
 
 
-def _one_way(fits: dict[str | None, Any], stack: str | None, shapes: str, expected: str) -> tuple[Any, str | None]:
+def _one_way(
+    fits: dict[str | None, Any], stack: str | None, shapes: str, expected: str, hint: str = ""
+) -> tuple[Any, str | None]:
     """Of the readings that fit, the one asked for, or a single problem, or the only stack."""
     if stack in fits:
         return fits[stack], stack
     if stack is not None or not fits:
-        raise InputError(f"{shapes}; expected {expected}" + (f", with the stack {stack}" if stack else ""))
+        raise InputError(f"{shapes}; expected {expected}" + (f", with the stack {stack}" if stack else "") + hint)
     if len(fits) > 1:
-        raise InputError(f"{shapes}, so the realisations may come first or last; say which with --stack")
+        raise InputError(f"{shapes}, so the realisations may come first or last; say which with --stack{hint}")
     axis = next(iter(fits))
     return fits[axis], axis
 
@@ -167,7 +139,7 @@ def _matrix(name: str, gain: np.ndarray, stack: str | None, how: Reading) -> tup
     views = {axis: _stacked(gain, axis, 3) for axis in (None, "first", "last") if axis is None or gain.ndim > 2}
     fits = {axis: view for axis, view in views.items() if view is not None and view.shape[1] == view.shape[2]}
     expected = "K x K or K x K x N, or a stack of these (K x J x N needs serving)"
-    view, axis = _one_way(fits, stack, f"{name} has shape {gain.shape}", expected)
+    view, axis = _one_way(fits, stack, f"{name} has shape {gain.shape}", expected, axes.suggestion(gain.shape))
     if not np.isfinite(view).all():
         place = np.argwhere(~np.isfinite(gain))[0].tolist()
         raise InputError(f"{name}{place} is {gain[tuple(place)]}; expected a finite gain")
@@ -188,7 +160,7 @@ def _named(alpha: np.ndarray, beta: np.ndarray, stack: str | None, how: Reading)
         R, K, L, N = cross.shape
         if K == L and (direct.shape == (R, K, N) or (min(K, N) == 1 and direct.shape == (R, N, K))):
             cross = cross.swapaxes(1, 2) if how.transpose else cross
-            if how.db:  # 0 dB on the diagonal is a place holder
+            if how.db or how.loss:  # 0 dB on the diagonal is a place holder
                 cross = np.where((cross == 1) & np.eye(K, dtype=bool)[:, :, None], 0.0, cross)
             fits[axis] = {"alpha": direct.reshape(R, K, N), "beta": cross}
     shapes = f"alpha has shape {alpha.shape} and beta {beta.shape}"
@@ -208,7 +180,7 @@ def _shared(
             each = each if each.shape == view.shape[:2] else chosen.ravel()
             fits[axis] = {"gain": view, "serving": np.broadcast_to(each, view.shape[:2])}
     shapes = f"gain has shape {gain.shape} and serving {chosen.shape}"
-    links, axis = _one_way(fits, stack, shapes, "(K, J, N) and (K,), or a stack of these")
+    links, axis = _one_way(fits, stack, shapes, "(K, J, N) and (K,), or a stack of these", axes.suggestion(gain.shape))
     if base is None:
         base = int(chosen.min() > 0 and chosen.max() == links["gain"].shape[2])
         if from_matlab and not base and chosen.min() > 0:
@@ -216,14 +188,30 @@ def _shared(
     return {"gain": links["gain"], "serving": links["serving"].astype(float) - base}, axis
 
 
-def _assembled(links: Variables, axis: str | None, found: Variables) -> Problem | list[Problem]:
+def _assembled(
+    links: Variables, axis: str | None, found: Variables, how: Reading, names: dict[str, str]
+) -> Problem | list[Problem]:
+    """`weights` that were not asked for and do not fit are something else, and leave `names`."""
     first = next(iter(links.values()))
     R, K, N = first.shape[0], first.shape[1], first.shape[-1]
     if R > MOST_REALISATIONS:
         raise InputError(f"it holds {R:,} realisations; the limit is {MOST_REALISATIONS:,}")
     check_shapes([(R, K, N, 4)])
-    arguments = links | {name: fitted(name, found[name], axis, (R, K, N)) for name in SETTINGS if name in found}
-    make: Any = Problem if "alpha" in links else Problem.from_receivers
+    arguments = dict(links)
+    for name in (name for name in SETTINGS if name in found):
+        try:
+            arguments[name] = fitted(name, found[name], axis, (R, K, N))
+        except InputError:
+            if name != "weights" or name in how.overrides or name in how.take or np.size(found[name]) == K:
+                raise
+            del names[name]
+    if how.downlink and "group" in arguments:
+        raise InputError("group cannot be set in a downlink, whose groups are its transmitters")
+    if "group" in arguments and "p_group" in arguments:  # counted from 1 if the last budget is otherwise missing
+        group = arguments["group"]
+        from_one = group.min() > 0 and arguments["p_group"].shape[1:] == (group.max(),)
+        arguments["group"] = group - (from_one if how.index_base is None else how.index_base * (group.min() > 0))
+    make: Any = Problem if "alpha" in links else Problem.from_transmitters if how.downlink else Problem.from_receivers
     problems = []
     for r in range(R):
         try:

@@ -8,6 +8,7 @@ from geebench.errors import InputError
 MOST_NUMBERS = 200_000_000  # 1.6 GB as doubles; a dense problem with K = 1,000 and N = 64 has 64 million
 MOST_BYTES = 8 * MOST_NUMBERS
 MOST_TEXT_BYTES = 256 * 2**20
+MOST_SHEET_CELLS = 20_000_000  # with the empty ones before each row's last
 MOST_REALISATIONS = 1_000_000
 
 

@@ -1,16 +1,15 @@
 """A long table, with a row for each gain, as the arrays of a stack of problems."""
 
-import re
-
 import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.limits import check_shapes
-from geebench.files.names import Variables
+from geebench.files.names import Variables, label_numbers
+from geebench.packing import GEE
 from geebench.problem import SETTINGS
 from geebench.validation import Ints
 
-PER_USER = ("p_max", "p_circuit", "r_min")
+PER_USER = ("p_max", "p_circuit", "r_min", "weights", "group", "p_group")
 
 
 def as_columns(matrix: np.ndarray) -> Variables | None:
@@ -27,16 +26,19 @@ def as_columns(matrix: np.ndarray) -> Variables | None:
     return {**dict(zip(("receiver", "transmitter", "subcarrier"), index.T, strict=False)), "gain": matrix[:, -1]}
 
 
-def arrays_of(columns: Variables, silence: float | None) -> Variables:
+def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Variables:
     """gain as (R, receivers, transmitters, N); `serving` and the settings that have a column, from the direct links.
 
-    `silence` is the gain of a link with no row, or None if every link needs one.
+    `silence` is the gain of a link with no row, or None if every link needs one. In a downlink the two ends
+    trade names, so that the "transmitters" are the users.
     """
     gain = np.ravel(columns["gain"])
     for name in columns.keys() & {"receiver", "transmitter", "subcarrier", "realisation"}:
         if np.size(columns[name]) != len(gain):
             raise InputError(f"{name} has {np.size(columns[name])} entries and gain has {len(gain)}; expected as many")
     receiver, transmitter = _named_alike(np.ravel(columns["receiver"]), np.ravel(columns["transmitter"]))
+    if downlink:
+        receiver, transmitter = transmitter, receiver
     absent = np.zeros(len(gain))
     read = {"realisation": columns.get("realisation", absent), "receiver": receiver, "transmitter": transmitter}
     read["subcarrier"] = columns.get("subcarrier", absent)
@@ -53,7 +55,8 @@ def arrays_of(columns: Variables, silence: float | None) -> Variables:
 
     def link(flat: int) -> str:
         place = zip(numbered, np.unravel_index(flat, (R, J, K, N)), strict=True)
-        return ", ".join(f"{name} {i + base[name]}" for name, i in place if name != "realisation")
+        ends = {"receiver": "transmitter", "transmitter": "receiver"} if downlink else {}
+        return ", ".join(f"{ends.get(name, name)} {i + base[name]}" for name, i in place if name != "realisation")
 
     places = np.ravel_multi_index(index, (R, J, K, N))
     distinct, repeats = np.unique(places, return_counts=True)
@@ -71,12 +74,24 @@ def arrays_of(columns: Variables, silence: float | None) -> Variables:
         arrays["serving"] = _gathered("serving", serving[direct], (index[0][direct], index[2][direct]), (R, K))
     for name in SETTINGS:
         # Beside the table a setting may also stand alone, as in any other file.
-        if name in columns and np.size(columns[name]) == len(gain):
+        if name == "objective" and np.size(columns.get(name, ())) == len(gain):
+            stated = dict(sorted((r, text) for r, text in zip(index[0], columns[name], strict=True) if text))
+            arrays[name] = np.array(list(stated.values()) if len(stated) == R else [*stated.values(), GEE][0])
+        elif name == "p_group" and downlink and np.size(columns.get(name, ())) == len(gain):
+            arrays[name] = _gathered(name, np.ravel(columns[name]), (index[0], index[1]), (R, J))
+        elif name in columns and np.size(columns[name]) == len(gain):
             depth = 1 if name == "bandwidth" else 2 if name in PER_USER else 3
             values = np.ravel(columns[name])
             filled = np.unique(values[values == values])
             where = tuple(column[direct] for column in (index[0], index[2], index[3])[:depth])
             arrays[name] = filled if len(filled) == 1 else _gathered(name, values[direct], where, (R, K, N)[:depth])
+    if np.ndim(arrays.get("p_group")) == 2 and "group" in arrays and not downlink:  # it stands beside each member
+        group = np.broadcast_to(arrays["group"], (R, K)).astype(np.int64).clip(0, 2**20)
+        budgets = np.zeros((R, group.max() + 1))
+        budgets[np.arange(R)[:, None], group] = arrays["p_group"]
+        if (budgets[np.arange(R)[:, None], group] != arrays["p_group"]).any():
+            raise InputError("the column p_group differs between the members of one group")
+        arrays["p_group"] = budgets
     return arrays
 
 
@@ -98,11 +113,8 @@ def _named_alike(receiver: np.ndarray, transmitter: np.ndarray) -> tuple[np.ndar
 
 
 def _suffixes(labels: np.ndarray) -> np.ndarray | None:
-    """The numbers of labels such as UE1 and UE2."""
-    found = [re.fullmatch(r"(\D*)(\d{1,9})", label) for label in labels]
-    if not all(found) or len({match[1].lower() for match in found if match}) > 1:
-        return None
-    return np.array([int(match[2]) for match in found if match])
+    numbers = label_numbers(labels)
+    return None if numbers is None else np.array(numbers)
 
 
 def _whole(name: str, column: np.ndarray) -> Ints:

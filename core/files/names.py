@@ -1,14 +1,24 @@
 """Which variable or column of a file means what. Case, spaces and underscores do not count."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from geebench.problem import SETTINGS
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+READ_VERSIONS = (1, 2)  # version 1 lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
+# Variables that say something about the file itself.
+FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS = MARKERS = (
+    "written by MATLAB",
+    "rows are transmitters",
+    "solution's rows",
+)
 INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 
 _SPELLINGS = {
@@ -17,10 +27,14 @@ _SPELLINGS = {
     "subcarrier": ("carrier", "sc", "subcarrierid", "subcarrierindex"),
     "realisation": ("realization", "drop"),
     "gain": ("gains", "gaindb", "gainsdb", "gainlinear", "channelgain", "channelgaindb"),
-    **dict.fromkeys(("alpha", "beta", "serving", "format", "format_version", *SETTINGS), ()),
+    **dict.fromkeys(("alpha", "beta", "serving", "format", "format_version", "downlink", *SETTINGS), ()),
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+
+
+class Cells(np.ndarray):
+    """The equal arrays of a MATLAB cell array, stacked along a last axis."""
 
 
 def squeezed(name: str) -> str:
@@ -39,3 +53,11 @@ def unit_of(name: str) -> str:
 
 def says_db(name: str) -> bool:
     return re.search(r"(?i:(?<![a-z])db(?![a-z]))|dB", name) is not None
+
+
+def label_numbers(labels: Iterable[str]) -> list[int] | None:
+    """The numbers of labels such as UE1 and UE2."""
+    found = [re.fullmatch(r"(\D*)(\d{1,9})", label) for label in labels]
+    if not all(found) or len({match[1].lower() for match in found if match}) > 1:
+        return None
+    return [int(match[2]) for match in found if match]

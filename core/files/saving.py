@@ -13,7 +13,7 @@ from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
 from geebench.files.names import FORMAT_VERSION, PROBLEM, SOLUTION, Variables
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem, arguments_of
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
@@ -53,9 +53,18 @@ def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 
 def _arguments(problem: Problem, dense: bool) -> Variables:
-    return {
-        name: getattr(problem, name) for name in (*(("alpha", "beta") if dense else ("gain", "serving")), *SETTINGS)
-    }
+    """Without those that are absent."""
+    arguments = {name: value for name, value in arguments_of(problem, dense).items() if value is not None}
+    return arguments | ({"downlink": 1} if problem.downlink and not dense else {})
+
+
+def _are_alike_cells(problems: list[Problem]) -> bool:
+    return all(problem.gain is not None and problem.downlink == problems[0].downlink for problem in problems)
+
+
+def _check_alike(entries: list[Variables]) -> None:
+    if len({tuple((name, np.shape(value)) for name, value in entry.items()) for entry in entries}) > 1:
+        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold")
 
 
 def _document(header: Variables, items: list[Any], stacked: bool) -> Any:
@@ -68,13 +77,12 @@ def _document(header: Variables, items: list[Any], stacked: bool) -> Any:
 
 def _arrays(items: list[Any], stacked: bool) -> Variables:
     if isinstance(items[0], Problem):
-        dense = any(problem.gain is None for problem in items)
+        dense = not _are_alike_cells(items)
         entries = [_arguments(problem, dense) for problem in items]
     else:
         longest = max(len(solution.history) for solution in items)
         entries = [solutions.as_arrays(solution, longest) for solution in items]
-    if len({tuple(np.shape(value) for value in entry.values()) for entry in entries}) > 1:
-        raise InputError("the list mixes sizes, which only JSON can hold")
+    _check_alike(entries)
     return {name: np.array([entry[name] for entry in entries]) for name in entries[0]} if stacked else entries[0]
 
 
@@ -99,28 +107,49 @@ def _write_arrays(path: Path, suffix: str, variables: Variables) -> None:
 
 def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]:
     """A long table, with the settings on the rows of the direct links."""
-    shared = all(problem.gain is not None for problem in problems)
-    if len({(problem._shape, len(problem._block) if shared else 0) for problem in problems}) > 1:
-        raise InputError("the list mixes sizes, which only JSON can hold")
-    extra = ["serving"] * shared + [*SETTINGS, "format_version"]
-    yield ["realisation"] * stacked + ["receiver", "transmitter", "subcarrier", "gain", *extra]
-    for r, problem in enumerate(problems):
-        K, N = problem._shape
-        given = _arguments(problem, not shared)
+    shared = _are_alike_cells(problems)
+    entries, downlink = [_arguments(problem, not shared) for problem in problems], shared and problems[0].downlink
+    _check_alike(entries)
+    extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "downlink")]
+    marks = {"downlink": 1} if downlink else {}
+    yield ["realisation"] * stacked + [
+        "receiver",
+        "transmitter",
+        "subcarrier",
+        "gain",
+        *extra,
+        *marks,
+        "format_version",
+    ]
+    for r, (problem, given) in enumerate(zip(problems, entries, strict=True)):
+        K, N = problem.shape
         gain = given["gain"].swapaxes(0, 1) if shared else given["beta"] + np.eye(K)[:, :, None] * given["alpha"]
-        serving = given["serving"] if shared else range(K)
-        settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra[:-1]]
+        serving, budgets = given["serving"] if shared else range(K), given.get("p_group")
+        if budgets is not None:
+            given["p_group"] = budgets[problem.group]
+        settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra]
         for j, k, n in np.ndindex(gain.shape):
             own = [values[n, k].item() if serving[k] == j else "" for values in settings]
-            yield [r] * stacked + [j, k, n, gain[j, k, n].item(), *own, FORMAT_VERSION]
+            if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
+                own[extra.index("p_group")] = budgets[j].item()
+            ends = [k, j] if downlink else [j, k]
+            yield [r] * stacked + [*ends, n, gain[j, k, n].item(), *own, *marks.values(), FORMAT_VERSION]
 
 
 def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
     """A row for each user."""
     N = max(solution.power.shape[1] for solution in found)
-    totals = ["gee", "upper_bound", "status", "format_version"]
+    totals = ["gee", "upper_bound", "status", "value", "format_version"]
     yield ["realisation"] * stacked + ["user", *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
     for r, solution in enumerate(found):
         for k, power in enumerate(solution.power.tolist()):
             own = [*power, *[""] * (N - len(power)), solution.rates[k].item(), bool(solution.satisfied[k])]
-            yield [r] * stacked + [k, *own, solution.gee, solution.upper_bound, solution.status, FORMAT_VERSION]
+            yield [r] * stacked + [
+                k,
+                *own,
+                solution.gee,
+                solution.upper_bound,
+                solution.status,
+                solution.value,
+                FORMAT_VERSION,
+            ]

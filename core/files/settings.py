@@ -6,31 +6,52 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.names import Variables
+from geebench.packing import GEE, SUM_RATE
 from geebench.units import in_si
 from geebench.validation import Floats, real_array
 
 REQUIRED = ("noise", "p_max", "p_circuit")
-PER_LINK = ("noise", "xi", "mu")
+PER_LINK = ("noise", "xi", "mu", "p_cap")
 
 
 def required(found: Variables) -> None:
-    if missing := [name for name in REQUIRED if name not in found]:
+    sum_rate = set(np.ravel(_objectives(found.get("objective", GEE)))) == {SUM_RATE}
+    spared = {"p_max": "p_group" in found, "p_circuit": sum_rate}
+    if missing := [name for name in REQUIRED if name not in found and not spared.get(name)]:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
-        raise InputError(f"it has no {', '.join(missing)}; give {flags} (keywords in Python), in W or as '-20 dBW'")
+        cure = f"give {flags} (keywords in Python), in W or as '-20 dBW', or --take SETTING=VARIABLE"
+        raise InputError(f"it has no {', '.join(missing)}; {cure}")
+
+
+def _objectives(value: Any) -> np.ndarray:
+    texts = [
+        cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in np.ravel(value).tolist()
+    ]
+    return np.array([text.strip().lower() for text in texts], dtype=object)
 
 
 def with_unit(name: str, value: Any, unit: str) -> Any:
     """In SI units, from text such as "10 mW" or from numbers under a heading such as "p_max (mW)"."""
-    if not isinstance(value, np.ndarray) or not (unit or value.dtype.kind in "US"):
+    if name == "objective" or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind in "US"):
         return value
     cells = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in value.ravel().tolist()]
     return np.reshape([in_si(name, f"{cell} {unit}") if cell == cell else cell for cell in cells], value.shape)
 
 
-def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) -> Floats:
+def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) -> np.ndarray:
     """The setting for each of the R realisations, along the first axis."""
     R, K, N = size
+    if name == "objective":
+        if len(texts := _objectives(value)) not in (1, R):
+            raise InputError(f"objective has {len(texts)} entries; expected one, or one for each realisation")
+        return np.broadcast_to(texts, R)
     array = real_array(name, value)
+    if name == "p_group":  # its length is the number of groups
+        each = array.T if axis == "last" else array
+        if axis is not None and array.ndim == 2 and len(each) == R:
+            return each if each.shape[1] > 1 else each[:, 0]
+        array = np.atleast_1d(array.squeeze())
+        return np.broadcast_to(array[0], R) if array.size == 1 else np.broadcast_to(array, (R, *array.shape))
     if (shared := _for_one(name, array, K, N)) is not None:
         return np.broadcast_to(shared, (R, *shared.shape))
     if axis is not None:

@@ -36,12 +36,13 @@ def as_arrays(solution: Solution, history_length: int) -> Variables:
 
 
 def from_json(entry: dict[str, Any]) -> Solution:
+    entry = {"value": entry.get("gee")} | entry  # in version 1 the objective was the GEE
     if missing := set(Solution.__slots__) - entry.keys():
         raise InputError(f"the solution lacks {', '.join(sorted(missing))}")
     power, rates, gee, history = (np.array(entry[name], dtype=float) for name in ("power", "rates", "gee", "history"))
     return Solution(power, rates, float(gee), Status(entry["status"]), np.array(entry["satisfied"], dtype=bool),
                     int(entry["iterations"]), history, entry["counts"], entry["runtime"], entry["upper_bound"],
-                    entry["message"])  # fmt: skip
+                    entry["message"], float(np.array(entry["value"], dtype=float)))  # fmt: skip
 
 
 def from_arrays(variables: Variables) -> Solution | list[Solution]:
@@ -53,8 +54,22 @@ def from_arrays(variables: Variables) -> Solution | list[Solution]:
         row = {name: np.reshape(value, (len(power), -1))[r] if np.size(value) else np.array([])
                for name, value in variables.items() if name in Solution.__slots__}  # fmt: skip
         entry: dict[str, Any] = {name: "".join(row[name]).rstrip() for name in ("status", "message", "counts")}
-        entry |= {name: row[name].item() for name in ("gee", "iterations", "runtime")}
+        entry |= {name: row[name].item() for name in ("gee", "value", "iterations", "runtime") if name in row}
         entry |= {"counts": json.loads(entry["counts"]), "upper_bound": _plain(row["upper_bound"].item())}
         history = row["history"][~np.isnan(row["history"])]
         solutions.append(from_json(row | entry | {"power": power[r], "history": history}))
     return solutions if stacked else solutions[0]
+
+
+def from_columns(columns: Variables) -> Solution | list[Solution]:
+    """From CSV, which has a row for each user, and no history, counters, runtime or message."""
+    power = np.column_stack([column for name, column in columns.items() if name.startswith("power_")])
+    number, solutions = columns.get("realisation", np.zeros(len(power))), []
+    for rows in np.split(np.arange(len(power)), np.flatnonzero(np.diff(number)) + 1):
+        own, first = power[rows], {name: column[rows[0]].item() for name, column in columns.items()}
+        filled = ~np.isnan(own).all(axis=0)  # a list of mixed sizes leaves columns empty
+        entry = first | {"power": own[:, filled] if filled.any() else own, "rates": columns["rate"][rows]}
+        entry |= {"satisfied": np.isin(np.char.lower(columns["satisfied"][rows]), ("true", "1"))}
+        entry |= {"upper_bound": _plain(first["upper_bound"]), "iterations": 0, "history": [], "counts": {}}
+        solutions.append(from_json(entry | {"runtime": math.nan, "message": ""}))
+    return solutions if "realisation" in columns else solutions[0]

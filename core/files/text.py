@@ -30,7 +30,7 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text or data.startswith(b"PK\x03\x04"):
-        raise InputError("it is not a text file; a workbook must be saved as CSV")
+        raise InputError("it is not a text file; a workbook must have the suffix .xlsx")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

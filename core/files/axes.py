@@ -1,0 +1,99 @@
+"""`--axes`: a pattern that names an array's axes, as in einops."""
+
+import math
+import re
+
+import numpy as np
+
+from geebench.errors import InputError, unknown
+
+NAMES = ("drop", "rx", "tx", "user", "subcarrier")
+
+
+def parsed(pattern: str) -> list[list[str]]:
+    """The names in each axis of the file."""
+    if not isinstance(pattern, str) or not re.fullmatch(r"(?:[^()]|\([^()]*\w[^()]*\))+", pattern):
+        raise InputError(
+            f"axes is {pattern!r}; expected names such as 'drop rx tx', or 'drop (rx tx)' to split an axis"
+        )
+    groups = [re.findall(r"[^\s,()]+", part) for part in re.findall(r"\([^()]*\)|[^\s,()]+", pattern.lower())]
+    names = [name for group in groups for name in group]
+    for name in names:
+        if name not in NAMES:
+            raise unknown("name in axes:", name, NAMES)
+        if name != "drop" and names.count(name) > 1:
+            raise InputError(f"axes {pattern!r} has {name} twice; only drop may repeat")
+    if len({"rx", "tx", "user"} & set(names)) != 2 and not ({"rx", "tx", "user"} & set(names) == {"user"}):
+        raise InputError(f"axes {pattern!r} needs rx and tx, or user where all the users share one receiver")
+    return groups
+
+
+def arranged(array: np.ndarray, groups: list[list[str]], users: int | None, downlink: bool) -> np.ndarray:
+    """(R, K, J, N) if the number of `users` is given by `serving`, or the pattern has `user`; else (R, rx, tx, N)."""
+    near, far = ("rx", "tx") if downlink else ("tx", "rx")
+    flat = [name for group in groups for name in group]
+    cellular = users is not None or "user" in flat
+    if "user" in flat and near in flat:
+        raise InputError(
+            f"in {'a downlink' if downlink else 'an uplink'} the users are the {near} axis; pair user with {far}"
+        )
+    if "user" in flat and far in flat and users is None:
+        raise InputError(f"axes with user and {far} needs --serving, to say which {far} serves each user")
+    groups = [[near if name == "user" else name for name in group] for group in groups]
+    shape = list(array.shape) + [1] * (len(groups) - array.ndim)  # MATLAB drops trailing axes of length 1
+    while len(shape) > len(groups) and 1 in shape:
+        shape.remove(1)
+    if len(shape) != len(groups):
+        raise InputError(f"it has the shape {array.shape}, but axes names {len(groups)} axes{suggestion(array.shape)}")
+    known = {group[0]: size for group, size in zip(groups, shape, strict=True) if len(group) == 1 and group != ["drop"]}
+    if users is not None:
+        known.setdefault(near, users)
+    sizes = [
+        size for group, length in zip(groups, shape, strict=True) for size in _split(group, length, known, cellular)
+    ]
+    names = [name for group in groups for name in group]
+    if not cellular and known["rx"] != known["tx"]:
+        raise InputError(
+            f"it has {known['rx']} receivers and {known['tx']} transmitters; expected as many, or --serving"
+        )
+    wanted = ("drop", *((near, far) if cellular else ("rx", "tx")), "subcarrier")
+    order = [[i for i, name in enumerate(names) if name == axis] for axis in wanted]
+    moved = np.asarray(array).reshape(sizes).transpose([i for places in order for i in places])
+    return moved.reshape([math.prod(sizes[i] for i in places) for places in order])
+
+
+def _split(group: list[str], length: int, known: dict[str, int], cellular: bool) -> list[int]:
+    """The sizes of the names in one axis, which join `known`."""
+    if len(group) == 1:
+        return [length]
+    for one, other in () if cellular else (("rx", "tx"), ("tx", "rx")):
+        if other in known:
+            known.setdefault(one, known[other])
+    unknowns = [name for name in group if name not in known]
+    left = length // max(math.prod(known.get(name, 1) for name in group), 1)
+    if not cellular and sorted(unknowns) == ["rx", "tx"]:
+        left = math.isqrt(left)
+    elif len(unknowns) > 1:
+        raise InputError(f"the sizes of {' and '.join(unknowns)} in ({' '.join(group)}) cannot be told from its length")
+    sizes = [known.get(name, left) for name in group]
+    if math.prod(sizes) != length:
+        raise InputError(f"an axis of length {length} does not split into ({' '.join(group)})")
+    known.update((name, size) for name, size in zip(group, sizes, strict=True) if name != "drop")
+    return sizes
+
+
+def suggestion(shape: tuple[int, ...]) -> str:
+    """The end of an error about this shape: patterns that fit it."""
+    rank, patterns = len(shape), []
+    pairs = [(i, j) for j in range(rank) for i in range(j) if shape[i] == shape[j] > 1]
+    for i, j in sorted(pairs, key=lambda pair: (pair[1] - pair[0], -pair[0]))[:1]:
+        names = ["drop"] * (rank - 1) + ["subcarrier"]
+        names[i], names[j] = "rx", "tx"
+        patterns.append(" ".join(names))
+    if rank and shape[-1] > 1 and math.isqrt(shape[-1]) ** 2 == shape[-1]:
+        patterns.append("drop " * (rank - 1) + "(rx tx)")
+    if rank == 2 and shape[0] > shape[1] > 1 and shape[0] % shape[1] == 0:
+        patterns.append("(drop rx) tx")
+    if rank and (rank <= 2 or not patterns):
+        patterns += ["drop " * (rank - 2) + "user subcarrier"] * (rank > 1) + ["drop " * (rank - 1) + "user"]
+    return "; to name its axes, try " + " or ".join(f'--axes "{pattern}"' for pattern in patterns) if patterns else ""

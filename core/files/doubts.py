@@ -1,0 +1,52 @@
+"""What is legal in a file but probably a mistake. Each doubt names its cure."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from geebench.files.names import squeezed
+from geebench.files.variables import Reading
+from geebench.problem import Problem, arrays_of
+
+PLAUSIBLE_SNR = (-50.0, 150.0)  # dB, of the best link at full power
+LOSSES = (30.0, 250.0)  # dB: where path losses lie
+MARGIN = 3.0  # dB by which direct links must be the weaker to raise a doubt
+
+
+class InputWarning(UserWarning):
+    """A file was read as asked, but probably not as meant."""
+
+
+def doubts(problem: Problem, how: Reading) -> Iterator[str]:
+    """About a file's first problem. Files that `save` wrote raise none about their layout."""
+    net, foreign = arrays_of(problem), "format_version" not in how.origins
+    if foreign and problem.gain is not None and problem.serving is not None and not how.axes:
+        idle = sorted(set(range(problem.gain.shape[1])) - set(problem.serving.tolist()))
+        if idle:
+            ends = "transmitters" if problem.downlink else "receivers"
+            yield (f"the {ends} {', '.join(map(str, idle))} serve no one; if that axis is something else, such as "
+                   'subcarriers, name the axes with --axes "user subcarrier" (axes=...)')  # fmt: skip
+    if foreign and not (how.loss or how.amplitude) and _like_losses(problem, how):
+        yield "the gains look like path losses in dB; if they are, use --loss (loss=True)"
+    with np.errstate(all="ignore"):
+        snr = 10 * np.log10((net.alpha * net.p_max / net.noise).max())
+    if np.isfinite(snr) and not PLAUSIBLE_SNR[0] < snr < PLAUSIBLE_SNR[1]:
+        yield (f"the best link has an SNR of {snr:.0f} dB at full power; check that noise is a power in W, not a "
+               "density (--noise, or --take noise=VARIABLE), and the unit of the gains (--db, --loss)")  # fmt: skip
+
+
+def _like_losses(problem: Problem, how: Reading) -> bool:
+    """Losses taken for gains are large, and largest on the links that are not wanted."""
+    net = arrays_of(problem)
+    direct, every = net.alpha[net.alpha > 0], net.gain[net.gain > 0]
+    if "loss" in squeezed(how.origins.get("gain", "")) and direct.min(initial=1.0) >= 1:
+        return True
+    if not direct.size:
+        return False
+    if how.db:
+        direct, every = 10 * np.log10(direct), 10 * np.log10(every)
+    large = (
+        LOSSES[0] < min(direct.min(), every.min(initial=np.inf)) and max(direct.max(), every.max(initial=0)) < LOSSES[1]
+    )
+    reversed_ = every.size > 0 and every.mean() > max(direct.mean() + MARGIN, 0.0)
+    return bool(large or reversed_ if how.db else large and reversed_)

@@ -1,0 +1,103 @@
+"""HDF5 files, MATLAB's version 7.3 among them, as named arrays. No link to another file is followed."""
+
+import posixpath
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.files.binary import MOST_NESTING, flattened, stacked_cells
+from geebench.files.limits import MOST_REALISATIONS, check_bytes, check_shapes
+from geebench.files.names import FROM_MATLAB, Variables
+
+MOST_LINKED_NAMES = 100_000
+
+
+def read_hdf5(path: Path) -> Variables:
+    if not h5py.is_hdf5(path):
+        raise InputError("it is not an HDF5 file")
+    with h5py.File(path, "r") as file:
+        items: dict[str, Any] = {"": file}
+        file.visititems(lambda name, item: items.update({name: item}))  # by hard links only
+        datasets = {n: item for n, item in items.items() if isinstance(item, h5py.Dataset) and not n.startswith("#")}
+        _check(list(datasets.values()))
+        cells = {name: _cells_of(dataset) for name, dataset in datasets.items()}
+        _check([*datasets.values(), *(cell for group in cells.values() for cell in group)])
+        variables: Variables = {}
+        for name, dataset in datasets.items():
+            from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
+            if "MATLAB_sparse" in dataset.parent.attrs:
+                raise InputError(f"{dataset.parent.name[1:]} is a sparse matrix; save full() of it")
+            if from_octave and name.endswith("/type"):
+                continue
+            value = _value(dataset)
+            if from_octave or "MATLAB_class" in dataset.attrs:  # MATLAB stores the axes in reverse
+                variables[FROM_MATLAB], value = None, None if value is None else value.T
+            if cells[name]:
+                variables[name] = stacked_cells([np.transpose(_value(cell)) for cell in cells[name]])
+            else:
+                variables |= flattened(name.replace("/value", "") if from_octave else name, value)
+        for group, item in items.items():  # settings are often attributes
+            for name in () if FROM_MATLAB in variables else item.attrs:
+                variables.setdefault(f"{group}/{name}".lstrip("/"), np.asarray(item.attrs[name]))
+        return _with_links(variables, items)
+
+
+def _check(datasets: list[Any]) -> None:
+    check_shapes(dataset.shape or () for dataset in datasets)
+    check_bytes(sum((dataset.size or 0) * dataset.dtype.itemsize for dataset in datasets))
+    for dataset in datasets:
+        if dataset.is_virtual or dataset.external:
+            raise InputError(f"{dataset.name[1:]} is stored in another file, which is not followed")
+
+
+def _cells_of(dataset: Any) -> list[Any]:
+    """The datasets of a MATLAB cell array, in MATLAB's order."""
+    if dataset.attrs.get("MATLAB_class") != b"cell" or h5py.check_ref_dtype(dataset.dtype) is None:
+        return []
+    if dataset.size > MOST_REALISATIONS:
+        raise InputError(f"{dataset.name[1:]} has {dataset.size:,} cells; the limit is {MOST_REALISATIONS:,}")
+    cells = [dataset.file[reference] if reference else None for reference in dataset[()].ravel()]
+    return cells if all(isinstance(cell, h5py.Dataset) for cell in cells) else []
+
+
+def _value(dataset: Any) -> Any:
+    if "MATLAB_object_decode" in dataset.attrs:  # a string or another object: its numbers are only a handle
+        return None
+    if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
+        return np.empty(0)
+    if h5py.check_string_dtype(dataset.dtype):
+        return np.asarray(dataset.asstr(errors="replace")[()], dtype=str)
+    if dataset.dtype.hasobject:
+        return None
+    value = np.asarray(dataset[()])
+    if dataset.attrs.get("MATLAB_class") == b"char":
+        return np.array("".join(map(chr, value.ravel())))
+    return value["real"] + 1j * value["imag"] if value.dtype.names == ("real", "imag") else value
+
+
+def _with_links(variables: Variables, items: dict[str, Any]) -> Variables:
+    """Each link gives what it leads to a second name. Targets are matched as text, so none leads out of the file."""
+    names, targets = {item: name for name, item in items.items()}, {}
+    for place, group in items.items():
+        for key in group if isinstance(group, h5py.Group) and not place.startswith("#") else ():
+            name, link = posixpath.join(place, key), group.get(key, getlink=True)
+            if isinstance(link, h5py.SoftLink):
+                targets[name] = posixpath.normpath(posixpath.join("/", place, link.path)).strip("/")
+            elif isinstance(link, h5py.HardLink) and name not in items:
+                targets[name] = names[group[key]]
+            elif isinstance(link, h5py.ExternalLink):
+                variables[name] = None
+    targets = {name: target for name, target in targets.items() if not name.startswith(f"{target}/")}  # no loops
+    for _ in range(MOST_NESTING if targets else 0):
+        known = len(variables)
+        for name, target in targets.items():
+            for old in [old for old in variables if old == target or old.startswith(f"{target}/")]:
+                variables.setdefault(name + old.removeprefix(target), variables[old])
+            if len(variables) > known + MOST_LINKED_NAMES:
+                raise InputError(f"its links give more than {MOST_LINKED_NAMES:,} names, which is the limit")
+        if len(variables) == known:
+            break
+    return variables

@@ -1,0 +1,114 @@
+"""Which of a file's variables are the gains and the settings, and which are left unused."""
+
+import logging
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+
+from geebench.errors import InputError, unknown
+from geebench.files.names import INDICES, MARKERS, Cells, Variables, meaning_of, squeezed
+from geebench.packing import OBJECTIVES
+from geebench.problem import PAPER_SETTINGS, SETTINGS
+
+TAKEABLE = (*SETTINGS, "serving", "gain", "alpha", "beta")
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """How to read a file: the keywords of `load`."""
+
+    variable: str | None = None
+    transpose: bool = False
+    db: bool = False
+    loss: bool = False
+    amplitude: bool = False
+    sparse: bool = False
+    downlink: bool = False
+    stack: str | None = None
+    index_base: int | None = None
+    axes: str | None = None
+    take: dict[str, str] = field(default_factory=dict)
+    overrides: dict[str, Any] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
+
+
+def recognised(variables: Variables, how: Reading) -> dict[str, str]:
+    """The names in the file of the variables that mean something, by their meaning."""
+    rest, names, group = [name for name in variables if name not in MARKERS], {}, ""
+    if how.variable is not None:
+        chosen = how.variable.strip("/")
+        group = chosen if chosen not in rest else chosen.rpartition("/")[0]
+        if chosen in rest:
+            names["gain"] = chosen
+        elif not any(name.startswith(f"{group}/") for name in rest):
+            raise unknown("variable", how.variable, rest)
+    for meaning, name in how.take.items():
+        names[meaning] = name.strip("/") if name.strip("/") in rest else f"{group}/{name}"
+        if names[meaning] not in rest:
+            raise unknown(f"variable to take {meaning} from:", name, rest)
+        if variables[names[meaning]] is None:
+            raise InputError(f"{name} holds no numbers, so {meaning} cannot be taken from it")
+    settled = {*names, *("beta",) * ("gain" in names)}
+    rest = [name for name in rest if not group or name.startswith(f"{group}/") or "/" not in name]
+    rest = [name for name in rest if name not in names.values() and meaning_of(name) not in settled]
+    for name in rest:
+        meaning = meaning_of(name)
+        usable = meaning and variables[name] is not None and _may_be(meaning, variables[name], rest, how)
+        if meaning and usable and variables[names.setdefault(meaning, name)] is not variables[name]:
+            raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable or --take")
+    rest = [name for name in rest if name not in names.values()]
+    if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):
+        rest += [names.pop(name) for name in ("gain", "serving") if name in names]
+    elif "gain" not in names:
+        names["gain"] = _only_matrix({name: variables[name] for name in rest}, names)
+        rest.remove(names["gain"])
+    if "gain" in names:
+        rest += [names.pop(name) for name in ("alpha", "beta") if name in names]
+    wanted = {name.replace("_", ""): name for name in PAPER_SETTINGS if name not in {*names, *how.overrides}}
+    for name in rest:  # a misspelt setting would otherwise fall back on its default
+        if near := get_close_matches(squeezed(name), [*wanted, *INDICES[2:] * ("receiver" in names)], 1, 0.8):
+            meant = wanted.get(near[0], near[0])
+            cure = f", or use --take {meant}={name}" if meant in SETTINGS and variables[name] is not None else ""
+            raise InputError(f"{name!r} cannot be used; if it is {meant}, give it that name and a numeric value{cure}")
+    return names
+
+
+def _may_be(meaning: str, value: Any, names: list[str], how: Reading) -> bool:
+    """Files have `weights`, `objective` and `group` for other things too, so these count only where they make sense."""
+    meanings = {*map(meaning_of, names), *how.overrides, *how.take}
+    if meaning == "objective":
+        texts = {text.decode(errors="replace") if isinstance(text, bytes) else text for text in np.ravel(value).tolist()
+                 if isinstance(text, str | bytes)}  # fmt: skip
+        return "format_version" in meanings or bool({text.strip().lower() for text in texts} & set(OBJECTIVES))
+    if meaning == "downlink":
+        return "format_version" in meanings
+    if meaning == "group":
+        return "p_group" in meanings and not how.downlink
+    return True
+
+
+def _only_matrix(others: Variables, names: dict[str, str]) -> str:
+    arrays = {name: v for name, v in others.items() if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc"}
+    arrays = {name: arrays[name] for name in {id(v): name for name, v in reversed(arrays.items())}.values()}  # no links
+    matrices = [name for name in others if name in arrays and sum(size > 1 for size in arrays[name].shape) > 1]
+    matrices = [name for name in matrices if not isinstance(arrays[name], Cells)] or matrices
+    if len(matrices) > 1:
+        raise InputError(f"any of {', '.join(matrices)} may hold the gains; choose with --variable (variable=...)")
+    for name, missing in (("alpha", "beta"), ("beta", "alpha")):
+        if name in names and (not matrices or get_close_matches(missing, [squeezed(matrices[0])])):
+            raise InputError(f"it has {name} but no {missing}; for one gain matrix, name it with --variable")
+    if not matrices and len(arrays) != 1:
+        held = ", ".join([*names.values(), *others]) or "nothing"
+        raise InputError(f"it has no gain matrix (nor a cell array of equal ones), no alpha and beta, and no "
+                         f"long table; it holds {held}")  # fmt: skip
+    return (matrices or list(arrays))[0]
+
+
+def note_use(variables: Variables, names: dict[str, str], how: Reading) -> None:
+    """Record where each setting came from, and name every variable that was not used."""
+    how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
+    used = {id(variables[name]) for name in how.origins.values()}
+    if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
+        logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))
