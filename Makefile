@@ -36,7 +36,7 @@ bench: kernels
 
 # Replaces the committed reports. The paper's rows are too many to commit.
 reports: kernels
-	for study in complexity optimality paper; do \
+	for study in complexity field optimality paper; do \
 		rm -rf out/fresh-$$study && $(BIN)/geebench run $$study --out out/fresh-$$study || exit; \
 		rm -rf reports/$$study && mkdir reports/$$study; \
 		cp -R out/fresh-$$study/README.md out/fresh-$$study/report.html out/fresh-$$study/figures reports/$$study; \

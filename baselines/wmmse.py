@@ -66,7 +66,7 @@ def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, 
     """
 
     def total(values: Floats) -> Floats:
-        return np.bincount(owner, values.sum(axis=0), len(budget))
+        return np.asarray(np.bincount(owner, values.sum(axis=0), len(budget)), dtype=float)
 
     low, high = np.zeros(len(budget)), np.sqrt(total(pull * pull) / budget)
     np.minimum(guess, high, out=guess)

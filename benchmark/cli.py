@@ -3,11 +3,13 @@
 import os
 import signal
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from geebench.benchmark.commands.flags import parse_options, with_file_flags
 from geebench.errors import InputError
 
 app = typer.Typer(
@@ -20,17 +22,11 @@ SOLVER = "a name from `geebench list`, or file.py:Class"
 MISTAKE, INTERRUPTED = 2, 130  # exit codes
 
 
-def _setting(text: str) -> Any:
-    return typer.Option(help=text, metavar="X", rich_help_panel="Settings: they supply or override the file's")
-
-
-def _reading(text: str, *names: str) -> Any:
-    return typer.Option(*names, help=text, rich_help_panel="How to read the file")
-
-
 @app.command()
 def run(
-    study: Annotated[str, typer.Argument(help="A built-in study (complexity, optimality, paper) or a TOML file.")],
+    study: Annotated[
+        str, typer.Argument(help="A built-in study (complexity, field, optimality, paper) or a TOML file.")
+    ],
     out: Annotated[Path | None, typer.Option(help="The folder for results and report. Default: out/STUDY.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A few drops, to try the study out.")] = False,
     solver: Annotated[
@@ -74,8 +70,9 @@ def check(
 
 
 @app.command()
+@with_file_flags
 def solve(
-    file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json or .csv")],
+    file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json, .csv or .xlsx")],
     solver: Annotated[str, typer.Option(help=f"The solver: {SOLVER}.")] = "search",
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Repeatable; a solver's option, such as gap=0.001.")
@@ -83,36 +80,55 @@ def solve(
     json: Annotated[bool, typer.Option("--json", help="Print the solution as JSON, and nothing else.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write the solution: .json, .csv, .npz, .mat or .h5.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the allocation: .png, .pdf or .svg.")] = None,
-    noise: Annotated[str | None, _setting("Noise power per subcarrier: W, or with a unit ('-130 dBm').")] = None,
-    p_max: Annotated[str | None, _setting("Each user's budget. Commas separate one value for each user.")] = None,
-    p_circuit: Annotated[str | None, _setting("Each user's circuit power.")] = None,
-    mu: Annotated[str | None, _setting("Amplifier inefficiency. Default 1; 0 maximises the sum rate.")] = None,
-    xi: Annotated[str | None, _setting("Self-interference gain (not a fraction of alpha). Default 0.")] = None,
-    r_min: Annotated[str | None, _setting("Each user's minimum rate, bit/s/Hz. Default 0.")] = None,
-    bandwidth: Annotated[str | None, _setting("Per subcarrier: Hz, or with a unit. Default 1 Hz.")] = None,
-    serving: Annotated[str | None, _setting("Each user's receiver, for K x J x N gains: 0,0,1.")] = None,
-    variable: Annotated[str | None, _reading("The array or group that holds the gains.")] = None,
-    transpose: Annotated[bool, _reading("The rows are transmitters, not receivers.", "--transpose")] = False,
-    db: Annotated[bool, _reading("The gains are in dB.", "--db")] = False,
-    amplitude: Annotated[bool, _reading("They are amplitudes h, perhaps complex: use |h|^2.", "--amplitude")] = False,
-    sparse: Annotated[bool, _reading("A link with no row in a long table has no gain.", "--sparse")] = False,
-    stack: Annotated[str | None, _reading("The axis of the realisations: first or last.")] = None,
-    index_base: Annotated[int | None, _reading("The number of the first receiver in serving: 0 or 1.")] = None,
+    *,
+    keywords: dict[str, Any],
 ) -> None:
     """Solve the network, or the stack of networks, in a file. Exits 1 if the solver fails."""
-    from geebench.benchmark.commands.solve import parse_options, parse_setting, solve_file
+    from geebench.benchmark.commands.solve import solve_file
 
-    given = {"noise": noise, "p_max": p_max, "p_circuit": p_circuit, "mu": mu, "xi": xi, "r_min": r_min}
-    given |= {"bandwidth": bandwidth, "serving": serving}
-    keywords = {name: parse_setting(name, text) for name, text in given.items() if text is not None}
-    keywords |= {"variable": variable, "transpose": transpose, "db": db, "amplitude": amplitude, "sparse": sparse}
-    keywords |= {"stack": stack, "index_base": index_base}
     raise typer.Exit(solve_file(file, keywords, solver, parse_options(option or []), json, out, plot))
+
+
+@app.command()
+def export(
+    scenario: Annotated[str, typer.Argument(help="A scenario from `geebench list`.")],
+    file: Annotated[Path, typer.Argument(help=".mat, .npz, .npy, .h5, .json or .csv")],
+    drops: Annotated[int, typer.Option(min=1, help="How many problems.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, help="The drops are those of a study with this seed.")] = 0,
+    settings: Annotated[
+        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Repeatable; a setting, such as users=20.")
+    ] = None,
+) -> None:
+    """Write a scenario's drops as a stack of problems, for a solver in another language."""
+    from geebench.benchmark.commands.exchange import export_drops
+
+    export_drops(scenario, file, drops, seed, settings or [])
+
+
+@app.command()
+@with_file_flags
+def score(
+    problems: Annotated[Path, typer.Argument(help="A file of problems, such as `geebench export` writes.")],
+    powers: Annotated[Path, typer.Argument(help="Their powers in W: R x K x N, R x K, or MATLAB's K x N x R.")],
+    more: Annotated[list[str] | None, typer.Argument(hidden=True)] = None,
+    against: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: search.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print a list of solutions as JSON, and nothing else.")] = False,
+    out: Annotated[Path | None, typer.Option(help="Write a report in this folder.")] = None,
+    powers_variable: Annotated[str | None, typer.Option(help="The array that holds the powers.")] = None,
+    *,
+    keywords: dict[str, Any],
+) -> None:
+    """Check and score powers that were worked out elsewhere, and compare them with ours."""
+    from geebench.benchmark.commands.exchange import score_powers
+
+    if more and not against:
+        raise InputError(f"score takes two files, but {more[0]!r} follows them; name solvers with --against")
+    score_powers(problems, keywords, powers, powers_variable, [*(against or []), *(more or [])], json, out)
 
 
 @app.command("list")
 def list_() -> None:
-    """List the solvers with their options, and the built-in studies."""
+    """List the solvers with their options, the scenarios and the built-in studies."""
     from geebench.benchmark.commands.catalogue import print_catalogue
 
     print_catalogue()
@@ -122,10 +138,14 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a user's name may not fit the terminal's encoding
         getattr(stream, "reconfigure", dict)(errors="replace")
+    warnings.formatwarning = lambda message, *_, **__: f"geebench: warning: {message}\n"
     try:
         code = app(sys.argv[1:] or ["--help"], prog_name="geebench", standalone_mode=False)
-    except (KeyboardInterrupt, typer.Abort):
+    except (KeyboardInterrupt, typer.Abort) as ending:
         code = INTERRUPTED
+        if isinstance(ending.__context__, EOFError):  # Typer takes any such error for the user's Ctrl-D
+            print(f"geebench: a file ended too soon ({ending.__context__})", file=sys.stderr)
+            code = MISTAKE
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         code = INTERRUPTED

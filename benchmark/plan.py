@@ -1,16 +1,19 @@
 """From a study to series of runs, each with a record of all that its results depend on."""
 
 import hashlib
-import inspect
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from geebench import registry, scenarios
-from geebench.benchmark.study import FILES, SCENARIOS, Entry, Part, Point, Study
-from geebench.problem import arrays_of
+from geebench import registry
+from geebench.benchmark.study import FILES, Entry, Part, Point, Study, defaults_of
+from geebench.network import head_of
+from geebench.packing import GEE
+from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
-from geebench.sources import source_digest
+from geebench.sources import source_digest, version_1_digest
+
+VERSION_1_LENGTH = 12
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,11 @@ class Series:
     solver: dict[str, Any]  # what decides the solver's answers
 
 
-def code_digest(kind: type[Solver]) -> str:
-    """Of the solver's own code and that of its base classes."""
+def code_digest(kind: type[Solver], version_1: bool = False) -> str:
+    """Of the solver's own code and that of its base classes. Version 1 of the results had shorter digests."""
     modules = dict.fromkeys(base.__module__ for base in kind.__mro__ if issubclass(base, Solver) and base is not Solver)
-    return hashlib.sha256("".join(map(source_digest, modules)).encode()).hexdigest()[:12]
+    digests = "".join(map(version_1_digest if version_1 else source_digest, modules))
+    return hashlib.sha256(digests.encode()).hexdigest()[: VERSION_1_LENGTH if version_1 else 16]
 
 
 def series_of(study: Study) -> Iterator[Series]:
@@ -50,9 +54,15 @@ def series_of(study: Study) -> Iterator[Series]:
 def _problem_record(part: Part) -> dict[str, Any]:
     record = {"scenario": part.scenario, "axes": sorted(part.sweep), "time_limit": part.time_limit}
     if part.scenario == FILES:
-        return record | {
-            "data": [hashlib.sha256(arrays_of(problem).block.data).hexdigest()[:12] for problem in part.problems]
-        }
-    parameters = inspect.signature(SCENARIOS[part.scenario]).parameters
-    settings = {name: part.settings.get(name, p.default) for name, p in parameters.items() if name not in part.sweep}
-    return record | settings | {"seed": part.seed, "code": source_digest(scenarios.__name__)}
+        return record | {"data": list(map(_data_digest, part.problems))}
+    # A seeded scenario draws the same drop in every release, so its code is no part of the record.
+    settings = defaults_of(part.scenario) | part.settings
+    return record | {name: value for name, value in settings.items() if name not in part.sweep} | {"seed": part.seed}
+
+
+def _data_digest(problem: Problem) -> str:
+    """A problem of the paper is known by its block's head, as in version 1."""
+    block = arrays_of(problem).block
+    plain = problem.objective == GEE and (problem.weights == 1).all() and not problem.downlink
+    plain = plain and problem.p_cap is None and problem.p_group is None
+    return hashlib.sha256((head_of(block) if plain else block).data).hexdigest()[:12]

@@ -4,7 +4,7 @@ import math
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from functools import cache
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from geebench.solver import options_of
 from geebench.sources import source_files
 
 LARGEST_BATCH = 4000  # drops
+TURNS = 10
 BATCH_BYTES = 2**22  # of problems from files
 ATTEMPTS = 3  # at a batch that a cluster loses
 RECOUNT = 5.0  # seconds between counts of a cluster's workers
@@ -42,15 +43,25 @@ class Outlook(NamedTuple):
 
 def prepare(store: Store, study: Study, rerun_changed: bool = False) -> Outlook:
     wanted = list(series_of(study))
-    backlog: deque[Backlog] = deque()
+    cases: dict[tuple[str, str], list[Backlog]] = {}
     for key, series in zip(store.begin(study, wanted, rerun_changed), wanted, strict=True):
         done = store.done(key)
         drops = [drop for drop in range(series.drops) if drop not in done] if done else range(series.drops)
         if drops:
-            backlog.append(Backlog(key, series, drops))
+            cases.setdefault((series.part.name, repr(series.point)), []).append(Backlog(key, series, drops))
+    backlog = deque(item for rivals in cases.values() for item in _interleaved(rivals))
     missing = sum(len(item.drops) for item in backlog)
     stored = sum(series.drops for series in wanted) - missing
     return Outlook(backlog, missing, stored, sum(series["runs"] for series in store.live_series()) - stored)
+
+
+def _interleaved(rivals: list[Backlog]) -> Iterator[Backlog]:
+    """The solvers of one case take turns, so that a slow spell of the machine falls on all of them."""
+    turns = TURNS if len(rivals) > 1 else 1
+    for turn in range(turns):
+        for item in rivals:
+            if drops := item.drops[len(item.drops) * turn // turns : len(item.drops) * (turn + 1) // turns]:
+                yield item._replace(drops=drops)
 
 
 def execute(
@@ -115,6 +126,7 @@ def _batch(item: Backlog, seconds: float) -> Batch:
         time_limit=part.time_limit,
         watches_clock="time_limit" in options_of(registry.find(spec)),
         seconds=seconds,
+        repeats=part.repeats,
     )
 
 

@@ -23,12 +23,21 @@ from geebench.errors import InputError
 from geebench.solution import Status
 
 ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "NUMBA_NUM_THREADS",
+        "RAYON_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+    ),
+    "1",
 )
 # Seconds.
 LOADING = 300.0  # to start a worker and import a solver, or to compile a kernel
 FIRST_CALL = 8.0  # more for a solver's first warm-up, in which it may import or build things
 GRACE = 0.5
+OVERRUN = 1.0  # more for a solver that minds the time itself
 IDLE = 30.0  # after which a worker that no one has closed goes
 TICK = 0.05
 
@@ -72,7 +81,7 @@ class Sandbox:
     def run(self, batch: Batch, patient: bool) -> tuple[list[Run], bool]:
         """The runs of the batch's first drops, and whether the worker lives."""
         assert self.process.stdin and self.process.stdout
-        allowed = batch.time_limit * 1.5 + 2 if batch.watches_clock else batch.time_limit + GRACE
+        allowed = batch.time_limit + GRACE + (OVERRUN if batch.watches_clock else 0.0)
         runs: list[Run] = []
         began, compiling, left = math.nan, 0, 0.0
         self.deadline = time.monotonic() + LOADING
@@ -99,7 +108,8 @@ class Sandbox:
             self.process.wait(1)
         self.close()
         if len(runs) < len(batch.drops):
-            runs.append(self.casualty(batch, batch.drops[len(runs)], time.monotonic() - began))
+            seconds = time.monotonic() - began  # a warm-up's extra patience is no part of a run's time
+            runs.append(self.casualty(batch, batch.drops[len(runs)], min(seconds, allowed)))
         return runs, False
 
     def casualty(self, batch: Batch, drop: int, seconds: float) -> Run:

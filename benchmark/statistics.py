@@ -1,6 +1,11 @@
-"""Estimates with 95% confidence intervals, and the verdicts that follow from them."""
+"""Estimates with 95% confidence intervals, and the verdicts that follow from them.
+
+The drop is the unit of chance. All the settings of a study share their drops, so the rows of one drop are taken or left
+together.
+"""
 
 import math
+from collections.abc import Callable
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -10,6 +15,8 @@ from scipy import special
 
 TIME_SHIFT = 1e-5  # seconds; below the fastest solver's time, so that it damps only the clock's noise
 LINEAR = 1.15  # the largest exponent that counts as linear
+MOST_GROUPS = 1000  # the jackknife leaves drops out in at most this many groups
+LEAST_DROPS = 5  # for an interval
 
 
 class Estimate(NamedTuple):
@@ -35,26 +42,27 @@ class Verdict(StrEnum):
 
 
 def _around(value: float, error: float, freedom: int) -> Estimate:
-    half = float(special.stdtrit(freedom, 0.975)) * error if freedom > 0 else math.nan
+    half = float(special.stdtrit(freedom, 0.975)) * error if freedom >= LEAST_DROPS - 1 else math.nan
     return Estimate(value, value - half, value + half)
 
 
-def _finite(values: ArrayLike) -> np.ndarray:
-    array = np.asarray(values, dtype=float)
-    return array[np.isfinite(array)]
-
-
-def mean(values: ArrayLike) -> Estimate:
-    """Student's interval. Missing values are left out."""
-    x = _finite(values)
-    if not len(x):
+def mean(values: ArrayLike, drops: ArrayLike | None = None) -> Estimate:
+    """Student's interval, over the `drops` that the values belong to, or over the values if each has its own. Missing
+    values are left out."""
+    x = np.asarray(values, dtype=float)
+    known = np.isfinite(x)
+    if not known.any():
         return UNKNOWN
-    return _around(float(x.mean()), float(x.std(ddof=1)) / math.sqrt(len(x)) if len(x) > 1 else 0.0, len(x) - 1)
+    drop = np.arange(known.sum()) if drops is None else np.unique(np.asarray(drops)[known], return_inverse=True)[1]
+    average, count = float(x[known].mean()), int(drop.max()) + 1
+    deviation = np.bincount(drop, x[known] - average) / known.sum()
+    return _around(average, math.sqrt(deviation @ deviation * count / max(count - 1, 1)), count - 1)
 
 
-def geometric_mean(values: ArrayLike, shift: float = 0.0) -> Estimate:
-    x = _finite(values) + shift
-    return Estimate(*(float(np.exp(min(end, 700.0))) - shift for end in mean(np.log(x[x > 0]))))
+def geometric_mean(values: ArrayLike, shift: float = 0.0, drops: ArrayLike | None = None) -> Estimate:
+    x = np.asarray(values, dtype=float) + shift
+    logarithms = np.log(np.where(x > 0, x, np.nan))
+    return Estimate(*(float(np.exp(min(end, 700.0))) - shift for end in mean(logarithms, drops)))
 
 
 def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Estimate:
@@ -67,16 +75,36 @@ def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Estimate:
     return Estimate(*(ratio + end for end in mean((a[both] - ratio * b[both]) / b[both].mean())))
 
 
-def exponent(sizes: ArrayLike, values: ArrayLike) -> Estimate:
-    """The slope of log(value) on log(size), by least squares. It needs three sizes."""
-    x, y = np.asarray(sizes, dtype=float), np.asarray(values, dtype=float)
+def over_sizes(
+    statistic: Callable[[np.ndarray, np.ndarray], float], sizes: ArrayLike, values: ArrayLike, drops: ArrayLike
+) -> Estimate:
+    """A statistic of the sizes and the geometric mean value at each, with the jackknife's interval: each drop is left
+    out in turn. It needs three sizes."""
+    y = np.asarray(values, dtype=float)
     usable = np.isfinite(y) & (y > 0)
-    if len(set(x[usable])) < 3:
+    levels, level = np.unique(np.asarray(sizes, dtype=float)[usable], return_inverse=True)
+    if len(levels) < 3:
         return UNKNOWN
-    x, y = np.log(x[usable]), np.log(y[usable])
-    x, y = x - x.mean(), y - y.mean()
-    slope = float(x @ y / (x @ x))
-    return _around(slope, math.sqrt(((y - slope * x) ** 2).sum() / (len(x) - 2) / (x @ x)), len(x) - 2)
+    drop = np.unique(np.asarray(drops)[usable], return_inverse=True)[1] % MOST_GROUPS
+    count = int(drop.max()) + 1
+    sums, counts = np.zeros((2, count, len(levels)))
+    np.add.at(sums, (drop, level), np.log(y[usable]))
+    np.add.at(counts, (drop, level), 1)
+    with np.errstate(all="ignore"):
+        whole = statistic(levels, np.exp(sums.sum(axis=0) / counts.sum(axis=0)))
+        rest = np.exp((sums.sum(axis=0) - sums) / (counts.sum(axis=0) - counts))
+        error = math.sqrt((count - 1) * np.var([statistic(levels, means) for means in rest]))
+    return _around(float(whole), error, count - 1)
+
+
+def exponent(sizes: ArrayLike, values: ArrayLike, drops: ArrayLike) -> Estimate:
+    """The slope of log(value) on log(size), by least squares."""
+
+    def slope(levels: np.ndarray, means: np.ndarray) -> float:
+        x = np.log(levels) - np.log(levels).mean()
+        return float(x @ np.log(means) / (x @ x))
+
+    return over_sizes(slope, sizes, values, drops)
 
 
 def within(estimate: Estimate, least: float = -math.inf, most: float = math.inf) -> Verdict:

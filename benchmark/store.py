@@ -1,20 +1,28 @@
 """A study's results in SQLite, which keeps them whole through a kill or a full disk. Nothing is ever deleted."""
 
+import errno
 import json
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import sys
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock, Timeout
 
-from geebench.benchmark.plan import Series
+from geebench import registry
+from geebench.benchmark.plan import VERSION_1_LENGTH, Series, code_digest
 from geebench.benchmark.study import Study
 from geebench.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+REFUSED = "refused"  # as a run's status: the solver does not take this problem
+BUSY_SECONDS = 1.0  # between two looks at whether a reader has let go, and so between two chances for Ctrl-C
+T = TypeVar("T")
+NO_LOCKS = "Locks do not work on this file system, as on some network drives; use an --out on a local disk"
 STORE = "results.sqlite"
 OUTPUTS = ("results.csv", "report.html", "README.md")
 
@@ -30,9 +38,17 @@ CREATE TABLE series (
 CREATE TABLE runs (
     series INTEGER REFERENCES series, environment INTEGER REFERENCES environments, "drop" INTEGER,
     status TEXT, runtime REAL, message TEXT, users INTEGER, subcarriers INTEGER, gee REAL, sum_rate REAL,
-    satisfied REAL, iterations INTEGER, upper_bound REAL, counts TEXT, history TEXT,
+    satisfied REAL, iterations INTEGER, upper_bound REAL, counts TEXT, history TEXT, value REAL,
     PRIMARY KEY (series, "drop")) WITHOUT ROWID;
 PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+# In version 1 the objective was the GEE. Its records are brought up to date by `Store.adopt_version_1`.
+FROM_VERSION_1 = """
+BEGIN;
+ALTER TABLE runs ADD COLUMN value REAL;
+UPDATE runs SET value = gee;
+PRAGMA user_version = 2;
 COMMIT;
 """
 
@@ -50,7 +66,8 @@ class Run(NamedTuple):
     iterations: int | None = None
     upper_bound: float | None = None
     counts: str | None = None  # JSON
-    history: str | None = None  # JSON: [iterations, GEEs]
+    history: str | None = None  # JSON: [iterations, values]
+    value: float | None = None
 
 
 def _json(value: Any) -> str:
@@ -81,6 +98,58 @@ class Store:
 
     def begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
         """Record the study, and return the ids of its series. Results that it contradicts stop it, or are set aside."""
+        self.patiently(lambda: self.adopt_version_1(wanted))
+        return self.patiently(lambda: self._begin(study, wanted, rerun_changed))
+
+    def patiently(self, write: Callable[[], T]) -> T:
+        """Someone who is reading the file holds up a write, but does not end the study."""
+        told = False
+        while True:
+            try:
+                return write()
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
+                    raise
+                self.connection.rollback()
+                if not told:
+                    print(f"geebench: waiting for another program to finish with {STORE}", file=sys.stderr, flush=True)
+                told = True
+
+    def adopt_version_1(self, wanted: list[Series]) -> None:
+        """Give series that version 1 stored the records of today, where they mean the same.
+
+        Its digests of code depend on the version of Python. If that has changed they cannot be checked, and those of
+        solvers other than ours are taken on trust, with a notice.
+        """
+        db, today = self.connection, {(s.part.name, s.entry.label): s for s in wanted}
+        records = {key: json.loads(text) for key, text in db.execute("SELECT * FROM records")}
+        pythons = {
+            json.loads(text).get("python", "").rpartition(".")[0]
+            for _, text in db.execute("SELECT * FROM environments")
+        }
+        upgraded = bool(pythons - {"{}.{}".format(*sys.version_info)})
+        with db:
+            for part, label, old, solver in db.execute(
+                "SELECT DISTINCT part, label, problems, solver FROM series"
+            ).fetchall():
+                problems, record = {k: v for k, v in records[old].items() if k != "code"}, dict(records[solver])
+                if len(record["code"]) == VERSION_1_LENGTH and (series := today.get((part, label))):
+                    kind = registry.find(series.entry.spec)
+                    same = record["code"] == code_digest(kind, version_1=True)
+                    if not same and upgraded and not kind.__module__.startswith("geebench."):
+                        same = True
+                        print(f"geebench: {label}'s stored runs are from another Python, so a change to its code would "
+                              "not be noticed this once", file=sys.stderr)  # fmt: skip
+                    record["code"] = series.solver["code"] if same else record["code"]
+                if (problems, record) != (records[old], records[solver]):
+                    new = self._id_of("records", problems), self._id_of("records", record)
+                    where = "part = ? AND label = ? AND problems = ? AND solver = ?"
+                    db.execute(
+                        f"UPDATE OR IGNORE series SET problems = ?, solver = ? WHERE {where}",
+                        (*new, part, label, old, solver),
+                    )
+
+    def _begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
         changed = _changes(self.live_series(), wanted, {part.name for part in study.parts})
         reasons = list(dict.fromkeys(reason for stored, reason in changed if stored["runs"]))
         if reasons and not rerun_changed:
@@ -107,6 +176,9 @@ class Store:
         return {drop for (drop,) in self.connection.execute('SELECT "drop" FROM runs WHERE series = ?', (series,))}
 
     def add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
+        self.patiently(lambda: self._add(series, environment, runs))
+
+    def _add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
         with self.connection as db:
             place = self._id_of("environments", environment)
             marks = ", ".join("?" * (2 + len(Run._fields)))
@@ -145,18 +217,66 @@ def opened(folder: Path, create: bool = False) -> Iterator[Store]:
         for name in OUTPUTS:
             if (folder / name).exists():
                 raise InputError(f"{folder / name} would be overwritten, and is not from a run here; use another --out")
+    folder.mkdir(parents=True, exist_ok=True)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / ".lock", timeout=0), closing(sqlite3.connect(path)) as connection:
-            version = connection.execute("PRAGMA user_version").fetchone()[0]
-            if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-                connection.executescript(SCHEMA)
-            elif version != FORMAT_VERSION:
-                raise InputError(f"{path} has format version {version}; this geebench reads {FORMAT_VERSION}")
-            yield Store(connection)
-    except Timeout:
-        raise InputError(f"another geebench is at work in {folder}; wait for it, or use another --out") from None
+        with _locked(folder), closing(sqlite3.connect(path, timeout=BUSY_SECONDS)) as connection:
+            store = Store(connection)
+            store.patiently(lambda: _prepare(connection, path))
+            try:
+                yield store
+            finally:
+                with suppress(sqlite3.Error):  # one plain file again, unless a reader is still there
+                    connection.execute("PRAGMA journal_mode = DELETE")
     except sqlite3.OperationalError as error:
-        raise InputError(f"cannot write {path}: {error}. Free some space, and the same command goes on") from error
+        no_locks = error.sqlite_errorname.endswith(("LOCK", "PROTOCOL"))
+        cure = NO_LOCKS if no_locks else "Free some space or mend the permissions, and the same command goes on"
+        raise InputError(f"cannot write {path}: {error}. {cure}") from error
     except sqlite3.DatabaseError as error:
         raise InputError(f"cannot read {path}: {error}") from error
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        if _locks_work(folder):
+            raise InputError(f"another geebench is at work in {folder}; wait for it, or use another --out") from None
+        raise InputError(f"cannot lock {folder}. {NO_LOCKS}") from error
+    except (NotImplementedError, OSError) as error:
+        if isinstance(error, PermissionError) or getattr(error, "errno", None) in (errno.EROFS, errno.ENOSPC):
+            raise
+        raise InputError(f"cannot lock {folder}. {NO_LOCKS}") from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _locks_work(folder: Path) -> bool:
+    """Some versions of filelock report any failure as a lock that is taken, so try one that no one can hold."""
+    path = folder / f".lock-{uuid.uuid4().hex}"
+    try:
+        with FileLock(path, timeout=0):
+            return True
+    except (NotImplementedError, OSError):
+        return False
+    finally:
+        path.unlink(missing_ok=True)
+
+
+def _prepare(connection: sqlite3.Connection, path: Path) -> None:
+    version = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        connection.executescript(SCHEMA)
+    elif version == 1:
+        connection.executescript(FROM_VERSION_1)
+    elif version != FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}")
+    # With a write-ahead log, readers hold up no one. Where the file system cannot keep one, `patiently` waits for them.
+    try:
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA wal_autocheckpoint = 32")
+    except sqlite3.OperationalError:
+        connection.rollback()

@@ -1,5 +1,6 @@
 """A study once it has been read and checked: what to run, on which problems."""
 
+import inspect
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -7,10 +8,12 @@ from typing import Any
 
 from geebench import scenarios
 from geebench.problem import Problem
+from geebench.scenarios.settings import Terms
 
 Point = dict[str, Any]  # a value for each axis
 FILES = "files"  # as a scenario's name: the problems come from files
-SCENARIOS: dict[str, Callable[..., Problem]] = {"uplink": scenarios.uplink, "massive_mimo": scenarios.massive_mimo}
+SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
+TERMS = tuple(Terms.__annotations__)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,7 @@ class Part:
     seed: int
     time_limit: float
     problems: list[Problem] = field(default_factory=list)  # from files, one for each drop
+    repeats: int = 1  # the most timings of a short run
 
     def points(self) -> Iterator[Point]:
         for values in itertools.product(*self.sweep.values()):
@@ -58,6 +62,12 @@ class Study:
     quick: bool
     parts: list[Part]
     source: str  # the file's text
+
+
+def defaults_of(scenario: str) -> dict[str, Any]:
+    """The scenario's own settings. It also takes TERMS."""
+    parameters = inspect.signature(SCENARIOS[scenario]).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "seed"}
 
 
 def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: Problem | None = None) -> Problem:

@@ -1,7 +1,6 @@
 """Reading a study from TOML. Every mistake is found here, before any work starts."""
 
 import glob
-import inspect
 import math
 import tomllib
 from collections.abc import Iterable, Sequence
@@ -10,23 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from geebench import registry
-from geebench.benchmark.study import FILES, SCENARIOS, Entry, Part, Study, draw
+from geebench.benchmark.study import FILES, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
 from geebench.errors import InputError, unknown
-from geebench.files.loading import listed, load
+from geebench.files.loading import KEYWORDS, listed, load
 from geebench.files.text import UNREADABLE, read_text
 from geebench.problem import SETTINGS, Problem
 from geebench.solver import options_of
 from geebench.units import UNITS_OF, in_si
 from geebench.validation import real_number, whole_number
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks only keys that have defaults
 BUILT_IN = Path(__file__).parent / "studies"
-REPORTS = ("complexity", "optimality", "paper")
-PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "quick")
+REPORTS = ("complexity", "field", "optimality", "paper")
+PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")
 ENTRY_KEYS = ("name", "label", "drops", "up_to", "options")
-READING = ("variable", "transpose", "db", "amplitude", "sparse", "stack", "index_base", "serving")
-DROPS, QUICK_DROPS, TIME_LIMIT = 20, 3, 60.0
+READING = (*KEYWORDS, "serving")
+DROPS, QUICK_DROPS, TIME_LIMIT, REPEATS = 20, 3, 60.0, 3
 MOST_POINTS, MOST_RUNS = 100_000, 10**9
 
 
@@ -73,15 +72,15 @@ def _list(value: Any) -> list[Any]:
 
 def _study(path: Path, source: str, quick: bool) -> Study:
     top = tomllib.loads(source)
-    if top.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise InputError(f"format_version is {top['format_version']!r}; this geebench reads {FORMAT_VERSION}")
+    if top.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"format_version is {top['format_version']!r}; this geebench reads up to {FORMAT_VERSION}")
     _table("the study", top, STUDY_KEYS)
     parts = []
     for own in _list(top.get("parts", {"name": "main"})):
         _table("a part", own, (*PART_KEYS, "name"))
         table = top | own
         table["scenario"] = _scenario(top) | _scenario(own)
-        faster = _table("quick", table.get("quick", {}), ("drops", "sweep", "solvers"))
+        faster = _table("quick", table.get("quick", {}), ("drops", "sweep", "solvers", "time_limit"))
         if quick:
             table |= faster | {"sweep": table.get("sweep", {}) | _table("quick.sweep", faster.get("sweep", {}))}
         part = _part(_text("a part's name", own.get("name")), table, path.parent)
@@ -118,7 +117,7 @@ def _part(name: str, table: dict[str, Any], folder: Path) -> Part:
     if scenario == FILES:
         axes, keys = [*SETTINGS], [*SETTINGS, *READING, FILES]
     else:
-        axes = keys = [key for key in inspect.signature(SCENARIOS[scenario]).parameters if key != "seed"]
+        axes = keys = [*defaults_of(scenario), *TERMS]
     for key in given.keys() & PART_KEYS:
         raise InputError(f"{key} is under [scenario]; it belongs above the first table")
     settings = {key: _in_si(key, value) for key, value in _table("scenario", given, [*keys, "name"]).items()}
@@ -141,7 +140,7 @@ def _part(name: str, table: dict[str, Any], folder: Path) -> Part:
     seed = whole_number("seed", table.get("seed", 0), 0)
     time_limit = real_number("time_limit", in_si("time_limit", table.get("time_limit", TIME_LIMIT)))
     part = Part(name, scenario, settings, sweep, frozenset(sweep.keys() - axes), entries, drops, seed, time_limit,
-                problems)  # fmt: skip
+                problems, whole_number("repeats", table.get("repeats", REPEATS)))  # fmt: skip
     _try_out(part)
     return part
 

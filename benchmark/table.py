@@ -1,14 +1,14 @@
 """Stored results as one table, a row per run. Statistics and figures read nothing else."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.store import FORMAT_VERSION, Run, Store
+from geebench.benchmark.store import FORMAT_VERSION, REFUSED, Run, Store
 from geebench.errors import InputError
 from geebench.files.atomic import replacing
 from geebench.solution import Status
@@ -16,7 +16,7 @@ from geebench.solution import Status
 PROBLEM = ["case", "drop"]  # the columns that name a problem; a case is one point of one part
 SUCCESSES = (Status.CONVERGED, Status.OPTIMAL)
 INTERNAL = ("case", "series", "environment", "history", "best", "bound", "success", "valid", "limit")
-RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations")
+RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Results:
     axes: dict[str, list[str]]  # by part
     series: list[dict[str, Any]]
     environments: list[dict[str, str]]
+    refusals: list[str] = field(default_factory=list)  # a sentence for each solver that did not take some problems
 
     def part(self, name: str) -> pd.DataFrame:
         return self.runs[self.runs["part"] == name]
@@ -47,13 +48,18 @@ def read_results(store: Store) -> Results:
         [
             {**s["point"], "part": s["part"], "solver": s["label"], "limit": s["problems"]["time_limit"],
              "case": cases.setdefault(json.dumps([s["part"], s["point"]]), len(cases))}
-            | {name: s["problems"][name] for name in _all_axes(axes) if name in s["problems"]}
+            | {name: _cell(s["problems"][name]) for name in _all_axes(axes) if name in s["problems"]}
             for s in series
         ],
         index=[s["id"] for s in series],
     )  # fmt: skip
     runs = runs.join(about.drop(columns=["users", "subcarriers"], errors="ignore"), on="series")
-    numbers = ["gee", "sum_rate", "satisfied", "iterations", "upper_bound"]
+    refused, runs = runs[runs["status"] == REFUSED], runs[runs["status"] != REFUSED].reset_index(drop=True)
+    refusals = [
+        f"{label} was not run on {len(own):,} problems: {own['message'].iloc[0]}."
+        for label, own in refused.groupby("solver", sort=False)
+    ]
+    numbers = ["gee", "value", "sum_rate", "satisfied", "iterations", "upper_bound"]
     runs[numbers] = runs[numbers].astype(float)
     counted = runs.pop("counts").dropna()
     counts = pd.DataFrame([json.loads(text) for text in counted], index=counted.index)
@@ -61,7 +67,18 @@ def read_results(store: Store) -> Results:
     runs = runs.join(counts.rename(columns=lambda name: f"counts.{name}" if name in taken else name))
     used = set(runs["environment"])
     environments = [json.loads(text) for key, text in db.execute("SELECT * FROM environments") if key in used]
-    return Results(_paired(runs, study["reference"]), study, axes, series, environments)
+    return Results(_paired(runs, study["reference"]), study, axes, series, environments, refusals)
+
+
+def _cell(setting: Any) -> Any:
+    return json.dumps(setting) if isinstance(setting, list) else setting
+
+
+def objective_of(runs: pd.DataFrame) -> str:
+    """What to call the runs' values."""
+    scored = runs[runs["value"] > 0]
+    is_gee = scored["value"] == scored["gee"]
+    return "GEE" if is_gee.all() else "value" if is_gee.any() else "sum rate"
 
 
 def _all_axes(axes: dict[str, list[str]]) -> list[str]:
@@ -69,16 +86,16 @@ def _all_axes(axes: dict[str, list[str]]) -> list[str]:
 
 
 def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Adds what each run is compared with on its own problem: the best GEE known, the least bound, the reference."""
+    """Adds what each run is compared with on its own problem: the best value known, the least bound, the reference."""
     runs["valid"] = runs["satisfied"] == 1
     runs["success"] = runs["valid"] & runs["status"].isin(SUCCESSES)
     problems = [runs[name] for name in PROBLEM]
-    runs["best"] = runs["gee"].where(runs["valid"]).groupby(problems).transform("max")
+    runs["best"] = runs["value"].where(runs["valid"]).groupby(problems).transform("max")
     runs["bound"] = runs["upper_bound"].where(runs["upper_bound"] >= runs["best"]).groupby(problems).transform("min")
     is_reference = runs["solver"] == reference
-    yardstick = runs["gee"].where(is_reference & runs["success"]).groupby(problems).transform("max")
+    yardstick = runs["value"].where(is_reference & runs["success"]).groupby(problems).transform("max")
     yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])
-    runs["efficiency"] = (runs["gee"] / yardstick).replace(np.inf, np.nan)
+    runs["efficiency"] = (runs["value"] / yardstick).replace(np.inf, np.nan)
     return runs
 
 

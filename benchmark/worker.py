@@ -5,6 +5,7 @@ import math
 import os
 import pickle
 import random
+import statistics
 import sys
 import tempfile
 import time
@@ -18,9 +19,9 @@ import numpy as np
 
 from geebench import registry, scenarios, solve
 from geebench.benchmark.plan import code_digest
-from geebench.benchmark.store import Run
+from geebench.benchmark.store import REFUSED, Run
 from geebench.benchmark.study import draw
-from geebench.errors import InputError, describe
+from geebench.errors import InputError, Refusal, describe
 from geebench.problem import Problem
 from geebench.solution import Solution, Status
 from geebench.solver import Solver, options_of
@@ -28,12 +29,11 @@ from geebench.solver import Solver, options_of
 # Messages other than a Run. FATAL comes with its cause.
 WARMING, RUNNING, COMPILING, COMPILED, DONE, FATAL = "warming", "running", "compiling", "compiled", "done", "fatal"
 HISTORY_DROPS, HISTORY_POINTS = 20, 40  # enough for a convergence curve
-QUICK_RUN = 0.02  # seconds; a series' first run, if shorter, is mostly cold caches and is repeated for this long
-MOST_REPEATS = 10
+SHORT = 0.1  # seconds; a run is timed again while all its timings together are shorter
 LONGEST_MESSAGE = 500
 # Between them these reach every kernel: slack budgets, binding ones, and binding rates.
 SMALL: list[dict[str, Any]] = [
-    {"users": 4, "subcarriers": 2, "receivers": 2} | more for more in ({}, {"p_max": 1e-6}, {"r_min": 0.5})
+    {"users": 4, "subcarriers": 2, "receivers": 2} | more for more in ({}, {"p_max": 1e-6}, {"r_min": 2.0})
 ]
 BRIEF = {"max_iterations": 3, "time_limit": 1.0}
 
@@ -55,6 +55,7 @@ class Batch:
     time_limit: float
     watches_clock: bool  # the solver takes a time limit, and so stops itself
     seconds: float  # no run starts after this long; the rest of the drops go back
+    repeats: int
 
 
 class Worker:
@@ -111,19 +112,28 @@ class Worker:
             if drop == batch.drops[0]:
                 self.warm_up(kind, options, problem, ours)
                 began = time.perf_counter()
-            compilations = self.compilations
-            run = measured(kind, options, problem, drop, ours)
-            quick = batch.series not in self.warm and run.runtime < QUICK_RUN
-            repeats = min(int(QUICK_RUN / run.runtime), MOST_REPEATS) if quick else 0
-            for _ in range(max(repeats, self.compilations > compilations)):
-                self.send(RUNNING)
-                run = measured(kind, options, problem, drop, ours)
-            self.warm.add(batch.series)
-            if run.runtime > batch.time_limit and not batch.watches_clock and run.status != Status.FAILED:
+            run = self.timed(
+                kind, options, problem, drop, ours, batch.repeats + (drop == batch.drops[0])
+            )  # caches are cold
+            if run.runtime > batch.time_limit and run.status != Status.FAILED:
                 run = run._replace(status=str(Status.TIME_LIMIT))
             self.send(tuple(run))
             if time.perf_counter() - began > batch.seconds:
                 break
+
+    def timed(
+        self, kind: type[Solver], options: dict[str, Any], problem: Problem, drop: int, ours: bool, repeats: int
+    ) -> Run:
+        """A run, with the median of its timings. One in which Numba compiled does not count."""
+        times: list[float] = []
+        for attempt in range(repeats + 1):
+            compilations = self.compilations
+            run = measured(kind, options, problem, drop, ours)
+            times += [run.runtime] * (self.compilations == compilations or attempt > 0)
+            if len(times) == repeats or sum(times) > SHORT or run.status in (Status.FAILED, REFUSED):
+                break
+            self.send(RUNNING)
+        return run._replace(runtime=statistics.median_low(times or [run.runtime]))
 
     def warm_up(self, kind: type[Solver], options: dict[str, Any], problem: Problem, ours: bool) -> None:
         """Our solvers meet small problems that reach all their kernels. Others meet the first problem, untimed."""
@@ -148,6 +158,8 @@ def measured(kind: type[Solver], options: dict[str, Any], problem: Problem, drop
     try:
         solution = solve(problem, kind, **options)
         return _run_of(solution, drop, time.perf_counter() - began)
+    except Refusal as error:
+        return Run(drop, REFUSED, 0.0, _text(error), *problem.shape)
     except BaseException as error:
         return Run(drop, str(Status.FAILED), time.perf_counter() - began, _text(describe(error)), *problem.shape)
 
@@ -167,7 +179,7 @@ def _run_of(solution: Solution, drop: int, runtime: float) -> Run:
     rate, satisfied = sum(solution.rates.tolist()), sum(solution.satisfied.tolist()) / K
     iterations = min(max(int(solution.iterations), 0), 2**62)
     return Run(drop, str(solution.status), runtime, _text(solution.message), K, N, float(solution.gee), rate, satisfied,
-               iterations, bound, counts, history)  # fmt: skip
+               iterations, bound, counts, history, float(solution.value))  # fmt: skip
 
 
 def main() -> None:

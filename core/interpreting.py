@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from importlib import import_module
 from types import SimpleNamespace
 from typing import Any, TypeVar
 
@@ -23,6 +24,7 @@ PATIENCE = 10.0  # seconds, after which compiling is the quicker way
 
 def without_waiting(work: Callable[[], T]) -> T:
     """`work()` with kernels from the cache; else as Python; else, if that is slow or goes wrong, compiled."""
+    import_module("geebench.scoring")  # or it would be loaded too late to be swapped
     with suppress(NotCompiled):
         ForgivingCache.may_compile = False
         try:

@@ -10,6 +10,7 @@ from geebench.errors import InputError, unknown
 from geebench.validation import Floats, Ints, real_array, shaped
 
 GEE, SUM_RATE = OBJECTIVES = ("gee", "sum-rate")
+WORDS = {GEE: ("GEE", "bit/J"), SUM_RATE: ("sum rate", "bit/s")}
 
 
 class Links(NamedTuple):

@@ -176,7 +176,7 @@ def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float
     measure_many(answers.blocks, answers.power, values, rates, satisfied)
     plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
     gees = values.tolist()
-    for i in np.flatnonzero(answers.blocks[:, 4] == 1):
+    for i in np.flatnonzero(answers.blocks[:, 4] == 1).tolist():
         gees[i] = gee_of(problems[i], answers.power[i], gees[i])
     rows = zip(answers.power, rates, gees, satisfied, answers.iterations.tolist(), answers.history, values.tolist(),
                plain.tolist(), strict=True)  # fmt: skip

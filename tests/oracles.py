@@ -13,7 +13,7 @@ import geebench
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
-SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "full-power", "pricing", "search", "global"]
+SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "wmmse", "full-power", "pricing", "search", "global"]
 
 
 def rates_of(problem, power):
@@ -27,6 +27,44 @@ def gee_of(problem, power):
     return problem.bandwidth * rates_of(problem, power).sum(axis=-1) / consumed
 
 
+def value_of(problem, power):
+    """The objective."""
+    consumed = problem.p_circuit.sum() + (problem.mu * power).sum(axis=(-2, -1)) if problem.objective == "gee" else 1
+    return problem.bandwidth * (rates_of(problem, power) @ problem.weights) / consumed
+
+
+def within_limits(problem, power):
+    """Powers of shape (..., K, N), cut to the mask and scaled into every budget."""
+    power = power if problem.p_cap is None else np.minimum(power, problem.p_cap)
+    power = power / np.maximum(power.sum(axis=-1) / np.maximum(problem.p_max, 1e-300), 1)[..., None]
+    if problem.group is None:
+        return power
+    spent = power.sum(axis=-1) @ (problem.group[:, None] == problem.group)
+    return power / np.maximum(spent / np.maximum(problem.p_group[problem.group], 1e-300), 1)[..., None]
+
+
+def planted(problem, seed, share):
+    """The problem with minimum rates that hidden powers are known to meet."""
+    hidden = np.random.default_rng(seed).random(problem.shape) * problem.p_max[:, None] / problem.subcarriers
+    return problem.replace(r_min=share * rates_of(problem, within_limits(problem, hidden)))
+
+
+def bare_wmmse(problem, iterations=100):
+    """Shi, Razaviyayn, Luo and He's loop for the sum rate on one carrier. Returns a function that runs it."""
+    gain = problem.beta[:, :, 0] + np.diag(problem.alpha[:, 0])
+    h, noise, full = np.sqrt(problem.alpha[:, 0]), problem.noise[:, 0], np.sqrt(problem.p_max)
+
+    def run():
+        v = full
+        for _ in range(iterations):
+            u = h * v / (gain @ v**2 + noise)
+            w = 1 / (1 - u * h * v)
+            v = np.minimum(w * u * h / ((w * u**2) @ gain), full)
+        return v[:, None] ** 2
+
+    return run
+
+
 def gradient_of(function, point, step=1e-30):
     """By the complex step, a finite difference with no cancellation."""
     units = np.eye(point.size).reshape(-1, *point.shape)
@@ -34,14 +72,14 @@ def gradient_of(function, point, step=1e-30):
 
 
 def brute_force(problem, points=60_000):
-    """The best feasible GEE on a grid of powers, or None."""
+    """The best feasible value on a grid of powers, or None."""
     K, N = problem.alpha.shape
     count = max(int(points ** (1 / (K * N))), 4)
     levels = np.unique(np.r_[0, np.geomspace(1e-4, 1, count // 2), np.linspace(0, 1, count // 2)])
     power = np.array(list(itertools.product(levels, repeat=K * N))).reshape(-1, K, N)
-    power = power / np.maximum(power.sum(axis=2, keepdims=True), 1) * problem.p_max[:, None]
+    power = within_limits(problem, power * problem.p_max[:, None])
     feasible = (rates_of(problem, power) >= problem.r_min).all(axis=1)
-    return gee_of(problem, power[feasible]).max() if feasible.any() else None
+    return value_of(problem, power[feasible]).max() if feasible.any() else None
 
 
 def random_problem(seed, users, subcarriers, rates=False):
@@ -70,9 +108,30 @@ def random_problem(seed, users, subcarriers, rates=False):
     return problem.replace(r_min=reached * rng.uniform(0.3, 1.3) * (rng.random(K) > 0.2))
 
 
-def problems(users=4, subcarriers=3, rates=False):
+def mixed_problem(seed, users, subcarriers, rates=False):
+    """A random problem with a random mixture of weights, the sum rate, a mask, shared budgets and a downlink."""
+    rng, problem, K = np.random.default_rng([seed, 1]), random_problem(seed, users, subcarriers), users
+    weights = np.r_[1.0, rng.uniform(0, 3, K - 1) * (rng.random(K - 1) > 0.2)]
+    terms = {"weights": weights, "objective": "sum-rate", "p_cap": problem.p_max[:, None] * rng.random(problem.shape)}
+    terms = {name: value for name, value in terms.items() if rng.random() < 0.5}
+    group, p_group = rng.integers(2, size=K), problem.p_max.mean() * rng.uniform(0.2, 1.5, 2)
+    p_max, form = problem.p_max if rng.random() < 0.5 else None, rng.integers(3)
+    if form == 0:
+        problem = problem.replace(**terms)
+    elif form == 1:
+        problem = problem.replace(group=group, p_group=p_group, p_max=p_max, **terms)
+    else:
+        shared = {name: getattr(problem, name) for name in ("noise", "p_circuit", "xi", "mu")}
+        gain = 10 ** rng.uniform(-1.5, 2, (K, 2, subcarriers))
+        problem = geebench.Problem.from_transmitters(
+            gain=gain, serving=group, p_group=p_group, p_max=p_max, **shared, **terms
+        )
+    return planted(problem, seed, rng.uniform(0.3, 1.3) * (rng.random(K) > 0.2)) if rates else problem
+
+
+def problems(users=4, subcarriers=3, rates=False, mixed=False):
     sizes = st.integers(1, users), st.integers(1, subcarriers)
-    return st.builds(random_problem, st.integers(0, 2**32), *sizes, st.just(rates))
+    return st.builds(mixed_problem if mixed else random_problem, st.integers(0, 2**32), *sizes, st.just(rates))
 
 
 @cache

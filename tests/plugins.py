@@ -45,8 +45,19 @@ class Unruly(geebench.Solver):
         return power * {"nan": np.nan, "greed": 1e6}.get(self.vice, 1)
 
 
+class Late(geebench.Solver):
+    """Takes a time limit, passes it, and claims to have converged."""
+
+    def __init__(self, time_limit=None):
+        self.time_limit = time_limit
+
+    def allocate(self, problem):
+        time.sleep(2 * self.time_limit)
+        return np.zeros(problem.shape)
+
+
 class Worse(Pricing):
-    """`pricing`, with its powers scaled down until it has lost 1% of the GEE."""
+    """`pricing`, with its powers scaled down until it has lost 1% of its value."""
 
     name = "pricing"
 
@@ -59,4 +70,4 @@ class Worse(Pricing):
 
 
 def scored(problem, answer):
-    return geebench.solve(problem, type("Given", (geebench.Solver,), {"allocate": lambda *_: answer})).gee
+    return geebench.solve(problem, type("Given", (geebench.Solver,), {"allocate": lambda *_: answer})).value

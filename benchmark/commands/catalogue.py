@@ -5,6 +5,7 @@ import tomllib
 
 from geebench import registry
 from geebench.benchmark.commands.terminal import print_table
+from geebench.benchmark.study import SCENARIOS
 from geebench.benchmark.study_file import built_in_studies
 from geebench.errors import InputError
 from geebench.solver import options_of
@@ -12,6 +13,11 @@ from geebench.solver import options_of
 
 def print_catalogue() -> None:
     print_table(["solver", "what it is", "options"], map(_solver_row, sorted(registry.entry_points())))
+    print()
+    print_table(
+        ["scenario", "what it is"],
+        [[name, (draw.__doc__ or "").partition("\n")[0]] for name, draw in SCENARIOS.items()],
+    )
     print()
     titles = [[name, tomllib.loads(path.read_text())["title"]] for name, path in built_in_studies().items()]
     print_table(["study", "what it shows"], titles)

@@ -2,19 +2,22 @@
 
 import json
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from geebench import registry, scenarios
+from geebench import registry
 from geebench.benchmark import regression
 from geebench.benchmark.commands.solve import attempt
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.errors import InputError
+from geebench.errors import InputError, Refusal
 from geebench.files.atomic import write_text
 from geebench.solution import Solution, Status
 from geebench.solver import options_of
 
-OURS = Path(__file__).parents[1] / "quality" / "baseline.json"
+# In a wheel it is inside the package; a plain editable install leaves it where the clone has it.
+PLACES = (Path(__file__).parents[1] / "quality", Path(__file__).parents[2] / "reports" / "quality")
+OURS = next((place for place in PLACES if (place / "baseline.json").exists()), PLACES[0]) / "baseline.json"
 THEIRS = Path("geebench-baseline.json")
 
 
@@ -35,11 +38,11 @@ def check_quality(names: list[str], path: Path | None, update: bool) -> int:
     rows, regressed = [], set()
     for name, spec in solvers.items():
         solutions = _solve_cases(spec, baseline["cases"])
-        results = {case: regression.record_of(solution) for case, solution in solutions.items()}
+        results = {case: regression.record_of(s) if s else regression.REFUSAL for case, s in solutions.items()}
         for case, solution in solutions.items():
-            if solution.status is Status.FAILED:
+            if solution and solution.status is Status.FAILED:
                 message = f"{name} failed on {case!r}: {printable(solution.message)}"
-                if update:
+                if update and not regression.beyond_the_paper(baseline["cases"][case]):
                     raise InputError(f"{message}; the baseline is unchanged")
                 print(message)
             for change in regression.changes(stored[name]["results"][case], results[case]) if name in stored else ():
@@ -73,10 +76,17 @@ def _default_baseline(specs: list[str], update: bool) -> Path:
 
 def _portable(spec: str, folder: Path) -> str:
     parts = registry.split_file_spec(spec)
-    return f"{Path(os.path.relpath(parts[0], folder.resolve())).as_posix()}:{parts[1]}" if parts else spec
+    with suppress(ValueError):  # on Windows no relative path leads to another drive
+        return f"{Path(os.path.relpath(parts[0], folder.resolve())).as_posix()}:{parts[1]}" if parts else spec
+    return spec
 
 
-def _solve_cases(spec: str, cases: dict[str, dict[str, Any]]) -> dict[str, Solution]:
+def _solve_cases(spec: str, cases: dict[str, dict[str, Any]]) -> dict[str, Solution | None]:
+    """None where the solver refuses the case."""
     kind = registry.find(spec)
     options = {"time_limit": None} if _is_ours(spec) and "time_limit" in options_of(kind) else {}
-    return {case: attempt(scenarios.uplink(**settings), kind, options) for case, settings in cases.items()}
+    solutions: dict[str, Solution | None] = dict.fromkeys(cases)
+    for case, settings in cases.items():
+        with suppress(Refusal):
+            solutions[case] = attempt(regression.problem_of(settings), kind, options)
+    return solutions

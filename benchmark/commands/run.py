@@ -85,7 +85,9 @@ def _publish(store: Store, folder: Path) -> None:
     results = read_results(store)
     write_csv(results, folder / "results.csv")
     write_report(results, folder)
-    if len(results.axes) == 1:
+    for refusal in results.refusals:
+        print(printable(refusal))
+    if len(results.axes) == 1 and len(results.runs):
         table = summary_table(results, results.runs)
         print_table(table.header, table.rows)
     if failed := int((results.runs["status"] == "failed").sum()):

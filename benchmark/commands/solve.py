@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
@@ -14,43 +13,19 @@ import numpy as np
 
 from geebench import registry, solve
 from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.commands.understanding import understanding
 from geebench.errors import InputError, describe
-from geebench.files.loading import listed, load
+from geebench.files.loading import listed, read, reading
 from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
 from geebench.files.solutions import as_json
+from geebench.packing import WORDS
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
-from geebench.units import UNITS_OF, in_si
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+SMALL = 100  # links in all the problems: up to here, plain Python is done sooner than the compiler
 WIDEST = 6  # subcarriers that get a column each
-
-
-def parse_setting(name: str, text: str) -> Any:
-    """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
-    if name != "serving" and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
-        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or a space after the comma")
-    values = text.strip("[] ").split(",")
-    unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
-    values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
-    return in_si(name, values if len(values) > 1 else values[0])
-
-
-def parse_options(pairs: list[str]) -> dict[str, Any]:
-    options = {}
-    for pair in pairs:
-        name, equals, text = pair.partition("=")
-        if not equals:
-            raise InputError(f"--option is {pair!r}; expected NAME=VALUE")
-        name = name.strip().replace("-", "_")
-        try:
-            options[name] = json.loads(
-                text.lower() if text in ("True", "False") else "null" if text == "None" else text
-            )
-        except ValueError:
-            options[name] = in_si(name, text) if name in UNITS_OF else text
-    return options
 
 
 @contextmanager
@@ -82,6 +57,25 @@ def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> So
         return failed
 
 
+def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], bool]:
+    """The file's problems, and whether they are a stack. What was understood goes to standard error."""
+    how = reading(**keywords)
+    loaded = read(file, how)
+    if not isinstance(listed(loaded)[0], Problem):
+        raise InputError(f"{file} holds a solution, not a problem")
+    print("geebench: " + "\n".join(map(printable, understanding(listed(loaded), how))), file=sys.stderr)
+    return listed(loaded), isinstance(loaded, list)
+
+
+def _solutions(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
+    from geebench.interpreting import without_waiting
+
+    small = sum(problem.users * problem.subcarriers for problem in problems) <= SMALL
+    if small and kind.__module__.startswith("geebench.") and "time_limit" not in options:
+        return without_waiting(lambda: [solve(problem, kind, **options) for problem in problems])
+    return [attempt(problem, kind, options) for problem in problems]
+
+
 def solve_file(
     file: Path,
     keywords: dict[str, Any],
@@ -98,13 +92,10 @@ def solve_file(
                 raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
             if target.exists() and file.exists() and target.samefile(file):
                 raise InputError(f"{target} is the input; writing the solution there would lose it")
-    loaded = load(file, **keywords)
-    problems, stacked = listed(loaded), isinstance(loaded, list)
-    if not isinstance(problems[0], Problem):
-        raise InputError(f"{file} holds a solution, not a problem")
     with quiet_stdout():
         kind = type(registry.create(spec, options))
-        solutions = [attempt(problem, kind, options) for problem in problems]
+        problems, stacked = problems_from(file, keywords)
+        solutions = _solutions(problems, kind, options)
     if out:
         save(out, solutions if stacked else solutions[0])
     if plot:
@@ -131,27 +122,29 @@ def _print_one(problem: Problem, solution: Solution) -> None:
     ]
     print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
     print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
-    print(f"\nGEE: {solution.gee:.6g} bit/J")
+    word, unit = WORDS[problem.objective]
+    print(f"\n{'weighted ' * bool((problem.weights != 1).any())}{word}: {solution.value:.6g} {unit}")
     if solution.upper_bound is not None:
-        print(f"upper bound: {solution.upper_bound:.6g} bit/J")
+        print(f"upper bound: {solution.upper_bound:.6g} {unit}")
     print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
 
 
 def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
     rows = [
-        [str(r), *map(str, problem.shape), f"{s.gee:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
+        [str(r), *map(str, problem.shape), f"{s.value:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
          str(s.satisfied.sum()), str(s.status)]
         for r, (problem, s) in enumerate(zip(problems, solutions, strict=True))
     ]  # fmt: skip
+    word, unit = WORDS[problems[0].objective]
     print(f"A stack of {len(problems)} realisations\n")
     print_table(
-        ["realisation", "K", "N", "GEE (bit/J)", "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows
+        ["realisation", "K", "N", f"{word} ({unit})", "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows
     )
-    print(f"\nmean GEE: {np.mean([solution.gee for solution in solutions]):.6g} bit/J")
+    print(f"\nmean {word}: {np.mean([solution.value for solution in solutions]):.6g} {unit}")
 
 
 def _print_caveats(problems: list[Problem], kind: type[Solver]) -> None:
     if all(problem.bandwidth == 1 for problem in problems):
-        print("The bandwidth is 1 Hz, so the GEE is per hertz; --bandwidth sets it.")
+        print(f"The bandwidth is 1 Hz, so the {WORDS[problems[0].objective][0]} is per hertz; --bandwidth sets it.")
     if not kind.handles_rates and any(problem.r_min.any() for problem in problems):
         print(f"{registry.name_of(kind)} ignores r_min.")

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from geebench.benchmark.report import plots
 from geebench.files.atomic import replacing
+from geebench.packing import WORDS
 from geebench.problem import Problem
 from geebench.solution import Solution
 
@@ -15,8 +16,9 @@ RANGE_DB = 60  # below the highest power, a link is drawn as off
 
 
 def draw_allocation(problems: list[Problem], solutions: list[Solution], path: Path) -> None:
-    """The powers and rates of the first realisation and, for a stack, the distribution of the GEE."""
+    """The powers and rates of the first realisation and, for a stack, the distribution of the value."""
     problem, solution, stacked = problems[0], solutions[0], len(problems) > 1
+    word, unit = WORDS[problem.objective]
     with matplotlib.rc_context(plots.RC):
         figure, (powers, rates, *more) = plots.panels(2 + stacked)
         on = solution.power > solution.power.max() * 10 ** (-RANGE_DB / 10)
@@ -35,8 +37,8 @@ def draw_allocation(problems: list[Problem], solutions: list[Solution], path: Pa
         for axis in (powers.xaxis, powers.yaxis, rates.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         for ax in more:
-            ax.step(np.sort([s.gee for s in solutions]), np.linspace(0, 1, len(solutions) + 1)[1:], where="post")
-            ax.set(xlabel="GEE (bit/J)", ylabel="share of realisations")
-        figure.suptitle("Realisation 0: " * stacked + f"GEE {solution.gee:.4g} bit/J, {solution.status}")
+            ax.step(np.sort([s.value for s in solutions]), np.linspace(0, 1, len(solutions) + 1)[1:], where="post")
+            ax.set(xlabel=f"{word} ({unit})", ylabel="share of realisations")
+        figure.suptitle("Realisation 0: " * stacked + f"{word} {solution.value:.4g} {unit}, {solution.status}")
         with replacing(path) as scratch:
             figure.savefig(scratch, dpi=150)

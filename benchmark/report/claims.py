@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 
 from geebench.benchmark.report.scaling import fit
-from geebench.benchmark.statistics import LINEAR, Estimate, Verdict, all_of, mean, ratio_of_means, within
+from geebench.benchmark.statistics import LINEAR, Estimate, all_of, mean, ratio_of_means, within
 from geebench.benchmark.table import Results
 
 # The parts and the labels of studies/paper.toml.
-POWER, COST, RATES, BARRIER, CROWD = "figures 1 and 2", "table I", "figure 3", "figure 4", "figure 5"
-FREE, FENCED, FLOORED, PRINTED = "alg3 (paper)", "alg4 (paper)", "alg5 (paper)", "alg3 (step 1/t)"
+POWER, COST, RATES, BARRIER, CROWD = "figure 1", "table I", "figure 3", "figure 4", "figure 5"
+LOOPS = "figure 2"
+FREE, FENCED, FLOORED, BOXED = "alg3 (paper)", "alg4 (paper)", "alg5 (paper)", "alg3 (zero scores)"
 TABLE_I = {0.01: 3025.0, 0.1: 2875.0, 1.0: 1053.0, 10.0: 767.778}  # by P_max in W
 LOWEST, LOW, HIGH = 1e-6, 0.01, 10.0  # W: our lowest P_max, and the ends of Table I's range, the only one in the text
 XI = 0.01
 FEW = 10
 
-Claim = tuple[str, str, str, Verdict]  # the claim, our test, our measurement, the verdict
+Claim = tuple[str, str, str, str]  # the claim, our test, our measurement, the verdict
 
 
 class Data:
@@ -50,7 +51,7 @@ def ratio(top: pd.Series, bottom: pd.Series) -> Estimate:
 def formula_ratio(data: Data, p_max: float) -> Estimate:
     """Table I's I_S I_D K^3 N^3 over N K I_B I_D I_L, on measured counts."""
     theirs = {name: data(COST, "sfp", name, p_max=p_max) for name in ("I_S", "I_D", "users", "subcarriers")}
-    ours = {name: data(COST, "alg3", name, p_max=p_max) for name in ("I_B", "I_D", "I_L")}
+    ours = {name: data(COST, BOXED, name, p_max=p_max) for name in ("I_B", "I_D", "I_L")}
     links = theirs["users"] * theirs["subcarriers"]
     return ratio(theirs["I_S"] * theirs["I_D"] * links**3, links * ours["I_B"] * ours["I_D"] * ours["I_L"])
 
@@ -83,13 +84,19 @@ def _without_rates(data: Data) -> Iterator[Claim]:
     yield _claim("Fig. 1: both saturate", f"{test} -20 dBW", [change(m, (LOW, HIGH)) for m in both], 0.99, 1.01)
     doubling = data.change(POWER, "alg3", "gee", "xi_ratio", (0.1, 0.0), p_max=HIGH)
     yield _claim("Fig. 1: xi = 0 gives twice the GEE of xi = 0.1", "their ratio at 10 dBW", [doubling], 1.5, 2.5)
-    I_D, I_B, I_L = (data(POWER, "alg3", name, xi_ratio=XI) for name in ("I_D", "I_B", "I_L"))
+    I_D, I_B, I_L = (data(LOOPS, BOXED, name) for name in ("I_D", "I_B", "I_L"))
     yield _claim("Fig. 2: Dinkelbach's loop needs only a few iterations", "mean I_D", [mean(I_D)], most=FEW)
     yield _claim("Fig. 2: so do the better responses", "mean I_B", [mean(I_B)], most=FEW)
-    test = "I_L over I_D and over I_B, with our step size"
+    test = "I_L over I_D and over I_B"
     yield _claim("Fig. 2: the learning loop needs the most", test, [ratio(I_L, I_D), ratio(I_L, I_B)], 1)
-    test = "I_L at 10 dBW over I_L at -20 dBW, with our step size"
-    yield _claim("Fig. 2: the learning loop grows with P_max", test, [change("I_L", (LOW, HIGH))], 1.01)
+    test = "I_L at 10 dBW over I_L at -20 dBW"
+    yield _claim(
+        "Fig. 2: the learning loop grows with P_max",
+        test,
+        [data.change(LOOPS, BOXED, "I_L", "p_max", (LOW, HIGH))],
+        1.01,
+    )
+    yield _claim("Section V: it needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100)
 
 
 def _with_rates(data: Data) -> Iterator[Claim]:
@@ -131,12 +138,16 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     test = "the formula's ratio at each P_max"
     yield _claim("Table I: Algorithm 3 is far less complex than [16]", test, list(ratios.values()), 100)
     relative = [Estimate(*(end / TABLE_I[p_max] for end in ratios[p_max])) for p_max in TABLE_I]
-    yield _claim("Table I: by the printed ratios", "ours over the printed, at each P_max", relative, 0.33, 3)
+    yield _claim("Table I: by the ratios that it gives", "ours over the paper's, at each P_max", relative, 0.33, 3)
     test = "mean GEE efficiency"
     yield _claim("Fig. 5: Algorithm 3 comes very close to [16]", test, [mean(data(CROWD, "alg3", "efficiency"))], 0.99)
-    yield _claim("It does so with Algorithm 2 as printed", test, [mean(data(COST, PRINTED, "efficiency"))], 0.99)
+    yield _claim(
+        "It does so from zero scores, as in Algorithm 2's box", test, [mean(data(COST, BOXED, "efficiency"))], 0.99
+    )
     lowest = mean(data(CROWD, "alg3", "efficiency", p_max=LOWEST))
     yield _claim("Fig. 5: it falls short at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
-        growth = fit(data.runs(axis, "alg3"), axis).time
-        yield _claim(f"Section V: Algorithm 3 is linear in {letter}", "the exponent of its time", [growth], most=LINEAR)
+        growth = fit(data.runs(axis, "alg3"), axis)
+        test = f"the exponent of its time: at most {LINEAR}, as in the complexity report"
+        measured = f"{growth.time:.2f}; of one sweep's, {growth.time_per_iteration:.2f}"
+        yield f"Section V: Algorithm 3 is linear in {letter}", test, measured, growth.verdict

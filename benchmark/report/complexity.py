@@ -1,22 +1,26 @@
 """The complexity report: how time and quality scale with the users and the subcarriers."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
-from geebench.benchmark.report.labels import duration, figures, label_of, percent, setting
-from geebench.benchmark.report.scaling import FITTED_FROM, fit
+from geebench.benchmark.report.findings import Sections, ranged, speed_up
+from geebench.benchmark.report.labels import duration, figures, label_of, listing, percent, setting
+from geebench.benchmark.report.scaling import METHOD, fit, fitted_runs
 from geebench.benchmark.report.summary import yardstick
 from geebench.benchmark.table import PROBLEM, Results
 from geebench.solution import Status
 
 LETTERS = {"users": "K", "subcarriers": "N"}
 BASELINES = ("sfp", "slsqp")
+SWEEPING = ("alg3", "alg4", "alg5", "pricing", "search")
 FLOOR = "full-power"  # left out of the efficiency plots, whose scale it would flatten
 
 
-def sections(results: Results) -> list[Block]:
+def sections(results: Results) -> Sections:
     present = {name: axes for name, axes in results.axes.items() if len(results.part(name))}
     swept = {name: axes[0] for name, axes in present.items() if len(axes) == 1 and axes[0] in LETTERS}
     blocks: list[Block] = []
@@ -30,7 +34,28 @@ def sections(results: Results) -> list[Block]:
                 "are left out of the ratios, and counted in the last column."
             )
         )
-    return [*blocks, *_scaling(results, swept)] if swept else blocks
+    blocks += _scaling(results, swept) if swept else []
+    first = next((block for block in blocks if isinstance(block, Picture)), None)
+    fixed = [name for name, axes in present.items() if not axes]
+    return Sections(list(_findings(results, fixed, swept)), first, [block for block in blocks if block is not first])
+
+
+def _findings(results: Results, fixed: list[str], swept: dict[str, str]) -> Iterator[str]:
+    for name in fixed[:2]:
+        runs = results.part(name)
+        ratios = {label: speed_up(runs, label, "sfp").value for label in SWEEPING if (runs["solver"] == label).any()}
+        if known := [f"{label} {figures(ratio)} times" for label, ratio in ratios.items() if ratio > 0]:
+            yield f"At {name}, the speed-ups over sfp are: {listing(known)}."
+    for axis, letter in LETTERS.items():
+        # A solver that is in several parts is judged on the last.
+        fits = {label: fit(own, axis) for name in swept if swept[name] == axis
+                for label, own in results.part(name).groupby("solver") if label in SWEEPING[:-1]}  # fmt: skip
+        if fits := {label: fits[label] for label in SWEEPING if label in fits and fits[label].time.value > 0}:
+            verdicts = [f"{label} {f.time.value:.2f} ({f.linear})" for label, f in fits.items()]
+            yield f"The exponents of the time in {letter}, and whether it is linear: {listing(verdicts)}."
+            sweep = ranged([f.time_per_iteration.value for f in fits.values()], "z.2f")
+            count = ranged([f.iterations.value for f in fits.values()], "z.2f")
+            yield f"Of those in {letter}, one sweep's time accounts for {sweep}, and the number of sweeps for {count}."
 
 
 def speed_table(runs: pd.DataFrame) -> Table:
@@ -41,9 +66,10 @@ def speed_table(runs: pd.DataFrame) -> Table:
     for label, own in runs.groupby("solver", sort=False):
         mine, cut = whole[whole["solver"] == label], int(spoilt[own.index].sum())
         row = [label, "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(own["runtime"].mean())]
-        for peer in peers.values():
-            row.append(figures(statistics.ratio_of_means(*peer["runtime"].align(mine["runtime"])).value))
-        row += [f"{statistics.mean(mine['gee'] / peer['gee']):.4f}" for peer in peers.values()]
+        row += [figures(speed_up(runs, label, name).value) * (name != label) for name in peers]
+        row += [
+            f"{statistics.mean(mine['value'] / peer['value']):.4f}" * (name != label) for name, peer in peers.items()
+        ]
         inside = (own["solver_time"].sum() / own["runtime"].sum()) if "solver_time" in own else 0
         row[1] += f" ({percent(inside)} in the back end)" * bool(inside)
         rows.append([*row, percent(own["valid"].mean()), f"{cut} of {len(own)}"])
@@ -66,22 +92,31 @@ def _scaling(results: Results, swept: dict[str, str]) -> list[Block]:
         blocks.append(Picture(f"runtime-{number}", caption, plots.with_legend(figure)))
     blocks += [
         Heading("Exponents: is it linear?"),
-        Text(
-            "Slopes of least-squares lines on log-log axes, with 95% intervals. A size at which a run was cut off or "
-            f"failed is not fitted. Of the others, those from {FITTED_FROM} up are, or else the largest three. Linear "
-            f"holds if the total time's whole interval is at most {statistics.LINEAR}, and does not hold if all of it "
-            "is above. An iteration is a sweep for the learning solvers and pricing."
-        ),
+        Text(f"{METHOD} An iteration is a sweep for the learning solvers and pricing."),
     ]
     for name, axis in swept.items():
         fits = {label: fit(own, axis) for label, own in results.part(name).groupby("solver", sort=False)}
         rows = [
-            [label, f"{f.sizes[0]} to {f.sizes[-1]}" if f.sizes else "none", *(f"{e:.2f}" for e in f[1:]), f.linear]
+            [label, f"{f.sizes[0]} to {f.sizes[-1]}" if f.sizes else "none", *(f"{e:.2f}" for e in f[1:4]), f.verdict]
             for label, f in fits.items()
         ]
         header = ["solver", f"{label_of(axis)} fitted", "total time", "time per iteration", "iterations"]
         blocks += [Heading(_title(results, name, axis), 3), Table([*header, f"linear in {LETTERS[axis]}"], rows)]
+        blocks += _operation_counts(results.part(name), axis)
     return [*blocks, *_quality(results, swept, styles)]
+
+
+def _operation_counts(runs: pd.DataFrame, axis: str) -> list[Block]:
+    """The paper's own measure of Algorithms 3 to 5, which needs no clock."""
+    if not {"I_D", "I_B", "I_L"} <= set(runs):
+        return []
+    sentences = []
+    for label, own in runs[runs["I_L"].notna()].groupby("solver", sort=False):
+        used = fitted_runs(own, axis)
+        count = used[["users", "subcarriers", "I_D", "I_B", "I_L"]].prod(axis=1)
+        exponents = [statistics.exponent(used[axis], values, used["drop"]) for values in (count, used["I_L"])]
+        sentences.append(f"{label} {exponents[0]:.2f}, of which I_L {exponents[1].value:z.2f}")
+    return [Text(f"The exponent of the paper's count K N I_D I_B I_L: {'; '.join(sentences)}.")] * bool(sentences)
 
 
 def _title(results: Results, name: str, axis: str) -> str:
@@ -103,7 +138,11 @@ def _quality(results: Results, swept: dict[str, str], styles: dict[str, plots.St
     figure.set_size_inches(10.4, 3.5 * rows + 0.6)
     for ax, (name, axis) in zip(panes, compared.items(), strict=False):
         runs = results.part(name)
-        shown = runs[(runs["solver"] != FLOOR) & runs["efficiency"].notna() & (runs["status"] != Status.TIME_LIMIT)]
+        shown = runs[
+            ~runs["solver"].isin([FLOOR, reference])
+            & runs["efficiency"].notna()
+            & (runs["status"] != Status.TIME_LIMIT)
+        ]
         shown = shown[shown.groupby("solver")["drop"].transform("max") == shown["drop"].max()]  # on the same drops
         plots.against(ax, shown, axis, "efficiency", styles)
         means = shown.groupby(["solver", axis])["efficiency"].mean()

@@ -20,8 +20,11 @@ LABELS = {
     "xi_ratio": "xi / alpha",
     "rho": "barrier weight rho",
     "gee": "GEE (bit/J)",
+    "value": "value (bit/J or bit/s)",
+    "p_cap": "mask (dBW)",
+    "p_group": "shared budget (dBW)",
     "runtime": "runtime (s)",
-    "efficiency": "GEE efficiency",
+    "efficiency": "value over the reference",
     "sum_rate": "sum rate (bit/s/Hz)",
     "user_rate": "rate per user (bit/s/Hz)",
     "satisfied": "share of users satisfied",
@@ -58,3 +61,7 @@ def duration(seconds: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if math.isfinite(share) else "no data"
+
+
+def listing(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

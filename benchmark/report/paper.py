@@ -1,11 +1,17 @@
 """The paper report: its claims, and Section VI's figures and table from our runs."""
 
+from collections import Counter
+from collections.abc import Iterator
+
 import pandas as pd
 from matplotlib.ticker import LogFormatter
 
 from geebench.benchmark.report import claims, plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.findings import Sections, ranged
 from geebench.benchmark.report.labels import percent, setting
+from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.statistics import Verdict
 from geebench.benchmark.table import Results
 
 XI_LINES = ("-", "--", ":", "-.")
@@ -14,13 +20,15 @@ ASSUMPTIONS = (
     "From the paper: K, N, the 200 m square, the bandwidth, the noise density, P_c, the path-loss exponent, xi, mu, "
     "rho, C, R_min and 1,000 drops. Our assumptions, where it is silent: four receivers on a 2 x 2 grid, the nearest "
     "of which serves; 40 dB loss at 1 m; distances of at least 5 m; Rayleigh fading, independent across subcarriers; "
-    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range above. Algorithm "
-    "2 uses our curvature step, except where it says 1/t. Solvers marked (paper) start from uniform full power and "
-    "relax unmet rates as the paper does; the others use our default start."
+    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range above. The paper "
+    "gives Algorithm 2 no step size, so every count of its steps depends on our rule. Iterations are counted from zero "
+    "scores, as in its box, and at a relative tolerance of 1e-4; I_B grows as that is tightened. Elsewhere the scores "
+    "are kept between responses. Solvers marked (paper) start from uniform full power and relax unmet rates as the "
+    "paper does; the others use our default start."
 )
 
 
-def sections(results: Results) -> list[Block]:
+def sections(results: Results) -> Sections:
     styles = plots.styles_of(results.solvers)
     rows = [list(claim) for claim in claims.claims(results)]
     blocks: list[Block] = [
@@ -33,15 +41,36 @@ def sections(results: Results) -> list[Block]:
         Text(ASSUMPTIONS),
     ]
     if len(runs := results.part(claims.POWER)):
-        blocks += [Heading("Figures 1 and 2"), Text(_drops(runs)), _figure_1(runs, styles), *_figure_2(results, styles)]
+        blocks += [Heading("Figure 1"), Text(_drops(runs)), _figure_1(runs, styles)]
+    if len(runs := results.part(claims.LOOPS)):
+        blocks += [Heading("Figure 2"), Text(_drops(runs)), *_figure_2(results, styles)]
     if len(runs := results.part(claims.COST)):
         blocks += [Heading("Table I"), Text(_drops(runs)), _table_1(results)]
     for number, part, axis in ((3, claims.RATES, "p_max"), (4, claims.BARRIER, "rho")):
         if len(runs := results.part(part)):
             blocks += [Heading(f"Figure {number}"), Text(_drops(runs)), _with_rates(number, runs, axis, styles)]
-    if len(runs := results.part(claims.CROWD)):
-        blocks += [Heading("Figure 5"), Text(_drops(runs)), _figure_5(runs, styles)]
-    return blocks
+    runs = results.part(claims.CROWD)
+    return Sections(list(_findings(results, rows)), _figure_5(runs, styles) if len(runs) else None, blocks)
+
+
+def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
+    data, tally = claims.Data(results), Counter(row[3].partition(":")[0] for row in rows)
+    holds, fails, open_ = (tally[verdict] for verdict in Verdict)
+    yield (f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive, on our reading of the "
+           "scenario and with our step size.")  # fmt: skip
+    if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
+        yield f"Algorithm 3 reaches {close:.4f} of the GEE of [16] at K = 20, on average over P_max and xi."
+    I_D, I_B, I_L = (data(claims.LOOPS, claims.BOXED, name).mean() for name in ("I_D", "I_B", "I_L"))
+    if I_L > 0:
+        loops = f"{I_D:.1f} updates of lambda, {I_B:.1f} sweeps for each, and {I_L:.0f} learning steps for a response"
+        yield f"From zero scores it takes {loops}."
+    ratios, theirs = [claims.formula_ratio(data, p_max).value for p_max in claims.TABLE_I], claims.TABLE_I.values()
+    if ratios[0] > 0:
+        yield f"Table I's formula puts [16] at {ranged(ratios)} times its cost; the paper has {ranged(theirs)}."
+    for axis, letter in (("subcarriers", "N"), ("users", "K")):
+        if (growth := fit(data.runs(axis, "alg3"), axis)).time.value > 0:
+            parts = f"{growth.time_per_iteration.value:.2f} for one sweep, and {growth.iterations.value:z.2f}"
+            yield f"In {letter}, the exponent of its time is {growth.time.value:.2f}: {parts} for the number of sweeps."
 
 
 def _drops(runs: pd.DataFrame) -> str:
@@ -68,42 +97,42 @@ def _figure_1(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
 
 
 def _figure_2(results: Results, styles: dict[str, plots.Style]) -> list[Block]:
-    runs = claims.Data(results).runs(claims.POWER, "alg3", xi_ratio=claims.XI)
+    runs = claims.Data(results).runs(claims.LOOPS, claims.BOXED)
     if runs.empty or "I_L" not in runs:
         return []
     figure, (ax,) = plots.panels(1)
     loops = {"I_D": "Dinkelbach updates", "I_B": "sweeps per update", "I_L": "learning steps per response"}
     for i, (count, meaning) in enumerate(loops.items()):
         look = {"linestyle": XI_LINES[i], "marker": XI_MARKERS[i], "label": f"{count}: {meaning}"}
-        plots.curve(ax, runs, "p_max", count, styles["alg3"] | look)
+        plots.curve(ax, runs, "p_max", count, styles[claims.BOXED] | look)
     plots.dress(ax, runs, "p_max", "iterations", log=True)
     ax.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
-    caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, with 95% bands."
+    caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, from zero scores, with 95% bands."
     return [Picture("figure-2", caption, plots.with_legend(figure))]
 
 
 def _table_1(results: Results) -> Table:
     data, columns = claims.Data(results), []
-    for p_max, printed in claims.TABLE_I.items():
+    for p_max, stated in claims.TABLE_I.items():
         theirs, ours, inside = (
             data(claims.COST, solver, measure, p_max=p_max)
             for solver, measure in (("sfp", "runtime"), ("alg3", "runtime"), ("sfp", "solver_time"))
         )
         counts = [
             ", ".join(f"{data(claims.COST, solver, name, p_max=p_max).mean():.3g}" for name in names)
-            for solver, names in (("sfp", ("I_S", "I_D")), ("alg3", ("I_D", "I_B", "I_L")))
+            for solver, names in (("sfp", ("I_S", "I_D")), (claims.BOXED, ("I_D", "I_B", "I_L")))
         ]
         ratios = claims.formula_ratio(data, p_max), claims.ratio(theirs, ours)
         columns.append(
-            [f"{printed:,.0f}", *(f"{r:,.0f}" for r in ratios), percent(claims.ratio(inside, theirs).value), *counts]
+            [f"{stated:,.0f}", *(f"{r:,.0f}" for r in ratios), percent(claims.ratio(inside, theirs).value), *counts]
         )
     names = [
-        "printed in the paper",
+        "in the paper",
         "I_S I_D (KN)^3 / (KN I_D I_B I_L), on our counts",
         "wall time of sfp over alg3",
         "share of sfp's time in the back end",
         "sfp: I_S, I_D",
-        "alg3: I_D, I_B, I_L",
+        "alg3 from zero scores: I_D, I_B, I_L",
     ]
     header = ["", *(setting("p_max", p_max) for p_max in claims.TABLE_I)]
     return Table(header, [list(row) for row in zip(names, *columns, strict=True)])
@@ -127,5 +156,6 @@ def _figure_5(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
     paired = runs[runs["efficiency"].notna()]
     _by_xi(gee, paired, "gee", styles)
     _by_xi(efficiency, paired[paired["solver"] != "sfp"], "efficiency", styles)
-    caption = "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% bands."
+    caption = "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% bands. "
+    caption += _drops(runs)
     return Picture("figure-5", caption, plots.with_legend(figure))

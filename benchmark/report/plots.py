@@ -26,10 +26,12 @@ LOOKS = {
     "pricing": ("#009E73", "<"),
     "search": ("#000000", "*"),
     "global": ("#882255", "h"),
+    "wmmse": ("#8C6D1F", "X"),
     "full-power": ("#999999", "."),
 }
 SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#CC6677", "#117733", "#661100")
 SPARE_MARKERS = "D>pdHso8"
+LINES = ("-", "--", ":", "-.")
 RC: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "lines.markersize": 5, "pdf.fonttype": 42}
 PANEL = (3.7, 3.1)  # inches
 LONGEST_LABEL = 40
@@ -46,25 +48,28 @@ def plain(text: str) -> str:
 
 
 def styles_of(labels: Sequence[str]) -> dict[str, Style]:
-    others = [label for label in labels if label not in LOOKS]
-    spare = {
-        label: (SPARE_COLOURS[i % len(SPARE_COLOURS)], SPARE_MARKERS[i % len(SPARE_MARKERS)])
-        for i, label in enumerate(others)
-    }
-    # A variant such as "alg4 (paper)" keeps its solver's colour, if it is the only variant.
-    variants = {label: label.partition("(")[0].strip() for label in others}
-    alike = {
-        label: LOOKS[name]
-        for label, name in variants.items()
-        if name in LOOKS and [*variants.values()].count(name) == 1
-    }
-    looks = LOOKS | spare | alike
-    # `global` mostly ends where `search` does, and is dashed so that both show.
-    return {
-        label: {"color": looks[label][0], "marker": looks[label][1], "label": plain(label), "fillstyle": "none"}
-        | {"linestyle": "--" if label == "global" or label in spare else "-"}
-        for label in labels
-    }
+    """A variant such as "alg4 (paper)" has its solver's colour, and a line and a marker of its own."""
+    names = {label: label.partition("(")[0].strip() or label for label in labels}
+    others = [name for name in dict.fromkeys(names.values()) if name not in LOOKS]
+    styles = {}
+    for label, name in names.items():
+        spare = others.index(name) if name in others else 0
+        colour, marker = LOOKS.get(name) or (
+            SPARE_COLOURS[spare % len(SPARE_COLOURS)],
+            SPARE_MARKERS[spare % len(SPARE_MARKERS)],
+        )
+        variant = [other for other in names if names[other] == name != other].index(label) + 1 if label != name else 0
+        # `global` mostly ends where `search` does, and is dashed so that both show.
+        line = LINES[(variant + (name == "global" or name in others)) % len(LINES)]
+        marker = SPARE_MARKERS[(spare - variant) % len(SPARE_MARKERS)] if variant else marker
+        styles[label] = {
+            "color": colour,
+            "marker": marker,
+            "label": plain(label),
+            "fillstyle": "none",
+            "linestyle": line,
+        }
+    return styles
 
 
 def panels(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:

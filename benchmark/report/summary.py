@@ -10,10 +10,10 @@ from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
 from geebench.benchmark.report.labels import duration, percent, setting
-from geebench.benchmark.table import PROBLEM, SUCCESSES, Results
+from geebench.benchmark.table import PROBLEM, SUCCESSES, Results, objective_of
 from geebench.solution import Status
 
-GOOD = 0.95  # of the best known GEE: a run solves its problem from here
+GOOD = 0.95  # of the best known value: a run solves its problem from here
 LEAST_LOSS = 1e-5  # smaller losses are drawn as this
 MOST_MESSAGES = 30
 
@@ -33,22 +33,29 @@ def yardstick(results: Results, runs: pd.DataFrame) -> str:
     return reference if (runs["solver"] == reference).any() else "the best known"
 
 
+def is_yardstick(results: Results, runs: pd.DataFrame, label: str) -> bool:
+    """Whether the solver's efficiency would only compare it with itself."""
+    return bool(label == results.study["reference"] or runs["solver"].nunique() == 1)
+
+
 def summary_table(results: Results, runs: pd.DataFrame) -> Table:
     shared, rows = shared_problems(runs), []
     for label, own in runs.groupby("solver", sort=False):
         time = statistics.geometric_mean(charged_time(shared[shared["solver"] == label]), statistics.TIME_SHIFT)
-        efficiency = statistics.mean(own["efficiency"])
-        rows.append([label, f"{len(own):,}", percent(own["success"].mean()), duration(time.value), f"{efficiency:.4f}"])
-    return Table(["solver", "runs", "success", "time", f"GEE over {yardstick(results, runs)}"], rows)
+        efficiency = (
+            "" if is_yardstick(results, runs, label) else f"{statistics.mean(own['efficiency'], own['drop']):.4f}"
+        )
+        rows.append([label, f"{len(own):,}", percent(own["success"].mean()), duration(time.value), efficiency])
+    return Table(["solver", "runs", "success", "time", f"{objective_of(runs)} over {yardstick(results, runs)}"], rows)
 
 
-def part_sections(results: Results, sweeps: bool) -> list[Block]:
+def part_sections(results: Results, sweeps: bool, with_profiles: bool) -> list[Block]:
     blocks: list[Block] = [
         Heading("Summary per solver"),
         Text(
             "A success converges or is certified, with every rate met. Time is the geometric mean, shifted by "
             f"{duration(statistics.TIME_SHIFT)}, over the problems that all the solvers ran; a failed run is charged "
-            "the time limit. GEE efficiency is paired by drop, with its 95% interval. A solver that leaves rates unmet "
+            "the time limit. Efficiency is paired by drop, with its 95% interval. A solver that leaves rates unmet "
             "can have an efficiency above 1."
         ),
     ]
@@ -59,12 +66,14 @@ def part_sections(results: Results, sweeps: bool) -> list[Block]:
             continue
         blocks += [Heading(f"Part: {name}", 3)] * (len(results.axes) > 1)
         blocks += [Text(_described(results, name)), summary_table(results, runs)]
-        if runs["solver"].nunique() > 1 or len(results.solvers) == 1:  # a part's lone solver has nothing to rank with
-            blocks.append(_profiles(f"profiles-{number}", runs, styles))
+        if runs["solver"].nunique() > 1 and with_profiles:  # a lone solver has nothing to rank with
+            blocks.append(profiles(f"profiles-{number}", runs, styles))
         for axis in axes if sweeps else ():
             if runs[axis].nunique() > 1:
                 figure, panes = plots.panels(3)
-                for ax, measure in zip(panes, ("gee", "efficiency", "runtime"), strict=True):
+                for ax, measure in zip(
+                    panes, ("gee" if objective_of(runs) == "GEE" else "value", "efficiency", "runtime"), strict=True
+                ):
                     plots.against(ax, runs, axis, measure, styles, log=measure == "runtime")
                 caption = f"Against {axis}, with 95% bands" + ", averaged over the other axes" * (len(axes) > 1) + "."
                 blocks.append(Picture(f"sweep-{number}-{axes.index(axis) + 1}", caption, plots.with_legend(figure)))
@@ -85,10 +94,10 @@ def _described(results: Results, name: str) -> str:
     )
 
 
-def _profiles(name: str, runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
+def profiles(name: str, runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
     figure, (speed, quality, progress) = plots.panels(3)
     shared = shared_problems(runs)
-    share = (shared["gee"] / shared["best"]).where(shared["valid"])
+    share = (shared["value"] / shared["best"]).where(shared["valid"])
     time = shared["runtime"].where(shared["success"] & (share >= GOOD))
     slowness = time / time.groupby([shared[key] for key in PROBLEM]).transform("min")
     for label in runs["solver"].unique():
@@ -97,11 +106,13 @@ def _profiles(name: str, runs: pd.DataFrame, styles: dict[str, plots.Style]) -> 
         plots.distribution(quality, 100 * (1 - share[own]).clip(lower=LEAST_LOSS), styles[label], 100)
         _convergence(progress, shared[own], styles[label])
     speed.set(xlabel="runtime over the fastest solver's", title="Performance profile: time")
-    quality.set(xlabel="GEE lost against the best known (%)", title="Performance profile: quality")
-    progress.set(xscale="log", xlabel="iteration", ylabel="GEE over the best known", title="Convergence")
+    quality.set(xlabel=f"{objective_of(runs)} lost against the best known (%)", title="Performance profile: quality")
+    progress.set(
+        xscale="log", xlabel="iteration", ylabel=f"{objective_of(runs)} over the best known", title="Convergence"
+    )
     caption = (
-        f"Left: problems solved, to {percent(GOOD)} of the best known GEE, within a factor of the fastest solver's "
-        "time. Middle: problems with every rate met and at most this loss. Right: median and quartiles of the GEE "
+        f"Left: problems solved, to {percent(GOOD)} of the best known value, within a factor of the fastest solver's "
+        "time. Middle: problems with every rate met and at most this loss. Right: median and quartiles of the "
         "history on the first drops; an iteration means something else for each solver."
     )
     return Picture(name, caption, plots.with_legend(figure))
@@ -123,6 +134,7 @@ def outcome_sections(results: Results) -> list[Block]:
     counts = pd.crosstab(runs["solver"], runs["status"]).reindex(columns=list(map(str, Status)), fill_value=0)
     rows = [[label, *(f"{n:,}" for n in counts.loc[label])] for label in results.solvers if label in counts.index]
     blocks: list[Block] = [Heading("How the runs ended"), Table(["solver", *counts.columns], rows)]
+    blocks += map(Text, results.refusals)
     bad = runs[~runs["status"].isin([*SUCCESSES, Status.RATES_UNMET, Status.INFEASIBLE])]
     causes = bad["message"].str.replace(r"(; )?users below r_min.*", "", regex=True)
     tally = bad.groupby([bad["solver"], bad["status"], causes]).size().sort_values(ascending=False, kind="stable")
@@ -163,8 +175,9 @@ def method_sections(results: Results) -> list[Block]:
         Text(
             "Every solver gets the same seeded problems. A time is the wall time of one call of geebench.solve, "
             "scoring included, on one thread, after a warm-up; compilation and drawing the problem are outside the "
-            "clock. Rates and the GEE are computed from the returned powers. Intervals and bands are 95%, over the "
-            "drops."
+            "clock. A short run is repeated and its median taken, and the solvers of one setting take turns. Rates and "
+            "values are computed from the returned powers. Intervals and bands are 95%, over whole drops, and none is "
+            f"given from fewer than {statistics.LEAST_DROPS}."
         ),
         machines,
         Table(["solver", "class", "options", "digest of its code"], [list(row) for row in solvers]),

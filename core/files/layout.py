@@ -32,7 +32,9 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
         found |= long_table.as_columns(_numeric(names["gain"], found["gain"])) or {}
     if "receiver" in found and "transmitter" in found and "gain" in found:
         stack, base = _from_long_table(found, how, base)
-    gains = {name: _power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found}
+    gains: Variables = {
+        name: _power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found
+    }
     if "format_version" in found:
         stack = "first" if gains.get("beta", gains.get("gain", np.empty(0))).ndim == 4 else None
     required(found)

@@ -85,7 +85,7 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
             filled = np.unique(values[values == values])
             where = tuple(column[direct] for column in (index[0], index[2], index[3])[:depth])
             arrays[name] = filled if len(filled) == 1 else _gathered(name, values[direct], where, (R, K, N)[:depth])
-    if np.ndim(arrays.get("p_group")) == 2 and "group" in arrays and not downlink:  # it stands beside each member
+    if np.ndim(arrays.get("p_group", 0)) == 2 and "group" in arrays and not downlink:  # it stands beside each member
         group = np.broadcast_to(arrays["group"], (R, K)).astype(np.int64).clip(0, 2**20)
         budgets = np.zeros((R, group.max() + 1))
         budgets[np.arange(R)[:, None], group] = arrays["p_group"]

@@ -47,9 +47,9 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
         return np.broadcast_to(texts, R)
     array = real_array(name, value)
     if name == "p_group":  # its length is the number of groups
-        each = array.T if axis == "last" else array
-        if axis is not None and array.ndim == 2 and len(each) == R:
-            return each if each.shape[1] > 1 else each[:, 0]
+        rows = array.T if axis == "last" else array
+        if axis is not None and array.ndim == 2 and len(rows) == R:
+            return rows if rows.shape[1] > 1 else rows[:, 0]
         array = np.atleast_1d(array.squeeze())
         return np.broadcast_to(array[0], R) if array.size == 1 else np.broadcast_to(array, (R, *array.shape))
     if (shared := _for_one(name, array, K, N)) is not None:

@@ -54,9 +54,9 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
     rest = [name for name in rest if not group or name.startswith(f"{group}/") or "/" not in name]
     rest = [name for name in rest if name not in names.values() and meaning_of(name) not in settled]
     for name in rest:
-        meaning = meaning_of(name)
+        meaning = meaning_of(name) or ""
         usable = meaning and variables[name] is not None and _may_be(meaning, variables[name], rest, how)
-        if meaning and usable and variables[names.setdefault(meaning, name)] is not variables[name]:
+        if usable and variables[names.setdefault(meaning, name)] is not variables[name]:
             raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable or --take")
     rest = [name for name in rest if name not in names.values()]
     if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):

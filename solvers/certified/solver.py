@@ -75,7 +75,7 @@ class Global(Startable):
             status = Status.TIME_LIMIT
         else:
             status, message = Status.ITERATION_LIMIT, message or "rounding or memory allows no tighter bound"
-        upper_bound = bound * arrays_of(problem).unit
+        upper_bound = float(bound * arrays_of(problem).unit)
         return Allocation(search.best, status, proof.nodes, search.history, counts, upper_bound, message)
 
 

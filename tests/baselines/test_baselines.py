@@ -1,9 +1,13 @@
+import os
+import signal
+import threading
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from oracles import gee_of, gradient_of, random_problem, rates_of
+from oracles import bare_wmmse, gee_of, gradient_of, random_problem, rates_of, value_of
 
-from geebench import scenarios, solve
+from geebench import InputError, scenarios, solve
 from geebench.baselines import conic, feasibility_test, floors_fit, water_filling_test
 from geebench.baselines.feasibility import RateProgram
 from geebench.baselines.slsqp import LogModel
@@ -12,7 +16,7 @@ from geebench.solvers.shared.links import highest_rate, new_link
 from geebench.solvers.shared.starts import backed_off_power
 
 
-@pytest.mark.parametrize("backend", ["CLARABEL", "ECOS", "SCS"])
+@pytest.mark.parametrize("backend", conic.installed())
 @pytest.mark.parametrize("r_min", [0, 0.266])
 def test_sfp_ascends_to_a_point_that_slsqp_cannot_better(backend, r_min):
     problem = scenarios.uplink(users=6, subcarriers=2, seed=1, r_min=r_min)
@@ -80,3 +84,28 @@ def test_condition_34_is_sufficient_for_the_test_25_but_not_necessary():
         power = solve(problem, "full-power").power
         seen |= {(floors_fit(problem, power, k), bool(water_filling_test(problem, power, k))) for k in range(12)}
     assert seen == {(True, True), (False, True), (False, False)}
+
+
+def test_a_back_end_that_is_not_installed_says_how_to_get_it(monkeypatch):
+    monkeypatch.setattr(conic, "installed", lambda: ["CLARABEL", "SCS"])
+    with pytest.raises(InputError, match="pip install ecos"):
+        solve(scenarios.uplink(), "sfp", backend="ECOS")
+
+
+@pytest.mark.parametrize("backend", conic.installed())
+def test_ctrl_c_stops_sfp_on_every_back_end(backend, monkeypatch):
+    run, alarm = conic.run, threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
+    monkeypatch.setattr(conic, "run", lambda *given, **more: (alarm.ident or alarm.start(), run(*given, **more))[1])
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(scenarios.uplink(users=30), "sfp", backend=backend, tolerance=1e-12)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("problem", [scenarios.gaussian(users=20), scenarios.d2d(objective="sum-rate")], ids=repr)
+def test_wmmse_has_the_iterates_of_the_bare_loop_and_ends_no_lower(problem):
+    short = solve(problem, "wmmse", max_iterations=7)
+    np.testing.assert_allclose(short.power, bare_wmmse(problem, 7)(), rtol=1e-5, atol=1e-30)
+    assert solve(problem, "wmmse").value >= 0.9999 * value_of(problem, bare_wmmse(problem)())

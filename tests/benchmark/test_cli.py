@@ -42,6 +42,54 @@ def test_solve_prints_a_table_and_writes_its_files(call, tmp_path):
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_solve_says_what_it_understood(call):
+    np.savez("n.npz", H=[[50, 0.1], [5, 0.1], [8, 20]], sigma2=0.1, Pmax=1, extra=3)
+    flags = ["--downlink", "--serving", "0,0,1", "--take", "noise=sigma2", "--p-circuit", "200 mW", "--r-min", 0.5]
+    _, out, err = call("solve", "n.npz", *flags, "--json")
+    np.testing.assert_allclose(np.ravel(json.loads(out)["power"]), [0.00614, 0.01243, 0.1938], rtol=2e-3)
+    for line in ("a downlink: K = 3 users, J = 2 transmitters, N = 1 subcarriers, 1 drop",
+                 "p_circuit = 0.2 W, from --p-circuit",
+                 "noise = 0.1 W, from the variable 'sigma2'", "bandwidth = 1 Hz, from the default"):  # fmt: skip
+        assert line in err
+
+
+def test_the_flags_state_a_weighted_sum_rate_with_a_shared_budget(call):
+    flags = ["--objective", "sum-rate", "--weights", "1/3, 2/3", "--group", "0,0", "--p-group", 1, "--p-cap", "700 mW"]
+    expected = PROBLEM.replace(objective="sum-rate", weights=[1 / 3, 2 / 3], group=0, p_group=1, p_cap=0.7, p_max=None)
+    assert (
+        f"weighted sum rate: {solve(expected).value:.6g} bit/s" in call("solve", "gains.csv", "--noise", 0.1, *flags)[1]
+    )
+
+
+def test_exported_drops_come_back_as_powers_to_be_scored(call, tmp_path):
+    assert (
+        call("export", "gaussian", "p.mat", "--drops", 6, "--seed", 2, "--set", "users=4", "--set", "p_max=100 mW")[0]
+        == 0
+    )
+    problems = [scenarios.gaussian(users=4, p_max=0.1, seed=[2, drop]) for drop in range(6)]
+    power = np.full((6, 4), 0.1, dtype=np.float32)
+    power[3, 1] = 0.2
+    for array in (power, power[:, :, None], power.T[:, None]):
+        np.save("w.npy", array)
+        code, out, _ = call("score", "p.mat", "w.npy", "--json", "--against", "pricing", "global")
+        entries = json.loads(out)
+        assert (code, [entry["status"] == "failed" for entry in entries]) == (0, [drop == 3 for drop in range(6)])
+        assert entries[5]["value"] == pytest.approx(solve(problems[5], "full-power").value)
+        assert entries[5]["upper_bound"] >= entries[5]["against"]["pricing"] == solve(problems[5], "pricing").value
+    for _ in range(2):
+        assert "below the optimum" in call("score", "p.mat", "w.npy", "--against", "global", "--out", "r")[1]
+    assert "over the budget" in (tmp_path / "r" / "report.html").read_text()
+
+
+@pytest.mark.parametrize(("shape", "hint"), [((3, 4), "there are 4 problems"), ((4, 4), "--stack")])
+def test_powers_of_a_wrong_or_doubtful_shape_are_refused(call, shape, hint):
+    call("export", "gaussian", "p.npz", "--drops", 4, "--set", "users=4")
+    np.save("w.npy", np.random.default_rng(0).random(shape))
+    code, _, err = call("score", "p.npz", "w.npy")
+    assert (code, hint in err) == (2, True)
+    assert call("score", "p.npz", "w.npy", "--stack", "last")[0] == (0 if shape == (4, 4) else 2)
+
+
 def test_json_is_all_that_is_on_standard_output(call):
     save("three.npz", scenarios.uplink(users=3))
     code, out, err = call("solve", "three.npz", "--json", "--solver", UNRULY, "--option", "vice=print")
@@ -75,6 +123,8 @@ def test_a_solver_that_fails_exits_1_with_valid_json(call):
         (["solve", "gains.csv", *FLAGS, "--out", "gains.csv"], "is the input"),
         (["solve", "gains.csv", *FLAGS, "--out", "s.xlsx"], "must end in"),
         (["solve", "gains.csv", "--pmax", "1"], "--p-max"),
+        (["export", "d2b", "p.mat"], "'d2d'"),
+        (["export", "d2d", "p.mat", "--set", "user=3"], "'users'"),
         (["run", "complexty"], "'complexity'"),
         (["run", "paper", "--jobs", "0"], "--jobs"),
         (["report", "."], "results.sqlite"),
@@ -129,7 +179,7 @@ def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     assert (
         json.loads((tmp_path / "geebench-baseline.json").read_text())["solvers"]["pricing"]["solver"] == "mine.py:Worse"
     )
-    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 7 problems.\n"), ours)
+    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 13 problems.\n"), ours)
 
 
 def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):

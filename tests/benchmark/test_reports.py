@@ -1,16 +1,18 @@
+import re
 import shutil
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
-from harness import UNRULY, geebench, study_file
+from harness import UNRULY, geebench, run, study_file
 from markdown_it import MarkdownIt
 from playwright.sync_api import sync_playwright
 
 from geebench.benchmark import runner
 from geebench.benchmark.report.build import write_report
 from geebench.benchmark.report.claims import POWER, claims
+from geebench.benchmark.report.plots import styles_of
 from geebench.benchmark.store import opened
 from geebench.benchmark.study_file import read_study
 from geebench.benchmark.table import read_results
@@ -73,6 +75,31 @@ def test_the_page_loads_in_a_browser_with_no_network_and_no_errors(out, tmp_path
     assert min(widths) > 0
 
 
+def test_a_report_opens_with_its_findings_and_one_figure(out):
+    opening = (out / "README.md").read_text().partition("## Findings\n\n")[2].split("\n\n")
+    sentences = [block.startswith("![") for block in opening].index(True)
+    assert 3 <= sentences <= 6
+    assert all(re.search(r"\d", block) and "|" not in block.replace("\\|", "") for block in opening[:sentences])
+
+
+def test_a_solver_keeps_its_colour_in_every_variant():
+    styles = styles_of(["alg3 (paper)", "alg3 (zero scores)", "alg3", "mine"])
+    assert len({style["color"] for style in styles.values()}) == 2
+    assert len({style["linestyle"] for label, style in styles.items() if label != "mine"}) == 3
+
+
+def test_the_field_report_ranks_each_case_and_says_where_we_lose(tmp_path):
+    text = 'report = "field"\ndrops = 5\nsolvers = ["pricing", "slsqp", "alg3", "full-power"]\n'
+    results = run(tmp_path, text + 'scenario = {name = "downlink", users = 8}\nsweep.objective = ["gee", "sum-rate"]')[
+        1
+    ]
+    worse = results.runs["value"] * np.where(results.runs["solver"] == "pricing", 0.5, 1)
+    write_report(replace(results, runs=results.runs.assign(value=worse)), tmp_path)
+    page = (tmp_path / "README.md").read_text()
+    assert "| main, sum rate | pricing | slsqp | a value higher by" in page
+    assert "alg3 was not run on 10 problems" in page
+
+
 def test_report_draws_the_same_report_again(out, tmp_path):
     shutil.copy(out / "results.sqlite", tmp_path)
     assert geebench("report", tmp_path).returncode == 0
@@ -84,7 +111,7 @@ def test_report_draws_the_same_report_again(out, tmp_path):
 def paper(tmp_path_factory):
     with opened(tmp_path_factory.mktemp("paper"), create=True) as store:
         study = read_study("paper", quick=True)
-        study = replace(study, parts=[replace(part, drops=min(part.drops, 4)) for part in study.parts])
+        study = replace(study, parts=[replace(part, drops=min(part.drops, 5)) for part in study.parts])
         runner.execute(store, runner.prepare(store, study).backlog, 2, None, lambda *_: None)
         return read_results(store)
 

@@ -1,6 +1,8 @@
+import errno
 import resource
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 
@@ -107,6 +109,41 @@ def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path):
     missing, results = run(tmp_path, text)
     assert 0 < missing < 12_000
     assert results.runs["drop"].tolist() == list(range(12_000))
+
+
+def test_someone_who_reads_the_results_does_not_stop_the_study(tmp_path):
+    readers = []
+
+    def read(*_):
+        if not readers:
+            readers.append(sqlite3.connect(tmp_path / "out" / "results.sqlite"))
+            readers[0].execute("BEGIN").execute("SELECT * FROM runs").fetchone()
+
+    assert len(run(tmp_path, 'drops = 20\nsolvers = ["pricing", "full-power"]', advance=read)[1].runs) == 40
+    readers[0].close()
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_folder_where_locks_do_not_work_is_named_as_such(tmp_path, monkeypatch, code):
+    def flock(*_):
+        raise OSError(code, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", flock)
+    with pytest.raises(InputError, match="Locks do not work"):
+        run(tmp_path, 'solvers = ["pricing"]')
+
+
+def test_solvers_take_turns_and_short_runs_are_repeated(tmp_path):
+    order, log = [], tmp_path / "calls"
+    text = f'drops = 2\nrepeats = 4\nsolvers = ["pricing", {{name = "{UNRULY}", log = "{log}", label = "u"}}]'
+    run(tmp_path, text, advance=lambda _, label: order.append(label))
+    assert order == ["pricing", "u"] * 2
+    assert len(log.read_text().split()) >= 2 * 4
+
+
+def test_no_run_past_its_limit_counts_as_in_time(tmp_path):
+    runs = run(tmp_path, f'drops = 1\ntime_limit = 0.1\nsolvers = ["{PLUGINS}:Late"]')[1].runs
+    assert (runs["status"][0], runs["success"][0]) == ("time_limit", False)
 
 
 def test_a_folder_with_someone_elses_readme_is_left_alone(tmp_path):

@@ -13,9 +13,8 @@ def test_intervals_agree_with_scipy():
     sizes = np.repeat([8, 16, 32, 64], 3)
     times = sizes**1.5 * rng.lognormal(0, 0.2, 12)
     assert statistics.mean(times)[1:] == pytest.approx(stats.ttest_1samp(times, 0).confidence_interval())
-    line = stats.linregress(np.log(sizes), np.log(times))
-    half = stats.t.ppf(0.975, 10) * line.stderr
-    assert statistics.exponent(sizes, times) == pytest.approx((line.slope, line.slope - half, line.slope + half))
+    slope = stats.linregress(np.log(sizes), np.log(times)).slope
+    assert statistics.exponent(sizes, times, np.tile(range(3), 4)).value == pytest.approx(slope)
     assert statistics.geometric_mean(times, 10).value == pytest.approx(stats.gmean(times + 10) - 10)
 
 
@@ -40,10 +39,52 @@ def test_a_verdict_needs_the_whole_interval(ends, verdict):
     assert within(Estimate(np.mean(ends), *ends), most=1.15) == verdict
 
 
-@pytest.mark.parametrize(("power", "verdict"), [(1, Verdict.HOLDS), (2, Verdict.FAILS)])
+def test_intervals_cover_the_truth_when_settings_share_their_drops():
+    rng, hits = np.random.default_rng(0), np.zeros(2)
+    sizes, drops = np.repeat([16, 32, 64, 128, 256, 512], 10), np.tile(range(10), 6)
+    for _ in range(600):
+        own, noise = rng.standard_normal(10)[drops], 0.1 * rng.standard_normal(60)
+        estimates = (
+            statistics.mean(1 + own + noise, drops),
+            statistics.exponent(sizes, sizes ** (1 + own / 10) * np.exp(noise), drops),
+        )
+        hits += [low <= 1 <= high for _, low, high in estimates]
+    assert (abs(hits / 600 - 0.95) < 0.025).all()
+
+
+def test_four_drops_give_no_interval_however_many_rows_they_have():
+    values = np.random.default_rng(0).random(40)
+    assert "[" not in f"{statistics.mean(values, np.arange(40) % 4):.2f}"
+    assert "[" in f"{statistics.mean(values, np.arange(40) % 5):.2f}"
+
+
+def timings(sizes, seconds):
+    users = np.repeat(sizes, 6)
+    runtime = seconds(users.astype(float)) * np.random.default_rng(0).lognormal(0, 0.01, len(users))
+    return pd.DataFrame(
+        {"users": users, "drop": np.arange(len(users)) % 6, "runtime": runtime, "iterations": 5, "status": "converged"}
+    )
+
+
+LAWS = {"linear": lambda n: n, "N log N": lambda n: n * np.log(n), "quadratic": lambda n: n**2, "cubic": lambda n: n**3}
+
+
+@pytest.mark.parametrize("law", LAWS)
+@pytest.mark.parametrize("sizes", [[16, 32, 64, 128, 256], [16, 64, 256]])
+@pytest.mark.parametrize("overhead", [0, 0.02, 0.2, 1, 30])  # over the varying time at the largest size
+def test_only_a_linear_time_that_has_grown_is_called_linear(law, sizes, overhead):
+    growth = fit(timings(sizes, lambda n: overhead + LAWS[law](n) / LAWS[law](256)), "users")
+    if overhead >= 1:
+        assert growth.verdict.startswith("inconclusive: the time grew only")
+    elif law == "linear":
+        assert growth.linear == (Verdict.HOLDS if growth.growth >= 4 else Verdict.INCONCLUSIVE)
+    else:
+        assert growth.linear == Verdict.FAILS or (overhead > 0 and growth.linear == Verdict.INCONCLUSIVE)
+
+
+@pytest.mark.parametrize(("power", "verdict"), [(1.1, Verdict.HOLDS), (2, Verdict.FAILS)])
 def test_a_size_that_hit_the_time_limit_is_not_fitted(power, verdict):
-    users = np.repeat([16, 32, 64, 128], 2)
-    runs = pd.DataFrame({"users": users, "runtime": users**power * 1.0, "iterations": 5, "status": "converged"})
-    runs.loc[6:, "runtime"], runs.loc[7, "status"] = 1.0, "time_limit"
+    runs = timings([16, 64, 256, 1024], lambda n: n**power)
+    runs.loc[18:, "runtime"], runs.loc[19, "status"] = 1.0, "time_limit"
     growth = fit(runs, "users")
-    assert (growth.sizes, growth.time.value, growth.linear) == ([16, 32, 64], pytest.approx(power), verdict)
+    assert (growth.sizes, growth.time.value, growth.linear) == ([16, 64, 256], pytest.approx(power, abs=0.01), verdict)

@@ -40,7 +40,7 @@ def test_a_study_takes_units_and_options(tmp_path, encoding):
         ('solvers = ["alg3"]\nscenario.p_max = "3 dB"', "p_max is '3 dB'"),
         ('[scenario]\nsolvers = ["alg3"]', "belongs above the first table"),
         ('solvers = ["alg3", "alg3"]', "its own name or label"),
-        ('solvers = ["alg3"]\nformat_version = 2', "format_version is 2"),
+        ('solvers = ["alg3"]\nformat_version = 3', "format_version is 3"),
         ("solvers = [alg3]", "not valid TOML"),
         ("", "no solvers"),
     ],
@@ -74,3 +74,12 @@ def test_a_study_takes_its_problems_from_files_and_notices_when_they_change(tmp_
     save(tmp_path / "b.mat", problems[0])
     with pytest.raises(InputError, match="data changed"):
         run(tmp_path, text)
+
+
+def test_a_refusal_is_a_note_and_the_objective_can_be_swept(tmp_path):
+    text = 'drops = 2\nsolvers = ["pricing", "alg3"]\nscenario = "downlink"\nsweep.objective = ["gee", "sum-rate"]'
+    results = run(tmp_path, text)[1]
+    assert (set(results.runs["solver"]), results.runs["efficiency"].tolist()) == ({"pricing"}, [1] * 4)
+    assert results.runs["value"][3] == solve(scenarios.downlink(seed=[0, 1], objective="sum-rate"), "pricing").value
+    assert results.refusals[0].startswith("alg3 was not run on 4 problems: alg3 cannot share a budget")
+    assert run(tmp_path, text)[0] == 0

@@ -6,7 +6,7 @@ import h5py
 import hdf5storage
 import numpy as np
 import pytest
-from oracles import ROOT, random_problem
+from oracles import ROOT, mixed_problem, random_problem
 from scipy.io import loadmat, savemat
 
 from geebench import InputError, load, save, scenarios, solve
@@ -15,7 +15,22 @@ DATA = ROOT / "tests" / "data"
 H = np.array([[4, 0.2, 0.1], [0.3, 2, 0.5], [0.05, 0.6, 3]])
 G = np.stack((H, 2 * H.T), axis=2)
 LIMITS = {"noise": 0.1, "p_max": [1, 2, 3], "p_circuit": 0.5}
-FIELDS = ("alpha", "beta", "noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
+FIELDS = (
+    "alpha",
+    "beta",
+    "noise",
+    "p_max",
+    "p_circuit",
+    "xi",
+    "mu",
+    "r_min",
+    "bandwidth",
+    "weights",
+    "objective",
+    "p_cap",
+    "group",
+    "p_group",
+)
 
 
 def assert_holds(problem, gain):
@@ -43,10 +58,34 @@ def test_a_saved_problem_loads_back_whole(tmp_path, suffix, shape, count):
             assert_same(first, second, (*FIELDS, "gain", "serving"))
 
 
+@pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
+@pytest.mark.parametrize("stacked", [False, True])
+def test_the_settings_beyond_the_paper_load_back(tmp_path, suffix, stacked):
+    for seed in range(16):
+        problem = mixed_problem(seed, *[(4, 2), (3, 3), (4, 1), (2, 2)][seed % 4])
+        save(tmp_path / f"p.{suffix}", [problem, problem] if stacked else problem)
+        loaded = load(tmp_path / f"p.{suffix}")[1] if stacked else load(tmp_path / f"p.{suffix}")
+        assert_same(problem, loaded, (*FIELDS[:-1], "gain", "serving", "downlink"))
+        if problem.group is not None:
+            assert np.array_equal(problem.p_group[problem.group], loaded.p_group[loaded.group])
+
+
+@pytest.mark.parametrize("stacked", [False, True])
+def test_a_solution_in_csv_loads_back_with_what_that_holds(tmp_path, stacked):
+    solutions = [
+        solve(scenarios.gaussian(users=3, r_min=[0, 0, 9])),
+        solve(scenarios.gaussian(users=2, subcarriers=2), "global"),
+    ]
+    save(tmp_path / "s.csv", solutions if stacked else solutions[1])
+    loaded = load(tmp_path / "s.csv")
+    for first, second in zip(solutions, loaded, strict=True) if stacked else [(solutions[1], loaded)]:
+        assert_same(first, second, ("power", "rates", "gee", "value", "status", "satisfied", "upper_bound"))
+
+
 @pytest.mark.parametrize("suffix", ["npz", "mat", "h5", "json"])
 @pytest.mark.parametrize("stacked", [False, True])
 def test_a_saved_solution_loads_back_whole(tmp_path, suffix, stacked):
-    problem = scenarios.uplink(users=3, subcarriers=1)
+    problem = scenarios.uplink(users=3, subcarriers=1, objective="sum-rate")
     solutions = [solve(problem, name) for name in ("global", "alg3", "full-power")]
     solutions.append(solve(problem.replace(r_min=99)))
     for content in [solutions] if stacked else solutions:
@@ -139,7 +178,7 @@ def test_matlab_receivers_count_from_one_unless_that_is_in_doubt(tmp_path):
         ({"H": H, "bandwith": 5, **LIMITS}, "if it is bandwidth"),
         ({"alpha": H[:, :2], **LIMITS}, "no beta"),
         ({"H": H, **LIMITS, "p_max": [1, 2]}, r"p_max has shape \(2,\)"),
-        ({"H": H, **LIMITS, "format_version": 2}, "upgrade"),
+        ({"H": H, **LIMITS, "format_version": 3}, "upgrade"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cure(tmp_path, variables, hint):

@@ -46,6 +46,36 @@ def test_a_bad_argument_is_named(name, bad):
         Problem(**arguments(**{name: value}))
 
 
+@pytest.mark.parametrize(
+    ("changes", "hint"),
+    [({"weights": [1, -1, 1]}, r"weights\[1\] is -1"), ({"weights": 0}, "weights is 0 for every user"),
+     ({"group": [0, 0, 1]}, "no budget"), ({"group": [0, 0, 2], "p_group": [1, 1]}, "group 2 has no budget"),
+     ({"p_max": None}, "no budget at all"), ({"objective": "sumrate"}, "'sum-rate'"),
+     ({"p_circuit": None}, "p_circuit"), ({"p_cap": np.ones((2, 3))}, "p_cap has shape")],
+)  # fmt: skip
+def test_a_bad_setting_beyond_the_paper_is_named(changes, hint):
+    with pytest.raises(InputError, match=hint):
+        Problem(**arguments(**changes))
+
+
+def test_copies_keep_the_settings_beyond_the_paper():
+    problem = scenarios.downlink(users=4, cells=2, weights=[1, 2, 3, 4], p_cap=1.0, objective="sum-rate")
+    cautious = robust.worst_case(problem, beta_error=0.1)
+    for copy in (
+        problem.replace(r_min=1),
+        pickle.loads(pickle.dumps(problem)),
+        cautious,
+        robust.mean([problem, cautious]),
+    ):
+        for name in ("weights", "objective", "p_cap", "group", "p_group"):
+            assert np.array_equal(getattr(copy, name), getattr(problem, name))
+
+
+def test_beta_is_built_once():
+    problem = scenarios.uplink()
+    assert np.shares_memory(problem.beta, problem.beta)
+
+
 def test_a_direct_gain_in_beta_is_refused():
     with pytest.raises(InputError, match="diagonal"):
         Problem(**arguments(beta=np.ones((3, 3, 2))))

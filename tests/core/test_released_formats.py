@@ -1,18 +1,20 @@
-"""What a release stored must open in every later one. The files in data/v1 never change."""
+"""What a release stored must open in every later one. The files in data/v1 and data/v2 never change."""
 
 import shutil
 
 import numpy as np
 import pytest
-from oracles import ROOT, gee_of
+from oracles import ROOT, gee_of, value_of
 
 from geebench import load
+from geebench.benchmark import runner
 from geebench.benchmark.commands.check import check_quality
 from geebench.benchmark.store import opened
 from geebench.benchmark.study_file import read_study
 from geebench.benchmark.table import read_results
 
 V1 = ROOT / "tests" / "data" / "v1"
+V2 = ROOT / "tests" / "data" / "v2"
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -41,3 +43,31 @@ def test_a_version_1_study_and_its_results_open(tmp_path):
 
 def test_a_version_1_baseline_opens_on_the_same_problems():
     assert check_quality([], V1 / "baseline.json", update=False) == 0
+
+
+def test_a_version_1_study_of_a_plug_in_goes_on_where_it_was(tmp_path):
+    for name in ("study.toml", "mine.py", "results.sqlite"):
+        shutil.copy(V1 / "plug-in" / name, tmp_path)
+    with opened(tmp_path) as store:
+        outlook = runner.prepare(store, read_study(str(tmp_path / "study.toml")))
+        assert (outlook.missing, outlook.stored, outlook.unlisted) == (0, 4, 0)
+        assert read_results(store).runs.eval("value == gee").all()
+
+
+@pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
+def test_a_version_2_problem_and_its_solution_open(suffix):
+    problem = load(V2 / f"problem.{suffix}")
+    assert (problem.downlink, problem.objective, problem.gain[2].tolist()) == (True, "sum-rate", [[1, 2], [5, 6]])
+    assert (problem.weights.tolist(), problem.p_group.tolist(), problem.p_cap[0, 0]) == ([1, 2, 3], [2, 3], 1.25)
+    solution = load(V2 / f"solution.{suffix.replace('npy', 'npz')}")
+    assert solution.value == pytest.approx(value_of(problem, solution.power))
+    assert solution.gee != solution.value < solution.upper_bound
+
+
+def test_a_version_2_study_its_results_and_a_baseline_open(tmp_path):
+    assert read_study(str(V2 / "study.toml")).parts[0].repeats == 2
+    shutil.copy(V2 / "results.sqlite", tmp_path)
+    with opened(tmp_path) as store:
+        results = read_results(store)
+    assert (len(results.runs), len(results.refusals)) == (4, 1)
+    assert check_quality([], V2 / "baseline.json", update=False) == 0

@@ -20,7 +20,7 @@ def returning(answer, handles=True):
     return type("Fixed", (geebench.Solver,), {"allocate": lambda self, problem: answer, "handles_rates": handles})
 
 
-@pytest.mark.parametrize("name", [*COMPILED, "slsqp", "full-power"])
+@pytest.mark.parametrize("name", [*COMPILED, "slsqp", "wmmse", "full-power"])
 @given(problem=problems(rates=True))
 def test_a_solution_is_scored_by_the_model_and_true_to_its_status(name, problem):
     solution = solve(problem, name)
@@ -29,7 +29,7 @@ def test_a_solution_is_scored_by_the_model_and_true_to_its_status(name, problem)
     assert solution.gee == pytest.approx(gee_of(problem, solution.power), rel=1e-9)
     met = rates_of(problem, solution.power) >= problem.r_min * (1 - 1e-6)
     assert solution.satisfied.tolist() == met.tolist()
-    assert met.all() or solution.status != "converged" or name in ("alg3", "pricing", "full-power")
+    assert met.all() or solution.status != "converged" or name in ("alg3", "pricing", "wmmse", "full-power")
 
 
 @pytest.mark.parametrize("name", OPTIMISERS)
@@ -80,12 +80,12 @@ def test_a_warm_start_is_kept_or_bettered(name):
     assert solve(problem, name, start=best).gee >= best.gee * (1 - 1e-7)
 
 
-@pytest.mark.parametrize("name", ["alg3", "pricing", "slsqp", "sfp"])
+@pytest.mark.parametrize("name", ["alg3", "pricing", "slsqp", "sfp", "wmmse"])
 def test_a_solver_that_is_stopped_early_says_so(name):
     assert solve(scenarios.uplink(), name, max_iterations=2).status == "iteration_limit"
 
 
-@pytest.mark.parametrize("name", ["alg3", "search", "slsqp", "sfp", "global"])
+@pytest.mark.parametrize("name", ["alg3", "search", "slsqp", "sfp", "wmmse", "global"])
 def test_a_solver_out_of_time_says_so(name):
     assert solve(scenarios.uplink(users=40), name, time_limit=1e-9).status == "time_limit"
 
@@ -110,6 +110,25 @@ def test_no_solver_exceeds_a_published_optimum(name, cases):
 def test_invalid_powers_fail_with_their_cause(power, cause):
     solution = solve(scenarios.uplink(users=2, subcarriers=1), returning(power))
     assert (solution.status, np.isnan(solution.gee), cause in solution.message) == ("failed", True, True)
+
+
+def test_what_is_only_rounding_is_clipped():
+    problem = scenarios.uplink(users=2, subcarriers=1)
+    solution = solve(problem, returning([[np.float32(0.01) * (1 + 2e-7)], [-1e-13]]))
+    assert (solution.status, solution.power[1, 0]) == ("converged", 0)
+    assert solution.power[0, 0] == pytest.approx(0.01, rel=1e-12)
+
+
+@pytest.mark.parametrize("name", ["alg3", "sfp", "slsqp"])
+def test_a_size_beyond_a_solver_is_refused_with_one_that_takes_it(name):
+    with pytest.raises(InputError, match="use pricing"):
+        solve(scenarios.uplink(users=20_000), name)
+
+
+@pytest.mark.parametrize("name", ["sfp", "slsqp"])
+def test_a_time_limit_that_cannot_be_kept_is_refused(name):
+    with pytest.raises(InputError, match=r"cannot keep to 0\.5 s"):
+        solve(scenarios.uplink(users=600), name, time_limit=0.5)
 
 
 def test_a_solver_cannot_claim_what_its_powers_do_not_show():

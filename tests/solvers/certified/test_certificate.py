@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import brute_force, problems, published, random_problem
+from oracles import brute_force, mixed_problem, problems, published, random_problem
 
 from geebench import Problem, scenarios, solve
 from geebench.solvers.certified import solver as certified
-from geebench.solvers.certified.boxes import bound, trim
-from geebench.solvers.certified.columns import carrier_of, new_scratch
+from geebench.solvers.certified.boxes import bound, shrink, trim
+from geebench.solvers.certified.columns import ascend_box, carrier_of, new_scratch
 from geebench.solvers.certified.relaxation import Model, Multipliers, Relaxation
 from geebench.solvers.search.solver import Exploration
 
@@ -16,45 +16,84 @@ from geebench.solvers.search.solver import Exploration
 def blindfolded(monkeypatch):
     """With no search to find the optimum first, a wrongly pruned box would show as a bound that is too low."""
     monkeypatch.setattr(Exploration, "run", lambda self, start: self.offer(np.zeros_like(self.best)))
+    monkeypatch.setattr(Exploration, "refine", lambda self, power: None)
     monkeypatch.setattr(certified, "COLUMN_TRIALS", 0)
 
 
 def assert_sound(problem, solution, gap):
-    known = [other.gee for name in ("search", "slsqp") if (other := solve(problem, name)).satisfied.all()]
+    known = [other.value for name in ("search", "slsqp") if (other := solve(problem, name)).satisfied.all()]
     known += filter(None, [brute_force(problem, 10_000)] if problem.alpha.size <= 4 else [])
     if solution.status == "infeasible":
         assert not known
     else:
         assert solution.upper_bound >= max(known, default=0)
-        closed = solution.satisfied.all() and solution.upper_bound <= solution.gee * (1 + gap)
+        closed = solution.satisfied.all() and solution.upper_bound <= solution.value * (1 + gap)
         assert (solution.status == "optimal") == closed
 
 
 @pytest.mark.parametrize("rates", [False, True])
+@pytest.mark.parametrize("mixed", [False, True])
 @given(data=st.data())
-def test_the_bound_is_never_below_brute_force_or_another_solver(rates, data):
-    problem = data.draw(problems(4, 2, rates))
+def test_the_bound_is_never_below_brute_force_or_another_solver(rates, mixed, data):
+    problem = data.draw(problems(4, 2, rates, mixed))
     assert_sound(problem, solve(problem, "global", gap=1e-4, time_limit=0.3), 1e-4)
 
 
-@pytest.mark.parametrize("seed", range(40))
-def test_the_tree_alone_loses_no_optimum(seed, request):
-    problem = random_problem(seed, 3 + seed % 4, 1 + seed % 2)
-    best = solve(problem, effort=3).gee
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("make", [random_problem, mixed_problem])
+@pytest.mark.parametrize("rates", [False, True])
+def test_the_tree_alone_loses_no_optimum(seed, make, rates, request):
+    problem = make(seed, 3 + seed % 3, 1 + seed % 2, rates)
+    best = solve(problem, effort=3)
     request.getfixturevalue("blindfolded")
-    solution = solve(problem, "global", gap=1e-3, time_limit=1)
-    assert solution.upper_bound >= best
+    solution = solve(problem, "global", gap=1e-3, time_limit=0.2)
+    assert not best.satisfied.all() or solution.upper_bound >= best.value
+
+
+def share_of_the_lagrangian(problem, rng):
+    """One subcarrier's terms at random multipliers, and its value at (points, 1, K) powers."""
+    model = Model(problem)
+    region, bonus = model.whole_region(), 5 * rng.random(problem.users) * (problem.r_min > 0)
+    multipliers = Multipliers(rng.random(len(model.shares)), bonus)
+    terms = Relaxation(model, region, region[None, :, 0]).terms(rng.random(), multipliers)
+
+    def value(points):
+        rates = model.rates(points)
+        return (rates @ terms.weight + np.minimum(rates, model.r_min) @ bonus - points @ terms.price[0])[:, 0]
+
+    return terms, value
 
 
 @settings(max_examples=100)
-@given(problem=problems(5, 1), seed=st.integers(0, 1000))
+@given(problem=problems(3, 1, rates=True, mixed=True), seed=st.integers(0, 1000))
+def test_shrinking_keeps_the_maximum(problem, seed):
+    rng, K = np.random.default_rng(seed), problem.users
+    terms, value = share_of_the_lagrangian(problem, rng)
+    carrier, work, box = carrier_of(terms, 0), new_scratch(K), terms.root[0].copy()
+    points = box[1] * rng.beta(0.3, 0.6, (5000, 1, K))
+    best = ascend_box(carrier, points[value(points).argmax(), 0].copy(), work, 0, 1e-6)
+    boxes, ceiling = [box], -np.inf
+    for _ in range(6):
+        boxes = [half for box in boxes if shrink(carrier, box, work) for half in halves(box, rng.integers(K))]
+    for box in boxes:
+        ceiling = max(ceiling, bound(carrier, box, work))
+    assert ceiling >= max(best, value(points).max()) - 1e-9
+
+
+def halves(box, k):
+    below, above = box.copy(), box.copy()
+    below[1, k] = above[0, k] = box[:, k].mean()
+    return below, above
+
+
+@settings(max_examples=200)
+@given(problem=problems(5, 1) | problems(4, 1, rates=True, mixed=True), seed=st.integers(0, 1000))
 def test_a_box_is_bounded_and_trimmed_without_losing_a_better_point(problem, seed):
-    rng, model, K = np.random.default_rng(seed), Model(problem), problem.users
-    region = model.whole_region()
-    terms = Relaxation(model, region, region[None, :, 0]).terms(rng.random(), Multipliers(*rng.random((2, K))))
-    box = np.sort(region[0, 1] * rng.random((2, K)) ** 3, axis=0)
+    rng, K = np.random.default_rng(seed), problem.users
+    terms, value = share_of_the_lagrangian(problem, rng)
+    box = np.sort(terms.root[0, 1] * rng.random((2, K)) ** 3, axis=0)
     points = box[0] + (box[1] - box[0]) * rng.beta(0.3, 0.3, (2000, 1, K))
-    values = (model.rates(points) @ terms.weight - points @ terms.price[0])[:, 0]
+    values = value(points)
     carrier, work = carrier_of(terms, 0), new_scratch(K)
     ceiling, cutoff = bound(carrier, box, work), np.quantile(values, 0.9)
     assert ceiling >= values.max()
@@ -109,6 +148,15 @@ def test_a_small_store_still_closes_the_gap(monkeypatch):
 def test_rates_that_only_interference_forbids_are_proved_infeasible():
     gain = np.ones((2, 1, 1))  # two users on one receiver cannot both have an SINR above 1
     problem = Problem.from_receivers(gain=gain, serving=[0, 0], noise=1e-3, p_max=1, p_circuit=1, r_min=1.2)
-    assert solve(problem, "search").status == "rates_unmet"
     assert solve(problem, "global").status == "infeasible"
     assert solve(problem.replace(r_min=0.9), "global").status == "optimal"
+    crowd = problem.replace(gain=np.ones((3, 1, 2)), serving=[0] * 3, noise=1e-3, xi=0, mu=1, weights=1, p_max=1,
+                            p_circuit=1, r_min=8)  # fmt: skip
+    assert (solve(crowd).status, solve(crowd, "global").status) == ("rates_unmet", "infeasible")
+
+
+def test_one_percent_is_proved_under_minimum_rates_on_several_subcarriers():
+    problem = scenarios.uplink(users=8, subcarriers=3, r_min=0.266)
+    solution = solve(problem, "global", time_limit=None)
+    assert solution.status == "optimal"
+    assert_sound(problem, solution, 0.01)

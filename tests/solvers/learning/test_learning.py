@@ -1,27 +1,64 @@
 """Algorithms 2 to 5."""
 
+import runpy
+
 import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import example, given
-from oracles import gradient_of, problems, published, rates_of
+from oracles import ROOT, gradient_of, planted, problems, published, rates_of
 
 from geebench import Problem, scenarios, solve
 from geebench.problem import arrays_of
+from geebench.solvers.learning import game as games
+from geebench.solvers.learning import responses
 from geebench.solvers.learning.algorithms import Alg3, Alg4, Alg5, sinr_targets
+from geebench.solvers.learning.barrier import add_barrier_slope, new_barrier_model
 from geebench.solvers.learning.game import new_game, potential
-from geebench.solvers.learning.responses import add_barrier_slope, begin_round, take_turns
 from geebench.solvers.shared.starts import backed_off_power
 
 LN2 = np.log(2)
+EXAMPLE = ROOT / "examples" / "algorithm3.py"
 
 
 def started(problem, solver, power):
-    game, rules = new_game(problem, power), solver.rules(problem)
-    game.sinr_target[:] = sinr_targets(problem, problem.r_min)
-    begin_round(arrays_of(problem), game, rules)
-    game.progress[0]["sweeps"] = 100  # past the first, gentle sweeps
-    return game, rules
+    """The game at lambda = the GEE of `power`, the barrier's model, and a function that plays one turn."""
+    net, game, rules = arrays_of(problem), new_game(problem, power), solver.rules(problem)
+    game.sinr_target[:], model = sinr_targets(problem, problem.r_min), new_barrier_model(net)
+    responses.algorithm_1(net, game, model, rules, 0, np.empty(1))
+    game.progress[0]["sweeps"], game.progress[0]["thorough"] = 100, True  # past the first sweeps, and each in full
+    return game, model, lambda: responses.algorithm_1(net, game, model, rules, 1, np.empty(2))
+
+
+@pytest.mark.parametrize("p_max", [1e-6, 1e-2, 10])
+@pytest.mark.parametrize("steps", [1, 2, 3, 5, 8])
+def test_the_kernel_takes_the_learning_steps_of_the_example(p_max, steps, monkeypatch):
+    from geebench.interpreting import interpreted
+
+    problem = scenarios.uplink(seed=steps, p_max=p_max, weights=np.linspace(1, 0.5, 12))
+    power = backed_off_power(problem)
+    monkeypatch.setattr(responses, "MOST_STEPS", steps)
+    with interpreted(60):  # the kernel's own code, in which the number of steps can be set
+        game, _, turn = started(problem, Alg3(scores="zero", tolerance=1e-300), power)
+        turn()
+    expected = runpy.run_path(str(EXAMPLE))["algorithm_2"](problem, power, 0, game.progress[0]["ratio"], steps)
+    np.testing.assert_allclose(game.power[:, 0], expected, rtol=1e-6)
+    odds = np.exp(game.score[0])
+    np.testing.assert_allclose(game.power[:, 0], p_max * odds / (1 + odds.sum()))
+
+
+def test_the_example_ends_near_the_kernel():
+    problem = scenarios.uplink(users=4, subcarriers=2, p_max=1e-4)
+    kernel = solve(problem, "alg3", scores="zero", start="uniform")
+    assert solve(problem, f"{EXAMPLE}:Algorithm3").gee == pytest.approx(kernel.gee, rel=5e-3)
+
+
+@pytest.mark.parametrize(("name", "r_min", "sweeps"), [("alg3", 0, 30), ("alg5", 0.01, 3), ("alg4", 0.01, 10_000)])
+def test_counting_faint_users_together_changes_no_answer(name, r_min, sweeps, monkeypatch):
+    problem = scenarios.uplink(users=40, subcarriers=2, receivers=2, r_min=r_min)
+    together = solve(problem, name, max_iterations=sweeps, step="curvature")
+    monkeypatch.setattr(games, "CROWDED", 1000)
+    assert together.gee == pytest.approx(solve(problem, name, max_iterations=sweeps, step="curvature").gee, rel=5e-3)
 
 
 def response_program(problem, power, ratio, floors):
@@ -42,19 +79,20 @@ def response_program(problem, power, ratio, floors):
 @pytest.mark.parametrize("xi_ratio", [0, 0.01, 0.1])
 @pytest.mark.parametrize("p_max", [1e-6, 1e-4, 1e-2, 10])
 @pytest.mark.parametrize("r_min", [0, 0.026])
-def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min):
+@pytest.mark.parametrize("options", [{}, {"scores": "zero"}, {"step": "curvature"}], ids=str)
+def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min, options):
     binding = []
     for seed in range(4):
         problem = scenarios.uplink(seed=seed, xi_ratio=xi_ratio, p_max=p_max, r_min=r_min)
         power = backed_off_power(problem)
-        game, rules = started(problem, Alg5(), power)
+        game, _, turn = started(problem, Alg5(tolerance=1e-8, **options), power)
         gamma, heard = 2 ** (r_min / 4) - 1, game.interference[:, 0].copy()
         floors = gamma * heard / (problem.alpha[0] - gamma * problem.xi[0])
         if floors.sum() > p_max:
             continue
         program, x = response_program(problem, power, game.progress[0]["ratio"], floors)
         best = program.solve(solver="CLARABEL")
-        take_turns(arrays_of(problem), game, rules, 1, np.empty(1))
+        turn()
         x.value = game.power[:, 0] / power[0]
         assert program.objective.value == pytest.approx(best, abs=1e-6 * rates_of(problem, power).sum() * LN2)
         assert (game.power[:, 0] >= floors * (1 - 1e-12)).all()
@@ -63,15 +101,17 @@ def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min):
     assert any(binding) == (p_max <= 1e-4)
 
 
+@pytest.mark.parametrize("step", ["scalar", "curvature"])
 @given(problem=problems())
 @example(problem=scenarios.uplink(seed=[0, 67], xi_ratio=0.1))  # unchecked steps overshoot to and fro here
-def test_a_response_never_lowers_the_potential(problem):
-    game, rules = started(problem, Alg3(), backed_off_power(problem))
-    game.progress[0]["sweeps"], ratio, values = 0, game.progress[0]["ratio"], []
-    for _ in range(8 * problem.users):
+def test_a_response_never_lowers_the_potential(step, problem):
+    game, _, turn = started(problem, Alg3(step=step, tolerance=1e-14), backed_off_power(problem))
+    ratio, values = game.progress[0]["ratio"], []
+    while len(values) < 8 * problem.users and game.progress[0]["rounds"] == 1:
+        game.progress[0]["thorough"] = True
         power = game.power.T
         values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
-        take_turns(arrays_of(problem), game, rules, 1, np.empty(2))
+        turn()
     assert (np.diff(values) >= -1e-10 * np.abs(values).max()).all()
 
 
@@ -79,22 +119,22 @@ def test_the_barrier_slope_is_the_derivative_of_the_barrier():
     problem = scenarios.uplink(users=4, subcarriers=3, seed=2)
     power = backed_off_power(problem)
     problem = problem.replace(r_min=rates_of(problem, power) / 2)
-    game, rules = started(problem, Alg4(rho=3), power)
+    game, model, _ = started(problem, Alg4(rho=3), power)
     expected = gradient_of(lambda p: 3 * np.log(rates_of(problem, p) - problem.r_min).sum(), power)
     for k in range(4):
         game.learner.link.price[:] = 0
-        add_barrier_slope(arrays_of(problem), game, k, rules.barrier.rho)
+        add_barrier_slope(arrays_of(problem), game, model, k, 3.0)
         np.testing.assert_allclose(-game.learner.link.price, expected[k], rtol=1e-8)
 
 
 def test_a_barrier_response_never_crosses_the_barrier_or_lowers_its_potential():
     problem = scenarios.uplink(seed=1, r_min=0.266)
-    game, rules = started(problem, Alg4(), solve(problem, "alg4", max_iterations=1).power)
+    game, _, turn = started(problem, Alg4(), solve(problem, "alg4", max_iterations=1).power)
     values = []
     for _ in range(100):
-        take_turns(arrays_of(problem), game, rules, 1, np.empty(2))
+        turn()
         assert (rates_of(problem, game.power.T) > 0.266).all()
-        values.append(potential(arrays_of(problem), game, game.progress[0]["ratio"], rules.barrier)[0])
+        values.append(potential(arrays_of(problem), game, game.progress[0]["ratio"], Alg4().rules(problem).barrier)[0])
     assert (np.diff(values) > -1e-9).all()
     assert values[-1] > values[0]
 
@@ -108,15 +148,25 @@ def test_all_three_loops_are_counted_and_the_history_rises_to_the_gee():
     assert solution.history[-1] == pytest.approx(solution.gee)
 
 
-def test_the_printed_step_size_falls_far_short():
+def test_steps_of_one_over_t_in_watts_saturate_the_map():
     problem = scenarios.uplink()
-    printed = solve(problem, "alg3", step="1/t", start="uniform", max_iterations=50)
-    assert 0 <= printed.gee < 0.9 * solve(problem, "alg3", start="uniform").gee
+    harmonic = solve(problem, "alg3", step="1/t", start="uniform", max_iterations=50)
+    assert 0 <= harmonic.gee < 0.9 * solve(problem, "alg3", start="uniform").gee
 
 
-def test_algorithm_3_keeps_up_with_sfp():
-    drops = [scenarios.uplink(seed=seed) for seed in range(10)]
-    assert np.mean([solve(problem, "alg3").gee / solve(problem, "sfp").gee for problem in drops]) >= 0.995
+@pytest.mark.parametrize("p_max", [1e-6, 1e-4, 10])
+def test_algorithm_3_keeps_up_with_sfp(p_max):
+    drops = [scenarios.uplink(seed=seed, p_max=p_max) for seed in range(10)]
+    theirs = sum(solve(problem, "sfp").gee for problem in drops)
+    assert sum(solve(problem, "alg3").gee for problem in drops) >= 0.995 * theirs
+    assert sum(solve(problem, "alg3", scores="zero").gee for problem in drops) >= 0.99 * theirs
+
+
+@pytest.mark.parametrize("name", ["alg4", "sfp"])
+@pytest.mark.parametrize("scenario", [scenarios.d2d, scenarios.cell_free])
+def test_on_one_subcarrier_the_feasible_start_is_exact(name, scenario):
+    for seed in range(5):
+        assert solve(planted(scenario(users=12, seed=seed), seed, 0.999), name, max_iterations=3).satisfied.all()
 
 
 def test_algorithm_3_comes_near_the_published_optima():

@@ -1,0 +1,137 @@
+"""`geebench export` and `geebench score`: problems go out to a solver in any language, and its powers come back."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geebench import registry, save
+from geebench.benchmark import statistics
+from geebench.benchmark.commands.flags import parse_options
+from geebench.benchmark.commands.solve import attempt, problems_from, quiet_stdout
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.report.labels import figures, percent
+from geebench.benchmark.study import SCENARIOS, TERMS, defaults_of, draw
+from geebench.errors import InputError, unknown
+from geebench.files.limits import MOST_REALISATIONS, check_shapes
+from geebench.files.powers import read_powers
+from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
+from geebench.files.solutions import as_json
+from geebench.packing import WORDS
+from geebench.problem import Problem, arrays_of
+from geebench.solution import Solution, Status
+
+YOURS = "yours"
+TITLE = "Scores of "
+
+
+def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[str]) -> None:
+    if scenario not in SCENARIOS:
+        raise unknown("scenario", scenario, SCENARIOS)
+    checked_suffix(file, PROBLEM_SUFFIXES)
+    settings, valid = parse_options(pairs, "--set"), [*defaults_of(scenario), *TERMS]
+    for name in settings.keys() - set(valid):
+        raise unknown(f"setting of {scenario}:", name, valid)
+    first = draw(scenario, settings, seed, 0)
+    try:
+        check_shapes([(drops, len(arrays_of(first).block))])
+    except InputError as error:
+        raise InputError(f"{drops:,} drops of this size could not be read back ({error}); export fewer") from None
+    if drops > MOST_REALISATIONS:
+        raise InputError(f"--drops is {drops:,}; a file holds at most {MOST_REALISATIONS:,}")
+    save(file, [draw(scenario, settings, seed, drop) for drop in range(drops)])
+    print(f"Wrote {drops:,} drops of {scenario} to {file}. Their powers are (R, K, N) = {(drops, *first.shape)}.")
+
+
+def score_powers(
+    file: Path,
+    keywords: dict[str, Any],
+    powers: Path,
+    variable: str | None,
+    against: list[str],
+    wants_json: bool,
+    out: Path | None,
+) -> None:
+    from geebench.scoring import score
+
+    if out:
+        _check_folder(out, (file, powers))
+    kinds = {registry.name_of(kind): kind for kind in map(registry.find, against or ["search"])}
+    problems = problems_from(file, keywords)[0]
+    allocations = read_powers(powers, problems, variable, keywords.get("stack"))
+    with quiet_stdout():
+        solved = {YOURS: [score(problem, power) for problem, power in zip(problems, allocations, strict=True)]}
+        for name, kind in kinds.items():
+            solved[name + " (theirs)" * (name == YOURS)] = [attempt(problem, kind, {}) for problem in problems]
+    runs = _table(solved)
+    sentences, (header, rows) = list(_findings(problems, runs)), _summary(runs)
+    if out:
+        from geebench.benchmark.report.document import Table
+        from geebench.benchmark.report.scores import write_scores
+
+        out.mkdir(parents=True, exist_ok=True)
+        write_scores(TITLE + powers.name, runs, sentences, Table(header, rows), out)
+        print(f"Report: {out / 'report.html'}", file=sys.stderr if wants_json else sys.stdout)
+    if wants_json:
+        print(json.dumps(list(_entries(solved))))
+    else:
+        print_table(header, rows)
+        print("", *map(printable, sentences), sep="\n")
+
+
+def _check_folder(out: Path, inputs: tuple[Path, ...]) -> None:
+    """Only an earlier report of this command may be replaced."""
+    page = out / "README.md"
+    ours = page.is_file() and page.read_text(errors="replace").startswith(f"# {TITLE}")
+    for path in (page, out / "report.html", out / "results.csv"):
+        if path.exists() and (not ours or any(other.exists() and path.samefile(other) for other in inputs)):
+            raise InputError(f"{path} would be overwritten; use another --out")
+
+
+def _entries(solved: dict[str, list[Solution]]) -> Iterator[dict[str, Any]]:
+    """A solution's keys, with the least bound that anyone proved, and `against`: the others' values."""
+    for own, *others in zip(*solved.values(), strict=True):
+        bound = min((other.upper_bound for other in others if other.upper_bound is not None), default=None)
+        values = {name: as_json(other)["value"] for name, other in zip(list(solved)[1:], others, strict=True)}
+        yield as_json(own) | {"upper_bound": bound, "against": values}
+
+
+def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
+    runs = pd.DataFrame(
+        {"drop": drop, "solver": name, "status": str(s.status), "value": s.value, "gee": s.gee,
+         "sum_rate": s.rates.sum(), "satisfied": s.satisfied.mean(),
+         "upper_bound": math.nan if s.upper_bound is None else s.upper_bound, "message": s.message}
+        for name, solutions in solved.items() for drop, s in enumerate(solutions)
+    )  # fmt: skip
+    value = runs["value"].where(runs["satisfied"] == 1)
+    runs["efficiency"] = value / value.groupby(runs["drop"]).transform("max")
+    runs["proved_loss"] = 1 - value / runs["upper_bound"].groupby(runs["drop"]).transform("min")
+    return runs
+
+
+def _summary(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
+    values, rows = runs.pivot(index="drop", columns="solver", values="value"), []
+    for name, own in runs.groupby("solver", sort=False):
+        ratio = f"{statistics.ratio_of_means(values[YOURS], values[name]):.4f}" * (name != YOURS)
+        failed = str((own["status"] == Status.FAILED).sum())
+        rows.append([name, f"{own['value'].mean():.6g}", ratio, percent((own["satisfied"] == 1).mean()), failed])
+    return ["solver", "mean value", "yours over it", "all rates met", "failed"], rows
+
+
+def _findings(problems: list[Problem], runs: pd.DataFrame) -> Iterator[str]:
+    own, (word, unit) = runs[runs["solver"] == YOURS], WORDS[problems[0].objective]
+    failed = own[own["status"] == Status.FAILED]
+    first = f" The first is number {failed['drop'].iloc[0]}: {failed['message'].iloc[0]}." if len(failed) else ""
+    valid = (own["satisfied"] == 1).sum()
+    yield f"Of {len(own):,} allocations, {valid:,} keep every limit, and {len(failed):,} failed.{first}"
+    yield f"The mean {word} of those that did not fail is {figures(own['value'].mean())} {unit}."
+    if own["efficiency"].notna().any():
+        mean, worst = own["efficiency"].mean(), own["efficiency"].min()
+        yield f"They reach {mean:.4f} of the best known on average, and {worst:.4f} at worst."
+    if own["proved_loss"].notna().any():
+        yield (f"They are proved to be at most {percent(own['proved_loss'].mean())} below the optimum on average, and "
+               f"{percent(own['proved_loss'].max())} at worst.")  # fmt: skip

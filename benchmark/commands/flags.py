@@ -1,0 +1,110 @@
+"""The flags that say how to read a file of problems, which `solve` and `score` share, and the reading of their text."""
+
+import functools
+import inspect
+import json
+import re
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from geebench.errors import InputError
+from geebench.units import UNITS_OF, in_si
+
+SETTINGS = {
+    "noise": "Noise power per subcarrier: W, or with a unit ('-130 dBm').",
+    "p_max": "Each user's budget. Commas separate one value for each user.",
+    "p_circuit": "Each user's circuit power.",
+    "mu": "Amplifier inefficiency. Default 1.",
+    "xi": "Self-interference gain (not a fraction of alpha). Default 0.",
+    "r_min": "Each user's minimum rate, bit/s/Hz. Default 0.",
+    "bandwidth": "Per subcarrier: Hz, or with a unit. Default 1 Hz.",
+    "weights": "Each user's weight in the objective. Default 1.",
+    "objective": "gee (the default) or sum-rate.",
+    "p_cap": "The most power on one subcarrier.",
+    "group": "Each user's group, for shared budgets: 0,0,1.",
+    "p_group": "Each group's budget; in a downlink, each transmitter's.",
+    "serving": "Each user's receiver, or transmitter in a downlink, for K x J x N gains: 0,0,1.",
+}
+READING: dict[str, tuple[Any, str]] = {
+    "variable": (str | None, "The array, group or sheet that holds the gains."),
+    "axes": (str | None, "The axes by name, from drop, rx, tx, user and subcarrier: 'drop (rx tx)'."),
+    "take": (list[str] | None, "Repeatable; SETTING=VARIABLE, such as noise=sigma2."),
+    "transpose": (bool, "The rows are transmitters, not receivers."),
+    "downlink": (bool, "The gains are users by transmitters."),
+    "db": (bool, "The gains are in dB."),
+    "loss": (bool, "They are losses in dB."),
+    "amplitude": (bool, "They are amplitudes h, perhaps complex: use |h|^2."),
+    "sparse": (bool, "A link with no row in a long table has no gain."),
+    "stack": (str | None, "The axis of the realisations: first or last."),
+    "index_base": (int | None, "The first index in serving: 0 or 1."),
+}
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command these flags in place of its argument `keywords`, in which it gets them as `load` takes them."""
+
+    @functools.wraps(command)
+    def wrapped(**given: Any) -> None:
+        texts = {name: given.pop(name) for name in SETTINGS}
+        keywords = {name: parse_setting(name, text) for name, text in texts.items() if text is not None}
+        keywords |= {name: given.pop(name) for name in READING}
+        command(**given, keywords=keywords)
+
+    def parameter(name: str, kind: Any, **looks: Any) -> inspect.Parameter:
+        annotation = Annotated[kind, typer.Option(flag_of(name), **looks)]
+        default = False if kind is bool else None
+        return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "keywords"]
+    panel = "Settings: they supply or override the file's"
+    parameters += [
+        parameter(name, str | None, help=text, metavar="X", rich_help_panel=panel) for name, text in SETTINGS.items()
+    ]
+    parameters += [
+        parameter(name, kind, help=text, rich_help_panel="How to read the file")
+        for name, (kind, text) in READING.items()
+    ]
+    vars(wrapped)["__signature__"] = inspect.Signature(parameters)
+    wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
+    del vars(wrapped)["__wrapped__"]
+    return wrapped
+
+
+def parse_setting(name: str, text: str) -> Any:
+    """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
+    if name == "objective":
+        return text
+    if name not in ("serving", "group") and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
+        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or a space after the comma")
+    values = [_as_decimal(value) for value in text.strip("[] ").split(",")]
+    unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
+    values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
+    return in_si(name, values if len(values) > 1 else values[0])
+
+
+def _as_decimal(text: str) -> str:
+    """A fraction such as 1/6, which is how weights are often given."""
+    fraction = re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", text)
+    return repr(int(fraction[1]) / int(fraction[2])) if fraction else text
+
+
+def parse_options(pairs: list[str], flag: str = "--option") -> dict[str, Any]:
+    options = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"{flag} is {pair!r}; expected NAME=VALUE")
+        name = name.strip().replace("-", "_")
+        try:
+            options[name] = json.loads(
+                text.lower() if text in ("True", "False") else "null" if text == "None" else text
+            )
+        except ValueError:
+            options[name] = parse_setting(name, text) if name in (*UNITS_OF, "weights", "group") else text
+    return options

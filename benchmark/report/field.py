@@ -1,0 +1,123 @@
+"""The field report: every applicable solver on each kind of network, and where ours lose."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from geebench.benchmark import statistics
+from geebench.benchmark.report import plots
+from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, share_of_best, speed_up, trade_off
+from geebench.benchmark.report.labels import duration, figures, listing, percent, setting
+from geebench.benchmark.report.summary import charged_time
+from geebench.benchmark.table import PROBLEM, Results
+from geebench.solution import Status
+
+Cases = dict[str, pd.DataFrame]
+OURS = ("search", "pricing")
+OBJECTIVES = {"gee": "GEE", "sum-rate": "sum rate"}
+COLUMNS = 4
+NOTICEABLE = 5e-4  # of the best known value
+
+
+def sections(results: Results) -> Sections:
+    runs = results.runs.assign(share=share_of_best(results.runs))
+    cases = {_name(results, own): own for _, own in runs.groupby("case")}
+    blocks: list[Block] = [Heading("Where we lose"), *_losses(cases), Heading("Rankings")]
+    blocks.append(
+        Text(
+            "Solvers are ranked by their mean value over the best that any solver found on the same drop with every "
+            "rate met. A run that misses such rates counts as 0. Slow solvers have fewer drops, so compare those with "
+            "care. The gap is the median that the solver proved, within its time limit."
+        )
+    )
+    for name, own in cases.items():
+        blocks += [Heading(name, 3), _ranking(own)]
+    return Sections(list(_findings(cases)), _picture(results, cases), blocks)
+
+
+def _name(results: Results, runs: pd.DataFrame) -> str:
+    first = runs.iloc[0]
+    point = [OBJECTIVES[first[axis]] if axis == "objective" else setting(axis, first[axis])
+             for axis in results.axes[first["part"]] if axis in runs]  # fmt: skip
+    return ", ".join([first["part"], *point])
+
+
+def _means(cases: Cases, label: str) -> dict[str, float]:
+    means = {name: runs.loc[runs["solver"] == label, "share"].mean() for name, runs in cases.items()}
+    return {name: mean for name, mean in means.items() if np.isfinite(mean)}
+
+
+def _findings(cases: Cases) -> Iterator[str]:
+    for label in OURS:
+        if means := _means(cases, label):
+            worst, speeds = (
+                min(means, key=means.__getitem__),
+                [speed_up(runs, label, "slsqp").value for runs in cases.values()],
+            )
+            speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
+            yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
+                   f"{speed}. It is weakest on {worst}.")  # fmt: skip
+    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in ("slsqp", "sfp", "wmmse", "alg3", "alg4")
+                 if (means := _means(cases, label))]  # fmt: skip
+    if baselines:
+        yield f"On the cases that each can take, the others reach: {listing(baselines)}."
+    proofs = [runs[runs["solver"] == "global"] for runs in cases.values()]
+    if proofs := [own for own in proofs if len(own)]:
+        closed = sum(own["status"].isin([Status.OPTIMAL, Status.INFEASIBLE]).all() for own in proofs)
+        gaps = ranged((100 * _gap(own).median() for own in proofs), ",.1f")
+        yield f"global closes its gap on every drop in {closed} of {len(proofs)} cases. Its median gaps are {gaps}%."
+    lost = {row[0] for row in _lost(cases)}
+    yield f"In {len(lost)} of {len(cases)} cases another solver beats search or pricing in a way that is listed below."
+
+
+def _gap(runs: pd.DataFrame) -> pd.Series:
+    return (runs["upper_bound"] / runs["value"] - 1).where(runs["valid"])
+
+
+def _lost(cases: Cases) -> Iterator[list[str]]:
+    """Rows for each solver from elsewhere with a higher value than ours, and for slsqp where it outruns search."""
+    for name, runs in cases.items():
+        shares = runs.pivot(index=PROBLEM, columns="solver", values="share")
+        theirs = [label for label in shares if not label.startswith((*OURS, "global"))]
+        for ours in (label for label in OURS if label in shares):
+            for label in theirs:
+                lead = statistics.mean(100 * (shares[label] - shares[ours]))
+                if lead.value > 100 * NOTICEABLE:
+                    yield [name, ours, label, f"a value higher by {lead:.2f} points in a hundred"]
+        if (ratio := speed_up(runs, "slsqp", "search").value) > 1:
+            yield [name, "search", "slsqp", f"{figures(ratio)} times the speed"]
+
+
+def _losses(cases: Cases) -> list[Block]:
+    text = (
+        f"Each case in which a solver from elsewhere has a mean value more than {percent(NOTICEABLE)} above that of "
+        "search or pricing, on the drops that both ran, or in which slsqp is faster than search."
+    )
+    rows = list(_lost(cases))
+    return [Text(text), Table(["case", "ours", "beaten by", "with"], rows) if rows else Text("There is none.")]
+
+
+def _ranking(runs: pd.DataFrame) -> Table:
+    ranked = sorted(runs.groupby("solver", sort=False), key=lambda item: -np.nan_to_num(item[1]["share"].mean()))
+    rows = [
+        [label, str(len(own)), f"{statistics.mean(own['share'], own['drop']):.4f}" if len(ranked) > 1 else "",
+         percent(own["valid"].mean()),
+         "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(charged_time(own).mean()),
+         percent(_gap(own).median()) if _gap(own).notna().any() else ""]
+        for label, own in ranked
+    ]  # fmt: skip
+    return Table(["solver", "drops", "value over the best known", "all rates met", "mean time", "certified gap"], rows)
+
+
+def _picture(results: Results, cases: Cases) -> Picture:
+    columns, styles = min(len(cases), COLUMNS), plots.styles_of(results.solvers)
+    figure, panes = plots.panels(columns, -(-len(cases) // columns))
+    figure.set_size_inches(max(3.0 * columns, 6.0), 2.3 * len(panes) / columns + 0.9)
+    for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):
+        trade_off(ax, runs, styles)
+        ax.set(title=plots.plain(name), ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
+    for ax in panes[len(cases) :]:
+        ax.remove()
+    return Picture("quality-against-time", TRADE_OFF, plots.with_legend(figure))

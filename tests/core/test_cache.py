@@ -1,0 +1,78 @@
+"""Digests, the kernels' cache, and the first answer without it."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from harness import geebench
+from oracles import ROOT, mixed_problem, random_problem
+
+from geebench import save, solve, sources
+from geebench.interpreting import interpreted
+
+KERNEL = """
+from geebench.jit import kernel
+from level import LEVEL
+@kernel
+def twice(x):
+    return 2 * x + LEVEL
+print(twice(1), sum(twice.stats.cache_hits.values()))
+"""
+
+
+def test_a_digest_ignores_comments_and_is_the_same_on_every_python(tmp_path):
+    texts = [
+        "def f(x):\n    return f'{x!r:>{3}} {x[\"a\"]}'\n",
+        "# why\ndef f(x): return f\"{x!r:>{3}} {x['a']}\"  # so",
+    ]
+    for number, text in enumerate(texts):
+        (tmp_path / f"{number}.py").write_text(text)
+        assert sources._read(tmp_path / f"{number}.py")[0][:12] == "b1954bc96a18"
+
+
+def test_a_kernels_digest_covers_what_it_imports_and_little_else():
+    import geebench.solvers.search.moves  # noqa: F401
+
+    files = {
+        path.resolve().relative_to(ROOT).as_posix() for path in sources.source_files("geebench.solvers.search.moves")
+    }
+    assert {"solvers/pricing/ascent.py", "solvers/shared/links.py", "core/network.py"} <= files
+    assert "core/files/loading.py" not in files
+
+
+def test_an_edit_or_a_damaged_cache_is_met_by_compiling(tmp_path):
+    def run(cache=tmp_path / "cache"):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
+        return subprocess.check_output(
+            [sys.executable, "-c", "import mine"], cwd=tmp_path, env=environment, text=True
+        ).split()
+
+    (tmp_path / "mine.py").write_text(KERNEL)
+    (tmp_path / "level.py").write_text("LEVEL = 1")
+    assert (run(), run()) == (["3", "0"], ["3", "1"])
+    for suffix in ("nbc", "nbi"):
+        for path in tmp_path.rglob(f"*.{suffix}"):
+            path.write_bytes(path.read_bytes()[:40])
+        assert (run(), run()) == (["3", "0"], ["3", "1"])
+    (tmp_path / "level.py").write_text("LEVEL = 5")
+    assert (run(), run(tmp_path / "level.py" / "no folder")) == (["7", "0"], ["7", "0"])
+
+
+@pytest.mark.parametrize("name", ["search", "pricing", "alg4"])
+@pytest.mark.parametrize("seed", range(8))
+def test_plain_python_gives_the_answer_of_the_kernels(name, seed):
+    problem = (mixed_problem if name != "alg4" and seed % 2 else random_problem)(seed, 3, 1 + seed // 6, seed > 1)
+    compiled = solve(problem, name)
+    with interpreted(60):
+        plain = solve(problem, name)
+    assert (plain.status, plain.value) == (compiled.status, pytest.approx(compiled.value, rel=1e-4))
+
+
+def test_a_small_problem_is_solved_without_compiling(tmp_path):
+    problem = random_problem(3, 3, 1, rates=True)
+    save(tmp_path / "p.npz", problem)
+    finished = geebench("solve", tmp_path / "p.npz", "--json", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
+    assert "compiling" not in finished.stderr
+    assert json.loads(finished.stdout)["value"] == pytest.approx(solve(problem).value, rel=1e-6)
