@@ -2,15 +2,18 @@
 
 import math
 import signal
+import threading
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any, TypeVar
 
 import cvxpy as cp
 
 from geebench.errors import InputError, unknown
+
+T = TypeVar("T")
 
 # SCS stops at 1e-4 unless told otherwise, which is too rough for an ascent.
 BACKENDS: dict[str, dict[str, Any]] = {
@@ -40,17 +43,24 @@ def with_fallbacks(backend: str) -> list[str]:
     return [backend, *(other for other in installed() if other != backend)]
 
 
-@contextmanager
-def _ctrl_c_held() -> Iterator[None]:
-    """ECOS and SCS take Ctrl-C for themselves. Held back until they return, it reaches Python."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+def _keeping_ctrl_c(solve: Callable[[], T]) -> T:
+    """ECOS and SCS put in a handler of their own, and then drop the signal. So they run in a second thread while this
+    one waits for the signal itself, which passes any handler by; it is raised again once they have returned."""
+    if not hasattr(signal, "sigwait") or threading.current_thread() is not threading.main_thread():
+        return solve()
+    wanted, waiter, interrupted = {signal.SIGINT, signal.SIGURG}, threading.get_ident(), False
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
     try:
-        yield
+        with ThreadPoolExecutor(1) as pool:
+            work = pool.submit(solve)
+            work.add_done_callback(lambda _: signal.pthread_kill(waiter, signal.SIGURG))
+            while not work.done():
+                interrupted |= signal.sigwait(wanted) == signal.SIGINT
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
+    if interrupted:
+        signal.raise_signal(signal.SIGINT)
+    return work.result()
 
 
 def run(program: cp.Problem, backend: str, *, warm: bool = False, seconds: float = math.inf) -> tuple[str, float]:
@@ -62,10 +72,10 @@ def run(program: cp.Problem, backend: str, *, warm: bool = False, seconds: float
         warnings.simplefilter("ignore")
         try:
             data, chain, inverse = program.get_problem_data(backend, solver_opts=options)
-            with _ctrl_c_held():
-                raw = chain.solve_via_data(program, data, warm, False, options)
+            solve = partial(chain.solve_via_data, program, data, warm, False, options)
+            raw = _keeping_ctrl_c(solve) if backend in INTERRUPTED else solve()
             if backend in INTERRUPTED and raw["info"][INTERRUPTED[backend][0]] == INTERRUPTED[backend][1]:
-                raise KeyboardInterrupt  # another thread took the signal
+                raise KeyboardInterrupt  # the back end got the signal after all
             program.unpack_results(raw, chain, inverse)
         except cp.SolverError:
             return cp.SOLVER_ERROR, 0.0

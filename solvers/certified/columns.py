@@ -11,6 +11,7 @@ from geebench.solvers.shared.links import harm, marginal_rate
 from geebench.validation import Floats
 
 SWEEPS = 60
+MOST_WORK = 10**8  # a sweep costs K cubed, so on a large subcarrier there are fewer
 AT_REST = 1e-2  # the largest relative change of a power in a sweep
 DRAWS = 4  # per trial
 
@@ -62,7 +63,7 @@ def ascend_box(carrier: Carrier, point: Floats, work: Scratch, first_user: int, 
     for k in range(K):
         weight[k], best[k], kinked = carrier.weight[k], point[k], kinked or carrier.bonus[k] > 0
     most = value_at(carrier, point) if kinked else -math.inf
-    for _ in range(SWEEPS):
+    for _ in range(min(SWEEPS, MOST_WORK // K**3)):
         moved, stale = False, True
         for turn in range(first_user, first_user + K):
             k = turn % K

@@ -127,8 +127,8 @@ class Relaxation:
         """The Lagrangian's maximum over the known columns. A proof needs the true maximum to be negative."""
         return float(self.best_columns(ratio, multipliers)[1].sum()) + self.constant(ratio, multipliers)
 
-    def mix(self) -> Mixture | None:
-        """The mixture of highest GEE, by Charnes and Cooper's change of variables. None if the solver fails."""
+    def mix(self, seconds: float) -> Mixture | None:
+        """The best mixture, by Charnes and Cooper's change of variables. None on failure or time-out."""
         model, (C, N, K) = self.model, self.power.shape
         power, rates = self.power.reshape(-1, K), self.rates.reshape(-1, K)
         unit = max(float((self.rates @ model.weights).max(axis=0).sum()), float(model.r_min.sum()), 1e-300)
@@ -142,7 +142,8 @@ class Relaxation:
         consumed = np.r_[(self.power * model.mu).sum(axis=2).ravel() / model.static_power, np.zeros(M), 1.0]
         whole = sparse.hstack([sparse.kron(np.ones((1, C)), sparse.eye(N)), np.zeros((N, M)), -np.ones((N, 1))])
         loss = np.r_[-(rates @ model.weights) / unit, np.full(M, SHORTFALL_PRICE), 0.0]
-        result = linprog(loss, limits, np.zeros(L + M), sparse.vstack([whole, consumed[None]]), np.r_[np.zeros(N), 1])
+        equations, options = sparse.vstack([whole, consumed[None]]), {"time_limit": min(max(seconds, 1e-3), 1e9)}
+        result = linprog(loss, limits, np.zeros(L + M), equations, np.r_[np.zeros(N), 1], options=options)
         if not result.success or not result.x[-1] > 0:
             return None
         duals, rate = np.maximum(-result.ineqlin.marginals * unit, 0.0), np.zeros(K)

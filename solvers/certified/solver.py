@@ -146,7 +146,7 @@ class Proof:
                 if crowded or (finished and (mixture or bound <= self.target)):
                     break
             self.search.refine(relaxation.best_columns(level, best)[0].T)
-            if (mixture := relaxation.mix()) is None:
+            if (mixture := relaxation.mix(self.deadline.remaining())) is None:
                 return min(bound, self.bound_lagrangian(relaxation, level, best, room)[0]), best, None
             level = max(self.target, mixture.ratio + REACH * (mixture.ratio - self.incumbent))
             if level >= bound and self.regions > 1:
@@ -161,7 +161,9 @@ class Proof:
 
     def improve_columns(self, relaxation: Relaxation, level: float, multipliers: Multipliers) -> None:
         points = relaxation.best_columns(level, multipliers)[0]
-        trials = min(COLUMN_TRIALS * self.problem.users, WORK_PER_CALL // relaxation.model.beta.size)
+        trials = min(
+            COLUMN_TRIALS * self.problem.users, 10 * WORK_PER_CALL // (relaxation.model.beta.size * self.problem.users)
+        )
         if trials:
             improve_columns(relaxation.terms(level, multipliers), points, self.search.rng.random((trials, DRAWS)))
         relaxation.add(points)

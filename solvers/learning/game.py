@@ -24,7 +24,7 @@ FAINT = 1 / 16  # of the power received; the series is then right to better than
 STILL_FAINT = 1 / 6  # when that power has fallen so far, the users are sorted again
 TOTAL, NOISE, WEIGHT, LARGEST, SERIES = range(5)  # rows of Game.receivers; the series has three
 PROGRESS = np.dtype(
-    [(name, np.int64) for name in ("user", "sweeps", "steps", "rounds", "idle", "thorough", "best_satisfied")]
+    [(name, np.int64) for name in ("user", "sweeps", "steps", "rounds", "idle", "calm", "thorough", "best_satisfied")]
     + [(name, np.float64) for name in ("ratio", "potential", "peak", "left", "sum_rate", "gee", "best_gee")]
 )
 

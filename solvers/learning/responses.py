@@ -21,6 +21,8 @@ MOST_ROUNDS = 100  # under minimum rates lambda need not rise, and more rounds t
 GENTLE_SWEEPS = 4  # of the curvature rule, or its first users would give up links before the loud ones have come down
 # From warm scores a response need only be better, and a thorough sweep checks what then seems to be at rest.
 FEW_STEPS, ROUGH_SHARE = 6, 0.3
+CALM_SWEEPS = 5  # in a row, under a barrier: one may gain nothing only because its steps were cut short
+BARRIER_STEPS = 30
 UNLEARNT = 10.0  # times the tolerance: with more than this left to gain, a sweep that gained nothing proves nothing
 PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate, after which the dynamics cycle
 FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
@@ -56,6 +58,8 @@ def algorithm_2(game: Game, k: int, spare: float, rules: Rules) -> None:
         exponential_map(learner, score, spare)
     if rules.step == SCALAR:
         share, most = (0.0, MOST_STEPS) if rules.from_zero or progress["thorough"] else (ROUGH_SHARE, FEW_STEPS)
+        if rules.response == BARRIER:  # its step is cut short afterwards, so it must at least aim well
+            share, most = 0.0, max(most, BARRIER_STEPS)
         steps, left = learn(learner, score, spare, accuracy, share, most)
         progress["steps"] += steps
         progress["left"] += left
@@ -154,7 +158,7 @@ def update_lambda(net: Network, game: Game, model: BarrierModel, rules: Rules) -
     progress["potential"] = value + progress["ratio"] * consumed - sum_rate
     progress["ratio"] = progress["gee"] = sum_rate / consumed
     progress["sum_rate"], progress["peak"], progress["idle"] = sum_rate, -math.inf, 0
-    progress["rounds"] += 1
+    progress["rounds"], progress["calm"] = progress["rounds"] + 1, 0
 
 
 @inlined
@@ -183,6 +187,9 @@ def end_sweep(net: Network, game: Game, model: BarrierModel, rules: Rules) -> in
         and progress["left"] > UNLEARNT * rules.tolerance * sum_rate
     )
     settled, progress["thorough"], progress["left"] = settled and not unsure, unsure, 0.0
+    progress["calm"] = progress["calm"] + 1 if settled or unsure else 0
+    if settled and rules.response == BARRIER:
+        settled = progress["calm"] >= CALM_SWEEPS
     if settled and rules.response == FLOORS:
         settled = floors_hold(net, game)
     progress["potential"], progress["sum_rate"], progress["gee"] = value, sum_rate, sum_rate / consumed

@@ -85,6 +85,10 @@ class Admission:
 
     def ascend(self, start: Floats, course: Course) -> tuple[Floats, float, bool]:
         """`meet_rates` from these powers: where it ends, its estimate, and whether the targets are met."""
+        if self.deadline.passed():
+            start = within_budgets(self.problem, start)
+            self.rate[:] = rates_of(self.problem, start) * LN2
+            return start, 0.0, False
         power = np.array(start.T, order="C")
         estimate, met = self.call(meet_rates, power, np.zeros(power.shape, np.bool_), course)
         return np.ascontiguousarray(power.T), estimate, met
@@ -102,10 +106,12 @@ class Admission:
     def serve(self, served: Bools, start: Floats, restarts: int) -> Floats | None:
         """Powers that serve these users: exactly on one subcarrier, else from `start` and then from random ones."""
         if self.problem.subcarriers == 1:
-            for share in (ROOM, 1 + 1e-4, 1 + 1e-7, LOOSEST):
-                if (power := least_powers(self.problem, served * self.net.r_min * (LN2 * share))) is not None:
+            target = served * self.net.r_min * LN2
+            least = least_powers(self.problem, target * LOOSEST)
+            for share in (ROOM, 1 + 1e-4, 1 + 1e-7) if least is not None else ():  # as far inside as there is room
+                if not self.deadline.passed() and (power := least_powers(self.problem, target * share)) is not None:
                     return within_budgets(self.problem, power)
-            return None
+            return None if least is None else within_budgets(self.problem, least)
         for restart in range(restarts + 1):
             course = self.course(served, *ROAMING, math.inf)._replace(share=float(restart % 4 != 1))
             power, _, met = self.ascend(self.scattered(served) if restart > 1 else start, course)
