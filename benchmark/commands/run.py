@@ -83,7 +83,10 @@ def _publish(store: Store, folder: Path) -> None:
     from geebench.benchmark.table import read_results, write_csv
 
     results = read_results(store)
-    write_csv(results, folder / "results.csv")
+    try:
+        write_csv(results, folder / "results.csv")
+    except InputError as error:
+        raise InputError(f"{error}. The runs are stored, and the same command goes on") from error
     write_report(results, folder)
     for refusal in results.refusals:
         print(printable(refusal))

@@ -23,6 +23,7 @@ GENTLE_SWEEPS = 4  # of the curvature rule, or its first users would give up lin
 FEW_STEPS, ROUGH_SHARE = 6, 0.3
 CALM_SWEEPS = 5  # in a row, under a barrier: one may gain nothing only because its steps were cut short
 BARRIER_STEPS = 30
+FIRST_STRIDE = 1 / 16  # the least that a response tries first: after one short step, doubling would take many sweeps
 UNLEARNT = 10.0  # times the tolerance: with more than this left to gain, a sweep that gained nothing proves nothing
 PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate, after which the dynamics cycle
 FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
@@ -128,7 +129,7 @@ def respond(net: Network, game: Game, model: BarrierModel, k: int, rules: Rules)
     if rules.response == BARRIER:  # the linearised barrier (29) is no lower bound, so the step is checked on (24)
         for n in range(len(power)):
             model.path[1, n] = power[n]
-        taken = advance(net, game, model, k, min(2 * model.stride[k], 1.0), False, rules.barrier)
+        taken = advance(net, game, model, k, min(max(2 * model.stride[k], FIRST_STRIDE), 1.0), False, rules.barrier)
         model.stride[k] = taken if taken > 0 else 1.0
         if taken < 1:
             game.score[k, 0] = math.nan

@@ -101,7 +101,7 @@ def test_killing_the_run_ends_a_hung_solver_and_its_children(tmp_path):
 
 def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path):
     def cramped():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (600_000, 600_000))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
 
     text = 'drops = 12000\nsolvers = ["full-power"]'
     stopped = geebench("run", study_file(tmp_path, text), "--out", tmp_path / "out", preexec_fn=cramped)

@@ -64,9 +64,10 @@ def test_an_edit_or_a_damaged_cache_is_met_by_compiling(tmp_path):
 @pytest.mark.parametrize("seed", range(8))
 def test_plain_python_gives_the_answer_of_the_kernels(name, seed):
     problem = (mixed_problem if name != "alg4" and seed % 2 else random_problem)(seed, 3, 1 + seed // 6, seed > 1)
-    compiled = solve(problem, name)
+    options = {"tolerance": 1e-8} if name == "alg4" else {}  # its value is sure only to 0.1 sqrt(tolerance)
+    compiled = solve(problem, name, **options)
     with interpreted(60):
-        plain = solve(problem, name)
+        plain = solve(problem, name, **options)
     assert (plain.status, plain.value) == (compiled.status, pytest.approx(compiled.value, rel=1e-4))
 
 
