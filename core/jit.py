@@ -44,6 +44,12 @@ def brief(function: F) -> F:
     return with_cache(numba.njit(_nrt=True, **OPTIONS)(function))
 
 
+@inlined
+def at(index: int) -> int:
+    """An index that is never negative. Once the compiler knows that, it leaves out its test at every use."""
+    return index & sys.maxsize
+
+
 class _Compilations(event.Listener):
     """Shows the progress of compilation, and keeps the time that all of them took."""
 

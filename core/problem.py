@@ -263,6 +263,11 @@ def arrays_of(problem: Problem) -> Network:
     return problem._network
 
 
+def block_of(problem: Problem) -> Floats:
+    """`arrays_of(problem).block`, for a solver so quick that making the views in Python would show in its time."""
+    return problem._block
+
+
 def with_block(problem: Problem, block: Floats) -> Problem:
     """A problem of the same form, from a changed copy of its block."""
     changed = Problem.__new__(Problem)

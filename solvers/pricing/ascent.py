@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import inlined, kernel
+from geebench.jit import at, inlined, kernel
 from geebench.network import Network
 from geebench.solvers.pricing.groups import count_group_power, respond_together
 from geebench.solvers.pricing.receivers import (
@@ -16,6 +16,7 @@ from geebench.solvers.pricing.receivers import (
     refresh,
     reprice,
     set_power,
+    subcarriers,
     totals,
 )
 from geebench.solvers.shared.links import water_fill
@@ -55,28 +56,28 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
     if net.shared:
         count_group_power(net, state, band)
     for turn in range(first, first + K):
-        k = turn - K if turn >= K else turn
+        k = at(turn - K if turn >= K else turn)
         if not (full or state.moving[k]):
             continue
         size, budget, moved = price_links(net, state, k, band, ratio, full), net.p_max[k], 0.0
         if net.shared:  # alone, a member may use what the others leave
             for m in range(size):
-                state.group_spent[net.group[k]] -= state.power[link.subcarrier[m], k]
+                state.group_spent[net.group[k]] -= state.power[at(link.subcarrier[m]), k]
             budget = min(budget, max(net.p_group[net.group[k]] - state.group_spent[net.group[k]], 0.0))
         multiplier = water_fill(link, size, budget, state.multiplier[k]) if size else 0.0
         state.multiplier[k] = multiplier if budget == net.p_max[k] else 0.0
         for m in range(size):
-            before, p = state.power[link.subcarrier[m], k], link.power[m]
+            before, p = state.power[at(link.subcarrier[m]), k], link.power[m]
             if p != before:
                 moved += (link.price[m] + multiplier) * (p - before) ** 2 / (p + before) if p > 0 else math.inf
         state.moving[k], asked = moved > least or (net.shared and size > 0), asked + 1
         for m in range(size if state.moving[k] else 0):
-            set_power(net, state, k, link.subcarrier[m], link.power[m], link.interference[m], lazy)
+            set_power(net, state, k, at(link.subcarrier[m]), link.power[m], link.interference[m], lazy)
             if net.shared:
                 state.group_spent[net.group[k]] += link.power[m]
         unpriced += state.moving[k]
         if lazy and unpriced > LAZY_SHARE * K:
-            for n in range(band.first, band.end):
+            for n in subcarriers(band):
                 reprice(net, state, n)
             unpriced = 0
     for n in range(band.first, band.end if lazy else 0):
@@ -96,10 +97,12 @@ def value_of(net: Network, state: ReceiverState, band: Band, ratio: float) -> tu
 @inlined
 def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) -> None:
     """From iterates[0], iterates[1] and the present powers into iterates[0], each subcarrier by its own step."""
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         p0, p1, p2 = state.iterates[0, n], state.iterates[1, n], state.power[n]
         speed = bend = 0.0
-        for k in range(len(p2)):
+        count = len(p2) if net.pairs else state.active_count[n]
+        for a in range(count):
+            k = at(a if net.pairs else state.active[n, a])
             inverse = 1 / p2[k] if p2[k] > 0 else 0.0
             speed += ((p1[k] - p0[k]) * inverse) ** 2
             bend += ((p2[k] - 2 * p1[k] + p0[k]) * inverse) ** 2
@@ -124,7 +127,7 @@ def ascend_with_momentum(
         copy_band(last, older, band)
         copy_band(state.power, last, band)
         if run > WARM_UP:
-            for n in range(band.first, band.end):
+            for n in subcarriers(band):
                 for k in range(K):
                     if older[n, k] > 0 and last[n, k] > 0:
                         factor = min(max(last[n, k] / older[n, k], 1 / LARGEST_FACTOR), LARGEST_FACTOR)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import brief, inlined, kernel
+from geebench.jit import at, brief, inlined, kernel
 from geebench.network import Network
 from geebench.solvers.shared.links import Link, compound, harm, new_link, sinr
 from geebench.validation import Bools, Floats, Ints
@@ -41,6 +41,12 @@ class Band(NamedTuple):
     end: int
 
 
+@inlined
+def subcarriers(band: Band) -> range:
+    """With a start that is known not to be negative, so that indexing need not test for that."""
+    return range(max(band.first, 0), band.end)
+
+
 @brief
 def new_receiver_state(net: Network) -> ReceiverState:
     """A silent network. Call `refresh` after setting its powers."""
@@ -68,14 +74,14 @@ def new_receiver_state(net: Network) -> ReceiverState:
 
 @inlined
 def copy_band(source: Floats, target: Floats, band: Band) -> None:
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         for k in range(source.shape[1]):
             target[n, k] = source[n, k]
 
 
 @inlined
 def unbar(state: ReceiverState, band: Band) -> None:
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         for k in range(state.power.shape[1]):
             state.barred[n, k] = False
 
@@ -100,7 +106,7 @@ def reprice(net: Network, state: ReceiverState, n: int) -> None:
 def refresh(net: Network, state: ReceiverState, band: Band) -> None:
     """Work the state out afresh from its powers, which also sheds the rounding of many small updates."""
     K = len(net.serving)
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         power = state.power[n]
         if net.pairs:
             for k in range(K):
@@ -126,28 +132,28 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
             continue
         count = 0
         for k in range(K):
-            if power[k] > 0:
-                state.active[n, count] = k
-                count += 1
+            state.active[n, at(count)] = k
+            count += power[k] > 0
         state.active_count[n] = count
         for a in range(count):
-            k = state.active[n, a]
-            heard = net.noise[n, k]
+            k = at(state.active[n, a])
+            heard, serving = net.noise[n, k], at(net.serving[k])
             for b in range(count):
-                i = state.active[n, b]
-                heard += net.gain[n, net.source[i], net.serving[k]] * power[i] if b != a else 0.0
+                i = at(state.active[n, b])
+                if b != a:
+                    heard += net.gain[n, at(net.source[i]), serving] * power[i]
             state.interference[n, k] = heard
             state.interference_price[n, k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], heard, power[k])
 
 
-@kernel
+@inlined
 def move_to(net: Network, state: ReceiverState, band: Band, target: Floats) -> None:
     """Take up the band's (N, K) powers, at a cost that follows the number of those that change."""
     if not net.pairs:
         copy_band(target, state.power, band)
         refresh(net, state, band)
         return
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         for k in range(target.shape[1]):
             if target[n, k] != state.power[n, k]:
                 _radiate(net, state, k, n, target[n, k] - state.power[n, k])
@@ -159,9 +165,9 @@ def move_to(net: Network, state: ReceiverState, band: Band, target: Floats) -> N
 def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float, float]:
     """The band's weighted sum rate, the power that it consumes, and what it pays at the budget prices."""
     logged = pending = consumed = paid = 0.0
-    for n in range(band.first, band.end):
+    for n in subcarriers(band):
         for a in range(len(net.serving) if net.pairs else state.active_count[n]):
-            k = a if net.pairs else state.active[n, a]
+            k = at(a if net.pairs else state.active[n, a])
             p = state.power[n, k]
             if p > 0:
                 gamma = sinr(net.alpha[n, k], net.xi[n, k], state.interference[n, k], p)
@@ -175,12 +181,12 @@ def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float
 def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: float, entry: bool) -> int:
     """Fill the link with user k's interference and price on each subcarrier that it uses or, if `entry`, would gain
     by using. Returns how many there are."""
-    link, size = state.link, 0
-    for n in range(band.first, band.end):
+    link, size, source, serving = state.link, 0, at(net.source[k]), at(net.serving[k])
+    for n in subcarriers(band):
         silent = state.power[n, k] == 0
         if silent and (not entry or state.barred[n, k]):
             continue
-        gain, prices = net.gain[n, net.source[k]], state.interference_price[n]
+        gain, prices = net.gain[n, source], state.interference_price[n]
         price = ratio * net.mu[n, k] + state.budget_price[k]
         if net.pairs:
             heard = max(state.interference[n, k], net.noise[n, k])
@@ -189,10 +195,10 @@ def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: f
         else:
             heard = net.noise[n, k]
             for a in range(state.active_count[n]):
-                i = state.active[n, a]
+                i = at(state.active[n, a])
                 if i != k:
-                    heard += net.gain[n, net.source[i], net.serving[k]] * state.power[n, i]
-                    price += gain[net.serving[i]] * prices[i]
+                    heard += net.gain[n, at(net.source[i]), serving] * state.power[n, i]
+                    price += gain[at(net.serving[i])] * prices[i]
         if silent and not net.weights[k] * net.alpha[n, k] > heard * price:
             continue
         link.subcarrier[size], link.alpha[size], link.xi[size] = n, net.alpha[n, k], net.xi[n, k]
@@ -215,15 +221,15 @@ def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, inte
         if not lazy:
             reprice(net, state, n)
         return
-    gain, count = net.gain[n, net.source[k]], state.active_count[n]
+    gain, count = net.gain[n, at(net.source[k])], state.active_count[n]
     slot = count
     for a in range(count):
-        i = state.active[n, a]
+        i = at(state.active[n, a])
         if i == k:
             slot = a
         else:
             heard = state.interference[n, i] = max(
-                state.interference[n, i] + gain[net.serving[i]] * change, net.noise[n, i]
+                state.interference[n, i] + gain[at(net.serving[i])] * change, net.noise[n, i]
             )
             price = harm(net.alpha[n, i], net.xi[n, i], heard, state.power[n, i])
             state.interference_price[n, i] = net.weights[i] * price
@@ -242,11 +248,11 @@ def fit_budgets(net: Network, state: ReceiverState, band: Band, power: Floats, h
         state.group_spent[g] = 0.0
     for k in range(power.shape[1]):
         spent = 0.0
-        for n in range(band.first, band.end):
+        for n in subcarriers(band):
             spent += power[n, k]
-        if spent > 0:
-            full = spent > net.p_max[k] or (hold and state.multiplier[k] > 0)
-            for n in range(band.first, band.end):
+        full = spent > net.p_max[k] or (hold and state.multiplier[k] > 0)
+        if spent > 0 and (full or net.capped or net.shared):
+            for n in subcarriers(band):
                 power[n, k] = min(power[n, k] / spent * net.p_max[k] if full else power[n, k], net.cap[n, k])
                 state.group_spent[net.group[k]] += power[n, k]
     for k in range(len(state.members)):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geebench.jit import Deadline, allocating
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, block_of
 from geebench.scoring import unpack
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
@@ -63,22 +63,22 @@ class Pricing(Iterative):
         power = np.empty(problem.shape) if start is None else start
         deadline = None if self.time_limit is None else Deadline(self.time_limit)
         history = np.empty(min(SWEEPS_PER_CALL, self.max_iterations))
-        sweeps, converged = maximise(arrays_of(problem).block, power, start is None, self.tolerance, history)
+        sweeps, converged = maximise(block_of(problem), power, start is None, self.tolerance, history)
         while not converged:
             if sweeps >= self.max_iterations:
                 return Allocation(power, Status.ITERATION_LIMIT, sweeps, history[:sweeps])
             if deadline and deadline.passed():
                 return Allocation(power, Status.TIME_LIMIT, sweeps, history[:sweeps])
             more = np.empty(min(SWEEPS_PER_CALL, self.max_iterations - sweeps))
-            done, converged = maximise(arrays_of(problem).block, power, False, self.tolerance, more)
+            done, converged = maximise(block_of(problem), power, False, self.tolerance, more)
             history, sweeps = np.concatenate((history[:sweeps], more)), sweeps + done
         return Allocation(power, Status.CONVERGED, sweeps, history[:sweeps])
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         first, count = problems[0], len(problems)
-        if self.start is not None or self.time_limit is not None or len(arrays_of(first).block) * count > WORK_PER_CALL:
+        if self.start is not None or self.time_limit is not None or len(block_of(first)) * count > WORK_PER_CALL:
             return None
-        contents: list[Any] = [arrays_of(problem).block.base for problem in problems]
+        contents: list[Any] = [block_of(problem).base for problem in problems]
         if len({problem.shape for problem in problems}) > 1 or len(set(map(len, contents))) > 1:
             return None
         blocks = np.frombuffer(b"".join(contents)).reshape(count, -1)

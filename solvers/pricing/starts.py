@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geebench.jit import allocating, brief, inlined
+from geebench.jit import allocating, at, brief, inlined
 from geebench.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
@@ -33,8 +33,8 @@ def one_user_per_cell(net: Network, power: Floats) -> None:
     N, T, J = net.gain.shape
     K, downlink = len(net.serving), T < J
     cell, C = (net.source, T) if downlink else (net.serving, J)
-    chosen, merit, used = np.empty(C, np.int64), np.empty(C), np.zeros(C)
-    cells = 0
+    chosen, rows, cells = np.empty(C, np.int64), np.zeros((3, C)), 0
+    merit, best, used = rows[0], rows[1], rows[2]
     for k in range(K):
         cells += used[cell[k]] == 0
         used[cell[k]] = 1.0
@@ -42,15 +42,17 @@ def one_user_per_cell(net: Network, power: Floats) -> None:
         for c in range(C):
             merit[c] = 0.0
         for k in range(K):
-            c, p, leakage = cell[k], typical_power(net, k, n, N * cells), 0.0
+            c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
+            gain = net.gain[n, :, k] if downlink else net.gain[n, k]
             for other in range(C):
-                if other != c:
-                    leakage += used[other] * (net.gain[n, other, k] if downlink else net.gain[n, k, other])
+                leakage += used[other] * gain[other] if other != c else 0.0
             gamma = net.alpha[n, k] * p / (net.noise[n, k] + leakage * p)
             power[n, k] = 0.0
+            if merit[c] > 0 and gamma <= best[c] and net.weights[k] <= net.weights[chosen[c]]:
+                continue
             rate = net.weights[k] * math.log1p(gamma)
             if rate > merit[c]:
-                chosen[c], merit[c] = k, rate
+                chosen[c], merit[c], best[c] = k, rate, gamma
         for c in range(C):
             if merit[c] > 0:
                 power[n, chosen[c]] = typical_power(net, chosen[c], n, N * cells)
@@ -131,10 +133,15 @@ def cold_start(net: Network, state: ReceiverState) -> None:
     """Leave a start in the state. Cells start with one user each. Pairs ascend roughly from all links on and from
     few, and take the better of the two on each subcarrier."""
     N, K = net.alpha.shape
-    band, power, no_history = Band(0, N), state.power, np.empty(0)
+    band, power = Band(0, N), state.power
+    if not net.pairs:
+        one_user_per_cell(net, power)
+        fit_budgets(net, state, band, power, False)
+        refresh(net, state, band)
+        return
     goal = Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
     kept, share, mixed, best, rate = np.empty((N, K)), np.empty(N), np.empty((N, K)), 0.0, 0.0
-    prices, ratio = np.empty(K), 0.0
+    prices, ratio, no_history = np.empty(K), 0.0, np.empty(0)
     for attempt in range(3 if N > 1 else 2):
         if attempt == 2:
             copy_band(mixed, power, band)
@@ -143,15 +150,13 @@ def cold_start(net: Network, state: ReceiverState) -> None:
                 break
             for n in range(N):
                 few_links(net, n, best, power[n])
-        elif net.pairs:
+        else:
             for n in range(N):
                 for k in range(K):
                     power[n, k] = typical_power(net, k, n, N * K) * (1 - TILT * ((k + n) % N) / N)
-        else:
-            one_user_per_cell(net, power)
         fit_budgets(net, state, band, power, False)
         refresh(net, state, band)
-        if not net.pairs or (attempt == 0 and not few_could_win(net, value_of(net, state, band, FREE)[1])):
+        if attempt == 0 and not few_could_win(net, value_of(net, state, band, FREE)[1]):
             return
         value = ascend(net, state, band, goal, no_history)[0]
         if attempt == 0 or value > best:
