@@ -29,7 +29,6 @@ AT_REST = 0.03  # a user that gains less than this share of its part of the tole
 LARGE = 128  # pairs, from which `ascend_with_momentum` takes over
 LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
 ENTRIES_PER_CALL = 400_000_000  # of the block, read before an ascent returns to Python: under half a second
-FULL_EVERY = 4  # responses for each user between two full sweeps
 WARM_UP = 2  # sweeps before momentum begins
 HOPE = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
@@ -149,7 +148,7 @@ def ascend_with_momentum(
         stalled = not lost and not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
         if (full and stalled) or asked / K * len(net.block) > ENTRIES_PER_CALL:
             return value, done + 1, full and stalled
-        full, exact = stalled or since >= FULL_EVERY * K, lost
+        full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
     return value, goal.sweeps, False
 
 
