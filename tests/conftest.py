@@ -14,3 +14,11 @@ def pytest_collection_modifyitems(config, items):
     timing = config.getoption("benchmark_only")
     config.hook.pytest_deselected(items=[item for item in items if ("benchmark" in item.fixturenames) != timing])
     items[:] = [item for item in items if ("benchmark" in item.fixturenames) == timing]
+
+
+def pytest_terminal_summary(terminalreporter):
+    """The figures that benchmarks have recorded."""
+    reports = [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]
+    for report in (report for report in reports if report.user_properties):
+        figures = ", ".join(f"{name} {value:.5g}" for name, value in report.user_properties)
+        terminalreporter.write_line(f"{report.head_line}: {figures}")

@@ -33,6 +33,18 @@ def test_solver(benchmark, name, K, N, r_min):
     assert solution.gee > 0
 
 
+@pytest.mark.parametrize("name", ["pricing", "search", "slsqp", "wmmse"])
+@pytest.mark.parametrize("objective", ["gee", "sum-rate"])
+@pytest.mark.parametrize("network", ["gaussian", "d2d", "cell_free", "downlink"])
+def test_field(benchmark, network, objective, name):
+    problem = getattr(scenarios, network)(objective=objective)
+    solve(problem, name)
+    benchmark.group, benchmark.name = f"{network}, {objective}", name
+    solution = benchmark(solve, problem, name)
+    benchmark.extra_info.update(value=solution.value, iterations=solution.iterations, status=str(solution.status))
+    assert solution.value > 0
+
+
 @pytest.mark.parametrize("test", [feasibility_test, water_filling_test, floors_fit])
 @pytest.mark.parametrize(("K", "N"), [(12, 4), (128, 4), (12, 16), (12, 128)])
 def test_feasibility(benchmark, test, K, N):

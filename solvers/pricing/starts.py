@@ -29,33 +29,45 @@ def typical_power(net: Network, k: int, n: int, links: int) -> float:
 
 @brief
 def one_user_per_cell(net: Network, power: Floats) -> None:
-    """On each subcarrier, each cell serves only its user with the best rate against noise plus leakage."""
+    """On each subcarrier, each cell serves only its user with the best rate against noise plus leakage.
+
+    A user whose budget binds pays for a subcarrier with power from its others. Then the choices depend on each other,
+    and are made a second time. The powers must be zero on entry.
+    """
     N, T, J = net.gain.shape
     K, downlink = len(net.serving), T < J
     cell, C = (net.source, T) if downlink else (net.serving, J)
-    chosen, rows, cells = np.empty(C, np.int64), np.zeros((3, C)), 0
+    chosen, rows, held, cells, binding = np.empty(C, np.int64), np.zeros((3, C)), np.zeros(K), 0, False
     merit, best, used = rows[0], rows[1], rows[2]
     for k in range(K):
         cells += used[cell[k]] == 0
         used[cell[k]] = 1.0
-    for n in range(N):
+    for turn in range(2 * N):
+        if turn == N and not binding:
+            break
+        n = at(turn % N)
         for c in range(C):
-            merit[c] = 0.0
+            merit[c] = best[c] = 0.0
         for k in range(K):
+            held[k], power[n, k] = held[k] - (power[n, k] > 0), 0.0
             c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
             gain = net.gain[n, :, k] if downlink else net.gain[n, k]
             for other in range(C):
                 leakage += used[other] * gain[other] if other != c else 0.0
-            gamma = net.alpha[n, k] * p / (net.noise[n, k] + leakage * p)
-            power[n, k] = 0.0
-            if merit[c] > 0 and gamma <= best[c] and net.weights[k] <= net.weights[chosen[c]]:
+            split = (held[k] + 1) * p > net.p_max[k] and net.p_max[k] < net.p_group[net.group[k]]
+            p, binding = net.p_max[k] / (held[k] + 1) if split else p, binding or split
+            unwanted = net.noise[n, k] + leakage * p
+            gamma = net.alpha[n, k] * p / unwanted
+            if gamma <= best[c] and (gamma == 0 or net.weights[k] <= net.weights[chosen[c]]):
                 continue
-            rate = net.weights[k] * math.log1p(gamma)
+            lost = gamma / (1 + gamma) * net.noise[n, k] / unwanted if split else 0.0
+            rate = net.weights[k] * (math.log1p(gamma) - lost)
             if rate > merit[c]:
-                chosen[c], merit[c], best[c] = k, rate, gamma
+                chosen[c], merit[c], best[c] = k, rate, 0.0 if split else gamma
         for c in range(C):
             if merit[c] > 0:
                 power[n, chosen[c]] = typical_power(net, chosen[c], n, N * cells)
+                held[chosen[c]] += 1
 
 
 @inlined

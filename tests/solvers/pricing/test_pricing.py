@@ -64,3 +64,8 @@ def test_a_large_dense_network_rises_steadily_past_wmmse():
     assert (np.diff(solution.history) >= -1e-9 * solution.value).all()
     assert solution.history[-1] == pytest.approx(solution.value, rel=1e-8)
     assert solution.value >= value_of(problem, bare_wmmse(problem)())
+
+
+def test_pricing_shares_the_subcarriers_out_when_budgets_bind():
+    drops = [scenarios.uplink(users=24, subcarriers=8, p_max=1e-5, seed=seed) for seed in range(10)]
+    assert np.mean([solve(problem, "pricing").value / solve(problem, "wmmse").value for problem in drops]) >= 1

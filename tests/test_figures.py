@@ -1,0 +1,154 @@
+"""The figures of docs/performance.md, for `pytest --benchmark-only tests/test_figures.py`.
+
+Quality is asserted. Speed is a ratio of two solvers that take turns on the same drops; it is printed, never asserted.
+"""
+
+import time
+from functools import partial
+
+import numpy as np
+import pytest
+from oracles import bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
+
+from geebench import scenarios, solve
+
+FIRST_SEED = 1000  # of drops on which nothing was tuned
+NETWORKS = {
+    "uplink": scenarios.uplink,
+    "uplink -50 dBW": partial(scenarios.uplink, p_max=1e-5),
+    "gaussian 10": scenarios.gaussian,
+    "gaussian 30, noise 0.01": partial(scenarios.gaussian, users=30, noise=0.01),
+    "d2d 20": partial(scenarios.d2d, users=20),
+    "d2d 50": scenarios.d2d,
+    "cell_free": scenarios.cell_free,
+    "downlink": scenarios.downlink,
+}
+
+
+def drops(scenario, count, **settings):
+    return [scenario(seed=FIRST_SEED + drop, **settings) for drop in range(count)]
+
+
+def take_turns(problems, solvers, repeats=3):
+    """Each solver's values, which are 0 where a rate is missed, and its mean time. A solver maps a problem to a
+    function that returns powers."""
+    values, times = np.zeros((2, len(solvers), len(problems)))
+    for solver in solvers:
+        solver(problems[0])()
+    for d, problem in enumerate(problems):
+        for s, solver in enumerate(solvers):
+            run, taken = solver(problem), []
+            while len(taken) < repeats and sum(taken) < 0.1:
+                began = time.perf_counter()
+                power = run()
+                taken.append(time.perf_counter() - began)
+            met = (rates_of(problem, power) >= problem.r_min * (1 - 1e-6)).all()
+            values[s, d], times[s, d] = value_of(problem, power) if met else 0.0, np.median(taken)
+    return values, times.mean(axis=1)
+
+
+def ours(name, **options):
+    return lambda problem: lambda: solve(problem, name, **options).power
+
+
+@pytest.fixture
+def record(benchmark, record_property):
+    def keep(**figures):
+        benchmark.extra_info.update({name: float(value) for name, value in figures.items()})
+        for name, value in figures.items():
+            record_property(name, float(value))
+
+    return keep
+
+
+@pytest.mark.parametrize("xi_ratio", [0, 0.01, 0.1])
+@pytest.mark.parametrize("dbw", [-60, -40, -20, 10])
+def test_algorithm_3_against_sfp(benchmark, record, dbw, xi_ratio):
+    problems = drops(scenarios.uplink, 12, p_max=f"{dbw} dBW", xi_ratio=xi_ratio)
+    values, times = benchmark.pedantic(take_turns, (problems, [ours("sfp"), ours("alg3"), ours("alg3", scores="zero")]))
+    warm, zero = values.mean(axis=1)[1:] / values[0].mean()
+    record(warm=warm, zero=zero, speed=times[0] / times[1])
+    assert (warm >= 0.995, zero >= 0.99) == (True, True)
+
+
+@pytest.mark.parametrize("name", ["alg3", "alg4", "alg5"])
+def test_the_exponent_of_a_sweep(benchmark, record, name):
+    def time_of_a_sweep(K):
+        solutions = [
+            solve(problem, name, max_iterations=1000) for problem in drops(scenarios.uplink, 5, users=K, r_min=0.3 / K)
+        ]
+        return np.median([solution.runtime / solution.iterations for solution in solutions])
+
+    sizes = [32, 64, 128, 256, 512]
+    time_of_a_sweep(32)
+    times = benchmark.pedantic(lambda: [time_of_a_sweep(K) for K in sizes])
+    record(exponent=np.polyfit(np.log(sizes), np.log(times), 1)[0])
+
+
+@pytest.mark.parametrize(("network", "K"), [("gaussian", 10), ("gaussian", 30), ("d2d", 50), ("d2d", 300)])
+def test_wmmse_against_the_bare_loop(benchmark, record, network, K):
+    problems = drops(getattr(scenarios, network), 10, users=K, objective="sum-rate")
+    brief = {"max_iterations": 100, "tolerance": 1e-300}
+    values, times = benchmark.pedantic(take_turns, (problems, [bare_wmmse, ours("wmmse", **brief), ours("wmmse")]))
+    iterations = np.mean([solve(problem, "wmmse", **brief).iterations for problem in problems])
+    record(value=np.mean(values[2] / values[0]), time_per_iteration=times[1] / iterations / (times[0] / 100))
+    assert np.mean(values[2] / values[0]) >= 0.995
+
+
+@pytest.mark.parametrize("objective", ["gee", "sum-rate"])
+@pytest.mark.parametrize("network", NETWORKS)
+def test_pricing_and_search_against_the_baselines(benchmark, record, network, objective):
+    solvers = [ours("pricing"), ours("search"), ours("slsqp"), ours("wmmse"), ours("search", effort=10, seed=1)]
+    values, times = benchmark.pedantic(take_turns, (drops(NETWORKS[network], 30, objective=objective), solvers))
+    pricing, search, slsqp, wmmse, _ = (values / values.max(axis=0)).mean(axis=1)
+    record(pricing=pricing, search=search, slsqp=slsqp, wmmse=wmmse)
+    record(pricing_speed=times[2] / times[0], search_speed=times[2] / times[1])
+    assert (search >= 0.999, pricing >= max(0.97, wmmse - 1e-6)) == (True, True)
+
+
+@pytest.mark.parametrize("share", [0.8, 0.999])
+@pytest.mark.parametrize("subcarriers", [1, 4])
+@pytest.mark.parametrize("network", ["uplink", "gaussian 10", "d2d 20", "cell_free", "downlink"])
+def test_planted_rates(benchmark, record, network, subcarriers, share):
+    problems = [planted(p, d, share) for d, p in enumerate(drops(NETWORKS[network], 20, subcarriers=subcarriers))]
+    solvers = [ours("search"), ours("slsqp"), ours("search", effort=3, seed=1)]
+    values, times = benchmark.pedantic(take_turns, (problems, solvers, 1))
+    search, slsqp, _ = (values / values.max(axis=0)).mean(axis=1)
+    record(met=np.mean(values[0] > 0), search=search, slsqp=slsqp, search_speed=times[1] / times[0])
+    assert np.mean(values[0] > 0) >= 0.99
+
+
+def test_search_on_tiny_problems_with_rates(benchmark, record):
+    problems = [random_problem(FIRST_SEED + seed, 2 + seed % 3, 1 + seed // 3 % 3, rates=True) for seed in range(1000)]
+    solvers = [ours("search"), ours("slsqp"), ours("search", effort=10, seed=1)]
+    values, _ = benchmark.pedantic(take_turns, (problems, solvers, 1))
+    best = np.maximum(values.max(axis=0), [(p.alpha.size <= 6 and brute_force(p, 5000)) or 0 for p in problems])
+    poor = np.mean(values[0, best > 0] < 0.95 * best[best > 0])
+    record(feasible=(best > 0).sum(), below_95_percent=poor)
+    assert poor <= 0.003
+
+
+@pytest.mark.parametrize(("K", "options"), [(1000, {"tolerance": 1e-4}), (3000, {})], ids=["1000", "3000"])
+def test_pricing_on_large_dense_networks(benchmark, record, K, options):
+    problems = drops(scenarios.d2d, 5, users=K, side=1000 * (K / 50) ** 0.5, objective="sum-rate")
+    values, times = benchmark.pedantic(take_turns, (problems, [bare_wmmse, ours("pricing", **options)]))
+    record(least_value=(values[1] / values[0]).min(), speed=times[0] / times[1])
+    assert (values[1] >= values[0]).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        pytest.param(partial(scenarios.uplink, r_min=0.266), id="R_min 0.266"),
+        pytest.param(partial(scenarios.uplink, r_min=1.0), id="R_min 1"),
+        pytest.param(partial(scenarios.d2d, users=16), id="d2d 16, GEE"),
+        pytest.param(partial(scenarios.d2d, users=16, objective="sum-rate"), id="d2d 16, sum rate"),
+    ],
+)
+def test_the_certificate_in_ten_seconds(benchmark, record, scenario):
+    solve(scenarios.uplink(users=4, r_min=0.5), "global", time_limit=1)
+    solutions = benchmark.pedantic(lambda: [solve(problem, "global", time_limit=10) for problem in drops(scenario, 20)])
+    gaps = np.array([s.upper_bound / s.value - 1 for s in solutions if s.satisfied.all()])
+    record(feasible=len(gaps), proved=np.mean(gaps <= 0.01), median_gap=np.median(gaps), worst_gap=gaps.max())
+    assert gaps.min() >= 0
