@@ -37,6 +37,7 @@ class Network(NamedTuple):
     p_group: Floats  # (G,), W; one infinite budget where users share none
     static_power: float  # W; 1 for the sum rate
     unit: float  # turns weighted nats over consumed power into the objective's unit
+    downlink: bool  # users share transmitters, and each has its own receiver
     pairs: bool  # gain is (N, K, K) with a zero diagonal, so that loops over users are contiguous
     shared: bool  # some group has several users
     capped: bool
@@ -92,6 +93,7 @@ def unpack(block: Floats) -> Network:
         block[more_at + 5 * K :],
         block[4],
         block[3] * block[tail + 1] / LN2,
+        block[tail + DOWNLINK] > 0,
         block[tail + PAIRS] > 0,
         block[tail + SHARED] > 0,
         block[tail + CAPPED] > 0,

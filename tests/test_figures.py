@@ -119,7 +119,7 @@ def test_planted_rates(benchmark, record, network, subcarriers, share):
 
 
 def test_search_on_tiny_problems_with_rates(benchmark, record):
-    problems = [random_problem(FIRST_SEED + seed, 2 + seed % 3, 1 + seed // 3 % 3, rates=True) for seed in range(1000)]
+    problems = [random_problem(FIRST_SEED + seed, 2 + seed % 3, 1 + seed // 3 % 3, rates=True) for seed in range(3000)]
     solvers = [ours("search"), ours("slsqp"), ours("search", effort=10, seed=1)]
     values, _ = benchmark.pedantic(take_turns, (problems, solvers, 1))
     best = np.maximum(values.max(axis=0), [(p.alpha.size <= 6 and brute_force(p, 5000)) or 0 for p in problems])

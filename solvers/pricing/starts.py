@@ -4,17 +4,18 @@ import math
 
 import numpy as np
 
-from geebench.jit import allocating, at, brief, inlined
+from geebench.jit import allocating, at, brief, inlined, kernel
 from geebench.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
-from geebench.solvers.shared.links import compound, sinr
+from geebench.solvers.shared.links import compound, power_at, sinr
 from geebench.validation import Floats, Ints
 
 TYPICAL_SHARE = 0.05  # of the static power: about what the amplifiers draw at an optimum limited by interference
 ROUGH = 1e-4  # enough to tell one local maximum from another
 ROUGH_SWEEPS = 100
 TILT = 0.5  # between subcarriers, or alike ones would stay alike for ever
+SWITCHING_PASSES = 2  # over the transmitters of a downlink
 SEEDS = 4  # the greedy choice begins from each of this many strongest links
 MOST_ON = 16  # the greedy choice stops here, and pricing switches on the rest
 
@@ -28,15 +29,13 @@ def typical_power(net: Network, k: int, n: int, links: int) -> float:
 
 
 @brief
-def one_user_per_cell(net: Network, power: Floats) -> None:
-    """On each subcarrier, each cell serves only its user with the best rate against noise plus leakage.
+def one_user_per_receiver(net: Network, power: Floats) -> None:
+    """On each subcarrier, each receiver hears only its user with the best rate against noise plus leakage.
 
     A user whose budget binds pays for a subcarrier with power from its others. Then the choices depend on each other,
     and are made a second time. The powers must be zero on entry.
     """
-    N, T, J = net.gain.shape
-    K, downlink = len(net.serving), T < J
-    cell, C = (net.source, T) if downlink else (net.serving, J)
+    (N, K, C), cell = net.gain.shape, net.serving
     chosen, rows, held, cells, binding = np.empty(C, np.int64), np.zeros((3, C)), np.zeros(K), 0, False
     merit, best, used = rows[0], rows[1], rows[2]
     for k in range(K):
@@ -51,9 +50,8 @@ def one_user_per_cell(net: Network, power: Floats) -> None:
         for k in range(K):
             held[k], power[n, k] = held[k] - (power[n, k] > 0), 0.0
             c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
-            gain = net.gain[n, :, k] if downlink else net.gain[n, k]
             for other in range(C):
-                leakage += used[other] * gain[other] if other != c else 0.0
+                leakage += used[other] * net.gain[n, k, other] if other != c else 0.0
             split = (held[k] + 1) * p > net.p_max[k] and net.p_max[k] < net.p_group[net.group[k]]
             p, binding = net.p_max[k] / (held[k] + 1) if split else p, binding or split
             unwanted = net.noise[n, k] + leakage * p
@@ -68,6 +66,62 @@ def one_user_per_cell(net: Network, power: Floats) -> None:
             if merit[c] > 0:
                 power[n, chosen[c]] = typical_power(net, chosen[c], n, N * cells)
                 held[chosen[c]] += 1
+
+
+@kernel
+def best_users(net: Network, n: int, switched: int, rows: Floats, cells: Floats, chosen: Ints) -> float:
+    """A downlink subcarrier's sum rate, and each cell's best user, once the transmitter `switched` (-1 for none) has
+    gone off or on. rows: the users' signals and interference. cells: the transmitters' changes of power if switched,
+    which are negative for those that are on; then work space."""
+    change, merit, best = cells[0], cells[1], cells[2]
+    for t in range(len(chosen)):
+        merit[t] = best[t] = 0.0
+    for k in range(len(net.source)):
+        t, heard = at(net.source[k]), rows[1, k]
+        if (change[t] < 0) == (t == switched):
+            continue
+        if switched >= 0 and t != switched:
+            heard = max(heard + net.gain[n, switched, k] * change[switched], net.noise[n, k])
+        gamma = rows[0, k] / heard
+        if gamma > best[t] or (gamma > 0 and net.weights[k] > net.weights[chosen[t]]):
+            rate = net.weights[k] * math.log1p(gamma)
+            if rate > merit[t]:
+                chosen[t], merit[t], best[t] = k, rate, gamma
+    total = 0.0
+    for t in range(len(chosen)):
+        total += merit[t]
+    return total
+
+
+@brief
+def one_user_per_transmitter(net: Network, power: Floats) -> None:
+    """On each subcarrier, each transmitter serves its best user, or is silent if that raises the sum rate."""
+    N, T, K = net.gain.shape
+    rows, cells, chosen = np.empty((2, K)), np.empty((3, T)), np.empty(T, np.int64)
+    change = cells[0]
+    for n in range(N):
+        for t in range(T):
+            change[t] = 0.0
+        for k in range(K):
+            power[n, k] = min(typical_power(net, k, n, N * T), net.p_group[net.group[k]] / N)
+            rows[0, k], rows[1, k] = net.alpha[n, k] * power[n, k], net.noise[n, k]
+            change[net.source[k]] = min(change[net.source[k]], -power[n, k])
+        for t in range(T):
+            for k in range(K):
+                rows[1, k] -= net.gain[n, t, k] * change[t] if net.source[k] != t else 0.0
+        value = best_users(net, n, -1, rows, cells, chosen)
+        for turn in range(SWITCHING_PASSES * T):
+            t = turn % T
+            after = best_users(net, n, t, rows, cells, chosen)
+            if after > value:
+                for k in range(K):
+                    if net.source[k] != t:
+                        rows[1, k] = max(rows[1, k] + net.gain[n, t, k] * change[t], net.noise[n, k])
+                value, change[t] = after, -change[t]
+        best_users(net, n, -1, rows, cells, chosen)
+        for k in range(K):
+            if not (cells[1, net.source[k]] > 0 and chosen[net.source[k]] == k):
+                power[n, k] = 0.0
 
 
 @inlined
@@ -96,7 +150,8 @@ def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
     rows, on, best = np.empty((4, K)), np.empty(MOST_ON, np.int64), -math.inf
     level, heard, cost, alone = rows[0], rows[1], rows[2], rows[3]
     for k in range(K):
-        level[k] = min(typical_power(net, k, n, N), net.p_max[k] / N)
+        alone[k] = power_at(net.alpha[n, k], net.xi[n, k], net.noise[n, k], net.weights[k] / (ratio * net.mu[n, k]))
+        level[k] = min(alone[k], net.cap[n, k], net.p_max[k] / N)
         cost[k] = net.mu[n, k] * level[k]
         alone[k] = net.weights[k] * math.log1p(sinr(net.alpha[n, k], net.xi[n, k], net.noise[n, k], level[k]))
     for _ in range(min(SEEDS, K)):
@@ -147,7 +202,10 @@ def cold_start(net: Network, state: ReceiverState) -> None:
     N, K = net.alpha.shape
     band, power = Band(0, N), state.power
     if not net.pairs:
-        one_user_per_cell(net, power)
+        if net.downlink:
+            one_user_per_transmitter(net, power)
+        else:
+            one_user_per_receiver(net, power)
         fit_budgets(net, state, band, power, False)
         refresh(net, state, band)
         return
