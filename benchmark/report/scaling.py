@@ -12,6 +12,7 @@ from geebench.solution import Status
 
 FITTED_FROM = 16  # below this size the cost of a call hides the growth; smaller ones are used only to make up three
 LEAST_GROWTH = 4.0  # of the time over the sizes fitted; with less, it is mostly overhead
+STEEP = 1.5  # a last slope above this is nearer quadratic than linear; outgrowing a cache can cause a smaller one
 TAIL = 4.0  # the ratio of sizes over which the last slope is taken, where the sizes allow
 
 METHOD = (
@@ -19,7 +20,8 @@ METHOD = (
     f"which a run was cut off or failed is not fitted. Of the others, those from {FITTED_FROM} up are, or else the "
     f"largest three. Linear holds if the time grew at least {LEAST_GROWTH:g}-fold, the whole interval of its exponent "
     f"is at most {LINEAR}, and so is its slope at the largest sizes, fitted with a constant so that a "
-    "fixed overhead cannot flatten it. It does not hold if the whole interval of either is above that."
+    "fixed overhead cannot flatten it. It does not hold if the exponent's whole interval is above that, or the last "
+    f"slope's is above {STEEP}."
 )
 
 
@@ -36,7 +38,7 @@ class Fit(NamedTuple):
         """The verdict and, if it is inconclusive, the reason."""
         if math.isnan(self.time.value):
             return Verdict.INCONCLUSIVE, "fewer than three sizes"
-        if self.time.low > LINEAR or (self.growth >= LEAST_GROWTH and self.last_slope.low > LINEAR):
+        if self.time.low > LINEAR or (self.growth >= LEAST_GROWTH and self.last_slope.low > STEEP):
             return Verdict.FAILS, ""
         doubts = (
             (self.growth < LEAST_GROWTH, f"the time grew only {self.growth:.1f}-fold, so it is mostly overhead"),
