@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from harness import geebench
-from oracles import ROOT, mixed_problem, random_problem
+from oracles import mixed_problem, random_problem
 
 from geebench import save, solve, sources
 from geebench.interpreting import interpreted
@@ -35,11 +35,9 @@ def test_a_digest_ignores_comments_and_is_the_same_on_every_python(tmp_path):
 def test_a_kernels_digest_covers_what_it_imports_and_little_else():
     import geebench.solvers.search.moves  # noqa: F401
 
-    files = {
-        path.resolve().relative_to(ROOT).as_posix() for path in sources.source_files("geebench.solvers.search.moves")
-    }
-    assert {"solvers/pricing/ascent.py", "solvers/shared/links.py", "core/network.py"} <= files
-    assert "core/files/loading.py" not in files
+    files = {path.name for path in sources.source_files("geebench.solvers.search.moves")}
+    assert {"ascent.py", "links.py", "network.py"} <= files
+    assert "loading.py" not in files
 
 
 def test_an_edit_or_a_damaged_cache_is_met_by_compiling(tmp_path):
