@@ -29,7 +29,7 @@ class Surrogate:
         self.net = net = arrays_of(problem)
         self.noise, self.mu, self.highest = problem.noise, net.mu.T, np.minimum(net.p_max[:, None], net.cap.T)
         self.own_budget = np.where(net.p_max > 0, net.p_max, 1.0)
-        self.budgets = sparse.kron(budget_shares(problem) * self.own_budget, np.ones((1, N)), format="csr")
+        self.budgets = sparse.csr_matrix(np.repeat(budget_shares(problem) * self.own_budget, N, axis=1))
         self.r_min = problem.r_min[self.constrained] * LN2
         self.unwanted = problem.beta + np.eye(K)[:, :, None] * problem.xi  # [k, l, n]
         self.received = self.unwanted + np.eye(K)[:, :, None] * problem.alpha

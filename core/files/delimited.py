@@ -17,6 +17,7 @@ from geebench.files.names import (
     SOLUTION,
     SOLUTION_ROWS,
     TRANSMITTERS_FIRST,
+    UNMATCHED_LABELS,
     Variables,
     label_numbers,
     meaning_of,
@@ -170,9 +171,12 @@ def _matrix(rows: list[Row], separator: str) -> Variables:
         columns = columns[1:]
     gain = _numbers(figures, columns, separator)
     header = above[-1] if above and len(columns) <= len(above[-1]) <= width else []
+    if header and len(above) > 1 and len(above[-2]) == len(header) and len(set(header[-len(columns) :])) == 1:
+        header = above[-2]  # a row of units lies between
     header = [""] * (columns[-1] + 1 - len(header)) + header  # some writers give the row labels no heading
     across = [header[c] for c in columns]
     labels = [[row.cells[c] for row in figures] for c in range(width) if c not in columns]
+    unmatched = False
     for down in labels:
         if len(set(down)) == len(down) and sorted(down) == sorted(across):
             gain = gain[:, [across.index(label) for label in down]]
@@ -180,6 +184,9 @@ def _matrix(rows: list[Row], separator: str) -> Variables:
         if order := _matched_by_number(down, across):
             gain = gain[:, order]
             break
+    else:
+        numbers = filter(None, map(label_numbers, (across, *labels)))
+        unmatched = len(gain) == len(columns) and any(line != sorted(line) for line in numbers)
     for label in (label for line in (across, *labels) for label in line if squeezed(label) in TOTALS):
         raise InputError(f"it has a row or column {label!r}; delete it, so that only gains are left")
     if len(gain) != len(columns) and "gain" in map(meaning_of, across):
@@ -188,7 +195,7 @@ def _matrix(rows: list[Row], separator: str) -> Variables:
     sides = [*(down[0] for down in labels), *header[: columns[0]]]
     sent = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in sides)
     heard = squeezed(across[0]).startswith(("rx", "receiver"))
-    return {name: gain, **({TRANSMITTERS_FIRST: None} if sent or heard else {})}
+    return {name: gain} | dict.fromkeys([TRANSMITTERS_FIRST] * (sent or heard) + [UNMATCHED_LABELS] * unmatched)
 
 
 def _body(rows: list[Row]) -> list[Row]:

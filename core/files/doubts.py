@@ -26,6 +26,9 @@ def doubts(problem: Problem, how: Reading) -> Iterator[str]:
             ends = "transmitters" if problem.downlink else "receivers"
             yield (f"the {ends} {', '.join(map(str, idle))} serve no one; if that axis is something else, such as "
                    'subcarriers, name the axes with --axes "user subcarrier" (axes=...)')  # fmt: skip
+    if how.unmatched_labels and net.pairs:
+        yield ("the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct "
+               "links; if it is not, number both alike (rx0, tx0)")  # fmt: skip
     if foreign and not (how.loss or how.amplitude) and _like_losses(problem, how):
         yield "the gains look like path losses in dB; if they are, use --loss (loss=True)"
     with np.errstate(all="ignore"):

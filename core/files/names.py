@@ -14,10 +14,11 @@ FORMAT_VERSION = 2
 READ_VERSIONS = (1, 2)  # version 1 lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
 # Variables that say something about the file itself.
-FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS = MARKERS = (
+FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS = MARKERS = (
     "written by MATLAB",
     "rows are transmitters",
     "solution's rows",
+    "\0unmatched labels",
 )
 INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 

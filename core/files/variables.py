@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.names import INDICES, MARKERS, Cells, Variables, meaning_of, squeezed
+from geebench.files.names import INDICES, MARKERS, UNMATCHED_LABELS, Cells, Variables, meaning_of, squeezed
 from geebench.packing import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
@@ -32,6 +32,7 @@ class Reading:
     take: dict[str, str] = field(default_factory=dict)
     overrides: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
+    unmatched_labels: bool = False  # likewise: a matrix's labels are out of order, and cannot be paired
 
 
 def recognised(variables: Variables, how: Reading) -> dict[str, str]:
@@ -109,6 +110,7 @@ def _only_matrix(others: Variables, names: dict[str, str]) -> str:
 def note_use(variables: Variables, names: dict[str, str], how: Reading) -> None:
     """Record where each setting came from, and name every variable that was not used."""
     how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
+    how.unmatched_labels = UNMATCHED_LABELS in variables
     used = {id(variables[name]) for name in how.origins.values()}
     if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
         logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))

@@ -5,6 +5,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -77,7 +78,8 @@ def test_a_run_goes_on_where_it_was_stopped(tmp_path, blow):
     log, out = tmp_path / "pids", tmp_path / "out"
     text = f'drops = 60\nsolvers = [{{name = "{UNRULY}", pause = 0.1, log = "{log}"}}]'
     command = ["run", study_file(tmp_path, text), "--out", str(out), "--jobs", "2"]
-    with subprocess.Popen([*GEEBENCH, *command], stderr=subprocess.PIPE, text=True) as process:
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)  # a shell's background job ignores Ctrl-C
+    with subprocess.Popen([*GEEBENCH, *command], stderr=subprocess.PIPE, text=True, preexec_fn=heed) as process:
         eventually(lambda: stored(out))
         with pytest.raises(InputError, match="another geebench is at work"):
             run(tmp_path, text)

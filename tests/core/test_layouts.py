@@ -178,3 +178,12 @@ def test_a_git_lfs_pointer_is_recognised(tmp_path, suffix):
     (tmp_path / f"p.{suffix}").write_text("version https://git-lfs.github.com/spec/v1\noid sha256:0\nsize 123\n")
     with pytest.raises(InputError, match="git lfs pull"):
         load(tmp_path / f"p.{suffix}")
+
+
+def test_labels_are_matched_across_a_row_of_units_and_doubted_if_they_cannot_be(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text(",tx1,tx0\n,-,-\nrx0,0.1,4\nrx1,5,0.2")
+    assert load(path, **LIMITS).alpha.ravel().tolist() == [4, 5]
+    path.write_text(",tx1,tx0\nnear,0.1,4\nfar,5,0.2")
+    with pytest.warns(UserWarning, match="labels are out of order"):
+        assert load(path, **LIMITS).alpha.ravel().tolist() == [0.1, 0.2]
