@@ -36,7 +36,7 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
         name: _power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found
     }
     if "format_version" in found:
-        stack = "first" if np.ndim(gains.get("beta", gains.get("gain", 0))) == 4 else None
+        stack = "first" if any(array.ndim == 4 for array in gains.values()) else None
     required(found)
     if how.axes:
         links, axis = _by_pattern(names.get("gain", ""), gains, found, how, base, FROM_MATLAB in variables)

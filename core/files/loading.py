@@ -33,7 +33,7 @@ READERS: dict[str, Callable[[Path], Variables | list[Variables]]] = {
     ".txt": read_delimited,
 }
 SUFFIXES = (*READERS, ".h5", ".hdf5", ".xlsx")
-KEYWORDS = tuple(name for name in Reading.__annotations__ if name not in ("overrides", "origins"))
+KEYWORDS = tuple(name for name in Reading.__annotations__ if name not in ("overrides", "origins", "unmatched_labels"))
 LFS_POINTER = b"version https://git-lfs"
 
 

@@ -18,7 +18,7 @@ FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS = MARKERS = (
     "written by MATLAB",
     "rows are transmitters",
     "solution's rows",
-    "\0unmatched labels",
+    "labels do not match",
 )
 INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 

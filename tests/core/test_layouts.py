@@ -183,7 +183,7 @@ def test_a_git_lfs_pointer_is_recognised(tmp_path, suffix):
 def test_labels_are_matched_across_a_row_of_units_and_doubted_if_they_cannot_be(tmp_path):
     path = tmp_path / "a.csv"
     path.write_text(",tx1,tx0\n,-,-\nrx0,0.1,4\nrx1,5,0.2")
-    assert load(path, **LIMITS).alpha.ravel().tolist() == [4, 5]
+    assert load(path, noise=1, p_max=1, p_circuit=1).alpha.ravel().tolist() == [4, 5]
     path.write_text(",tx1,tx0\nnear,0.1,4\nfar,5,0.2")
     with pytest.warns(UserWarning, match="labels are out of order"):
-        assert load(path, **LIMITS).alpha.ravel().tolist() == [0.1, 0.2]
+        assert load(path, noise=1, p_max=1, p_circuit=1).alpha.ravel().tolist() == [0.1, 0.2]
