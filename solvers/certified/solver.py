@@ -9,6 +9,7 @@ import numpy as np
 from geebench.jit import Deadline
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation, Status
+from geebench.solvers.certified import sinr_tree
 from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
@@ -30,6 +31,9 @@ GOOD_ENOUGH = 0.6  # of the room that the best multipliers could leave
 SMOOTHING = 0.4  # of the way from the best multipliers so far to the linear program's
 COLUMN_TRIALS = 2  # per user
 MOST_COLUMNS = 400
+# The tree over SINRs joins in where the boxes are slow and a third of the links are on. It doubles with each link.
+SINR_AFTER, SINR_MOST_USERS, SINR_SHARE_ON = 20_000, 20, 1 / 3
+SINR_NODES = 6  # for each box, which gives it about two thirds of the time
 
 
 @dataclass(kw_only=True, eq=False)
@@ -178,13 +182,21 @@ class Proof:
         allowance = AIM * room / N
         capacity = max(STORE_BYTES // (8 * (3 * K + 6)), 4 * N)
         tree = new_tree(capacity, values + allowance, values + allowance / 2, points)
-        alarmed = False
+        suits = N == 1 and K <= SINR_MOST_USERS and not model.r_min.any() and (points > 0).mean() >= SINR_SHARE_ON
+        second = sinr_tree.new_sinr_tree(tree.cutoff[0], tree.alarm[0], points[0]) if suits else None
+        alarmed, state, nodes = False, sinr_tree.UNFINISHED, max(WORK_PER_CALL // (4 * K * K + 400), 1)
         while not alarmed and (tree.tally[OPEN] or tree.tally[PLANTED] < N) and not self.deadline.passed():
-            alarmed = grow(terms, tree, max(WORK_PER_CALL // (4 * K * K + 400), 1))
-        self.nodes += int(tree.tally[NODES])
+            alarmed = grow(terms, tree, nodes)
+            if second and not alarmed and state == sinr_tree.UNFINISHED and tree.tally[NODES] > SINR_AFTER:
+                state = sinr_tree.grow_by_sinr(terms, second, SINR_NODES * nodes)
+                alarmed = state == sinr_tree.ALARMED
+                if state == sinr_tree.CLOSED:
+                    break
+        self.nodes += int(tree.tally[NODES]) + (int(second.tally[sinr_tree.NODES]) if second else 0)
         if alarmed:
             relaxation.add(points)
-        most = float(ceilings(tree).sum()) + relaxation.constant(level, multipliers)
+        most = float((tree.cutoff if state == sinr_tree.CLOSED else ceilings(tree)).sum())
+        most += relaxation.constant(level, multipliers)
         if most >= 0:
             return level + most / model.static_power, not alarmed
         bound = level + most / (model.static_power + float((model.mu * relaxation.region[:, 1]).sum()))

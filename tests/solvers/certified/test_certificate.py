@@ -1,10 +1,13 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from oracles import brute_force, mixed_problem, problems, published, random_problem
+from oracles import brute_force, mixed_problem, problems, published, random_problem, rates_of
 
 from geebench import Problem, scenarios, solve
+from geebench.solvers.certified import sinr_tree
 from geebench.solvers.certified import solver as certified
 from geebench.solvers.certified.boxes import bound, shrink, trim
 from geebench.solvers.certified.columns import ascend_box, carrier_of, new_scratch
@@ -160,3 +163,34 @@ def test_one_percent_is_proved_under_minimum_rates_on_several_subcarriers():
     solution = solve(problem, "global", time_limit=None)
     assert solution.status == "optimal"
     assert_sound(problem, solution, 0.01)
+
+
+@given(problem=problems(4, 1, mixed=True), ratio=st.sampled_from([0.0, 0.3]), boost=st.sampled_from([1.0, 1e4]))
+def test_the_tree_over_sinrs_closes_above_the_maximum_and_never_below(problem, ratio, boost):
+    problem = problem.replace(noise=problem.noise / boost)
+    model, K = Model(problem), problem.users
+    relaxation = Relaxation(model, model.whole_region(), np.zeros((1, 1, K)))
+    terms = relaxation.terms(ratio, Multipliers(np.zeros(len(model.shares)), np.zeros(K)))
+    grid = np.array(list(itertools.product(np.r_[0, np.geomspace(1e-6, 1, 12)], repeat=K))) * model.highest
+    known = (rates_of(problem, grid[:, :, None]) @ model.weights * np.log(2) - grid @ terms.price[0]).max()
+
+    def outcome(cutoff, alarm):
+        return sinr_tree.grow_by_sinr(terms, sinr_tree.new_sinr_tree(cutoff, alarm, np.zeros(K)), 20_000)
+
+    assert outcome(known * (1 - 1e-6) - 1e-9, np.inf) != sinr_tree.CLOSED
+    assert outcome(1.5 * known + 0.1, np.inf) == sinr_tree.CLOSED
+
+
+def test_sixteen_device_to_device_links_are_certified():
+    problem = scenarios.d2d(users=16, seed=5, objective="sum-rate")
+    solution = solve(problem, "global")
+    assert (solution.status, solution.upper_bound >= solve(problem, effort=20).value) == ("optimal", True)
+
+
+def test_the_tree_over_sinrs_finds_a_point_that_disproves_its_cutoff():
+    problem = scenarios.d2d(users=8, side=300, objective="sum-rate")
+    model, best = Model(problem), solve(problem).rates.sum() * np.log(2)
+    terms = Relaxation(model, model.whole_region(), np.zeros((1, 1, 8))).terms(0, Multipliers(np.zeros(8), np.zeros(8)))
+    tree = sinr_tree.new_sinr_tree(0.9999 * best, 0.999 * best, np.zeros(8))
+    assert sinr_tree.grow_by_sinr(terms, tree, 10**6) == sinr_tree.ALARMED
+    assert rates_of(problem, tree.witness[:, None]).sum() * np.log(2) > 0.999 * best
