@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import NullFormatter
 
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
@@ -17,8 +18,10 @@ from geebench.solution import Status
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing")
 OBJECTIVES = {"gee": "GEE", "sum-rate": "sum rate"}
+SMALL_BARRIER = "alg4 (rho 0.01)"
 COLUMNS = 4
 NOTICEABLE = 5e-4  # of the best known value
+AIM = 0.999  # of it, for search
 
 
 def sections(results: Results) -> Sections:
@@ -29,7 +32,9 @@ def sections(results: Results) -> Sections:
         Text(
             "Solvers are ranked by their mean value over the best that any solver found on the same drop with every "
             "rate met. A run that misses such rates counts as 0. Slow solvers have fewer drops, so compare those with "
-            "care. The gap is the median that the solver proved, within its time limit."
+            "care. The gap is the median that the solver proved, within its time limit. The time limits, the "
+            'starts and the minimum rates are our choices. Where a time says "at least", some runs were cut off, and '
+            "the solver might do better with longer."
         )
     )
     for name, own in cases.items():
@@ -59,7 +64,7 @@ def _findings(cases: Cases) -> Iterator[str]:
             speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
             yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
                    f"{speed}. It is weakest on {worst}.")  # fmt: skip
-    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in ("slsqp", "sfp", "wmmse", "alg3", "alg4")
+    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in ("slsqp", "sfp", "wmmse", "alg3", "alg4", SMALL_BARRIER)
                  if (means := _means(cases, label))]  # fmt: skip
     if baselines:
         yield f"On the cases that each can take, the others reach: {listing(baselines)}."
@@ -69,7 +74,7 @@ def _findings(cases: Cases) -> Iterator[str]:
         gaps = ranged((100 * _gap(own).median() for own in proofs), ",.1f")
         yield f"global closes its gap on every drop in {closed} of {len(proofs)} cases. Its median gaps are {gaps}%."
     lost = {row[0] for row in _lost(cases)}
-    yield f"In {len(lost)} of {len(cases)} cases another solver beats search or pricing in a way that is listed below."
+    yield f"In {len(lost)} of {len(cases)} cases search or pricing loses in a way that is listed below."
 
 
 def _gap(runs: pd.DataFrame) -> pd.Series:
@@ -88,12 +93,15 @@ def _lost(cases: Cases) -> Iterator[list[str]]:
                     yield [name, ours, label, f"a value higher by {lead:.2f} points in a hundred"]
         if (ratio := speed_up(runs, "slsqp", "search").value) > 1:
             yield [name, "search", "slsqp", f"{figures(ratio)} times the speed"]
+        if "search" in shares and (own := statistics.mean(shares["search"])).value < AIM:
+            yield [name, "search", "the best known", f"search at {own:.4f} of it"]
 
 
 def _losses(cases: Cases) -> list[Block]:
     text = (
         f"Each case in which a solver from elsewhere has a mean value more than {percent(NOTICEABLE)} above that of "
-        "search or pricing, on the drops that both ran, or in which slsqp is faster than search."
+        "search or pricing, on the drops that both ran, or in which slsqp is faster than search, or search stays below "
+        f"{AIM} of the best known."
     )
     rows = list(_lost(cases))
     return [Text(text), Table(["case", "ours", "beaten by", "with"], rows) if rows else Text("There is none.")]
@@ -118,6 +126,7 @@ def _picture(results: Results, cases: Cases) -> Picture:
     for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):
         trade_off(ax, runs, styles)
         ax.set(title=plots.plain(name), ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
+        ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in panes[len(cases) :]:
         ax.remove()
     return Picture("quality-against-time", TRADE_OFF, plots.with_legend(figure))

@@ -13,7 +13,7 @@ from geebench.solution import Status
 FITTED_FROM = 16  # below this size the cost of a call hides the growth; smaller ones are used only to make up three
 LEAST_GROWTH = 4.0  # of the time over the sizes fitted; with less, it is mostly overhead
 STEEP = 1.5  # a last slope above this is nearer quadratic than linear; outgrowing a cache can cause a smaller one
-TAIL = 4.0  # the ratio of sizes over which the last slope is taken, where the sizes allow
+TAIL = 8.0  # the ratio of sizes over which the last slope is taken, where they allow; less would measure the caches
 
 METHOD = (
     "Slopes of least-squares lines on log-log axes, with 95% intervals from leaving out each drop in turn. A size at "
