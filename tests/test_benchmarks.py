@@ -86,7 +86,7 @@ def test_published(benchmark, cases, K):
 @pytest.mark.parametrize("drops", [10_000, 100_000])
 @pytest.mark.parametrize("way", ["bare loop", "geebench run"])
 def test_runner(benchmark, way, drops, tmp_path):
-    study = study_file(tmp_path, f'drops = {drops}\nsolvers = ["pricing"]')
+    study = study_file(tmp_path, f'drops = {drops}\nrepeats = 1\nsolvers = ["pricing"]')
     ways = {
         "bare loop": lambda: all(solve(scenarios.uplink(seed=[0, drop]), "pricing").gee for drop in range(drops)),
         "geebench run": lambda: geebench("run", study, "--out", tmp_path / "out").returncode == 0,

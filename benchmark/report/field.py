@@ -126,6 +126,7 @@ def _picture(results: Results, cases: Cases) -> Picture:
     for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):
         trade_off(ax, runs, styles)
         ax.set(title=plots.plain(name), ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
+        ax.title.set_fontsize("medium")
         ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in panes[len(cases) :]:
         ax.remove()
