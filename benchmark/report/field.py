@@ -17,8 +17,8 @@ from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing")
+THEIRS = ("slsqp", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
 OBJECTIVES = {"gee": "GEE", "sum-rate": "sum rate"}
-SMALL_BARRIER = "alg4 (rho 0.01)"
 COLUMNS = 4
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
@@ -64,7 +64,7 @@ def _findings(cases: Cases) -> Iterator[str]:
             speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
             yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
                    f"{speed}. It is weakest on {worst}.")  # fmt: skip
-    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in ("slsqp", "sfp", "wmmse", "alg3", "alg4", SMALL_BARRIER)
+    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in THEIRS
                  if (means := _means(cases, label))]  # fmt: skip
     if baselines:
         yield f"On the cases that each can take, the others reach: {listing(baselines)}."
