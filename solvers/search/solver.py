@@ -15,13 +15,13 @@ from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
+from geebench.solvers.search.annealing import BACK, MADE, explore_rates, new_walk
 from geebench.solvers.search.moves import DRAWS, ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
-from geebench.solvers.search.rates import Incumbent, explore_rates
 from geebench.solvers.shared.feasibility import RESTARTS, ROAMING, Admission, rates_of, why_infeasible
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.solvers.shared.starts import unit_free
-from geebench.validation import Floats, real_number, whole_number
+from geebench.validation import Bools, Floats, real_number, whole_number
 
 # Trials at effort 1.
 TRIALS_PER_USER = 5  # on each subcarrier
@@ -29,17 +29,20 @@ TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 BUDGET_TRIALS = 120
 TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
 BUDGET_ROUNDS = 4  # of those trials, while each round gains
-RATE_PATIENCE = 3.5  # trials without a gain, for each user and each other subcarrier that it might move to
-LEAST_PATIENCE = 10
-MOST_RATE_TRIALS = 2000
+TRIALS_PER_SILENT_LINK = 170  # under minimum rates, times the share of the value at stake
+LEAST_RATE_TRIALS = 10
+MOST_AT_STAKE = 0.2
+MOST_RATE_TRIALS = 2500
 RETURNS = 3  # trials in a row that come back, for each subcarrier, after which the search ends
+RETURN_SHARE = 0.02  # of a walk's trials, added to those, so that chance does not end a long one
 FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
 FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out likewise
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
 POLISH_RATES = 1e-8
-LEEWAY = 0.005
+LEEWAY = 0.1  # of what is at stake, that one step of a walk may lose
+LEEWAY_PER_TRIAL = 2e-5  # of the value: a short walk must stay near, or it cannot climb back
 NEARBY = (0.01, 3.0)  # mu and rho for a trial
 STAYING = (1e-3, 1e4)  # and for a start that meets the rates, and must not lose them
 
@@ -169,31 +172,42 @@ class Exploration:
                 break
 
     def with_rates(self, start: Floats | None) -> None:
-        (K, N), admission, free = self.problem.shape, self.admission, self.state.power.T
+        admission, free = self.admission, self.state.power.T
         restarts = math.ceil(RESTARTS * self.effort)
-        served, best = admission.serve_most(admission.level if start is None else start, restarts)
-        self.offer(best)
-        estimate = 0.0
-        for power, (mu, rho) in ((free, NEARBY), (admission.level, ROAMING), (best, STAYING)):
+        served, feasible = admission.serve_most(admission.level if start is None else start, restarts)
+        self.offer(feasible)
+        best, estimate = feasible, 0.0
+        for power, (mu, rho) in ((free, NEARBY), (admission.level, ROAMING), (feasible, STAYING)):
+            if power is feasible and estimate * self.net.unit > rank(self.problem, feasible)[1]:
+                break
             found, value, met = admission.ascend(power, admission.course(served, mu, rho, 10 * ROUGH, estimate))
             if met and value > estimate:
                 best, estimate = found, value
-        patience = self.effort * (LEAST_PATIENCE + RATE_PATIENCE * K * (min(N, 8) - 1))
-        returns = self.effort * (RETURNS * min(N, 2) + LEAST_PATIENCE / K)
-        kept = Incumbent(
-            np.array(best.T, order="C"),
-            np.array(best.T, order="C"),
-            LEEWAY,
-            rates_of(self.problem, best) * LN2,
-            np.zeros(2),
-            patience,
-            returns,
-        )
-        for draws in self.whole_trials(MOST_RATE_TRIALS * min(1.0, FULL_TRIAL_LINKS / (4 * K * N))):
-            course = admission.course(served, *NEARBY, 10 * ROUGH, estimate)
-            estimate, made = admission.call(explore_rates, kept, course, draws)
-            self.trials -= len(draws) - made
-            if kept.idle[0] >= 1:
+        ceiling = rank(self.problem, free)[1] / self.net.unit
+        best = self.anneal(served, best, estimate, 1 - estimate / ceiling if estimate < ceiling else 0.0)
+        self.offer(best)
+        self.offer(admission.ascend(best, admission.course(served, *STAYING, POLISH_RATES))[0])
+
+    def anneal(self, served: Bools, start: Floats, estimate: float, at_stake: float) -> Floats:
+        """The best powers on a walk from `start`, whose value is about `estimate`.
+
+        `at_stake` is the share of the value without rates that `start` loses. Little more than that can be won back,
+        so it sets how long the walk is and how far it strays.
+        """
+        K, N = start.shape
+        silent = np.count_nonzero((start == 0) & (self.net.alpha.T > 0))
+        thinning = FULL_TRIAL_LINKS / (K * N)
+        most = MOST_RATE_TRIALS * min(1.0, thinning / 4) * min(1.0, thinning)
+        trials = min(LEAST_RATE_TRIALS + TRIALS_PER_SILENT_LINK * silent * min(at_stake, MOST_AT_STAKE), most)
+        returns = self.effort * (RETURNS * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials)
+        rate = rates_of(self.problem, start) * LN2
+        leeway = min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * trials * self.effort)
+        walk = new_walk(start, rate, estimate, leeway, math.ceil(trials * self.effort), returns)
+        before = self.trials
+        for draws in self.draws(trials, K * N, 1):
+            course = self.admission.course(served, *NEARBY, 10 * ROUGH, estimate)
+            estimate = self.admission.call(explore_rates, walk, course, draws[0])
+            if walk.progress[BACK] >= returns:
                 break
-        self.offer(kept.power.T)
-        self.offer(admission.ascend(kept.power.T, admission.course(served, *STAYING, POLISH_RATES))[0])
+        self.trials = before + int(walk.progress[MADE])
+        return walk.best.T
