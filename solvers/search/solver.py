@@ -88,8 +88,12 @@ class Exploration:
     def run(self, start: Floats | None) -> None:
         if start is not None:
             self.offer(start)
-        self.without_rates(start)
-        if rank(self.problem, self.state.power.T)[0] < self.problem.users:
+        # While the rates may bind, a high effort is kept for the trials that heed them.
+        effort = min(self.effort, 1.0) if self.net.r_min.any() else self.effort
+        met = self.without_rates(start, effort)
+        if met and effort < self.effort:
+            met = self.without_rates(self.state.power.T.copy(), self.effort)
+        if not met:
             self.with_rates(start)
 
     def refine(self, power: Floats) -> None:
@@ -117,16 +121,16 @@ class Exploration:
     def draws(self, trials: float, links: int, blocks: int) -> Iterator[Floats]:
         """(blocks, trials, DRAWS) random numbers for trials on `links` links, in portions between which the time is
         checked."""
-        left = math.ceil(trials * self.effort)
+        left = math.ceil(trials)
         portion = max(WORK_PER_CALL // (TRIAL_SWEEPS * links), 1)
         while left > 0 and not self.deadline.passed():
             count = min(left, portion)
             left, self.trials = left - count, self.trials + blocks * count
             yield self.rng.random((blocks, count, DRAWS))
 
-    def whole_trials(self, trials: float) -> Iterator[Floats]:
+    def whole_trials(self, trials: float, effort: float) -> Iterator[Floats]:
         links = self.best.size
-        return (draws[0] for draws in self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links), links, 1))
+        return (draws[0] for draws in self.draws(trials * min(1.0, FULL_TRIAL_LINKS / links) * effort, links, 1))
 
     def polish(self, start: Floats | None) -> float:
         """Ascend from the (K, N) powers, or from pricing's start, to a KKT point, and offer it. Returns its lambda."""
@@ -142,7 +146,8 @@ class Exploration:
         self.offer(state.power.T)
         return ratio
 
-    def without_rates(self, start: Floats | None) -> None:
+    def without_rates(self, start: Floats | None, effort: float) -> bool:
+        """Search as if there were no minimum rates. True if the powers that it ends at meet them all the same."""
         (K, N), net, state = self.problem.shape, self.net, self.state
         ratio = self.polish(start)
         least, most = TRIALS_PER_SUBCARRIER
@@ -150,11 +155,11 @@ class Exploration:
         kept, prices = state.power.T.copy(), state.multiplier + state.group_multiplier[net.group]
         state.budget_price[:] = prices if N > 1 else 0.0  # on one subcarrier the budget is a plain bound
         links = K * (1 + K // 64 if net.pairs else 1)
-        together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * links * trials * self.effort)), 1), False
+        together, rose = max(int(WORK_PER_CALL / (TRIAL_SWEEPS * links * trials * effort)), 1), False
         order = np.argsort(-net.weights * np.log1p(net.alpha / net.noise * net.p_max), kind="stable")
         for n in range(0, N, together):
             made = 0
-            for draws in self.draws(trials, links, min(together, N - n)):
+            for draws in self.draws(trials * effort, links, min(together, N - n)):
                 rose |= explore_subcarriers(net, state, n, order, ratio, draws, made)
                 made += draws.shape[1]
         state.budget_price[:] = 0.0
@@ -165,11 +170,12 @@ class Exploration:
         trials = BUDGET_TRIALS * (1 if at_stake < TIGHT * ratio * net.static_power else 2)
         for _ in range(BUDGET_ROUNDS if at_stake > 0 and N > 1 else 0):
             before = ratio
-            for draws in self.whole_trials(trials):
+            for draws in self.whole_trials(trials, effort):
                 ratio = explore_budgets(net, state, ratio, draws)
             ratio = self.polish(state.power.T.copy())
             if ratio < before * (1 + 10 * ROUGH):
                 break
+        return rank(self.problem, state.power.T)[0] == K
 
     def with_rates(self, start: Floats | None) -> None:
         admission, free = self.admission, self.state.power.T
@@ -189,25 +195,37 @@ class Exploration:
         self.offer(admission.ascend(best, admission.course(served, *STAYING, POLISH_RATES))[0])
 
     def anneal(self, served: Bools, start: Floats, estimate: float, at_stake: float) -> Floats:
-        """The best powers on a walk from `start`, whose value is about `estimate`.
+        """The best powers on walks from `start`, whose value is about `estimate`.
 
         `at_stake` is the share of the value without rates that `start` loses. Little more than that can be won back,
-        so it sets how long the walk is and how far it strays.
+        so it sets how long a walk is and how far it strays.
         """
         K, N = start.shape
         silent = np.count_nonzero((start == 0) & (self.net.alpha.T > 0))
         thinning = FULL_TRIAL_LINKS / (K * N)
         most = MOST_RATE_TRIALS * min(1.0, thinning / 4) * min(1.0, thinning)
         trials = min(LEAST_RATE_TRIALS + TRIALS_PER_SILENT_LINK * silent * min(at_stake, MOST_AT_STAKE), most)
-        returns = self.effort * (RETURNS * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials)
-        rate = rates_of(self.problem, start) * LN2
-        leeway = min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * trials * self.effort)
-        walk = new_walk(start, rate, estimate, leeway, math.ceil(trials * self.effort), returns)
-        before = self.trials
-        for draws in self.draws(trials, K * N, 1):
-            course = self.admission.course(served, *NEARBY, 10 * ROUGH, estimate)
-            estimate = self.admission.call(explore_rates, walk, course, draws[0])
-            if walk.progress[BACK] >= returns:
+        returns = RETURNS * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials
+        for effort in doubling(self.effort):
+            length, before = math.ceil(trials * effort), self.trials
+            leeway = min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * length)
+            walk = new_walk(start, rates_of(self.problem, start) * LN2, estimate, leeway, length, returns * effort)
+            for draws in self.draws(length, K * N, 1):
+                course = self.admission.course(served, *NEARBY, 10 * ROUGH, estimate)
+                estimate = self.admission.call(explore_rates, walk, course, draws[0])
+                if walk.progress[BACK] >= walk.returns:
+                    break
+            start, self.trials = walk.best.T, before + int(walk.progress[MADE])
+            if self.deadline.passed():
                 break
-        self.trials = before + int(walk.progress[MADE])
-        return walk.best.T
+        return start
+
+
+def doubling(effort: float) -> Iterator[float]:
+    """The effort in parts of 1, 2, 4 and so on. A walk is at its best only as it ends, so under a time limit the short
+    ones come first."""
+    part = 1.0
+    while effort >= 3 * part:
+        yield part
+        effort, part = effort - part, 2 * part
+    yield effort

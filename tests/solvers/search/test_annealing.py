@@ -5,6 +5,7 @@ from geebench import scenarios, solve
 from geebench.problem import arrays_of
 from geebench.solvers.search.annealing import TABLE, is_new
 from geebench.solvers.search.rate_moves import exchange
+from geebench.solvers.search.solver import doubling
 
 
 def two_cells():
@@ -45,3 +46,12 @@ def test_on_a_downlink_with_rates_two_seeds_end_close_together():
     drops = [scenarios.downlink(seed=seed, r_min=0.5) for seed in range(4)]
     values = np.array([[solve(problem, seed=seed).gee for problem in drops] for seed in range(2)])
     assert np.mean(values.min(axis=0) / values.max(axis=0)) >= 0.99
+
+
+def test_a_high_effort_is_spent_in_full_and_on_short_walks_first():
+    assert [list(doubling(effort)) for effort in (0.5, 2.5, 10)] == [[0.5], [2.5], [1, 2, 7]]
+
+
+def test_an_endless_effort_stops_at_the_time_limit_with_the_rates_met():
+    solution = solve(scenarios.uplink(r_min=0.266), effort=1e30, time_limit=0.2)
+    assert (solution.status, solution.satisfied.all()) == ("time_limit", True)
