@@ -77,7 +77,10 @@ def changes(old: Record, new: Record) -> list[Change]:
         moved = f" ({new['gee'] / old['gee'] - 1:+.2%})" if old["gee"] else ""
         worse = new["gee"] < old["gee"] and new["satisfied"] <= old["satisfied"]
         found.append(Change("GEE or sum rate", f"{old['gee']:.6g}", f"{new['gee']:.6g}{moved}", worse))
-    if abs(new["iterations"] - old["iterations"]) > ITERATION_TOLERANCE * old["iterations"] + ITERATION_SLACK:
+    # Rounding decides when a solver gives up on the rates: slsqp takes 19 to 141 iterations, by the BLAS it runs on.
+    gave_up = old["status"] == new["status"] == Status.RATES_UNMET
+    allowed = ITERATION_TOLERANCE * old["iterations"] + ITERATION_SLACK
+    if not gave_up and abs(new["iterations"] - old["iterations"]) > allowed:
         worse = new["iterations"] > old["iterations"]
         found.append(Change("iterations", str(old["iterations"]), str(new["iterations"]), worse))
     if old["upper_bound"] is not None and not (new["upper_bound"] or 0) >= old["gee"] * (1 - 1e-7):

@@ -172,6 +172,12 @@ def test_what_moved_is_reported_and_only_a_loss_regresses(change, worse):
     assert [found.worse for found in regression.changes(old, old | change)] == [worse]
 
 
+def test_a_run_that_gives_up_on_the_rates_is_judged_by_its_answer_alone():
+    old = {"gee": 10.0, "status": "rates_unmet", "satisfied": 4, "iterations": 20, "upper_bound": None}
+    assert regression.changes(old, old | {"iterations": 141}) == []
+    assert [found.worse for found in regression.changes(old, old | {"iterations": 141, "gee": 9.0})] == [True]
+
+
 def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     shutil.copy(PLUGINS, "mine.py")
     ours = OURS.read_bytes()
