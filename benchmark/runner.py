@@ -43,23 +43,23 @@ class Outlook(NamedTuple):
 
 def prepare(store: Store, study: Study, rerun_changed: bool = False) -> Outlook:
     wanted = list(series_of(study))
-    cases: dict[tuple[str, str], list[Backlog]] = {}
+    parts: dict[str, list[Backlog]] = {}
     for key, series in zip(store.begin(study, wanted, rerun_changed), wanted, strict=True):
         done = store.done(key)
         drops = [drop for drop in range(series.drops) if drop not in done] if done else range(series.drops)
         if drops:
-            cases.setdefault((series.part.name, repr(series.point)), []).append(Backlog(key, series, drops))
-    backlog = deque(item for rivals in cases.values() for item in _interleaved(rivals))
+            parts.setdefault(series.part.name, []).append(Backlog(key, series, drops))
+    backlog = deque(item for compared in parts.values() for item in _interleaved(compared))
     missing = sum(len(item.drops) for item in backlog)
     stored = sum(series.drops for series in wanted) - missing
     return Outlook(backlog, missing, stored, sum(series["runs"] for series in store.live_series()) - stored)
 
 
-def _interleaved(rivals: list[Backlog]) -> Iterator[Backlog]:
-    """The solvers of one case take turns, so that a slow spell of the machine falls on all of them."""
-    turns = TURNS if len(rivals) > 1 else 1
+def _interleaved(compared: list[Backlog]) -> Iterator[Backlog]:
+    """The solvers and settings of a part take turns, so that a slow spell bends no ratio and no exponent."""
+    turns = TURNS if len(compared) > 1 else 1
     for turn in range(turns):
-        for item in rivals:
+        for item in compared:
             if drops := item.drops[len(item.drops) * turn // turns : len(item.drops) * (turn + 1) // turns]:
                 yield item._replace(drops=drops)
 

@@ -143,6 +143,13 @@ def test_solvers_take_turns_and_short_runs_are_repeated(tmp_path):
     assert len(log.read_text().split()) >= 2 * 4
 
 
+def test_the_sizes_of_a_part_take_turns(tmp_path):
+    study = read_study(study_file(tmp_path, 'drops = 3\nsweep.users = [2, 4]\nsolvers = ["pricing"]'))
+    with opened(tmp_path / "out", create=True) as store:
+        order = [(item.series.point["users"], *item.drops) for item in runner.prepare(store, study).backlog]
+    assert order == [(2, 0), (4, 0), (2, 1), (4, 1), (2, 2), (4, 2)]
+
+
 def test_no_run_past_its_limit_counts_as_in_time(tmp_path):
     runs = run(tmp_path, f'drops = 1\ntime_limit = 0.1\nsolvers = ["{PLUGINS}:Late"]')[1].runs
     assert (runs["status"][0], runs["success"][0]) == ("time_limit", False)
