@@ -9,6 +9,7 @@ Each budget has a multiplier. For the GEE, Dinkelbach's lambda * mu is added to 
 iteration. The closed form of fractional programming (Shen and Yu, IEEE TSP 2018) has the same iterates.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,36 +27,53 @@ CHECK_EVERY = 10  # iterations between two looks at the sum rate, whose logarith
 MULTIPLIER_STEPS = 60
 MULTIPLIER_ACCURACY = 1e-9
 TINY = 1e-150  # stands in for zero in a denominator
+MOST_COPIED = 500  # users, whose gains may be copied to put the own signals on the diagonal
+
+Product = Callable[[Floats], Floats]
 
 
 class Coupling:
-    """Products with the gains and their transpose, on (N, K) arrays, in the form in which the problem holds them.
-
-    They take in each user's own signal, unless the users are pairs.
-    """
+    """Products with the gains and their transpose, own signals included, in the form that the problem holds."""
 
     def __init__(self, net: Network) -> None:
         self.net, (N, T, J) = net, net.gain.shape
-        self.single = net.gain[0] if net.pairs and N == 1 else None
-        self.senders, self.hearers = (
-            np.arange(N)[:, None] * size + index for size, index in ((T, net.source), (J, net.serving))
-        )
+        self.own = net.xi + net.alpha if net.pairs else net.xi  # what `net.gain` leaves out
+        self.single = net.pairs and N == 1 and not net.shared  # then powers and prices are (K,), and not (N, K)
+        self.own = self.own[0] if self.single else self.own
+        if not net.pairs:
+            self.senders, self.hearers = (
+                np.arange(N)[:, None] * size + index for size, index in ((T, net.source), (J, net.serving))
+            )
+
+    def products(self) -> tuple[Product, Product]:
+        """`received` and `caused`. On one small carrier a call costs more than its arithmetic, so each is one call."""
+        if not (self.single and self.own.size <= MOST_COPIED):
+            return self.received, self.caused
+        whole = self.net.gain[0].copy()
+        whole.flat[:: len(whole) + 1] = self.own
+        return whole.T.dot, whole.dot
 
     def received(self, power: Floats) -> Floats:
-        if self.single is not None:
-            return power.dot(self.single)
         net, (N, T, _) = self.net, self.net.gain.shape
-        if net.pairs:
-            return (power[:, None] @ net.gain)[:, 0]
-        return (np.bincount(self.senders.ravel(), power.ravel(), N * T).reshape(N, 1, T) @ net.gain).take(self.hearers)
+        if self.single:
+            others = power.dot(net.gain[0])
+        elif net.pairs:
+            others = (power[:, None] @ net.gain)[:, 0]
+        else:
+            sent = np.bincount(self.senders.ravel(), power.ravel(), N * T)
+            others = (sent.reshape(N, 1, T) @ net.gain).take(self.hearers)
+        return np.asarray(others + self.own * power)
 
     def caused(self, price: Floats) -> Floats:
-        if self.single is not None:
-            return price.dot(self.single.T)
         net, (N, _, J) = self.net, self.net.gain.shape
-        if net.pairs:
-            return (net.gain @ price[:, :, None])[:, :, 0]
-        return (net.gain @ np.bincount(self.hearers.ravel(), price.ravel(), N * J).reshape(N, J, 1)).take(self.senders)
+        if self.single:
+            others = price.dot(net.gain[0].T)
+        elif net.pairs:
+            others = (net.gain @ price[:, :, None])[:, :, 0]
+        else:
+            pooled = np.bincount(self.hearers.ravel(), price.ravel(), N * J)
+            others = (net.gain @ pooled.reshape(N, J, 1)).take(self.senders)
+        return np.asarray(others + self.own * price)
 
 
 def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, guess: Floats) -> Floats:
@@ -98,44 +116,43 @@ class Wmmse(Iterative):
     def allocate(self, problem: Problem) -> Allocation:
         deadline, start, net = Deadline(self.time_limit), self.given_start(problem), arrays_of(problem)
         power = np.array((uniform_power(problem) if start is None else start).T, order="C")
-        (N, K), coupling = power.shape, Coupling(net)
-        cap, costly, weighted = np.minimum(net.cap, net.p_max), net.mu.any(), (net.weights != 1).any()
-        alpha, noise, own = (
-            net.alpha,
-            net.noise,
-            net.xi + net.alpha if net.pairs else net.xi,
-        )  # `received` leaves it out
+        (N, K), coupling, shared = power.shape, Coupling(net), net.shared
+        received, caused = coupling.products()
+        alpha, noise, mu, cap = net.alpha, net.noise, net.mu, np.minimum(net.cap, net.p_max)
+        if coupling.single:  # NumPy is quicker on vectors than on rows
+            power, alpha, noise, mu, cap = power[0], alpha[0], noise[0], mu[0], cap[0]
+        costly, weighted = bool(mu.any()), bool((net.weights != 1).any())
         own_budgets, users = N > 1 and (net.p_max < net.p_group[net.group]).any(), np.arange(K)
         p_max, p_group = np.maximum(net.p_max, TINY), np.maximum(net.p_group, TINY)
         multipliers, history, status, value = (np.zeros(K), np.zeros(len(p_group))), [], Status.ITERATION_LIMIT, 0.0
-        cost = np.full((N, K), TINY)
+        cost, weights = np.full(power.shape, TINY), np.full(power.shape, net.weights)
         for done in range(self.max_iterations):
-            total = coupling.received(power) + noise + own * power
+            total = received(power) + noise
             gain = alpha / np.maximum(total - alpha * power, noise)  # the SINR of a watt
             if done % CHECK_EVERY == 0 or costly:
-                rate = float(np.log1p(gain * power).sum(axis=0) @ net.weights)
-                before, value = value, rate / (net.static_power + (float(np.vdot(net.mu, power)) if costly else 0.0))
+                rate = float(np.vdot(np.log1p(gain * power), weights))
+                before, value = value, rate / (net.static_power + (float(np.vdot(mu, power)) if costly else 0.0))
                 history.append(value * net.unit)
                 if done and not value - before > self.tolerance * value:
                     status = Status.CONVERGED
                     break
-                cost = value * net.mu + TINY if costly else cost
+                cost = value * mu + TINY if costly else cost
                 power[power < TINY] = 0.0  # or they would turn subnormal, which is slow
             if self.time_limit and deadline.passed():
                 status = Status.TIME_LIMIT
                 break
             if weighted:
-                gain *= net.weights
+                gain *= weights
             harm = gain * power / total
-            price = coupling.caused(harm) + own * harm + cost
+            price = caused(harm) + cost
             if own_budgets:
                 after = fill(gain * np.sqrt(power), price, cap, users, p_max, multipliers[0])
             else:
                 ratio = gain / price
                 after = np.minimum(power * ratio * ratio, cap)
-            if net.shared:  # what a user would spend alone is its cap within its group
+            if shared:  # what a user would spend alone is its cap within its group
                 after = fill(gain * np.sqrt(power), price, after, net.group, p_group, multipliers[1])
             power = after
         else:
             done = self.max_iterations
-        return Allocation(within_budgets(problem, power.T), status, done, history)
+        return Allocation(within_budgets(problem, power.reshape(N, K).T), status, done, history)
