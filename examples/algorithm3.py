@@ -25,9 +25,11 @@ def algorithm_2(problem: geebench.Problem, p_bar: np.ndarray, k: int, ratio: flo
     for t in range(1, steps + 2):
         p = problem.p_max[k] * np.exp(y) / (1 + np.exp(y).sum())  # (16)
         v, curvature = marginal_utility(problem, p_bar, k, ratio, p)
-        speed = p * (v - p @ v / problem.p_max[k])  # d p / d delta
-        best = (abs(v @ speed) + 1e-300) / (curvature @ speed**2 + 1e-300)  # on the utility's quadratic model
-        delta = min(best, 2 / (abs(v[p > 1e-3 * p.max()]).max() + 1e-300)) * min(1, 50 / t)
+        mean, loud = p @ v / problem.p_max[k], p > 1e-3 * p.max()  # faint links have no say in the step size
+        speed = loud * p * (v - mean)  # d p / d delta
+        slope = speed @ (v - mean) + (problem.p_max[k] - p.sum()) * mean**2
+        best = (abs(slope) + 1e-300) / (curvature @ speed**2 + 1e-300)  # on the utility's quadratic model
+        delta = min(best, 2 / (abs(v[loud]).max() + 1e-300)) * min(1, 50 / t)
         y = y + np.clip(delta * v, -2, 2)
         y -= max(y.max() - 25, 0)  # keeps exp finite
     return p

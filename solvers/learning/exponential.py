@@ -18,7 +18,7 @@ from geebench.solvers.shared.links import Link, decay, marginal_rate, new_link
 from geebench.validation import Floats, Ints
 
 LONGEST_MOVE = 2.0  # of a score in one step
-FAINT = 1e-3  # of the user's largest power: a link below it does not limit the step, and is clipped instead
+FAINT = 1e-3  # of the user's largest power: a link below it has no say in the step size, and is clipped instead
 STEADY_STEPS = 50  # after these the step falls as 1/t, so that the steps meet the condition of Proposition 3
 MOST_STEPS = 300
 LEAST_IDLE = 1e-10  # of the budget: where a user that starts with it spent begins
@@ -113,14 +113,16 @@ def gain_left(learner: Learner, spare: float, multiplier: float, idle: float) ->
 @inlined
 def step_size(learner: Learner, mean: float, idle: float, common: float, t: int) -> float:
     """delta_t: the step that is best on the utility's quadratic model, cut so that no score that matters moves far."""
-    link, largest, slope, bend, fastest = learner.link, 0.0, idle * mean * mean + 1e-300, 1e-300, 1e-300
+    link, largest, bend, fastest = learner.link, 0.0, 1e-300, 1e-300
+    slope = 1e-300 + (0.0 if common else idle * mean * mean)  # with `common` taken out, the idle part stays as it is
     for n in range(len(learner.terms)):
         largest = max(largest, link.power[n] - learner.floor[n])
     for n in range(len(learner.terms)):
         p, v = link.power[n] - learner.floor[n], learner.benefit[n] - link.price[n]
+        p = p if p > FAINT * largest else 0.0  # a clipped link would not gain what the model promises
         slope += p * (v - mean) ** 2
         bend += learner.curvature[n] * (p * (v - mean)) ** 2
-        fastest = max(fastest, abs(v - common) if p > FAINT * largest else 0.0)
+        fastest = max(fastest, abs(v - common) if p > 0 else 0.0)
     return min(slope / bend, LONGEST_MOVE / fastest) * (STEADY_STEPS / t if t > STEADY_STEPS else 1.0)
 
 

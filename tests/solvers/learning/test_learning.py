@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from hypothesis import example, given
-from oracles import ROOT, gradient_of, planted, problems, published, rates_of
+from oracles import ROOT, gradient_of, planted, problems, published, random_problem, rates_of
 
 from geebench import Problem, scenarios, solve
 from geebench.problem import arrays_of
@@ -113,6 +113,19 @@ def test_a_response_never_lowers_the_potential(step, problem):
         values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
         turn()
     assert (np.diff(values) >= -1e-10 * np.abs(values).max()).all()
+
+
+@pytest.mark.parametrize("size", [(1, 2), (2, 2), (4, 3)])
+def test_no_step_overshoots_near_rest_with_a_spent_budget_or_a_faint_link(size):
+    for seed in range(150):
+        problem = random_problem(seed, *size, False)
+        game, _, turn = started(problem, Alg3(), backed_off_power(problem))
+        ratio, values = game.progress[0]["ratio"], []
+        while len(values) < 8 * problem.users and game.progress[0]["rounds"] == 1:
+            game.progress[0]["thorough"], power = True, game.power.T
+            values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
+            turn()
+        assert (np.diff(values) >= -1e-8 * np.abs(values).max()).all(), seed
 
 
 def test_the_barrier_slope_is_the_derivative_of_the_barrier():
