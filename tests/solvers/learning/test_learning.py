@@ -101,30 +101,30 @@ def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min, options):
     assert any(binding) == (p_max <= 1e-4)
 
 
-@pytest.mark.parametrize("step", ["scalar", "curvature"])
-@given(problem=problems())
-@example(problem=scenarios.uplink(seed=[0, 67], xi_ratio=0.1))  # unchecked steps overshoot to and fro here
-def test_a_response_never_lowers_the_potential(step, problem):
-    game, _, turn = started(problem, Alg3(step=step, tolerance=1e-14), backed_off_power(problem))
+def potentials(problem, solver):
+    """The potential before each thorough response at the first lambda, for up to eight sweeps."""
+    game, _, turn = started(problem, solver, backed_off_power(problem))
     ratio, values = game.progress[0]["ratio"], []
     while len(values) < 8 * problem.users and game.progress[0]["rounds"] == 1:
         game.progress[0]["thorough"] = True
         power = game.power.T
         values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
         turn()
+    return values
+
+
+@pytest.mark.parametrize("step", ["scalar", "curvature"])
+@given(problem=problems())
+@example(problem=scenarios.uplink(seed=[0, 67], xi_ratio=0.1))  # unchecked steps overshoot to and fro here
+def test_a_response_never_lowers_the_potential(step, problem):
+    values = potentials(problem, Alg3(step=step, tolerance=1e-14))
     assert (np.diff(values) >= -1e-10 * np.abs(values).max()).all()
 
 
 @pytest.mark.parametrize("size", [(1, 2), (2, 2), (4, 3)])
 def test_no_step_overshoots_near_rest_with_a_spent_budget_or_a_faint_link(size):
     for seed in range(150):
-        problem = random_problem(seed, *size, False)
-        game, _, turn = started(problem, Alg3(), backed_off_power(problem))
-        ratio, values = game.progress[0]["ratio"], []
-        while len(values) < 8 * problem.users and game.progress[0]["rounds"] == 1:
-            game.progress[0]["thorough"], power = True, game.power.T
-            values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
-            turn()
+        values = potentials(random_problem(seed, *size, False), Alg3())
         assert (np.diff(values) >= -1e-8 * np.abs(values).max()).all(), seed
 
 
