@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.baselines import conic
+from geebench.compiled.network import LN2
 from geebench.errors import InputError
-from geebench.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, checked_power, interference_of
 from geebench.solvers.learning.algorithms import Alg4, OutsideTest, sinr_targets

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
-from geebench.jit import Deadline
-from geebench.network import LN2
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from geebench.network import LN2
+from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, interference_of, within_budgets
 from geebench.solvers.shared.starts import budget_shares

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geebench.jit import Deadline
-from geebench.network import Network
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import Network
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import within_budgets
 from geebench.solution import Allocation, Status

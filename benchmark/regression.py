@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from geebench.benchmark.study import SCENARIOS
+from geebench.benchmark.studies.study import SCENARIOS
 from geebench.errors import InputError, unknown
 from geebench.files.documents import parse_json
 from geebench.problem import Problem

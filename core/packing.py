@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geebench import network
+from geebench.compiled import network
 from geebench.errors import InputError, unknown
 from geebench.validation import Floats, Ints, real_array, shaped
 

@@ -5,9 +5,9 @@ from typing import Any, NoReturn, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geebench import network
+from geebench.compiled import network
+from geebench.compiled.network import Network, stated, unpack
 from geebench.errors import unknown
-from geebench.network import Network, stated, unpack
 from geebench.packing import GEE, SUM_RATE, Links, cellular_links, dense_links, pack, with_tail
 from geebench.validation import Floats, Ints
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geebench.compiled.jit import allocating, brief
+from geebench.compiled.network import LN2, Network, stated
+from geebench.compiled.network import unpack as unpack_in_python
 from geebench.errors import InputError, unknown
-from geebench.jit import allocating, brief
-from geebench.network import LN2, Network, stated
-from geebench.network import unpack as unpack_in_python
 from geebench.packing import GEE
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations, Solution, Status

@@ -9,10 +9,10 @@ from pathlib import Path
 
 import psutil
 
-from geebench.benchmark import runner
-from geebench.benchmark.store import opened
-from geebench.benchmark.study_file import read_study
-from geebench.benchmark.table import read_results
+from geebench.benchmark.report.table import read_results
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.store import opened
+from geebench.benchmark.studies.study_file import read_study
 
 GEEBENCH = [sys.executable, "-P", "-m", "geebench"]
 PLUGINS = (Path(__file__).parent / "plugins.py").as_posix()

@@ -10,7 +10,7 @@ from harness import geebench
 from oracles import ROOT
 
 from geebench import scenarios, solve
-from geebench.benchmark.study_file import read_study
+from geebench.benchmark.studies.study_file import read_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)

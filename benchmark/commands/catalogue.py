@@ -5,8 +5,8 @@ import tomllib
 
 from geebench import registry
 from geebench.benchmark.commands.terminal import print_table
-from geebench.benchmark.study import SCENARIOS
-from geebench.benchmark.study_file import built_in_studies
+from geebench.benchmark.studies.study import SCENARIOS
+from geebench.benchmark.studies.study_file import built_in_studies
 from geebench.errors import InputError
 from geebench.solver import options_of
 

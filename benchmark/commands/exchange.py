@@ -15,7 +15,7 @@ from geebench.benchmark.commands.flags import parse_options
 from geebench.benchmark.commands.solve import attempt, problems_from, quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import figures, percent
-from geebench.benchmark.study import SCENARIOS, TERMS, defaults_of, draw
+from geebench.benchmark.studies.study import SCENARIOS, TERMS, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.limits import MOST_REALISATIONS, check_shapes
 from geebench.files.powers import read_powers

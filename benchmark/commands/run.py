@@ -10,10 +10,10 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from geebench.benchmark import runner
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.store import Store, opened
-from geebench.benchmark.study_file import read_study
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.store import Store, opened
+from geebench.benchmark.studies.study_file import read_study
 from geebench.errors import InputError
 
 LOG_EVERY = 30.0  # seconds between lines of progress where there is no terminal
@@ -41,7 +41,7 @@ def run_study(
                     workers = jobs or min(study.jobs, os.cpu_count() or 1)
                     runner.execute(store, outlook.backlog, workers, scheduler, advance)
         except KeyboardInterrupt:
-            from geebench.benchmark.table import read_results, write_csv
+            from geebench.benchmark.report.table import read_results, write_csv
 
             _say("interrupted; the finished runs are stored, and the same command goes on from here")
             with suppress(InputError):
@@ -80,7 +80,7 @@ def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
 def _publish(store: Store, folder: Path) -> None:
     from geebench.benchmark.report.build import write_report
     from geebench.benchmark.report.summary import summary_table
-    from geebench.benchmark.table import read_results, write_csv
+    from geebench.benchmark.report.table import read_results, write_csv
 
     results = read_results(store)
     try:

@@ -68,7 +68,7 @@ def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], 
 
 
 def _solutions(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
-    from geebench.interpreting import without_waiting
+    from geebench.compiled.interpreting import without_waiting
 
     small = sum(problem.users * problem.subcarriers for problem in problems) <= SMALL
     if small and kind.__module__.startswith("geebench.") and "time_limit" not in options:

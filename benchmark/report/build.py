@@ -9,7 +9,7 @@ import matplotlib
 
 from geebench.benchmark.report import complexity, field, findings, optimality, paper, plots, summary
 from geebench.benchmark.report.document import Text, write_document
-from geebench.benchmark.table import Results
+from geebench.benchmark.report.table import Results
 
 SECTIONS = {
     "complexity": complexity.sections,

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import LINEAR, Estimate, all_of, mean, ratio_of_means, within
-from geebench.benchmark.table import Results
 
 # The parts and the labels of studies/paper.toml.
 POWER, COST, RATES, BARRIER, CROWD = "figure 1", "table I", "figure 3", "figure 4", "figure 5"

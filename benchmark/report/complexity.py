@@ -11,7 +11,7 @@ from geebench.benchmark.report.findings import Sections, ranged, speed_up
 from geebench.benchmark.report.labels import duration, figures, label_of, listing, percent, setting
 from geebench.benchmark.report.scaling import METHOD, fit, fitted_runs
 from geebench.benchmark.report.summary import yardstick
-from geebench.benchmark.table import PROBLEM, Results
+from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
 LETTERS = {"users": "K", "subcarriers": "N"}

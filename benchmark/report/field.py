@@ -12,7 +12,7 @@ from geebench.benchmark.report.document import Block, Heading, Picture, Table, T
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, share_of_best, speed_up, trade_off
 from geebench.benchmark.report.labels import duration, figures, listing, percent, setting
 from geebench.benchmark.report.summary import charged_time
-from geebench.benchmark.table import PROBLEM, Results
+from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]

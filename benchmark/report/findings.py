@@ -11,7 +11,7 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.summary import LEAST_LOSS, charged_time, shared_problems
-from geebench.benchmark.table import PROBLEM, Results, objective_of
+from geebench.benchmark.report.table import PROBLEM, Results, objective_of
 from geebench.solution import Status
 
 LEAST, MOST = 3, 6

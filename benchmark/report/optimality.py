@@ -11,7 +11,7 @@ from geebench.benchmark.report.document import Block, Heading, Picture, Table, T
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, trade_off
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.summary import LEAST_LOSS, charged_time
-from geebench.benchmark.table import Results
+from geebench.benchmark.report.table import Results
 from geebench.solution import Status
 
 

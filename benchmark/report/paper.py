@@ -11,8 +11,8 @@ from geebench.benchmark.report.document import Block, Heading, Picture, Table, T
 from geebench.benchmark.report.findings import Sections, ranged
 from geebench.benchmark.report.labels import percent, setting
 from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import Verdict
-from geebench.benchmark.table import Results
 
 XI_LINES = ("-", "--", ":", "-.")
 XI_MARKERS = "os^D"

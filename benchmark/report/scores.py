@@ -8,7 +8,7 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.build import drawing
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text, write_document
 from geebench.benchmark.report.summary import LEAST_LOSS
-from geebench.benchmark.table import as_text
+from geebench.benchmark.report.table import as_text
 from geebench.files.atomic import replacing
 
 MOST_FAILURES = 30

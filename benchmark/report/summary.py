@@ -10,7 +10,7 @@ from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
 from geebench.benchmark.report.labels import duration, percent, setting
-from geebench.benchmark.table import PROBLEM, SUCCESSES, Results, objective_of
+from geebench.benchmark.report.table import PROBLEM, SUCCESSES, Results, objective_of
 from geebench.solution import Status
 
 GOOD = 0.95  # of the best known value: a run solves its problem from here

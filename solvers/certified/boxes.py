@@ -10,7 +10,7 @@ highest powers.
 import math
 from typing import NamedTuple
 
-from geebench.jit import inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.shared.links import harm, marginal_rate, power_at, sinr
 from geebench.validation import Floats
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, best_reply, dot, net_rate
 from geebench.solvers.shared.links import harm, marginal_rate
 from geebench.validation import Floats

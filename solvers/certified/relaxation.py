@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from geebench.network import LN2
+from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import BUDGET_TOLERANCE, RATE_TOLERANCE
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, ROUNDING

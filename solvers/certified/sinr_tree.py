@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined
+from geebench.compiled.jit import allocating, inlined
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, Carrier, dot
 from geebench.solvers.certified.columns import Lagrangian, carrier_of
 from geebench.validation import Floats, Ints

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geebench.jit import Deadline
+from geebench.compiled.jit import Deadline
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation, Status
 from geebench.solvers.certified import sinr_tree
@@ -14,8 +14,8 @@ from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.tree import NODES, OPEN, PLANTED, ceilings, grow, new_tree
+from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.search.solver import Exploration
-from geebench.solvers.shared.feasibility import why_infeasible
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.validation import Floats, real_number

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, bound, choose_split, shrink, trim
 from geebench.solvers.certified.columns import AT_REST, Lagrangian, ascend_box, carrier_of, new_scratch
 from geebench.validation import Floats, Ints

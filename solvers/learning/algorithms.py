@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geebench.compiled.jit import Deadline
 from geebench.errors import InputError, Refusal, unknown
-from geebench.jit import Deadline
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
@@ -25,7 +25,7 @@ from geebench.solvers.learning.responses import (
     Rules,
     algorithm_1,
 )
-from geebench.solvers.shared.feasibility import feasible_start
+from geebench.solvers.rates.feasibility import feasible_start
 from geebench.solvers.shared.limits import check_size, check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.starts import backed_off_power

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import inlined, kernel
-from geebench.network import LN2, Network
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import LN2, Network
 from geebench.solvers.learning.game import Barrier, Game, barrier_term, heard_by, play, potential
 from geebench.solvers.shared.links import compound, harm, marginal_rate, sinr
 from geebench.validation import Floats

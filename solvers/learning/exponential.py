@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import brief, inlined, kernel
+from geebench.compiled.jit import brief, inlined, kernel
 from geebench.solvers.shared.links import Link, decay, marginal_rate, new_link
 from geebench.validation import Floats, Ints
 

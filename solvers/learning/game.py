@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from geebench.jit import inlined, kernel
-from geebench.network import LN2, Network
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import LN2, Network
 from geebench.problem import Problem, arrays_of
 from geebench.solvers.learning.exponential import Learner, new_learner
 from geebench.solvers.shared.links import compound, sinr

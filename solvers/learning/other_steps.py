@@ -6,8 +6,8 @@
 
 import math
 
-from geebench.jit import inlined, kernel
-from geebench.network import LN2
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import LN2
 from geebench.solvers.learning.exponential import Learner, exponential_map, marginal_utility
 from geebench.solvers.shared.links import NEWTON_STEPS, link_rate
 from geebench.validation import Floats

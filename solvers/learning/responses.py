@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import inlined, kernel, spliced
-from geebench.network import LN2, Network
+from geebench.compiled.jit import inlined, kernel, spliced
+from geebench.compiled.network import LN2, Network
 from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.learning.barrier import BarrierModel, add_barrier_slope, advance, own_rate, remake_model
 from geebench.solvers.learning.exponential import MOST_STEPS, exponential_map, learn, scores_of

@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from geebench.jit import at, inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.pricing.groups import count_group_power, respond_together
 from geebench.solvers.pricing.receivers import (
     Band,

@@ -4,8 +4,8 @@ What each member would choose within its own budget caps it in the joint filling
 subcarrier disturb each other, so their joint response is only a direction of ascent, and is halved until it gains.
 """
 
-from geebench.jit import inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, move_to, price_links, totals
 from geebench.solvers.shared.links import water_fill
 

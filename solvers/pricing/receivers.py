@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import at, brief, inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import at, brief, inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.shared.links import Link, compound, harm, new_link, sinr
 from geebench.validation import Bools, Floats, Ints
 

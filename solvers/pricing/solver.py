@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from geebench.jit import Deadline, allocating
+from geebench.compiled.jit import Deadline, allocating
 from geebench.problem import Problem, block_of
 from geebench.scoring import unpack
 from geebench.solution import Allocation, Allocations, Status

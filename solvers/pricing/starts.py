@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from geebench.jit import allocating, at, brief, inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import allocating, at, brief, inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
 from geebench.solvers.shared.links import compound, power_at, sinr

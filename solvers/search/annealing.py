@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, kernel
-from geebench.network import Network
+from geebench.compiled.jit import allocating, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.pricing.receivers import Band, copy_band
+from geebench.solvers.rates.interior import Course, meet_rates
 from geebench.solvers.search.moves import ROUGH
 from geebench.solvers.search.rate_moves import move
-from geebench.solvers.shared.interior import Course, meet_rates
 from geebench.validation import Bools, Floats, Ints
 
 SAME = 0.01  # a trial whose rates differ by less than this share of their sum has come back to its start

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, Turns, ascend, sweep, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, move_to, refresh, unbar
 from geebench.validation import Bools, Floats, Ints

@@ -5,8 +5,8 @@
 
 import math
 
-from geebench.jit import inlined, kernel
-from geebench.network import Network
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import Network
 from geebench.solvers.search.moves import next_active, perturb, pick
 from geebench.validation import Bools, Floats
 

@@ -7,17 +7,17 @@ from functools import cached_property
 
 import numpy as np
 
-from geebench.jit import Deadline
-from geebench.network import LN2
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
+from geebench.solvers.rates.feasibility import RESTARTS, ROAMING, Admission, rates_of, why_infeasible
 from geebench.solvers.search.annealing import BACK, MADE, explore_rates, new_walk
 from geebench.solvers.search.moves import DRAWS, ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
-from geebench.solvers.shared.feasibility import RESTARTS, ROAMING, Admission, rates_of, why_infeasible
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.solvers.shared.starts import unit_free

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import brief, inlined, kernel
+from geebench.compiled.jit import brief, inlined, kernel
 from geebench.validation import Floats, Ints
 
 BUDGET_ACCURACY = 1e-9  # Newton's method stops here, and a last rescaling lands on the budget

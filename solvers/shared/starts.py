@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from geebench.jit import brief
-from geebench.network import unpack
+from geebench.compiled.jit import brief
+from geebench.compiled.network import unpack
 from geebench.problem import Problem, arrays_of, with_block
 from geebench.scoring import measure
 from geebench.validation import Bools, Floats

@@ -33,7 +33,7 @@ def started(problem, solver, power):
 @pytest.mark.parametrize("p_max", [1e-6, 1e-2, 10])
 @pytest.mark.parametrize("steps", [1, 2, 3, 5, 8])
 def test_the_kernel_takes_the_learning_steps_of_the_example(p_max, steps, monkeypatch):
-    from geebench.interpreting import interpreted
+    from geebench.compiled.interpreting import interpreted
 
     problem = scenarios.uplink(seed=steps, p_max=p_max, weights=np.linspace(1, 0.5, 12))
     power = backed_off_power(problem)

@@ -9,13 +9,13 @@ from harness import UNRULY, geebench, run, study_file
 from markdown_it import MarkdownIt
 from playwright.sync_api import sync_playwright
 
-from geebench.benchmark import runner
 from geebench.benchmark.report.build import write_report
 from geebench.benchmark.report.claims import POWER, claims
 from geebench.benchmark.report.plots import styles_of
-from geebench.benchmark.store import opened
-from geebench.benchmark.study_file import read_study
-from geebench.benchmark.table import read_results
+from geebench.benchmark.report.table import read_results
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.store import opened
+from geebench.benchmark.studies.study_file import read_study
 
 NAME = "=_<img src=x onerror=alert(1)> | **b** [a](b) $x^$"
 MESSAGE = "RuntimeError: =1+1 <script>alert(1)</script> | [a](b) $x^$"

@@ -7,11 +7,11 @@ import pytest
 from oracles import ROOT, gee_of, value_of
 
 from geebench import load
-from geebench.benchmark import runner
 from geebench.benchmark.commands.check import check_quality
-from geebench.benchmark.store import opened
-from geebench.benchmark.study_file import read_study
-from geebench.benchmark.table import read_results
+from geebench.benchmark.report.table import read_results
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.store import opened
+from geebench.benchmark.studies.study_file import read_study
 
 V1 = ROOT / "tests" / "data" / "v1"
 V2 = ROOT / "tests" / "data" / "v2"

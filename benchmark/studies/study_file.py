@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from geebench import registry
-from geebench.benchmark.study import FILES, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
+from geebench.benchmark.studies.study import FILES, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.loading import KEYWORDS, listed, load
 from geebench.files.text import UNREADABLE, read_text
@@ -19,7 +19,7 @@ from geebench.units import UNITS_OF, in_si
 from geebench.validation import real_number, whole_number
 
 FORMAT_VERSION = 2  # version 1 lacks only keys that have defaults
-BUILT_IN = Path(__file__).parent / "studies"
+BUILT_IN = Path(__file__).parent
 REPORTS = ("complexity", "field", "optimality", "paper")
 PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")

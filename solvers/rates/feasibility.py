@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geebench.jit import Deadline
-from geebench.network import LN2
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, measure, within_budgets
-from geebench.solvers.shared.interior import Course, meet_rates
-from geebench.solvers.shared.linear import least_powers
+from geebench.solvers.rates.interior import Course, meet_rates
+from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.shared.links import highest_rate, new_link
 from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Bools, Floats

@@ -6,7 +6,7 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-from geebench.benchmark.sandbox import close_yard
+from geebench.benchmark.running.sandbox import close_yard
 from geebench.errors import InputError, describe
 
 CONNECT_SECONDS = 10

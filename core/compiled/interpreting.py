@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
-from geebench.cache import ForgivingCache, NotCompiled
+from geebench.compiled.cache import ForgivingCache, NotCompiled
 
 T = TypeVar("T")
 

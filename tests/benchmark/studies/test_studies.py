@@ -3,7 +3,7 @@ import pytest
 from harness import UNRULY, run, study_file
 
 from geebench import InputError, save, scenarios, solve
-from geebench.benchmark.study_file import built_in_studies, read_study
+from geebench.benchmark.studies.study_file import built_in_studies, read_study
 
 
 def labels(study):

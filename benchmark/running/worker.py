@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from geebench import registry, scenarios, solve
-from geebench.benchmark.plan import code_digest
-from geebench.benchmark.store import REFUSED, Run
-from geebench.benchmark.study import draw
+from geebench.benchmark.running.store import REFUSED, Run
+from geebench.benchmark.studies.plan import code_digest
+from geebench.benchmark.studies.study import draw
 from geebench.errors import InputError, Refusal, describe
 from geebench.problem import Problem
 from geebench.solution import Solution, Status

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from geebench import registry
-from geebench.benchmark.study import FILES, Entry, Part, Point, Study, defaults_of
-from geebench.network import head_of
+from geebench.benchmark.studies.study import FILES, Entry, Part, Point, Study, defaults_of
+from geebench.compiled.network import head_of
+from geebench.compiled.sources import source_digest, version_1_digest
 from geebench.packing import GEE
 from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
-from geebench.sources import source_digest, version_1_digest
 
 VERSION_1_LENGTH = 12
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
-from geebench.cache import with_cache
+from geebench.compiled.cache import with_cache
 
 PROGRESS_SECONDS = 4.0
 

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple, TypeVar
 from filelock import FileLock, Timeout
 
 from geebench import registry
-from geebench.benchmark.plan import VERSION_1_LENGTH, Series, code_digest
-from geebench.benchmark.study import Study
+from geebench.benchmark.studies.plan import VERSION_1_LENGTH, Series, code_digest
+from geebench.benchmark.studies.study import Study
 from geebench.errors import InputError
 
 FORMAT_VERSION = 2

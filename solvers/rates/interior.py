@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
-from geebench.network import Network
-from geebench.solvers.shared.newton import System, assemble, factorise, margin_changes, new_system, pull, solve_system
-from geebench.solvers.shared.support import Support, evaluate, support_of
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.network import Network
+from geebench.solvers.rates.newton import System, assemble, factorise, margin_changes, new_system, pull, solve_system
+from geebench.solvers.rates.support import Support, evaluate, support_of
 from geebench.validation import Bools, Floats
 
 STAGES = 60

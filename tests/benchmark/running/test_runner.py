@@ -12,10 +12,10 @@ import pytest
 from harness import ANSWERS, GEEBENCH, PLUGINS, UNRULY, alive, eventually, geebench, run, stored, study_file
 
 from geebench import InputError
-from geebench.benchmark import runner
-from geebench.benchmark.sandbox import close_yard, run_batch
-from geebench.benchmark.store import opened
-from geebench.benchmark.study_file import read_study
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.sandbox import close_yard, run_batch
+from geebench.benchmark.running.store import opened
+from geebench.benchmark.studies.study_file import read_study
 
 SPREAD = f'drops = 30\nsweep.users = [2, 4]\nsolvers = ["search", {{name = "{UNRULY}", pause = 0.05}}]'
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.store import FORMAT_VERSION, REFUSED, Run, Store
+from geebench.benchmark.running.store import FORMAT_VERSION, REFUSED, Run, Store
 from geebench.errors import InputError
 from geebench.files.atomic import replacing
 from geebench.solution import Status

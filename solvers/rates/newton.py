@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, inlined, kernel
-from geebench.network import Network
-from geebench.solvers.shared.support import Support
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.network import Network
+from geebench.solvers.rates.support import Support
 from geebench.validation import Bools, Floats, Ints
 
 SLACK = 0.7  # a budget with this share unspent is too soft to be worth a row of the border

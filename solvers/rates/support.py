@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.jit import allocating, kernel
-from geebench.network import Network
+from geebench.compiled.jit import allocating, kernel
+from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
 
 

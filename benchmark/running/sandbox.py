@@ -14,11 +14,11 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from geebench.benchmark import worker
-from geebench.benchmark.environment import environment
-from geebench.benchmark.store import Run
-from geebench.benchmark.study import draw
-from geebench.benchmark.worker import Batch
+from geebench.benchmark.running import worker
+from geebench.benchmark.running.environment import environment
+from geebench.benchmark.running.store import Run
+from geebench.benchmark.running.worker import Batch
+from geebench.benchmark.studies.study import draw
 from geebench.errors import InputError
 from geebench.solution import Status
 
@@ -45,7 +45,7 @@ TICK = 0.05
 class Sandbox:
     def __init__(self) -> None:
         # -P keeps the working folder off the path: it may hold the user's own numpy.py or geebench/.
-        command = [sys.executable, "-P", "-c", "from geebench.benchmark.worker import main; main()"]
+        command = [sys.executable, "-P", "-c", "from geebench.benchmark.running.worker import main; main()"]
         self.process = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD, start_new_session=True
         )

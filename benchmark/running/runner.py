@@ -10,16 +10,16 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from geebench import registry
-from geebench.benchmark import executors
-from geebench.benchmark.plan import Series, series_of
-from geebench.benchmark.sandbox import run_batch
-from geebench.benchmark.store import Store
-from geebench.benchmark.study import Study
-from geebench.benchmark.worker import Batch
+from geebench.benchmark.running import executors
+from geebench.benchmark.running.sandbox import run_batch
+from geebench.benchmark.running.store import Store
+from geebench.benchmark.running.worker import Batch
+from geebench.benchmark.studies.plan import Series, series_of
+from geebench.benchmark.studies.study import Study
+from geebench.compiled.sources import source_files
 from geebench.errors import InputError, describe
 from geebench.problem import arrays_of
 from geebench.solver import options_of
-from geebench.sources import source_files
 
 LARGEST_BATCH = 4000  # drops
 TURNS = 10

@@ -9,11 +9,12 @@ import pytest
 from harness import geebench
 from oracles import mixed_problem, random_problem
 
-from geebench import save, solve, sources
-from geebench.interpreting import interpreted
+from geebench import save, solve
+from geebench.compiled import sources
+from geebench.compiled.interpreting import interpreted
 
 KERNEL = """
-from geebench.jit import kernel
+from geebench.compiled.jit import kernel
 from level import LEVEL
 @kernel
 def twice(x):

@@ -15,7 +15,7 @@ import numba
 import platformdirs
 from llvmlite import binding
 
-from geebench.sources import source_digest
+from geebench.compiled.sources import source_digest
 
 
 class NotCompiled(BaseException):

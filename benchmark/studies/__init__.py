@@ -1,0 +1,1 @@
+"""What a study is, how its file is read and cut into series, and the built-in ones."""
