@@ -116,10 +116,11 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     net.xi[:], own.mu[:] = checked("xi", per_link).T, checked("mu", per_link).T
     net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
     net.cap[:] = checked("p_cap", per_link, math.inf).T
-    block[3:5] = checked("bandwidth", {"()": ()}), 1.0 if sum_rate else own.p_circuit.sum()
-    if block[4] == 0:
+    block[network.BANDWIDTH] = checked("bandwidth", {"()": ()})
+    block[network.STATIC_POWER] = 1.0 if sum_rate else own.p_circuit.sum()
+    if block[network.STATIC_POWER] == 0:
         raise InputError("p_circuit is 0 for every user; the GEE has no maximum unless the total is above 0")
-    own.flags[1] = largest = own.weights.max()
+    own.flags[network.LARGEST_WEIGHT] = largest = own.weights.max()
     if largest == 0:
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
 
@@ -136,11 +137,11 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
 
 def with_tail(head: Floats, cellular: bool) -> bytes:
     """The block of a problem of the paper, from its head alone."""
-    K, J, N = map(int, head[:3])
+    K, J, N = network.sizes_of(head)
     block = network.blank(K, J, N, 0, False)
     block[: len(head)] = head
     net, users = network.unpack(block), np.arange(K)
     links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
     given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
-    given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[3]}
+    given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[network.BANDWIDTH]}
     return pack(links, given | {"weights": 1.0, "objective": GEE, "p_cap": None, "p_group": None})

@@ -207,7 +207,7 @@ class Problem:
 
     @property
     def bandwidth(self) -> float:
-        return float(self._block[3])
+        return float(self._block[network.BANDWIDTH])
 
     @property
     def weights(self) -> Floats:
@@ -246,7 +246,7 @@ class Problem:
         object.__setattr__(self, "_block", block)
         object.__setattr__(self, "_views", None)
         object.__setattr__(self, "_cellular", state[1])
-        object.__setattr__(self, "_shape", (int(block[0]), int(block[2])))
+        object.__setattr__(self, "_shape", (int(block[network.USERS]), int(block[network.SUBCARRIERS])))
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a Problem is immutable; problem.replace({name}=...) makes a changed copy")

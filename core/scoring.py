@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geebench.compiled.jit import allocating, brief
-from geebench.compiled.network import LN2, Network, stated
-from geebench.compiled.network import unpack as unpack_in_python
+from geebench.compiled.jit import allocating
+from geebench.compiled.network import LN2, STATIC_POWER, Network, stated
+from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
 from geebench.packing import GEE
 from geebench.problem import Problem
@@ -20,8 +20,6 @@ RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
 BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
 BOUND_TOLERANCE = 1e-9
 ROUNDING = 1e-6  # of a budget: single precision, or a convex solver's tolerance, which `score` clips away
-
-unpack = allocating(unpack_in_python)
 
 
 @allocating
@@ -57,7 +55,7 @@ def interference_of(net: Network, power: Floats) -> Floats:
     return interference
 
 
-@brief
+@allocating
 def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tuple[float, int]:
     """The objective and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
     net = unpack(block)
@@ -114,7 +112,7 @@ def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:
 def gee_of(problem: Problem, power: Floats, value: float) -> float:
     """The weighted GEE beside an objective's `value`. NaN if it is the sum rate's, and no power is consumed."""
     block = problem._block
-    if block[4] != 1 or problem.objective == GEE:  # the first test is the quicker
+    if block[STATIC_POWER] != 1 or problem.objective == GEE:  # the first test is the quicker
         return value
     own = stated(block)
     consumed = float(own.p_circuit.sum() + np.vdot(own.mu.T, power))
@@ -176,7 +174,7 @@ def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float
     measure_many(answers.blocks, answers.power, values, rates, satisfied)
     plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
     gees = values.tolist()
-    for i in np.flatnonzero(answers.blocks[:, 4] == 1).tolist():
+    for i in np.flatnonzero(answers.blocks[:, STATIC_POWER] == 1).tolist():
         gees[i] = gee_of(problems[i], answers.power[i], gees[i])
     rows = zip(answers.power, rates, gees, satisfied, answers.iterations.tolist(), answers.history, values.tolist(),
                plain.tolist(), strict=True)  # fmt: skip

@@ -31,10 +31,14 @@ WARMING, RUNNING, COMPILING, COMPILED, DONE, FATAL = "warming", "running", "comp
 HISTORY_DROPS, HISTORY_POINTS = 20, 40  # enough for a convergence curve
 SHORT = 0.1  # seconds; a run is timed again while all its timings together are shorter
 LONGEST_MESSAGE = 500
-# Between them these reach every kernel: slack budgets, binding ones, and binding rates.
-SMALL: list[dict[str, Any]] = [
-    {"users": 4, "subcarriers": 2, "receivers": 2} | more for more in ({}, {"p_max": 1e-6}, {"r_min": 2.0})
+# Between them these reach every kernel: each form of network, with slack budgets, binding ones, and binding rates.
+SMALL: list[tuple[str, dict[str, Any]]] = [
+    ("uplink", {"receivers": 2}),
+    ("uplink", {"receivers": 2, "p_max": 1e-6}),
+    ("gaussian", {}),
+    ("downlink", {"cells": 2}),
 ]
+BINDING_RATE = 2.0
 BRIEF = {"max_iterations": 3, "time_limit": 1.0}
 
 
@@ -143,8 +147,10 @@ class Worker:
             self.send(WARMING)
             if ours:
                 brief = {name: value for name, value in BRIEF.items() if name in options_of(kind)}
-                for settings in SMALL[: 2 + has_rates]:
-                    measured(kind, options | brief, scenarios.uplink(**settings), 0, ours)
+                for scenario, settings in SMALL:
+                    small = draw(scenario, {"users": 4, "subcarriers": 2} | settings, 0, 0)
+                    for r_min in (0.0, BINDING_RATE)[: 1 + has_rates]:
+                        measured(kind, options | brief, small.replace(r_min=r_min), 0, ours)
             else:
                 measured(kind, options, problem, 0, ours)
         self.send(RUNNING)

@@ -8,13 +8,14 @@ import hashlib
 import os
 import sys
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numba
 import platformdirs
 from llvmlite import binding
 
+from geebench.compiled import internals
 from geebench.compiled.sources import source_digest
 
 
@@ -37,42 +38,38 @@ class ForgivingCache:
 
     may_compile: ClassVar[bool] = True
 
-    def __init__(self, cache: Any) -> None:
-        self.cache = cache
+    def __init__(self, function: Any) -> None:
+        root = numba.config.CACHE_DIR or platformdirs.user_cache_dir("geebench")
+        self.function = function
+        self.cache_path = os.path.join(root, machine_folder(), source_digest(function.__module__))
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.cache, name)
+    @cached_property
+    def files(self) -> Any:
+        return internals.cache_in(self.cache_path, self.function)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         found = None
         try:
-            found = self.cache.load_overload(signature, context)
+            found = self.files.load_overload(signature, context)
         except Exception:
-            with suppress(Exception):
-                self.cache.flush()
-        if found is None and not self.may_compile:
+            self.flush()
+        if found is not None:
+            internals.export(self.function, found)
+        elif not self.may_compile:
             raise NotCompiled
         return found
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        internals.export(self.function, compiled)
         with suppress(Exception):
-            self.cache.save_overload(signature, compiled)
+            self.files.save_overload(signature, compiled)
+
+    def flush(self) -> None:
+        with suppress(Exception):
+            self.files.flush()
 
 
 def with_cache(dispatcher: Any) -> Any:
-    if numba.config.DISABLE_JIT:
-        return dispatcher
-    users_choice, none = numba.config.CACHE_DIR, dispatcher._cache
-    root = users_choice or platformdirs.user_cache_dir("geebench")
-    folder = numba.config.CACHE_DIR = os.path.join(root, machine_folder(), source_digest(dispatcher.py_func.__module__))
-    try:
-        with suppress(OSError, RuntimeError):
-            os.makedirs(folder, exist_ok=True)
-            dispatcher.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = users_choice
-    # If our folder cannot be written, Numba takes one beside the source, where it would miss an edited import.
-    dispatcher._cache = ForgivingCache(
-        dispatcher._cache if (dispatcher._cache.cache_path or "").startswith(folder) else none
-    )
+    if not numba.config.DISABLE_JIT:
+        internals.replace_cache(dispatcher, ForgivingCache(dispatcher.py_func))
     return dispatcher

@@ -10,38 +10,38 @@ import numba
 from numba.core import event
 
 from geebench.compiled.cache import with_cache
+from geebench.compiled.internals import LINKING, without_literals
 
 PROGRESS_SECONDS = 4.0
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity stay off.
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}}
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}} | LINKING
+
+
+def _declared(function: Any, **options: bool) -> Any:
+    return without_literals(numba.njit(**options, **OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
     """A compiled function that allocates nothing and returns no array, and so can do without reference counts."""
-    return with_cache(numba.njit(_nrt=False, nogil=True, **OPTIONS)(function))
+    return with_cache(_declared(function, _nrt=False, nogil=True, forceinline=False))
+
+
+def allocating(function: F) -> F:
+    """A compiled function that makes arrays or bundles."""
+    return with_cache(_declared(function, _nrt=True, nogil=True, forceinline=False))
 
 
 def inlined(function: F) -> F:
     """A kernel for other kernels alone, small or hot enough to be copied into its callers."""
-    return numba.njit(_nrt=False, forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    return _declared(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
 
 
-def spliced(function: F) -> F:
-    """A large piece of its only caller. Compiled apart, it would be optimised twice, which costs seconds."""
-    return numba.njit(inline="always", **OPTIONS)(function)
-
-
-def allocating(function: F) -> F:
-    """A compiled function that makes arrays."""
-    return with_cache(numba.njit(_nrt=True, nogil=True, **OPTIONS)(function))
-
-
-def brief(function: F) -> F:
-    """As `allocating`, but too short to be worth handing the GIL to another thread."""
-    return with_cache(numba.njit(_nrt=True, **OPTIONS)(function))
+def uncompiled(function: F) -> F:
+    """A kernel's own Python, for one that only chooses among others: then only the chosen ones are compiled."""
+    return getattr(function, "py_func", function)
 
 
 @inlined

@@ -14,10 +14,14 @@ import numpy as np
 
 from geebench.validation import Floats, Ints
 
-# The block is a head, which alone states a problem of the paper and by which stored results know it, and a tail.
-HEAD = 5  # K, J, N, bandwidth, static power
-TAIL = 7  # G, the largest weight, and the flags below
-DOWNLINK, SUM_RATE, PAIRS, SHARED, CAPPED = range(2, TAIL)
+# The block's layout, in order. The head alone states a problem of the paper, and stored results know it by that.
+USERS, ENDS, SUBCARRIERS, BANDWIDTH, STATIC_POWER, SCALARS = range(6)  # ENDS is J. Then come the N K J gains
+ALPHA, XI, NOISE, MU, LINK_ROWS = range(5)  # (N, K) each
+P_MAX, R_MIN, P_CIRCUIT, SERVING, USER_ROWS = range(5)  # (K,) each, and the head ends
+GROUPS, LARGEST_WEIGHT, DOWNLINK, SUM_RATE, PAIRS, SHARED, CAPPED, FLAGS = range(8)
+CAP, STATED_MU, TAIL_LINK_ROWS = range(3)
+SOURCE, WEIGHTS, GROUP, STATED_P_MAX, STATED_WEIGHTS, TAIL_USER_ROWS = range(6)  # then the groups' budgets
+
 LN2 = math.log(2.0)
 
 
@@ -51,59 +55,88 @@ class Stated(NamedTuple):
     p_circuit: Floats  # (K,)
     p_max: Floats  # (K,); infinite if none was given
     weights: Floats  # (K,)
-    flags: Floats  # (TAIL,)
+    flags: Floats  # (FLAGS,)
 
 
-def blank(users: int, ends: int, subcarriers: int, groups: int, downlink: bool) -> Floats:
-    """A block that knows its sizes, to be filled through `unpack` and `stated`. `ends` is J."""
-    head = HEAD + subcarriers * users * (ends + 4) + 4 * users
-    block = np.zeros(head + TAIL + 2 * subcarriers * users + 5 * users + max(groups, 1))
-    block[:3], block[head], block[head + DOWNLINK] = (users, ends, subcarriers), groups, downlink
+class Sections(NamedTuple):
+    gain: Floats  # flat
+    links: Floats  # (LINK_ROWS, N, K)
+    users: Floats  # (USER_ROWS, K)
+    flags: Floats
+    tail_links: Floats
+    tail_users: Floats
+    p_group: Floats
+
+
+def _head_size(K: int, J: int, N: int) -> int:
+    return SCALARS + N * K * (J + LINK_ROWS) + USER_ROWS * K
+
+
+def sizes_of(block: Floats) -> tuple[int, int, int]:
+    """K, J and N."""
+    return int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
+
+
+def blank(K: int, J: int, N: int, groups: int, downlink: bool) -> Floats:
+    """A block that knows its sizes, to be filled through `unpack` and `stated`."""
+    head = _head_size(K, J, N)
+    block = np.zeros(head + FLAGS + TAIL_LINK_ROWS * N * K + TAIL_USER_ROWS * K + max(groups, 1))
+    block[USERS], block[ENDS], block[SUBCARRIERS] = K, J, N
+    block[head + GROUPS], block[head + DOWNLINK] = groups, downlink
     return block
 
 
 def head_of(block: Floats) -> Floats:
-    K, J, N = map(int, block[:3])
-    return block[: HEAD + N * K * (J + 4) + 4 * K]
+    return block[: _head_size(*sizes_of(block))]
+
+
+def sections(block: Floats) -> Sections:
+    K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
+    links = SCALARS + N * K * J
+    users = links + LINK_ROWS * N * K
+    flags = users + USER_ROWS * K
+    tail_users = flags + FLAGS + TAIL_LINK_ROWS * N * K
+    groups = tail_users + TAIL_USER_ROWS * K
+    return Sections(
+        block[SCALARS:links],
+        block[links:users].reshape((LINK_ROWS, N, K)),
+        block[users:flags].reshape((USER_ROWS, K)),
+        block[flags : flags + FLAGS],
+        block[flags + FLAGS : tail_users].reshape((TAIL_LINK_ROWS, N, K)),
+        block[tail_users:groups].reshape((TAIL_USER_ROWS, K)),
+        block[groups:],
+    )
 
 
 def unpack(block: Floats) -> Network:
-    """Views of the block's fields. Numba compiles this too."""
-    K, J, N = int(block[0]), int(block[1]), int(block[2])
-    links_at = HEAD + N * K * J
-    users_at = links_at + 4 * N * K
-    tail = users_at + 4 * K
-    more_at = tail + TAIL + 2 * N * K
-    links = block[links_at:users_at].reshape((4, N, K))
-    users = block[users_at:tail].reshape((4, K))
-    more = block[more_at : more_at + 5 * K].reshape((5, K))
+    """Views of the block's fields. Numba compiles this too, and `sections`."""
+    gain, links, users, flags, tail_links, tail_users, p_group = sections(block)
+    K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
     return Network(
-        block[HEAD:links_at].reshape((N, J, K) if block[tail + DOWNLINK] else (N, K, J)),
-        more[0].view(np.int64),
-        users[3].view(np.int64),
-        links[0],
-        links[1],
-        links[2],
-        links[3],
-        block[tail + TAIL : tail + TAIL + N * K].reshape((N, K)),
-        users[0],
-        users[1],
-        more[1],
-        more[2].view(np.int64),
-        block[more_at + 5 * K :],
-        block[4],
-        block[3] * block[tail + 1] / LN2,
-        block[tail + DOWNLINK] > 0,
-        block[tail + PAIRS] > 0,
-        block[tail + SHARED] > 0,
-        block[tail + CAPPED] > 0,
+        gain.reshape((N, J, K) if flags[DOWNLINK] else (N, K, J)),
+        tail_users[SOURCE].view(np.int64),
+        users[SERVING].view(np.int64),
+        links[ALPHA],
+        links[XI],
+        links[NOISE],
+        links[MU],
+        tail_links[CAP],
+        users[P_MAX],
+        users[R_MIN],
+        tail_users[WEIGHTS],
+        tail_users[GROUP].view(np.int64),
+        p_group,
+        block[STATIC_POWER],
+        block[BANDWIDTH] * flags[LARGEST_WEIGHT] / LN2,
+        flags[DOWNLINK] > 0,
+        flags[PAIRS] > 0,
+        flags[SHARED] > 0,
+        flags[CAPPED] > 0,
         block,
     )
 
 
 def stated(block: Floats) -> Stated:
-    K, N, tail = int(block[0]), int(block[2]), len(head_of(block))
-    more_at = tail + TAIL + 2 * N * K
-    more = block[more_at : more_at + 5 * K].reshape((5, K))
-    mu = block[more_at - N * K : more_at].reshape((N, K))
-    return Stated(mu, block[tail - 2 * K : tail - K], more[3], more[4], block[tail : tail + TAIL])
+    parts = sections(block)
+    p_max, weights = parts.tail_users[STATED_P_MAX], parts.tail_users[STATED_WEIGHTS]
+    return Stated(parts.tail_links[STATED_MU], parts.users[P_CIRCUIT], p_max, weights, parts.flags)

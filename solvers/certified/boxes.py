@@ -10,6 +10,7 @@ highest powers.
 import math
 from typing import NamedTuple
 
+from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.shared.links import harm, marginal_rate, power_at, sinr
 from geebench.validation import Floats
@@ -22,6 +23,7 @@ SHRINK_PASSES = 8
 PROGRESS = 0.8  # shrinking goes on while it cuts some side to below this fraction
 
 
+@bundle
 class Carrier(NamedTuple):
     alpha: Floats  # (K,)
     xi: Floats  # (K,)
@@ -35,6 +37,7 @@ class Carrier(NamedTuple):
     root: Floats  # (2, K), the box over which f is maximised
 
 
+@bundle
 class Scratch(NamedTuple):
     heard: Floats  # (2, K), the least and the most interference
     interference_price: Floats  # (2, K), the least and the most of weight * harm

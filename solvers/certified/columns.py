@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, best_reply, dot, net_rate
 from geebench.solvers.shared.links import harm, marginal_rate
@@ -16,6 +17,7 @@ AT_REST = 1e-2  # the largest relative change of a power in a sweep
 DRAWS = 4  # per trial
 
 
+@bundle
 class Lagrangian(NamedTuple):
     """The fields of a Carrier, for all N subcarriers."""
 
@@ -33,14 +35,14 @@ class Lagrangian(NamedTuple):
 
 @allocating
 def carrier_of(terms: Lagrangian, n: int) -> Carrier:
-    alpha, xi, beta, caused, weight, bonus, quota, kink, price, root = terms
-    return Carrier(alpha[n], xi[n], beta[n], caused[n], weight, bonus, quota, kink[n], price[n], root[n])
+    return bundled(Carrier(terms.alpha[n], terms.xi[n], terms.beta[n], terms.caused[n], terms.weight, terms.bonus,
+                           terms.quota, terms.kink[n], terms.price[n], terms.root[n]))  # fmt: skip
 
 
 @allocating
 def new_scratch(users: int) -> Scratch:
     pairs, rows = np.zeros((4, 2, users)), np.zeros((2, users))
-    return Scratch(pairs[0], pairs[1], pairs[2], pairs[3], np.zeros((2, 2, users)), rows[0], rows[1])
+    return bundled(Scratch(pairs[0], pairs[1], pairs[2], pairs[3], np.zeros((2, 2, users)), rows[0], rows[1]))
 
 
 @inlined

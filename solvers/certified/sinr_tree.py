@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, Carrier, dot
 from geebench.solvers.certified.columns import Lagrangian, carrier_of
@@ -25,6 +26,7 @@ FIRST_CUT = 1.5  # a range with no lower end is cut at 0 dB, or this far below i
 FIRST_POWER = 0.03  # of its budget: where the ascent starts for a link that has just come on
 
 
+@bundle
 class SinrTree(NamedTuple):
     stack: Floats  # (MOST_DEPTH, 4, K), the open nodes
     tally: Ints
@@ -33,6 +35,7 @@ class SinrTree(NamedTuple):
     witness: Floats  # (K,), where a point of that value is left
 
 
+@bundle
 class Chords(NamedTuple):
     slope: Floats  # (K,), with the weights
     offset: Floats
@@ -125,7 +128,7 @@ def grow_by_sinr(terms: Lagrangian, tree: SinrTree, nodes: int) -> int:
     """Visit up to `nodes` more nodes of subcarrier 0, depth first. CLOSED proves that f stays below the cutoff."""
     carrier, K = carrier_of(terms, 0), len(tree.witness)
     rows = np.zeros((5, K))
-    chords = Chords(rows[0], rows[1], rows[2], rows[3], rows[4])
+    chords = bundled(Chords(rows[0], rows[1], rows[2], rows[3], rows[4]))
     for _ in range(nodes):
         depth = tree.tally[DEPTH]
         if depth == 0:

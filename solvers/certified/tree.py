@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, bound, choose_split, shrink, trim
 from geebench.solvers.certified.columns import AT_REST, Lagrangian, ascend_box, carrier_of, new_scratch
@@ -20,6 +21,7 @@ ASCEND_EVERY = 256  # nodes
 REFINEMENTS = 3
 
 
+@bundle
 class Tree(NamedTuple):
     box: Floats  # (capacity, 2, K)
     slope: Floats  # (capacity, K), from which a box's children start

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.solvers.learning.game import Barrier, Game, barrier_term, heard_by, play, potential
@@ -20,6 +21,7 @@ TRUSTED = 0.1  # the model holds while no user's margin can have changed by more
 PRICE, BEND, ARRIVED, SCALE = range(4)
 
 
+@bundle
 class BarrierModel(NamedTuple):
     by_receiver: Floats  # (N, J, 4): minus the slope, the curvature, the interference since, and the least heard
     by_user: Floats  # (N, K, 2): each user's part of the first two

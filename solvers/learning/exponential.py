@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.jit import brief, inlined, kernel
+from geebench.compiled.bundles import bundle, bundled
+from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.shared.links import Link, decay, marginal_rate, new_link
 from geebench.validation import Floats, Ints
 
@@ -26,6 +27,7 @@ LEAST_SHARE = 1e-18  # of the budget: where a link that starts silent begins
 NEGLIGIBLE = 0.1  # of the accuracy
 
 
+@bundle
 class Learner(NamedTuple):
     link: Link  # own coefficients, nu as the price, and the powers
     terms: Ints  # (N,), the other users, or classes of them, in the sum over i
@@ -38,11 +40,13 @@ class Learner(NamedTuple):
     spare_rows: Floats  # (2, N)
 
 
-@brief
+@allocating
 def new_learner(terms: int, subcarriers: int) -> Learner:
     rows, others = np.zeros((6, subcarriers)), np.empty((2, subcarriers, terms))
     counts = np.zeros(subcarriers, np.int64)
-    return Learner(new_link(subcarriers), counts, others[0], others[1], rows[0], rows[1], rows[2], rows[3], rows[4:])
+    return bundled(
+        Learner(new_link(subcarriers), counts, others[0], others[1], rows[0], rows[1], rows[2], rows[3], rows[4:])
+    )
 
 
 @inlined

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.problem import Problem, arrays_of
@@ -29,6 +30,7 @@ PROGRESS = np.dtype(
 )
 
 
+@bundle
 class Game(NamedTuple):
     beta: (
         Floats  # (N, K, K), from the row's user, so that loops over all users vectorise; empty if too large or crowded

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import inlined, kernel, spliced
+from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.learning.barrier import BarrierModel, add_barrier_slope, advance, own_rate, remake_model
@@ -38,7 +38,7 @@ class Rules(NamedTuple):
     outside_test: bool  # the caller has left the test (25)'s powers in the barrier model's path[1]
 
 
-@spliced
+@inlined
 def algorithm_2(game: Game, k: int, spare: float, rules: Rules) -> None:
     """User k's better response to the utility in the learner, into the learner's link."""
     learner, score, progress = game.learner, game.score[k], game.progress[0]
@@ -113,7 +113,7 @@ def try_feasibility_test(net: Network, game: Game, model: BarrierModel, k: int, 
     return own_rate(game, goal) > net.r_min[k] * LN2 and advance(net, game, model, k, 1.0, True, rules.barrier) > 0
 
 
-@spliced
+@inlined
 def respond(net: Network, game: Game, model: BarrierModel, k: int, rules: Rules) -> None:
     """The body of Algorithm 3, 4 or 5: user k solves (15), (28) or (32) by Algorithm 2, and plays."""
     learner, power, spare = game.learner, game.learner.link.power, net.p_max[k]

@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.jit import at, brief, inlined, kernel
+from geebench.compiled.bundles import bundle, bundled
+from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.shared.links import Link, compound, harm, new_link, sinr
 from geebench.validation import Bools, Floats, Ints
 
 
+@bundle
 class ReceiverState(NamedTuple):
     power: Floats  # (N, K)
     interference: Floats  # (N, K), with the noise
@@ -47,7 +49,7 @@ def subcarriers(band: Band) -> range:
     return range(max(band.first, 0), band.end)
 
 
-@brief
+@allocating
 def new_receiver_state(net: Network) -> ReceiverState:
     """A silent network. Call `refresh` after setting its powers."""
     N, K = net.alpha.shape
@@ -67,9 +69,10 @@ def new_receiver_state(net: Network) -> ReceiverState:
     for k in range(len(members)):
         members[starts[net.group[k]]] = k
         starts[net.group[k]] += 1
-    return ReceiverState(links[0], links[1], links[2], flags[:N], np.empty((N, K), np.int64), np.zeros(N, np.int64),
-                         flags[N], users[0], users[1], groups[0], groups[1], members, links[3:], new_link(N),
-                         new_link(largest * N))  # fmt: skip
+    active, counts = np.empty((N, K), np.int64), np.zeros(N, np.int64)
+    return bundled(ReceiverState(links[0], links[1], links[2], flags[:N], active, counts, flags[N], users[0], users[1],
+                                 groups[0], groups[1], members, links[3:], new_link(N),
+                                 new_link(largest * N)))  # fmt: skip
 
 
 @inlined

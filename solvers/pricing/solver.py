@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from geebench.compiled.jit import Deadline, allocating
+from geebench.compiled.unpacking import unpack
 from geebench.problem import Problem, block_of
-from geebench.scoring import unpack
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh

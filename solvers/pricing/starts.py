@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geebench.compiled.jit import allocating, at, brief, inlined, kernel
+from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
@@ -28,7 +28,7 @@ def typical_power(net: Network, k: int, n: int, links: int) -> float:
     return min(net.p_max[k], net.cap[n, k], TYPICAL_SHARE * net.static_power / (links * net.mu[n, k]))
 
 
-@brief
+@allocating
 def one_user_per_receiver(net: Network, power: Floats) -> None:
     """On each subcarrier, each receiver hears only its user with the best rate against noise plus leakage.
 
@@ -93,7 +93,7 @@ def best_users(net: Network, n: int, switched: int, rows: Floats, cells: Floats,
     return total
 
 
-@brief
+@allocating
 def one_user_per_transmitter(net: Network, power: Floats) -> None:
     """On each subcarrier, each transmitter serves its best user, or is silent if that raises the sum rate."""
     N, T, K = net.gain.shape
@@ -196,19 +196,10 @@ def few_could_win(net: Network, rate: float) -> bool:
 
 
 @allocating
-def cold_start(net: Network, state: ReceiverState) -> None:
-    """Leave a start in the state. Cells start with one user each. Pairs ascend roughly from all links on and from
-    few, and take the better of the two on each subcarrier."""
+def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
+    """Ascend roughly from all links on and from few, and take the better of the two on each subcarrier."""
     N, K = net.alpha.shape
     band, power = Band(0, N), state.power
-    if not net.pairs:
-        if net.downlink:
-            one_user_per_transmitter(net, power)
-        else:
-            one_user_per_receiver(net, power)
-        fit_budgets(net, state, band, power, False)
-        refresh(net, state, band)
-        return
     goal = Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
     kept, share, mixed, best, rate = np.empty((N, K)), np.empty(N), np.empty((N, K)), 0.0, 0.0
     prices, ratio, no_history = np.empty(K), 0.0, np.empty(0)
@@ -246,4 +237,19 @@ def cold_start(net: Network, state: ReceiverState) -> None:
         for k in range(K):
             state.budget_price[k] = 0.0
     copy_band(kept, power, band)
+    refresh(net, state, band)
+
+
+@allocating
+def cold_start(net: Network, state: ReceiverState) -> None:
+    """Leave a start in a new state. Cells start with one user each."""
+    if net.pairs:
+        best_of_many_and_few(net, state)
+        return
+    if net.downlink:
+        one_user_per_transmitter(net, state.power)
+    else:
+        one_user_per_receiver(net, state.power)
+    band = Band(0, len(state.power))
+    fit_budgets(net, state, band, state.power, False)
     refresh(net, state, band)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.rates.newton import System, assemble, factorise, margin_changes, new_system, pull, solve_system
@@ -27,6 +28,7 @@ LONGEST_STEP = 3.0  # in any log-power
 FAINT = 0.03  # a link this weak, relative to its user's rate, may be switched off
 
 
+@bundle
 class Course(NamedTuple):
     target: Floats  # (K,), nats; 0 for a user with no constraint
     rate: Floats  # (K,), filled with the rates reached

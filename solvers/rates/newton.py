@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.rates.support import Support
@@ -19,6 +20,7 @@ SLACK = 0.7  # a budget with this share unspent is too soft to be worth a row of
 UPHILL = 1.5  # a faint link that gains is convex in its log-power; this much of its gradient makes it concave
 
 
+@bundle
 class System(NamedTuple):
     hessian: Floats  # minus the Hessian's blocks, laid out as Support.gain; upper triangles
     factor: Floats  # their L D L'
@@ -40,8 +42,9 @@ def new_system(links: Support, halt: Bools) -> System:
     for j in range(len(row)):
         B += links.size[j] > 1
     blocks, borders = np.empty((2, len(links.gain))), np.empty((2, B, S))
-    return System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B), np.empty(S),
-                  np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((5, len(row))), halt)  # fmt: skip
+    return bundled(System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B),
+                          np.empty(S), np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((5, len(row))),
+                          halt))  # fmt: skip
 
 
 @kernel

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, kernel
 from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
 
 
+@bundle
 class Support(NamedTuple):
     """The S links that carry power, subcarrier by subcarrier."""
 
@@ -68,8 +70,8 @@ def support_of(net: Network, power: Floats, target: Floats) -> Support:
             for b in range(starts[0, n], s):
                 gain[cell] = net.xi[n, user[a]] if a == b else net.gain[n, net.source[user[b]], net.serving[user[a]]]
                 cell += 1
-    return Support(user, starts[0], starts[1], limits, gain, links[0], links[1], links[2], size, limit, constraints[1],
-                   constraints[2])  # fmt: skip
+    return bundled(Support(user, starts[0], starts[1], limits, gain, links[0], links[1], links[2], size, limit,
+                           constraints[1], constraints[2]))  # fmt: skip
 
 
 @kernel

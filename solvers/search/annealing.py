@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.receivers import Band, copy_band
 from geebench.solvers.rates.interior import Course, meet_rates
 from geebench.solvers.search.moves import ROUGH
-from geebench.solvers.search.rate_moves import move
+from geebench.solvers.search.rate_moves import FAMILY, move, redraw
 from geebench.validation import Bools, Floats, Ints
 
 SAME = 0.01  # a trial whose rates differ by less than this share of their sum has come back to its start
@@ -20,6 +21,7 @@ PRIME = 2**47 - 115  # of their keys; small enough that no product overflows
 VALUE, MADE, BACK = range(3)  # in Walk.progress
 
 
+@bundle
 class Walk(NamedTuple):
     """Where the trials start from, and the best that they have passed."""
 
@@ -57,7 +59,7 @@ def explore_rates(net: Network, walk: Walk, course: Course, draws: Floats) -> fl
     """Go on with the walk, a trial for each row of draws. The course holds the best estimate; returns the new one."""
     N, K = walk.power.shape
     band, power, barred = Band(0, N), np.empty((N, K)), np.zeros((N, K), np.bool_)
-    target, rate, halt, share, mu, rho, tolerance, estimate = course
+    target, rate, halt, estimate = course.target, course.rate, course.halt, course.incumbent
     progress = walk.progress
     for trial in range(len(draws)):
         if halt[0] or progress[BACK] >= walk.returns:
@@ -72,8 +74,9 @@ def explore_rates(net: Network, walk: Walk, course: Course, draws: Floats) -> fl
                 for k in range(K):
                     barred[n, k] = False
             continue
-        bar = progress[VALUE] * (1 - walk.leeway * (1 - progress[MADE] / walk.length) * (draw[7] * 997 % 1))
-        value, met = meet_rates(net, power, barred, Course(target, rate, halt, share, mu, rho, tolerance, bar))
+        bar = progress[VALUE] * (1 - walk.leeway * (1 - progress[MADE] / walk.length) * redraw(draw[FAMILY], 0))
+        onward = Course(target, rate, halt, course.share, course.mu, course.rho, course.tolerance, bar)
+        value, met = meet_rates(net, power, barred, bundled(onward))
         distance = total = 0.0
         for k in range(K):
             distance, total = distance + abs(rate[k] - walk.rate[k]), total + rate[k]

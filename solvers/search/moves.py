@@ -18,7 +18,22 @@ ROUGH = 1e-4  # enough to tell one local maximum from another
 FINE = 1e-7
 TRIAL_SWEEPS = 40
 SOLO_SHARE = 0.1  # of the moves that switch a user on, those that silence all the others
+DISPLACING_SHARE = 0.7  # and those that silence at least the user that it clashes with most
+SAME_CELL = 0.999  # a clash this near to 1 is between two users of one receiver, who never share a subcarrier
 NEAR_MISS = 2e-3  # a rough value this close to the best may pass it once refined
+
+# Moves on one subcarrier. A row of draws has these places, and then a user and a way for each switch.
+LENGTH, OPENING, SWITCHES = range(3)
+TRIPLE_SHARE = 0.3  # three switches in place of two
+OFF_FIRST_SHARE = 0.4  # the first switch silences a user
+STRONG_BIAS = 1.5  # the power of a draw, which favours the strong users
+DISPLACE = 0.5  # as a draw: silence the one user that clashes most
+
+# Moves across subcarriers, and the places in their rows.
+USER, SUBCARRIER, KIND, WAY, PARTNER, CHOICE, SECOND_WAY = range(7)
+TRADE_UP_TO, RELOCATE_UP_TO = 0.35, 0.6  # of the draw KIND; the rest only switch a link
+OWN_CELL_SHARE = 0.7  # of the trades
+SECOND_SWITCH_SHARE = 0.3
 
 
 @inlined
@@ -59,7 +74,7 @@ def toggle(net: Network, power: Floats, barred: Bools, k: int, n: int, ratio: fl
                 interferer, clash = i, mutual / net.alpha[n, i]
             if draw < SOLO_SHARE:
                 power[n, i] = 0.0
-    if draw < 0.7 or clash >= 0.999 * net.alpha[n, k]:
+    if draw < DISPLACING_SHARE or clash >= SAME_CELL * net.alpha[n, k]:
         power[n, interferer] = 0.0
     power[n, k] = min(net.p_max[k], net.cap[n, k], typical if typical > 0 else 1 / (ratio * net.mu[n, k]))
     barred[n, k] = False
@@ -110,14 +125,15 @@ def explore_subcarriers(
             draw, turn, k = draws[n - first, trial], made + trial, 0
             single = turn % 2 == 0 and turn < 2 * K  # each user alone, between random pairs and triples
             copy_band(kept, target, band)
-            for move in range(1 if single else 2 + (draw[0] < 0.3)):
+            for move in range(1 if single else 2 + (draw[LENGTH] < TRIPLE_SHARE)):
                 if single:
                     k = order[n, turn // 2]
-                elif move == 0 and draw[1] < 0.4:
-                    k = next_active(kept[n], draw[2])
+                elif move == 0 and draw[OPENING] < OFF_FIRST_SHARE:
+                    k = next_active(kept[n], draw[SWITCHES])
                 else:
-                    k = order[n, pick(draw[2 + 2 * move] ** 1.5, K)]
-                toggle(net, target, state.barred, k, n, ratio, 0.5 if single else draw[3 + 2 * move])
+                    k = order[n, pick(draw[SWITCHES + 2 * move] ** STRONG_BIAS, K)]
+                way = DISPLACE if single else draw[SWITCHES + 2 * move + 1]
+                toggle(net, target, state.barred, k, n, ratio, way)
             best = try_move(net, state, band, Goal(fixed, ROUGH, TRIAL_SWEEPS, (k + 1) % K, best), kept, no_history)
         rose |= best - before > 10 * FINE * abs(before)
     return rose
@@ -127,26 +143,26 @@ def explore_subcarriers(
 def perturb(net: Network, power: Floats, barred: Bools, ratio: float, draw: Floats) -> int:
     """A move across subcarriers: one user moves or spreads, or two trade places. Returns the user that moved."""
     N, K = power.shape
-    k, n = pick(draw[0], K), pick(draw[1], N)
-    if draw[2] < 0.35 and N > 1:
+    k, n = pick(draw[USER], K), pick(draw[SUBCARRIER], N)
+    if draw[KIND] < TRADE_UP_TO and N > 1:
         # User k takes n from one of its users, mostly of its own cell, who gets one of k's subcarriers in return.
-        own, other = pick(draw[3], N), pick(draw[4], K)
+        own, other = pick(draw[WAY], N), pick(draw[PARTNER], K)
         for _ in range(N):
             if power[own, k] == 0:
                 own = (own + 1) % N
         for turn in range(2 * K):
             stranger = net.serving[other] != net.serving[k] and net.source[other] != net.source[k]
-            if power[n, other] == 0 or other == k or (turn < K and draw[5] < 0.7 and stranger):
+            if power[n, other] == 0 or other == k or (turn < K and draw[CHOICE] < OWN_CELL_SHARE and stranger):
                 other = (other + 1) % K
         for i in (k, other):
             power[n, i], power[own, i] = power[own, i] * (net.alpha[n, i] > 0), power[n, i] * (net.alpha[own, i] > 0)
         return k
-    if draw[2] < 0.6 and power[n, k] == 0:
+    if draw[KIND] < RELOCATE_UP_TO and power[n, k] == 0:
         for m in range(N):
             barred[m, k], power[m, k] = power[m, k] > 0, 0.0
-    toggle(net, power, barred, k, n, ratio, max(draw[3], SOLO_SHARE))
-    if draw[4] < 0.3:
-        toggle(net, power, barred, pick(draw[5], K), n, ratio, max(draw[6], SOLO_SHARE))
+    toggle(net, power, barred, k, n, ratio, max(draw[WAY], SOLO_SHARE))
+    if draw[PARTNER] < SECOND_SWITCH_SHARE:
+        toggle(net, power, barred, pick(draw[CHOICE], K), n, ratio, max(draw[SECOND_WAY], SOLO_SHARE))
     return k
 
 

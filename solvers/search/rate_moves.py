@@ -7,12 +7,38 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.search.moves import next_active, perturb, pick
+from geebench.solvers.search.moves import (
+    CHOICE,
+    KIND,
+    PARTNER,
+    SECOND_WAY,
+    SUBCARRIER,
+    USER,
+    WAY,
+    next_active,
+    perturb,
+    pick,
+)
 from geebench.validation import Bools, Floats
 
 SURGE = 30.0  # the factor by which a user's powers rise or fall in a move
 HELD = 1.2  # of its minimum rate: a user below this is held at it
 CELL = 0.5  # two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL
+
+FAMILY = 7  # the place of the draw that chooses the move; `moves` names the others
+SURGE_UP_TO, EXCHANGE_UP_TO, EVICT_UP_TO = 0.1, 0.55, 0.78  # of that draw; the rest are moves without rates
+FALL_SHARE = 0.3  # of the surges: the user falls
+ALL_YIELD_SHARE = 0.3  # of the other surges: every other user falls, and not just one
+ALL_LEAVE_SHARE, BARRING_SHARE = 0.5, 0.6  # of the evictions
+WHOLE_SHARE, SUCCESSOR_SHARE = 0.55, 0.65  # of the exchanges
+FURTHEST = 1e-4  # of CELL: the weakest clash that an exchange may take in
+HELD_APPEAL = 0.3  # a held user is this much less likely to take the place that is left
+
+
+@inlined
+def redraw(draw: float, k: int) -> float:
+    """From one uniform draw, another for each k."""
+    return (draw * 997 * (k + 1)) % 1
 
 
 @inlined
@@ -20,15 +46,15 @@ def surge(net: Network, power: Floats, draw: Floats) -> None:
     """Where every user must transmit, local maxima differ in who gets more than its minimum: one user rises above the
     others, or falls."""
     N, K = power.shape
-    k = pick(draw[0], K)
+    k = pick(draw[USER], K)
     for n in range(N):
-        if draw[1] < 0.3:
+        if draw[SUBCARRIER] < FALL_SHARE:
             power[n, k] /= SURGE**2
             continue
         top = 0.0
         for i in range(K):
             top = max(top, power[n, i])
-            if i != k and (draw[3] < 0.3 or i == pick(draw[4], K)):
+            if i != k and (draw[WAY] < ALL_YIELD_SHARE or i == pick(draw[PARTNER], K)):
                 power[n, i] /= SURGE
         if power[n, k] > 0 or N == 1:
             power[n, k] = min(max(power[n, k] * SURGE, top), net.p_max[k], net.cap[n, k]) * (net.alpha[n, k] > 0)
@@ -39,10 +65,14 @@ def evict(power: Floats, barred: Bools, surplus: Floats, draw: Floats) -> None:
     """Users that are held at their minimum rates leave one subcarrier, and may be barred from it. Each of them limits
     what the others can do there, so it often takes all of them to leave before anything is gained."""
     N, K = power.shape
-    n = pick(draw[1], N)
+    n = pick(draw[SUBCARRIER], N)
     for k in range(K):
-        if power[n, k] > 0 and surplus[k] < HELD and (draw[5] < 0.5 or (draw[6] * 997 * (k + 1)) % 1 < 0.5):
-            power[n, k], barred[n, k] = 0.0, draw[4] < 0.6
+        if (
+            power[n, k] > 0
+            and surplus[k] < HELD
+            and (draw[CHOICE] < ALL_LEAVE_SHARE or redraw(draw[SECOND_WAY], k) < 0.5)
+        ):
+            power[n, k], barred[n, k] = 0.0, draw[PARTNER] < BARRING_SHARE
 
 
 @kernel
@@ -53,12 +83,12 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
     Users at their minimum rates gather on a subcarrier that they can share, so moving one at a time leads back.
     """
     N, K = power.shape
-    whole, k = draw[2] < 0.55, pick(draw[0], K)
+    whole, k = draw[KIND] < WHOLE_SHARE, pick(draw[USER], K)
     for _ in range(0 if whole else K):
         k = (k + (not surplus[k] < HELD)) % K
-    n = next_active(power[:, k], draw[1])
-    m = (n + 1 + pick(draw[3], N - 1)) % N
-    reach = CELL * 1e-4 ** max(4 * draw[4] - 3, 0.0)  # one move in four takes in users further off
+    n = next_active(power[:, k], draw[SUBCARRIER])
+    m = (n + 1 + pick(draw[WAY], N - 1)) % N
+    reach = CELL * FURTHEST ** max(4 * draw[PARTNER] - 3, 0.0)  # one move in four takes in users further off
     successor, appeal, top = k, 0.0, 0.0
     for i in range(K):
         mutual = net.gain[n, net.source[i], net.serving[k]] * net.gain[n, net.source[k], net.serving[i]]
@@ -73,21 +103,21 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
             power[m, i] = 0.0
         elif here > 0:
             power[n, i], power[m, i] = 0.0, carried
-        chance = net.alpha[n, i] / net.noise[n, i] * (0.3 if held else 1.0) * ((draw[6] * 997 * (i + 1)) % 1) ** 0.5
+        chance = net.alpha[n, i] / net.noise[n, i] * (HELD_APPEAL if held else 1.0) * redraw(draw[SECOND_WAY], i) ** 0.5
         if chance > appeal:
             successor, appeal = i, chance
         top = max(top, here, there)
-    if not whole and draw[5] < 0.65:
+    if not whole and draw[CHOICE] < SUCCESSOR_SHARE:
         power[n, successor] = min(top, net.p_max[successor], net.cap[n, successor])
 
 
 @inlined
 def move(net: Network, power: Floats, barred: Bools, surplus: Floats, estimate: float, draw: Floats) -> None:
-    if len(power) == 1 or draw[7] < 0.1:
+    if len(power) == 1 or draw[FAMILY] < SURGE_UP_TO:
         surge(net, power, draw)
-    elif draw[7] < 0.55:
+    elif draw[FAMILY] < EXCHANGE_UP_TO:
         exchange(net, power, surplus, draw)
     else:
-        if draw[7] < 0.78:
+        if draw[FAMILY] < EVICT_UP_TO:
             evict(power, barred, surplus, draw)
         perturb(net, power, barred, estimate, draw)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geebench.compiled.jit import Deadline
+from geebench.compiled.jit import Deadline, uncompiled
 from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
@@ -136,7 +136,7 @@ class Exploration:
         """Ascend from the (K, N) powers, or from pricing's start, to a KKT point, and offer it. Returns its lambda."""
         state, band, left = self.state, Band(0, self.problem.subcarriers), POLISH_SWEEPS
         if start is None:
-            cold_start(self.net, state)
+            uncompiled(cold_start)(self.net, state)
         else:
             state.power[:] = start.T
             refresh(self.net, state, band)

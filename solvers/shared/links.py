@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.jit import brief, inlined, kernel
+from geebench.compiled.bundles import bundle, bundled
+from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.validation import Floats, Ints
 
 BUDGET_ACCURACY = 1e-9  # Newton's method stops here, and a last rescaling lands on the budget
 NEWTON_STEPS = 200  # far from the root a step doubles the multiplier
 
 
+@bundle
 class Link(NamedTuple):
     """Work space for one user, or one group: an entry for each link that it might use."""
 
@@ -30,12 +32,12 @@ class Link(NamedTuple):
     power: Floats
 
 
-@brief
+@allocating
 def new_link(size: int) -> Link:
     index, rows = np.zeros((3, size), np.int64), np.ones((7, size))
     for m in range(size):
         rows[5, m] = math.inf
-    return Link(index[0], index[1], index[2], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6])
+    return bundled(Link(index[0], index[1], index[2], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]))
 
 
 @inlined

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geebench.compiled.jit import brief
+from geebench.compiled.jit import allocating
 from geebench.compiled.network import unpack
 from geebench.problem import Problem, arrays_of, with_block
 from geebench.scoring import measure
@@ -65,7 +65,7 @@ def backed_off_power(problem: Problem) -> Floats:
     return _backed_off(arrays_of(problem).block, uniform_power(problem))
 
 
-@brief
+@allocating
 def _backed_off(block: Floats, uniform: Floats) -> Floats:
     rates, satisfied = np.empty(len(uniform)), np.empty(len(uniform), np.bool_)
     above = power = uniform

@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md, for `pytest --benchmark-only tests/test_figures.py`.
+"""The figures of docs/performance.md, for `pytest --benchmark-only tests/speed/test_figures.py`.
 
 Quality is asserted. Speed is a ratio of two solvers that take turns on the same drops; it is printed, never asserted.
 """

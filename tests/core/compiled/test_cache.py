@@ -21,6 +21,17 @@ def twice(x):
     return 2 * x + LEVEL
 print(twice(1), sum(twice.stats.cache_hits.values()))
 """
+THREADS = """
+import concurrent.futures, importlib, sys, numba
+sys.setswitchinterval(1e-6)
+class Watched(type(sys)):
+    def __setattr__(self, name, value):
+        assert name != "CACHE_DIR", "a global setting was changed"
+        super().__setattr__(name, value)
+numba.config.__class__ = Watched
+with concurrent.futures.ThreadPoolExecutor(8) as pool:
+    list(pool.map(importlib.import_module, [f"mine{number}" for number in range(8)]))
+"""
 
 
 def test_a_digest_ignores_comments_and_is_the_same_on_every_python(tmp_path):
@@ -76,3 +87,13 @@ def test_a_small_problem_is_solved_without_compiling(tmp_path):
     finished = geebench("solve", tmp_path / "p.npz", "--json", env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)})
     assert "compiling" not in finished.stderr
     assert json.loads(finished.stdout)["value"] == pytest.approx(solve(problem).value, rel=1e-6)
+
+
+def test_threads_that_load_kernels_at_once_file_each_in_its_own_folder(tmp_path):
+    for number in range(8):
+        (tmp_path / f"level{number}.py").write_text(f"LEVEL = {number}")
+        (tmp_path / f"mine{number}.py").write_text(KERNEL.replace("from level", f"from level{number}"))
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    subprocess.run([sys.executable, "-c", THREADS], cwd=tmp_path, env=environment, check=True)
+    folders = [{path.name.split(".")[0] for path in folder.iterdir()} for folder in tmp_path.glob("cache/*/*")]
+    assert sorted(folders, key=sorted) == [{f"mine{number}"} for number in range(8)]
