@@ -54,7 +54,10 @@ class Sfp(Iterative):
     def allocate(self, problem: Problem) -> Allocation:
         check_size(self.name, problem, "K * K * N", problem.users**2 * problem.subcarriers, MOST_COEFFICIENTS)
         check_step_fits(self.name, problem, longest_step(problem, self.backend), self.time_limit)
-        deadline, start = Deadline(self.time_limit), self.given_start(problem)
+        return self.in_own_units(problem, self.ascend)
+
+    def ascend(self, problem: Problem, start: Floats | None) -> Allocation:
+        deadline = Deadline(self.time_limit)
         power = backed_off_power(problem) if start is None else start
         if rank(problem, power)[0] < problem.users:
             power = feasible_start(problem, power, deadline)
@@ -77,7 +80,7 @@ class Sfp(Iterative):
                 status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED
                 break
         rounds = max(len(history) - 1, 1)
-        counts = {"I_S": rounds, "I_D": tally.pop("solves") / rounds, **tally}
+        counts = {"I_S": rounds, "I_D": tally.pop("solves") / rounds, "start_value": first.value, **tally}
         if tally["fallbacks"] and not message:
             message = f"{self.backend} failed on {tally['fallbacks']:.0f} subproblems, which another back end solved"
         return Allocation(power, status, len(history) - 1, history, counts, message=message)

@@ -16,7 +16,7 @@ from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.shared.limits import OVERRUN, check_size, check_step_fits
 from geebench.solvers.shared.options import Iterative
-from geebench.solvers.shared.starts import backed_off_power, budget_shares, live_links, unit_free
+from geebench.solvers.shared.starts import backed_off_power, budget_shares, live_links
 from geebench.validation import Floats
 
 SILENT = 1e-4  # a link is as good as off when no receiver hears it above this share of its noise
@@ -100,9 +100,11 @@ class Slsqp(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         check_size(self.name, problem, "K * N", problem.users * problem.subcarriers, MOST_LINKS)
-        check_step_fits(self.name, problem, step := longest_step(problem), self.time_limit)
-        problem = unit_free(problem)
-        deadline, start, model = Deadline(self.time_limit), self.given_start(problem), LogModel(problem)
+        check_step_fits(self.name, problem, longest_step(problem), self.time_limit)
+        return self.in_own_units(problem, self.descend)
+
+    def descend(self, problem: Problem, start: Floats | None) -> Allocation:
+        deadline, step, model = Deadline(self.time_limit), longest_step(problem), LogModel(problem)
         level = backed_off_power(problem)
         if not rank(problem, level)[1] > 0 and not (model.live.any() and problem.r_min.any()):
             return Allocation(np.zeros(problem.shape))

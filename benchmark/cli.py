@@ -24,9 +24,7 @@ MISTAKE, INTERRUPTED = 2, 130  # exit codes
 
 @app.command()
 def run(
-    study: Annotated[
-        str, typer.Argument(help="A built-in study (complexity, field, optimality, paper) or a TOML file.")
-    ],
+    study: Annotated[str, typer.Argument(help="A built-in study from `geebench list`, or a TOML file.")],
     out: Annotated[Path | None, typer.Option(help="The folder for results and report. Default: out/STUDY.")] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A few drops, to try the study out.")] = False,
     solver: Annotated[

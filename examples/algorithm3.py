@@ -21,18 +21,27 @@ def marginal_utility(problem: geebench.Problem, p_bar: np.ndarray, k: int, ratio
 
 def algorithm_2(problem: geebench.Problem, p_bar: np.ndarray, k: int, ratio: float, steps: int = 60) -> np.ndarray:
     """User k's better response. The paper leaves the step size delta open; this rule is ours."""
+
+    def powers(y: np.ndarray) -> np.ndarray:
+        return problem.p_max[k] * np.exp(y) / (1 + np.exp(y).sum())  # (16)
+
     y = np.zeros(problem.subcarriers)
-    for t in range(1, steps + 2):
-        p = problem.p_max[k] * np.exp(y) / (1 + np.exp(y).sum())  # (16)
+    for t in range(1, steps + 1):
+        p = powers(y)
         v, curvature = marginal_utility(problem, p_bar, k, ratio, p)
         mean, loud = p @ v / problem.p_max[k], p > 1e-3 * p.max()  # faint links have no say in the step size
         speed = loud * p * (v - mean)  # d p / d delta
         slope = speed @ (v - mean) + (problem.p_max[k] - p.sum()) * mean**2
         best = (abs(slope) + 1e-300) / (curvature @ speed**2 + 1e-300)  # on the utility's quadratic model
         delta = min(best, 2 / (abs(v[loud]).max() + 1e-300)) * min(1, 50 / t)
-        y = y + np.clip(delta * v, -2, 2)
-        y -= max(y.max() - 25, 0)  # keeps exp finite
-    return p
+        move = np.clip(delta * v, -2, 2)
+        for _ in range(40):  # until a lower bound on the utility's gain is not negative
+            q = powers(y + move)
+            if (q - p) @ (v - curvature * (q - p) * np.maximum(p / q, 1) / 2) >= 0:
+                break
+            move /= 2
+        y += move - max((y + move).max() - 25, 0)  # keeps exp finite
+    return powers(y)
 
 
 class Algorithm3(geebench.Solver):

@@ -3,6 +3,7 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")  # before NumPy loads, so that benchmarks use one thread
 
+import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
@@ -16,9 +17,28 @@ def pytest_collection_modifyitems(config, items):
     items[:] = [item for item in items if ("benchmark" in item.fixturenames) == timing]
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    """The plug-in's own tables are long, so they show only when asked for, or when runs are saved or compared."""
+    wanted = ("verbose", "benchmark_compare", "benchmark_save", "benchmark_autosave")
+    config.option.benchmark_quiet |= not any(map(config.getoption, wanted)) and config.option.markexpr == "not long"
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_terminal_summary(terminalreporter):
-    """The figures that benchmarks have recorded."""
-    reports = [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]
-    for report in (report for report in reports if report.user_properties):
-        figures = ", ".join(f"{name} {value:.5g}" for name, value in report.user_properties)
-        terminalreporter.write_line(f"{report.head_line}: {figures}")
+    """The figures that benchmarks have recorded, after all else."""
+    yield
+    scaling = []
+    for report in [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]:
+        figures = dict(report.user_properties)
+        if "scaling" in figures:
+            scaling.append(figures["scaling"])
+        elif figures:
+            listed = ", ".join(f"{name} {value:.5g}" for name, value in figures.items())
+            terminalreporter.write_line(f"{report.head_line}: {listed}")
+    if scaling:
+        from speed_summary import summary_lines
+
+        terminalreporter.section("Algorithms 3, 4 and 5 against the convex baseline")
+        for line in summary_lines(scaling):
+            terminalreporter.write_line(line)

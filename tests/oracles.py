@@ -154,3 +154,34 @@ def published(name):
             )
             cases.append((problem, float(row["objective"]), float(row["nodes"])))
     return cases
+
+
+def wide_problem(seed, form=None, users=None, subcarriers=None):
+    """A small network whose gains, budgets and costs span decades, with dead links: "pairs", "uplink" or "downlink"."""
+    rng = np.random.default_rng([seed, 7])
+    K, N = users or int(rng.integers(2, 9)), subcarriers or int(rng.integers(1, 5))
+
+    def spread(low, high, *shape):
+        return 10 ** rng.uniform(low, high, shape)
+
+    form, span = form or ["pairs", "uplink"][rng.integers(2)], rng.choice([1, 2, 3])
+    noise = spread(-2, 0, N) if rng.random() < 0.5 else spread(-2, 0, K, N)
+    p_max = spread(-2, 1, K) * spread(-1, 1)
+    settings = {"noise": noise, "p_max": p_max, "p_circuit": spread(-2, 0, K), "mu": spread(0, 1, K, N)}
+    if form == "pairs":
+        alpha = spread(1 - span, 1 + span, K, N) * (rng.random((K, N)) > 0.1)
+        beta = (
+            spread(-span, span, K, K, N) * spread(-2, 0) * (1 - np.eye(K))[:, :, None] * (rng.random((K, K, N)) > 0.1)
+        )
+        return geebench.Problem(alpha=alpha, beta=beta, xi=alpha * spread(-3, 0, K, N) * rng.integers(2), **settings)
+    J = int(rng.integers(1, 4))
+    gain, serving = spread(1 - span, 1 + span, K, J, N) * (rng.random((K, J, N)) > 0.1), rng.integers(J, size=K)
+    xi = gain[np.arange(K), serving] * spread(-3, 0, K, N) * rng.integers(2)
+    make = geebench.Problem.from_receivers if form == "uplink" else geebench.Problem.from_transmitters
+    return make(gain=gain, serving=serving, xi=xi, **settings)
+
+
+def in_milliwatts(problem):
+    """The same network, with its powers in mW and its gains to match."""
+    gains = {name: getattr(problem, name) / 1e3 for name in (("alpha", "beta") if problem.gain is None else ("gain",))}
+    return problem.replace(**gains, xi=problem.xi / 1e3, p_max=problem.p_max * 1e3, p_circuit=problem.p_circuit * 1e3)

@@ -8,7 +8,7 @@ from pathlib import Path
 import matplotlib
 
 from geebench.benchmark.report import complexity, field, findings, optimality, paper, plots, summary
-from geebench.benchmark.report.document import Text, write_document
+from geebench.benchmark.report.document import Block, Folded, Heading, Text, write_document
 from geebench.benchmark.report.table import Results
 
 SECTIONS = {
@@ -36,12 +36,14 @@ def write_report(results: Results, folder: Path) -> None:
         kind = "optimality"
     with drawing():
         own = SECTIONS[kind](results) if kind else findings.Sections([], None, [])
-        blocks = [
-            *summary.notices(results),
-            *findings.opening(results, own),
-            *own.blocks,
-            *summary.part_sections(results, kind not in ("complexity", "field", "paper"), kind != "field"),
-            *summary.outcome_sections(results),
-            *summary.method_sections(results),
-        ]
+        appendix: dict[str, list[Block]] = {
+            "Summary per solver": summary.part_sections(results, kind in ("", "optimality"), kind != "field"),
+            "How the runs ended": summary.outcome_sections(results),
+            "Method, machine and versions": summary.method_sections(results),
+        }
+        blocks = [*summary.notices(results), *findings.opening(results, own), *own.blocks]
+        if results.study["report"]:  # it reads like a short paper
+            blocks += [*summary.in_brief(results), *(Folded(title, more) for title, more in appendix.items())]
+        else:
+            blocks += [block for title, more in appendix.items() for block in (Heading(title), *more)]
         write_document(results.study["title"], blocks, folder)

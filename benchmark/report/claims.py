@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.report.labels import BEST_START
+from geebench.benchmark.report.scaling import fit, sweep_fit
 from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import LINEAR, Estimate, all_of, mean, ratio_of_means, within
 
@@ -147,7 +148,9 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     lowest = mean(data(CROWD, "alg3", "efficiency", p_max=LOWEST))
     yield _claim("Fig. 5: it falls short at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
-        growth = fit(data.runs(axis, "alg3"), axis)
+        neutral, best = data.runs(axis, "alg3"), data.runs(axis, "alg3" + BEST_START)
         test = f"the exponent of its time: at most {LINEAR}, as in the complexity report"
-        measured = f"{growth.time:.2f}; of one sweep's, {growth.time_per_iteration:.2f}"
-        yield f"Section V: Algorithm 3 is linear in {letter}", test, measured, growth.verdict
+        fits = {"a sweep of Algorithm 3": sweep_fit(neutral, axis), "a solve from a neutral start": fit(neutral, axis)}
+        fits |= {"a solve from the best start": fit(best, axis)} if len(best) else {}
+        for subject, growth in fits.items():
+            yield f"Section V: {subject} is linear in {letter}", test, f"{growth.time:.2f}", growth.verdict

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,7 +41,15 @@ class Picture:
     data: str = ""  # the PNG in base 64, once drawn
 
 
-Block = Heading | Text | Table | Picture
+@dataclass
+class Folded:
+    """What a reader would only look up. The web page has it, closed; the Markdown only says so."""
+
+    title: str
+    blocks: list["Block"]
+
+
+Block = Heading | Text | Table | Picture | Folded
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 # Marks of emphasis, code, tables and mathematics; the ends of links; an underscore that is not inside a word.
@@ -51,21 +60,29 @@ def markdown_text(text: str) -> str:
     return _MARKUP.sub(lambda found: "\\" + found[0], " ".join(text.split())).translate(_ENTITIES)
 
 
-def _markdown(block: Block) -> str:
+def _markdown(block: Heading | Text | Table | Picture) -> str:
     if isinstance(block, Heading):
         return f"{'#' * block.level} {markdown_text(block.text)}"
     if isinstance(block, Text):
         return markdown_text(block.text)
     if isinstance(block, Picture):
         path = f"{FIGURES}/{block.name}"
-        return f"![{block.name}]({path}.png)\n\n{markdown_text(block.caption)} ([PDF]({path}.pdf))"
+        return f"![{block.name}]({path}.png)\n\n{markdown_text(block.caption)}"
     rows = [block.header, ["---"] * len(block.header), *block.rows]
     return "\n".join(f"| {' | '.join(map(markdown_text, row))} |" for row in rows)
 
 
+def _pictures(blocks: list[Block]) -> Iterator[Picture]:
+    for block in blocks:
+        if isinstance(block, Folded):
+            yield from _pictures(block.blocks)
+        elif isinstance(block, Picture):
+            yield block
+
+
 def write_document(title: str, blocks: list[Block], folder: Path) -> None:
     (folder / FIGURES).mkdir(exist_ok=True)
-    for picture in (block for block in blocks if isinstance(block, Picture)):
+    for picture in _pictures(blocks):
         image = io.BytesIO()
         picture.figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
         picture.data = base64.b64encode(image.getvalue()).decode()
@@ -75,6 +92,9 @@ def write_document(title: str, blocks: list[Block], folder: Path) -> None:
         with replacing(folder / FIGURES / f"{picture.name}.pdf") as scratch:
             picture.figure.savefig(scratch, metadata={"CreationDate": None})
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True)
-    kinds = [(type(block).__name__, block) for block in blocks]
-    write_text(folder / "report.html", templates.get_template("report.html.jinja").render(title=title, blocks=kinds))
-    write_text(folder / "README.md", "\n\n".join(map(_markdown, [Heading(title, 1), *blocks])) + "\n")
+    templates.filters["kind"] = lambda block: type(block).__name__
+    write_text(folder / "report.html", templates.get_template("report.html.jinja").render(title=title, blocks=blocks))
+    shown = [Heading(title, 1), *(block for block in blocks if not isinstance(block, Folded))]
+    if folded := [block.title for block in blocks if isinstance(block, Folded)]:
+        shown.append(Text(f"results.csv has every run. The web page, report.html, also has: {'; '.join(folded)}."))
+    write_text(folder / "README.md", "\n\n".join(map(_markdown, shown)) + "\n")

@@ -8,26 +8,32 @@ from matplotlib.ticker import NullFormatter
 
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
-from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, share_of_best, speed_up, trade_off
-from geebench.benchmark.report.labels import duration, figures, listing, percent, setting
-from geebench.benchmark.report.summary import charged_time
+from geebench.benchmark.report.labels import duration, figures, percent, setting
+from geebench.benchmark.report.summary import charged_time, has_rates
 from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]
-OURS = ("search", "pricing")
-THEIRS = ("slsqp", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
+OURS = ("search", "pricing", "pricing-qos")
+THEIRS = ("slsqp", "ipopt", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
 OBJECTIVES = {"gee": "GEE", "sum-rate": "sum rate"}
 COLUMNS = 4
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
+MOST_LOSSES = 12  # that the Markdown lists
+QUESTION = "Which solver should I use on the networks of the wider literature, and what does it cost?"
+OVERVIEW = (
+    "Each range runs from the solver's worst case to its best, over the cases that it can take. A case is one kind of "
+    "network with one objective. The time limits, the starts and the minimum rates are our choices."
+)
 
 
 def sections(results: Results) -> Sections:
     runs = results.runs.assign(share=share_of_best(results.runs))
     cases = {_name(results, own): own for _, own in runs.groupby("case")}
-    blocks: list[Block] = [Heading("Where we lose"), *_losses(cases), Heading("Rankings")]
+    blocks: list[Block] = []
     blocks.append(
         Text(
             "Solvers are ranked by their mean value over the best that any solver found on the same drop with every "
@@ -39,7 +45,32 @@ def sections(results: Results) -> Sections:
     )
     for name, own in cases.items():
         blocks += [Heading(name, 3), _ranking(own)]
-    return Sections(list(_findings(cases)), _picture(results, cases), blocks)
+    shown = [
+        Heading("The solvers"),
+        Text(OVERVIEW),
+        _overview(results, cases),
+        Heading("Where we lose"),
+        *_losses(cases),
+    ]
+    folded = Folded("The ranking in each case", blocks)
+    return Sections(list(_findings(cases)), _picture(results, cases), [*shown, folded], QUESTION)
+
+
+def _overview(results: Results, cases: Cases) -> Table:
+    rows = []
+    for label in results.solvers:
+        row = [label]
+        for rates in (False, True):
+            own = [
+                runs[runs["solver"] == label]
+                for runs in cases.values()
+                if has_rates(results, runs["part"].iloc[0]) == rates and (runs["solver"] == label).any()
+            ]
+            times = sorted(charged_time(runs).mean() for runs in own)
+            span = " to ".join(dict.fromkeys(map(duration, times[:1] + times[-1:])))
+            row += [ranged((runs["share"].mean() for runs in own), ".3f"), span] if own else ["", ""]
+        rows.append(row)
+    return Table(["solver", "value over the best known", "time", "the same under minimum rates", "time"], rows)
 
 
 def _name(results: Results, runs: pd.DataFrame) -> str:
@@ -64,17 +95,18 @@ def _findings(cases: Cases) -> Iterator[str]:
             speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
             yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
                    f"{speed}. It is weakest on {worst}.")  # fmt: skip
-    baselines = [f"{label} {ranged(means.values(), '.3f')}" for label in THEIRS
-                 if (means := _means(cases, label))]  # fmt: skip
-    if baselines:
-        yield f"On the cases that each can take, the others reach: {listing(baselines)}."
+    theirs = {label: sum(means.values()) / len(means) for label in THEIRS if (means := _means(cases, label))}
+    if theirs:
+        best, worst = (choose(theirs, key=theirs.__getitem__) for choose in (max, min))
+        yield (f"Of the solvers from elsewhere, {best} comes closest, at {percent(theirs[best])} on average over the "
+               f"cases that it can take; {worst} is last, at {percent(theirs[worst])}.")  # fmt: skip
     proofs = [runs[runs["solver"] == "global"] for runs in cases.values()]
     if proofs := [own for own in proofs if len(own)]:
         closed = sum(own["status"].isin([Status.OPTIMAL, Status.INFEASIBLE]).all() for own in proofs)
         gaps = ranged((100 * _gap(own).median() for own in proofs), ",.1f")
         yield f"global closes its gap on every drop in {closed} of {len(proofs)} cases. Its median gaps are {gaps}%."
     lost = {row[0] for row in _lost(cases)}
-    yield f"In {len(lost)} of {len(cases)} cases search or pricing loses in a way that is listed below."
+    yield f"In {len(lost)} of {len(cases)} cases one of ours loses in a way that is listed below."
 
 
 def _gap(runs: pd.DataFrame) -> pd.Series:
@@ -100,23 +132,29 @@ def _lost(cases: Cases) -> Iterator[list[str]]:
 def _losses(cases: Cases) -> list[Block]:
     text = (
         f"Each case in which a solver from elsewhere has a mean value more than {percent(NOTICEABLE)} above that of "
-        "search or pricing, on the drops that both ran, or in which slsqp is faster than search, or search stays below "
+        "one of ours, on the drops that both ran, or in which slsqp is faster than search, or search stays below "
         f"{AIM} of the best known."
     )
     rows = list(_lost(cases))
-    return [Text(text), Table(["case", "ours", "beaten by", "with"], rows) if rows else Text("There is none.")]
+    header = ["case", "ours", "beaten by", "with"]
+    if len(rows) <= MOST_LOSSES:
+        return [Text(text), Table(header, rows) if rows else Text("There is none.")]
+    rows.sort(key=lambda row: row[1] != "search")
+    first = Text(f"{text} These are {MOST_LOSSES} of {len(rows)}, with those of search first.")
+    return [first, Table(header, rows[:MOST_LOSSES]), Folded("Every case in which we lose", [Table(header, rows)])]
 
 
 def _ranking(runs: pd.DataFrame) -> Table:
     ranked = sorted(runs.groupby("solver", sort=False), key=lambda item: -np.nan_to_num(item[1]["share"].mean()))
     rows = [
         [label, str(len(own)), f"{statistics.mean(own['share'], own['drop']):.4f}" if len(ranked) > 1 else "",
-         percent(own["valid"].mean()),
+         percent(own["valid"].mean()), percent(own["satisfied"].mean()),
          "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(charged_time(own).mean()),
          percent(_gap(own).median()) if _gap(own).notna().any() else ""]
         for label, own in ranked
     ]  # fmt: skip
-    return Table(["solver", "drops", "value over the best known", "all rates met", "mean time", "certified gap"], rows)
+    header = ["solver", "drops", "value over the best known", "drops with every rate met", "users satisfied"]
+    return Table([*header, "mean time", "certified gap"], rows)
 
 
 def _picture(results: Results, cases: Cases) -> Picture:

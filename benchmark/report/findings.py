@@ -23,13 +23,14 @@ class Sections(NamedTuple):
     findings: list[str]
     picture: Picture | None
     blocks: list[Block]
+    question: str = ""
 
 
 def opening(results: Results, own: Sections) -> list[Block]:
     """Where the report's own findings are too few, as after `--solver`, general ones make up the number."""
     sentences = own.findings if len(own.findings) >= LEAST else [*own.findings, *general(results.runs)]
     picture = own.picture or overview(results)
-    return [Heading("Findings"), *map(Text, sentences[:MOST]), picture]
+    return [*[Text(own.question)] * bool(own.question), Heading("Findings"), *map(Text, sentences[:MOST]), picture]
 
 
 def share_of_best(runs: pd.DataFrame) -> pd.Series:

@@ -17,6 +17,7 @@ LABELS = {
     "side": "side (m)",
     "min_distance": "least distance (m)",
     "r_min": "R_min (bit/s/Hz)",
+    "load": "R_min K / N (bit/s/Hz)",
     "xi_ratio": "xi / alpha",
     "rho": "barrier weight rho",
     "gee": "GEE (bit/J)",
@@ -30,6 +31,10 @@ LABELS = {
     "satisfied": "share of users satisfied",
     "iterations": "iterations",
 }
+
+
+ALGORITHMS = {"alg3": "Algorithm 3", "alg4": "Algorithm 4", "alg5": "Algorithm 5"}
+BEST_START = " (best start)"  # ends the label of a solver that has the start and the tolerance that suit it best
 
 
 def label_of(name: str) -> str:

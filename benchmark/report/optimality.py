@@ -7,22 +7,23 @@ import pandas as pd
 
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
-from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, trade_off
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.summary import LEAST_LOSS, charged_time
 from geebench.benchmark.report.table import Results
 from geebench.solution import Status
 
+QUESTION = "How far is each solver's answer from the global optimum?"
+MEANING = (
+    "On each drop the optimum lies between the best value that any solver found with every rate met, and the least "
+    "upper bound proved. A solver's loss against the first is the least that it can be losing; its loss against the "
+    "second is the most. Losses are over the drops on which it met every rate."
+)
+
 
 def sections(results: Results) -> Sections:
-    blocks: list[Block] = [
-        Text(
-            "On each drop the optimum lies between the best value that any solver found with every rate met, and the "
-            "least upper bound proved. A solver's loss against the first is the least that it can be losing; its loss "
-            "against the second is the most. Solvers are ranked by the runs that met every rate, then by mean loss."
-        )
-    ]
+    blocks: list[Block] = []
     styles, parts = plots.styles_of(results.solvers), {}
     for number, name in enumerate(results.axes, 1):
         runs = results.part(name)
@@ -32,9 +33,21 @@ def sections(results: Results) -> Sections:
         runs = parts[name] = runs.assign(
             least=1 - gee / runs["best"], most=1 - gee / runs["bound"], time=charged_time(runs)
         )
-        blocks += [Heading(f"Distance from the optimum: {name}"), _ranking(runs), *_certificates(runs)]
+        blocks += [Heading(name, 3), _ranking(runs), *_certificates(runs)]
         blocks += [_picture(f"distance-{number}", runs, styles)] * (len(parts) > 1)
-    return Sections(list(_findings(parts)), _picture("distance-1", next(iter(parts.values())), styles), blocks)
+    shown: list[Block] = [Heading("Distance from the optimum"), Text(MEANING)]
+    shown += [_overview(parts), Folded("The ranking in each part", blocks)] if len(parts) > 1 else blocks[1:]
+    return Sections(list(_findings(parts)), _picture("distance-1", next(iter(parts.values())), styles), shown, QUESTION)
+
+
+def _overview(parts: dict[str, pd.DataFrame]) -> Table:
+    def cell(own: pd.DataFrame) -> str:
+        missed = f", misses rates on {percent(1 - own['valid'].mean())}" * (not own["valid"].all())
+        return f"{100 * own['least'].mean():.2f} to {100 * own['most'].mean():.2f}%{missed}" if len(own) else ""
+
+    labels = dict.fromkeys(label for runs in parts.values() for label in runs["solver"])
+    rows = [[label, *(cell(runs[runs["solver"] == label]) for runs in parts.values())] for label in labels]
+    return Table(["mean loss", *parts], rows)
 
 
 def _findings(parts: dict[str, pd.DataFrame]) -> Iterator[str]:

@@ -7,39 +7,44 @@ import pandas as pd
 from matplotlib.ticker import LogFormatter
 
 from geebench.benchmark.report import claims, plots
-from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections, ranged
-from geebench.benchmark.report.labels import percent, setting
+from geebench.benchmark.report.labels import BEST_START, percent, setting
 from geebench.benchmark.report.scaling import fit
 from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import Verdict
 
 XI_LINES = ("-", "--", ":", "-.")
 XI_MARKERS = "os^D"
+QUESTION = "Do the claims of D'Oro, Zappone, Palazzo and Lops (2018) hold when their evaluation is run again?"
 ASSUMPTIONS = (
     "From the paper: K, N, the 200 m square, the bandwidth, the noise density, P_c, the path-loss exponent, xi, mu, "
     "rho, C, R_min and 1,000 drops. Our assumptions, where it is silent: four receivers on a 2 x 2 grid, the nearest "
     "of which serves; 40 dB loss at 1 m; distances of at least 5 m; Rayleigh fading, independent across subcarriers; "
-    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range above. The paper "
+    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range. The paper "
     "gives Algorithm 2 no step size, so every count of its steps depends on our rule. Iterations are counted from zero "
     "scores, as in its box, and at a relative tolerance of 1e-4; I_B grows as that is tightened. Elsewhere the scores "
     "are kept between responses. Solvers marked (paper) start from uniform full power and relax unmet rates as the "
-    "paper does; the others use our default start."
+    "paper does; the others use our default start. The best start has each cell's strongest user on, with zero "
+    "scores and a tolerance of 1e-4."
 )
 
 
 def sections(results: Results) -> Sections:
     styles = plots.styles_of(results.solvers)
     rows = [list(claim) for claim in claims.claims(results)]
-    blocks: list[Block] = [
+    shown: list[Block] = [
         Heading("The paper's claims"),
         Text(
             "A claim holds if every 95% interval lies in the test's range, does not hold if one lies wholly outside, "
             "and is inconclusive otherwise. Ratios are of means over the same drops, and over the settings not named."
         ),
-        Table(["claim", "our test", "measured", "verdict"], rows),
+        Table(["claim", "verdict"], [[claim, verdict] for claim, _, _, verdict in rows]),
+        Heading("Which choices were ours"),
         Text(ASSUMPTIONS),
+        Folded("Each claim's test and measurement", [Table(["claim", "our test", "measured", "verdict"], rows)]),
     ]
+    blocks: list[Block] = []
     if len(runs := results.part(claims.POWER)):
         blocks += [Heading("Figure 1"), Text(_drops(runs)), _figure_1(runs, styles)]
     if len(runs := results.part(claims.LOOPS)):
@@ -50,7 +55,8 @@ def sections(results: Results) -> Sections:
         if len(runs := results.part(part)):
             blocks += [Heading(f"Figure {number}"), Text(_drops(runs)), _with_rates(number, runs, axis, styles)]
     runs = results.part(claims.CROWD)
-    return Sections(list(_findings(results, rows)), _figure_5(runs, styles) if len(runs) else None, blocks)
+    shown.append(Folded("Figures 1 to 4 and Table I, from our runs", blocks))
+    return Sections(list(_findings(results, rows)), _figure_5(runs, styles) if len(runs) else None, shown, QUESTION)
 
 
 def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
@@ -59,7 +65,7 @@ def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
     yield (f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive, on our reading of the "
            "scenario and with our step size.")  # fmt: skip
     if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
-        yield f"Algorithm 3 reaches {close:.4f} of the GEE of [16] at K = 20, on average over P_max and xi."
+        yield f"Algorithm 3 reaches {percent(close)} of the GEE of [16] at K = 20, on average over P_max and xi."
     I_D, I_B, I_L = (data(claims.LOOPS, claims.BOXED, name).mean() for name in ("I_D", "I_B", "I_L"))
     if I_L > 0:
         loops = f"{I_D:.1f} updates of lambda, {I_B:.1f} sweeps for each, and {I_L:.0f} learning steps for a response"
@@ -69,8 +75,10 @@ def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
         yield f"Table I's formula puts [16] at {ranged(ratios)} times its cost; the paper has {ranged(theirs)}."
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         if (growth := fit(data.runs(axis, "alg3"), axis)).time.value > 0:
-            parts = f"{growth.time_per_iteration.value:.2f} for one sweep, and {growth.iterations.value:z.2f}"
-            yield f"In {letter}, the exponent of its time is {growth.time.value:.2f}: {parts} for the number of sweeps."
+            best = fit(data.runs(axis, "alg3" + BEST_START), axis).time.value
+            more = f", and as {letter}^{best:z.2f} from the best start" if best == best else ""
+            sweep = f"One sweep's time grows as {letter}^{growth.time_per_iteration.value:.2f}"
+            yield f"{sweep}. A whole solve's grows as {letter}^{growth.time.value:.2f} from a neutral start{more}."
 
 
 def _drops(runs: pd.DataFrame) -> str:

@@ -24,12 +24,14 @@ LOOKS = {
     "sfp": ("#D55E00", "v"),
     "slsqp": ("#E69F00", "P"),
     "pricing": ("#009E73", "<"),
+    "pricing-qos": ("#44AA99", ">"),
+    "ipopt": ("#AA4499", "p"),
     "search": ("#000000", "*"),
     "global": ("#882255", "h"),
     "wmmse": ("#8C6D1F", "X"),
     "full-power": ("#999999", "."),
 }
-SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#CC6677", "#117733", "#661100")
+SPARE_COLOURS = ("#332288", "#999933", "#CC6677", "#117733", "#661100")
 SPARE_MARKERS = "D>pdHso8"
 LINES = ("-", "--", ":", "-.")
 RC: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "lines.markersize": 5, "pdf.fonttype": 42}

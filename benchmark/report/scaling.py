@@ -84,3 +84,14 @@ def _last_slope(sizes: np.ndarray, times: np.ndarray) -> float:
     grown, (middle, last) = (times[-1] - times[0]) / (times[at] - times[0]), sizes[[at, -1]] / sizes[0]
     powers = np.linspace(0.01, 6, 600)
     return float(np.interp(grown, (last**powers - 1) / (middle**powers - 1), powers)) if grown > 0 else math.nan
+
+
+def sweep_fit(runs: pd.DataFrame, axis: str) -> Fit:
+    """The growth of one iteration's time."""
+    return fit(runs.assign(runtime=runs["runtime"] / runs["iterations"].where(runs["iterations"] > 0)), axis)
+
+
+def in_short(growth: Fit) -> str:
+    """The exponent, and whether that is linear."""
+    words = {Verdict.HOLDS: "linear", Verdict.FAILS: "not linear", Verdict.INCONCLUSIVE: "unsure"}
+    return f"{growth.time.value:z.2f}, {words[growth.linear]}" if math.isfinite(growth.time.value) else "no data"

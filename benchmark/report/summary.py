@@ -28,6 +28,11 @@ def charged_time(runs: pd.DataFrame) -> pd.Series:
     return runs["runtime"].where(runs["status"] != Status.FAILED, runs["limit"])
 
 
+def has_rates(results: Results, name: str) -> bool:
+    record = next(series["problems"] for series in results.series if series["part"] == name)
+    return bool(record.get("r_min") or record.get("load"))
+
+
 def yardstick(results: Results, runs: pd.DataFrame) -> str:
     reference = results.study["reference"]
     return reference if (runs["solver"] == reference).any() else "the best known"
@@ -51,12 +56,11 @@ def summary_table(results: Results, runs: pd.DataFrame) -> Table:
 
 def part_sections(results: Results, sweeps: bool, with_profiles: bool) -> list[Block]:
     blocks: list[Block] = [
-        Heading("Summary per solver"),
         Text(
             "A success converges or is certified, with every rate met. Time is the geometric mean, shifted by "
             f"{duration(statistics.TIME_SHIFT)}, over the problems that all the solvers ran; a failed run is charged "
-            "the time limit. Efficiency is paired by drop, with its 95% interval. A solver that leaves rates unmet "
-            "can have an efficiency above 1."
+            "the time limit. Efficiency is paired by drop, with its 95% interval. An answer that misses a rate has "
+            "an efficiency of 0."
         ),
     ]
     styles = plots.styles_of(results.solvers)
@@ -133,7 +137,7 @@ def outcome_sections(results: Results) -> list[Block]:
     runs = results.runs
     counts = pd.crosstab(runs["solver"], runs["status"]).reindex(columns=list(map(str, Status)), fill_value=0)
     rows = [[label, *(f"{n:,}" for n in counts.loc[label])] for label in results.solvers if label in counts.index]
-    blocks: list[Block] = [Heading("How the runs ended"), Table(["solver", *counts.columns], rows)]
+    blocks: list[Block] = [Table(["solver", *counts.columns], rows)]
     blocks += map(Text, results.refusals)
     bad = runs[~runs["status"].isin([*SUCCESSES, Status.RATES_UNMET, Status.INFEASIBLE])]
     causes = bad["message"].str.replace(r"(; )?users below r_min.*", "", regex=True)
@@ -162,6 +166,18 @@ def notices(results: Results) -> list[Block]:
     return [Text(text) for applies, text in notes if applies]
 
 
+def in_brief(results: Results) -> list[Block]:
+    """What a short report must still say of its failures and its machine."""
+    status, machine = results.runs["status"], results.environments[0]
+    failed, late = ((status == ending).sum() for ending in (Status.FAILED, Status.TIME_LIMIT))
+    text = (
+        f"Of {len(status):,} runs, {failed:,} failed and {late:,} reached their time limit. Every solver gets the same "
+        f"seeded problems. Times are warm, on one thread of this processor: {machine.get('processor', 'unknown')}. "
+        "Values are worked out from the returned powers, and an answer that misses a minimum rate counts as 0."
+    )
+    return [Heading("Method"), Text(text)]
+
+
 def method_sections(results: Results) -> list[Block]:
     keys = list(dict.fromkeys(key for machine in results.environments for key in machine))
     machines = Table(["", *(f"environment {i + 1}" for i in range(len(results.environments)))],
@@ -171,7 +187,6 @@ def method_sections(results: Results) -> list[Block]:
         for s in results.series
     )
     return [
-        Heading("Method, machine and versions"),
         Text(
             "Every solver gets the same seeded problems. A time is the wall time of one call of geebench.solve, "
             "scoring included, on one thread, after a warm-up; compilation and drawing the problem are outside the "

@@ -95,7 +95,8 @@ def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
     is_reference = runs["solver"] == reference
     yardstick = runs["value"].where(is_reference & runs["success"]).groupby(problems).transform("max")
     yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])
-    runs["efficiency"] = (runs["value"] / yardstick).replace(np.inf, np.nan)
+    earned = runs["value"].where(runs["valid"] | runs["value"].isna(), 0.0)  # missing a rate earns nothing
+    runs["efficiency"] = (earned / yardstick).replace(np.inf, np.nan)
     return runs
 
 

@@ -48,7 +48,7 @@ def series_of(study: Study) -> Iterator[Series]:
                 kind = kinds[entry.label]
                 options = entry.options | {axis: point[axis] for axis in part.option_axes & options_of(kind).keys()}
                 solver = {"class": kind.__name__, "options": entry.options, "code": codes[entry.label]}
-                yield Series(part, point, entry, options, min(entry.drops or part.drops, part.drops), problems, solver)
+                yield Series(part, point, entry, options, entry.drops_at(point, part.drops), problems, solver)
 
 
 def _problem_record(part: Part) -> dict[str, Any]:

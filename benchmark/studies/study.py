@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from geebench import scenarios
+from geebench.errors import InputError
 from geebench.problem import Problem
 from geebench.scenarios.settings import Terms
+from geebench.validation import real_number, whole_number
 
 Point = dict[str, Any]  # a value for each axis
 FILES = "files"  # as a scenario's name: the problems come from files
 SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
-TERMS = tuple(Terms.__annotations__)
+LOAD = "load"  # a setting of any scenario in a study: r_min is this times N / K, so that a sweep of sizes is as hard
+TERMS = (*Terms.__annotations__, LOAD)
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Entry:
     options: dict[str, Any] = field(default_factory=dict)
     drops: int | None = None  # fewer than the part's
     up_to: dict[str, float] = field(default_factory=dict)  # the largest value of an axis at which it runs
+    beyond: dict[str, float] = field(default_factory=dict)  # `drops` holds only above these values of the axes
+
+    def drops_at(self, point: Point, most: int) -> int:
+        spared = self.beyond and all(point[axis] <= value for axis, value in self.beyond.items())
+        return most if spared else min(self.drops or most, most)
 
 
 @dataclass(frozen=True)
@@ -74,4 +82,11 @@ def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: P
     """The problem of one drop. It depends on nothing else, so every solver gets the same one."""
     if given is not None:
         return given.replace(**settings) if settings else given
-    return SCENARIOS[scenario](seed=[seed, drop], **settings)
+    if LOAD not in settings:
+        return SCENARIOS[scenario](seed=[seed, drop], **settings)
+    rest = {name: value for name, value in settings.items() if name != LOAD}
+    if rest.get("r_min"):
+        raise InputError("load and r_min both set the minimum rates; give one of them")
+    sizes = defaults_of(scenario) | rest
+    share = whole_number("subcarriers", sizes["subcarriers"]) / whole_number("users", sizes["users"])
+    return draw(scenario, rest | {"r_min": real_number(LOAD, settings[LOAD], positive=False) * share}, seed, drop)

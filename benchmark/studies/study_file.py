@@ -18,12 +18,12 @@ from geebench.solver import options_of
 from geebench.units import UNITS_OF, in_si
 from geebench.validation import real_number, whole_number
 
-FORMAT_VERSION = 2  # version 1 lacks only keys that have defaults
+FORMAT_VERSION = 3  # earlier versions lack only keys that have defaults
 BUILT_IN = Path(__file__).parent
 REPORTS = ("complexity", "field", "optimality", "paper")
 PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")
-ENTRY_KEYS = ("name", "label", "drops", "up_to", "options")
+ENTRY_KEYS = ("name", "label", "drops", "up_to", "beyond", "options")
 READING = (*KEYWORDS, "serving")
 DROPS, QUICK_DROPS, TIME_LIMIT, REPEATS = 20, 3, 60.0, 3
 MOST_POINTS, MOST_RUNS = 100_000, 10**9
@@ -171,11 +171,12 @@ def _entry(value: Any, folder: Path) -> Entry:
     registry.create(spec, options)
     name = registry.name_of(kind) if registry.split_file_spec(spec) else spec
     described = f"{name}({', '.join(f'{key}={option}' for key, option in options.items())})" if options else name
-    up_to = {
-        axis: real_number(axis, in_si(axis, most)) for axis, most in _table("up_to", table.get("up_to", {})).items()
-    }
+    up_to, beyond = (
+        {axis: real_number(axis, in_si(axis, most)) for axis, most in _table(key, table.get(key, {})).items()}
+        for key in ("up_to", "beyond")
+    )
     drops = whole_number("drops", table["drops"]) if "drops" in table else None
-    return Entry(_text("label", table.get("label", described)), spec, options, drops, up_to)
+    return Entry(_text("label", table.get("label", described)), spec, options, drops, up_to, beyond)
 
 
 def _check_labels(entries: list[Entry]) -> None:
@@ -196,6 +197,7 @@ def _try_out(part: Part) -> None:
         draw(part.scenario, part.settings_at(point), part.seed, 0, part.problems[0] if part.problems else None)
         for entry in part.entries:
             _table("up_to", entry.up_to, part.sweep)
+            _table("beyond", entry.beyond, part.sweep)
             swept = part.option_axes & options_of(registry.find(entry.spec)).keys()
             registry.create(entry.spec, entry.options | {axis: point[axis] for axis in swept})
 

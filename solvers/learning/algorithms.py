@@ -25,7 +25,7 @@ from geebench.solvers.learning.responses import (
     Rules,
     algorithm_1,
 )
-from geebench.solvers.rates.feasibility import feasible_start
+from geebench.solvers.rates.feasibility import feasible_start, lowered
 from geebench.solvers.shared.limits import check_size, check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.starts import backed_off_power
@@ -39,6 +39,7 @@ ENDINGS = {
     CYCLING: (Status.ITERATION_LIMIT, "the better responses cycle"),
     LAMBDA_CYCLING: (Status.ITERATION_LIMIT, "lambda cycles"),
 }
+FORBIDDING = -1e9  # C from a feasible start: no gain in rate makes up for crossing a barrier, however small rho is
 NO_BARRIER = Barrier(0.0, 0.0)
 
 # The test (25) done outside the kernels: from the game and a user to the powers of its highest rate.
@@ -73,26 +74,51 @@ class Learning(Iterative):
             raise Refusal(f"{self.name} cannot take p_cap: the exponential map (16) knows only a budget; use {others}")
         check_size(self.name, problem, "K", problem.users, MOST_USERS)
 
-    def first_power(self, problem: Problem, deadline: Deadline) -> Floats:
-        return backed_off_power(problem)
+    def first_power(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Floats:
+        """Our own starts are made to meet the rates. Any other that misses them is played as in the paper."""
+        power = backed_off_power(problem) if start is None else start
+        if not (self.handles_rates and problem.r_min.any()):
+            return power
+        ours = start is None or (isinstance(self.start, str) and self.start == "strongest")
+        if not ours and rank(problem, power)[0] < problem.users:
+            return power
+        return self.feasible(problem, power, deadline)
+
+    def feasible(self, problem: Problem, power: Floats, deadline: Deadline) -> Floats:
+        check_size_under_rates(self.name, problem, self.time_limit is not None)
+        return feasible_start(problem, power, deadline)
 
     def outside_test(self, problem: Problem) -> OutsideTest | None:
         return None
 
     def allocate(self, problem: Problem) -> Allocation:
         self.check(problem)
-        deadline, start = Deadline(self.time_limit), self.given_start(problem)
-        game = new_game(problem, self.first_power(problem, deadline) if start is None else start)
+        if not self.handles_rates:
+            return self.play(problem, self.given_start(problem))
+        return self.in_own_units(problem, self.play)
+
+    def play(self, problem: Problem, start: Floats | None) -> Allocation:
+        deadline = Deadline(self.time_limit)
+        first = self.first_power(problem, start, deadline)
+        game = new_game(problem, first)
         rules, progress = self.rules(problem), game.progress[0]
+        satisfied, start_value = rank(problem, first)
+        if rules.response != PLAIN and satisfied == problem.users:
+            progress["best_satisfied"], progress["best_gee"] = problem.users, -1.0  # any iterate as feasible beats it
+            rules = rules._replace(barrier=rules.barrier._replace(penalty=min(rules.barrier.penalty, FORBIDDING)))
         if rules.response == FLOORS:
             game.sinr_target[:] = sinr_targets(problem, problem.r_min * (1 + FLOOR_MARGIN))
         history: list[Floats] = []
         status, message = self.run(problem, game, rules, deadline, history)
         if message and self.handles_rates and rank(problem, game.best.T)[0] < problem.users:
             status = Status.RATES_UNMET
+        if progress["best_gee"] < 0:
+            message = "; ".join(filter(None, [message, "no iterate met every rate, so the answer is the start"]))
+            history = [np.full(int(progress["sweeps"]), start_value)]
         rounds, sweeps = int(progress["rounds"]), int(progress["sweeps"])
         responses = max(sweeps * problem.users + int(progress["user"]), 1)
         counts = {"I_D": rounds, "I_B": sweeps / rounds, "I_L": int(progress["steps"]) / responses}
+        counts["start_value"] = start_value
         return Allocation(game.best.T, status, sweeps, np.concatenate(history), counts, message=message)
 
     def run(
@@ -149,11 +175,6 @@ class Alg4(Learning):
         barrier = Barrier(float(self.rho), float(self.penalty))
         return plain._replace(response=BARRIER, barrier=barrier) if problem.r_min.any() else plain
 
-    def first_power(self, problem: Problem, deadline: Deadline) -> Floats:
-        check_size_under_rates(self.name, problem, self.time_limit is not None)
-        power = backed_off_power(problem)
-        return feasible_start(problem, power, deadline) if problem.r_min.any() else power
-
 
 @dataclass(kw_only=True, eq=False)
 class Alg5(Learning):
@@ -165,6 +186,11 @@ class Alg5(Learning):
     def rules(self, problem: Problem) -> Rules:
         plain = super().rules(problem)
         return plain._replace(response=FLOORS) if problem.r_min.any() else plain
+
+    def feasible(self, problem: Problem, power: Floats, deadline: Deadline) -> Floats:
+        """Its own start is the least powers. From higher ones, strong users soon push weak ones' floors over budget."""
+        power = feasible_start(problem, power, deadline)
+        return lowered(problem, power, deadline) if self.start is None else power
 
 
 def sinr_targets(problem: Problem, r_min: Floats) -> Floats:

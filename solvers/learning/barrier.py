@@ -129,14 +129,14 @@ def advance(
     Returns the stride taken: 0 if none would do, or if the first would not and it may try only `once`.
     """
     ratio, trial, origin, goal = game.progress[0]["ratio"], game.learner.link.power, model.path[0], model.path[1]
-    crowded, before = game.receivers.shape[1] > 0, np.nan
+    crowded, before, loud = game.receivers.shape[1] > 0, np.nan, False
     for n in range(len(origin)):
-        origin[n] = game.power[n, k]
+        origin[n], loud = game.power[n, k], loud or game.is_loud[n, k]
     while True:
         for n in range(len(origin)):
             trial[n] = (1 - stride) * origin[n] + stride * goal[n]
         gain = model_gain(net, game, model, k, trial, barrier) if crowded and not once and before != before else np.nan
-        if gain != gain:
+        if gain != gain and (loud or once):  # the few loud users may take large steps, and the many faint ones may not
             before = potential(net, game, ratio, barrier)[0] if before != before else before
             play(net, game, k, trial)
             gain = potential(net, game, ratio, barrier)[0] - before

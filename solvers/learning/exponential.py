@@ -22,9 +22,10 @@ LONGEST_MOVE = 2.0  # of a score in one step
 FAINT = 1e-3  # of the user's largest power: a link below it has no say in the step size, and is clipped instead
 STEADY_STEPS = 50  # after these the step falls as 1/t, so that the steps meet the condition of Proposition 3
 MOST_STEPS = 300
+HALVINGS = 40  # of a step that would lower the utility
 LEAST_IDLE = 1e-10  # of the budget: where a user that starts with it spent begins
 LEAST_SHARE = 1e-18  # of the budget: where a link that starts silent begins
-NEGLIGIBLE = 0.1  # of the accuracy
+NEGLIGIBLE, ROUNDING = 0.1, 1e-4  # of the accuracy
 
 
 @bundle
@@ -35,6 +36,7 @@ class Learner(NamedTuple):
     weight: Floats  # (N, terms)
     tangent: Floats  # (N,): minus the slope of all but the user's own rate, at the powers before the response
     floor: Floats  # (N,), (33) or zero
+    above: Floats  # (N,), p' of (35). Taking the floor off the power again would leave only rounding of a small one
     benefit: Floats  # (N,): the marginal utility is benefit - price
     curvature: Floats  # (N,): -d benefit / d p, (38)
     spare_rows: Floats  # (2, N)
@@ -42,11 +44,9 @@ class Learner(NamedTuple):
 
 @allocating
 def new_learner(terms: int, subcarriers: int) -> Learner:
-    rows, others = np.zeros((6, subcarriers)), np.empty((2, subcarriers, terms))
-    counts = np.zeros(subcarriers, np.int64)
-    return bundled(
-        Learner(new_link(subcarriers), counts, others[0], others[1], rows[0], rows[1], rows[2], rows[3], rows[4:])
-    )
+    rows, others = np.zeros((7, subcarriers)), np.empty((2, subcarriers, terms))
+    link, counts = new_link(subcarriers), np.zeros(subcarriers, np.int64)
+    return bundled(Learner(link, counts, others[0], others[1], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5:]))
 
 
 @inlined
@@ -76,7 +76,8 @@ def exponential_map(learner: Learner, score: Floats, spare: float) -> None:
         link.power[n] = math.exp(score[n] - shift)
         total += link.power[n]
     for n in range(len(score)):
-        link.power[n] = learner.floor[n] + spare / total * link.power[n]
+        learner.above[n] = spare / total * link.power[n]
+        link.power[n] = learner.floor[n] + learner.above[n]
 
 
 @kernel
@@ -96,8 +97,8 @@ def mean_utility(learner: Learner, spare: float) -> tuple[float, float]:
     above this mean."""
     link, idle, pull = learner.link, spare, 0.0
     for n in range(len(learner.terms)):
-        idle -= link.power[n] - learner.floor[n]
-        pull += (link.power[n] - learner.floor[n]) * (learner.benefit[n] - link.price[n])
+        idle -= learner.above[n]
+        pull += learner.above[n] * (learner.benefit[n] - link.price[n])
     return pull / spare, max(idle, 0.0)
 
 
@@ -109,7 +110,7 @@ def gain_left(learner: Learner, spare: float, multiplier: float, idle: float) ->
     for n in range(len(learner.terms)):
         if link.alpha[n] > 0:
             v = learner.benefit[n] - link.price[n] - multiplier
-            room = spare if v > 0 else link.power[n] - learner.floor[n]
+            room = spare if v > 0 else learner.above[n]
             gain += min(v * v / (2 * learner.curvature[n] + 1e-300), abs(v) * room)
     return gain
 
@@ -120,14 +121,26 @@ def step_size(learner: Learner, mean: float, idle: float, common: float, t: int)
     link, largest, bend, fastest = learner.link, 0.0, 1e-300, 1e-300
     slope = 1e-300 + (0.0 if common else idle * mean * mean)  # with `common` taken out, the idle part stays as it is
     for n in range(len(learner.terms)):
-        largest = max(largest, link.power[n] - learner.floor[n])
+        largest = max(largest, learner.above[n])
     for n in range(len(learner.terms)):
-        p, v = link.power[n] - learner.floor[n], learner.benefit[n] - link.price[n]
+        p, v = learner.above[n], learner.benefit[n] - link.price[n]
         p = p if p > FAINT * largest else 0.0  # a clipped link would not gain what the model promises
         slope += p * (v - mean) ** 2
         bend += learner.curvature[n] * (p * (v - mean)) ** 2
         fastest = max(fastest, abs(v - common) if p > 0 else 0.0)
     return min(slope / bend, LONGEST_MOVE / fastest) * (STEADY_STEPS / t if t > STEADY_STEPS else 1.0)
+
+
+@inlined
+def least_gain(learner: Learner, before: Floats) -> float:
+    """A lower bound on what the utility has gained since `above` was `before`, where v and (38) were taken. The
+    curvature of every term falls as the power rises, and grows no faster than 1 / p as it falls."""
+    link, gain = learner.link, 0.0
+    for n in range(len(before)):
+        change = learner.above[n] - before[n]
+        steeper = 1 - change / link.power[n] if change < 0 else 1.0
+        gain += change * (learner.benefit[n] - link.price[n] - learner.curvature[n] * change * steeper / 2)
+    return gain
 
 
 @inlined
@@ -137,10 +150,12 @@ def learn(
     """Algorithm 2 from the scores, whose image the link holds, for at most `steps`: until what is left to gain is below
     `accuracy` nats, or below this share of what it was. Returns the steps taken, and the gain left before the last.
 
+    The quadratic model fails where a score moves far, so a step is halved until it cannot have lowered the utility.
     Scores stop where they no longer matter, so that the way back is short: a silent link's falls no further, and all
     together rise no further once the budget is spent.
     """
     link, N, gain, enough, negligible = learner.link, len(score), 0.0, accuracy, NEGLIGIBLE * accuracy
+    move, before = learner.spare_rows[0], learner.spare_rows[1]
     for t in range(1, steps + 1):
         marginal_utility(learner)
         mean, idle = mean_utility(learner, spare)
@@ -151,13 +166,19 @@ def learn(
         )
         delta, moved = step_size(learner, mean, idle, common, t), False
         for n in range(N):
-            v = learner.benefit[n] - link.price[n]
-            if v < multiplier and (multiplier - v) * (link.power[n] - learner.floor[n]) * N < negligible:
+            v, p = learner.benefit[n] - link.price[n], learner.above[n]
+            if v < multiplier and (multiplier - v) * p * N < negligible:
                 v = multiplier
-            score[n] += min(max(delta * (v - common), -LONGEST_MOVE), LONGEST_MOVE)
+            move[n], before[n] = min(max(delta * (v - common), -LONGEST_MOVE), LONGEST_MOVE), p
+            score[n] += move[n]
             moved |= v != common
-        if moved:
+        for _ in range(HALVINGS if moved else 0):
             exponential_map(learner, score, spare)
+            if not least_gain(learner, before) < -ROUNDING * accuracy:
+                break
+            for n in range(N):
+                move[n] /= 2
+                score[n] -= move[n]
         enough = max(accuracy, share * gain) if t == 1 else enough
         if gain <= enough:
             return t, gain

@@ -8,13 +8,12 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import LN2
-from geebench.solvers.learning.exponential import Learner, exponential_map, marginal_utility
+from geebench.solvers.learning.exponential import HALVINGS, Learner, exponential_map, marginal_utility
 from geebench.solvers.shared.links import NEWTON_STEPS, link_rate
 from geebench.validation import Floats
 
 CURVATURE_STEPS = 100
 BOLD_STEPS = 6  # taken unchecked: the utility costs more than a step, and nearly every response ends sooner
-HALVINGS = 40
 HARMONIC_STEPS = 1000
 
 

@@ -9,7 +9,7 @@ from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.learning.barrier import BarrierModel, add_barrier_slope, advance, own_rate, remake_model
 from geebench.solvers.learning.exponential import MOST_STEPS, exponential_map, learn, scores_of
 from geebench.solvers.learning.game import Barrier, Game, linearise, observe, play, potential, update_interference
-from geebench.solvers.learning.other_steps import learn_by_curvature, learn_by_harmonic_steps
+from geebench.solvers.learning.other_steps import learn_by_curvature, learn_by_harmonic_steps, utility
 from geebench.solvers.shared.links import Link, highest_rate
 from geebench.validation import Floats
 
@@ -25,7 +25,7 @@ CALM_SWEEPS = 5  # in a row, under a barrier: one may gain nothing only because 
 BARRIER_STEPS = 30
 FIRST_STRIDE = 1 / 16  # the least that a response tries first: after one short step, doubling would take many sweeps
 UNLEARNT = 10.0  # times the tolerance: with more than this left to gain, a sweep that gained nothing proves nothing
-PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate, after which the dynamics cycle
+PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate: then floors have made them cycle
 FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
 
 
@@ -36,6 +36,17 @@ class Rules(NamedTuple):
     step: int
     from_zero: bool  # each response resets the scores
     outside_test: bool  # the caller has left the test (25)'s powers in the barrier model's path[1]
+
+
+@inlined
+def keep_the_better(game: Game, k: int) -> None:
+    """Learning from zero that was cut short may not have caught up with user k's present powers."""
+    power, learnt = game.learner.link.power, game.learner.spare_rows[0]
+    reached = utility(game.learner)
+    for n in range(len(power)):
+        learnt[n], power[n] = power[n], game.power[n, k]
+    for n in range(len(power) if reached > utility(game.learner) else 0):
+        power[n] = learnt[n]
 
 
 @inlined
@@ -57,6 +68,9 @@ def algorithm_2(game: Game, k: int, spare: float, rules: Rules) -> None:
         moved = True
     if moved:
         exponential_map(learner, score, spare)
+    else:
+        for n in range(len(score)):
+            learner.above[n] = learner.link.power[n]
     if rules.step == SCALAR:
         share, most = (0.0, MOST_STEPS) if rules.from_zero or progress["thorough"] else (ROUGH_SHARE, FEW_STEPS)
         if rules.response == BARRIER:  # its step is cut short afterwards, so it must at least aim well
@@ -64,6 +78,8 @@ def algorithm_2(game: Game, k: int, spare: float, rules: Rules) -> None:
         steps, left = learn(learner, score, spare, accuracy, share, most)
         progress["steps"] += steps
         progress["left"] += left
+        if rules.from_zero and rules.response == PLAIN and steps == most:
+            keep_the_better(game, k)
     elif rules.step == CURVATURE:
         progress["steps"] += learn_by_curvature(learner, spare, accuracy)
     else:
@@ -176,12 +192,18 @@ def floors_hold(net: Network, game: Game) -> bool:
     return True
 
 
+@inlined
+def change_in(rise: float, rules: Rules) -> float:
+    """True better responses lower nothing but by rounding. Floors, barriers and steps of 1/t may."""
+    return rise if rules.response == PLAIN and rules.step != HARMONIC else abs(rise)
+
+
 @kernel
 def end_sweep(net: Network, game: Game, model: BarrierModel, rules: Rules) -> int:
     """Judge the dynamics, and keep the iterate if it is the best: most users satisfied, then highest GEE."""
     progress = game.progress[0]
     value, sum_rate, consumed = measure_game(net, game, model, rules)
-    settled = not abs(value - progress["potential"]) > rules.tolerance * sum_rate
+    settled = not change_in(value - progress["potential"], rules) > rules.tolerance * sum_rate
     unsure = (
         settled
         and not (progress["thorough"] or rules.from_zero)
@@ -205,7 +227,7 @@ def end_sweep(net: Network, game: Game, model: BarrierModel, rules: Rules) -> in
         satisfied == progress["best_satisfied"] and progress["gee"] > progress["best_gee"]
     )
     if rules.response == BARRIER:  # it gives up GEE by design, so only its equilibria compete
-        better = progress["rounds"] == 1 or (better and settled)
+        better = (progress["rounds"] == 1 and satisfied >= progress["best_satisfied"]) or (better and settled)
     if better:
         progress["best_satisfied"], progress["best_gee"], progress["idle"] = satisfied, progress["gee"], 0
         for n in range(len(game.power)):
@@ -235,7 +257,7 @@ def algorithm_1(net: Network, game: Game, model: BarrierModel, rules: Rules, tur
         history[sweeps] = progress["best_gee"] * net.unit
         sweeps += 1
         if state == CYCLING or (
-            state == SETTLED and abs(progress["gee"] - progress["ratio"]) <= at_rest * progress["gee"]
+            state == SETTLED and change_in(progress["gee"] - progress["ratio"], rules) <= at_rest * progress["gee"]
         ):
             return state
         if state == SETTLED:

@@ -25,6 +25,7 @@ LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the 
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
 RESTARTS = 24
 CONTROL_STEPS = 30
+LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
 ROAMING = (0.1, 3.0)  # mu and rho for a start that may be far from any answer
 SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the others' power
 
@@ -169,3 +170,15 @@ def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Float
     roomy = admission.course(served, *ROAMING, math.inf)
     inside, _, met = admission.ascend(power, roomy._replace(target=roomy.target * ROOM, share=0.0))
     return inside if met else power
+
+
+def lowered(problem: Problem, power: Floats, deadline: Deadline) -> Floats:
+    """Each user's powers scaled down towards the least that meet its minimum rate. A rate falls more slowly than its
+    powers, so none that is met is lost on the way."""
+    for _ in range(CONTROL_STEPS):
+        rates = rates_of(problem, power)
+        share = np.divide(ROOM * problem.r_min, rates, out=np.ones(len(rates)), where=rates > 0).clip(LEAST_FACTOR, 1.0)
+        power = power * share[:, None]
+        if share[problem.r_min > 0].min() > 1 / ROOM or deadline.passed():
+            break
+    return power

@@ -20,7 +20,6 @@ from geebench.solvers.search.annealing import BACK, MADE, explore_rates, new_wal
 from geebench.solvers.search.moves import DRAWS, ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
-from geebench.solvers.shared.starts import unit_free
 from geebench.validation import Bools, Floats, real_number, whole_number
 
 # Trials at effort 1.
@@ -64,8 +63,11 @@ class Search(Startable):
 
     def allocate(self, problem: Problem) -> Allocation:
         check_size_under_rates("search", problem, self.time_limit is not None)
-        run = Exploration(unit_free(problem), self.effort, self.seed, Deadline(self.time_limit))
-        run.run(self.given_start(problem))
+        return self.in_own_units(problem, self.explore)
+
+    def explore(self, problem: Problem, start: Floats | None) -> Allocation:
+        run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))
+        run.run(start)
         if run.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(run.best, Status.INFEASIBLE, run.trials, run.history, message=reason)
         return Allocation(run.best, Status.TIME_LIMIT if run.deadline.passed() else Status.CONVERGED, run.trials,

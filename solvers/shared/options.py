@@ -1,19 +1,22 @@
 """The options that solvers share: where to start, and when to stop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import unknown
 from geebench.problem import Problem
 from geebench.scoring import checked_power, within_budgets
-from geebench.solution import Solution
+from geebench.solution import Allocation, Solution
 from geebench.solver import BuiltIn
-from geebench.solvers.shared.starts import backed_off_power, uniform_power
+from geebench.solvers.shared.scaling import unit_free
+from geebench.solvers.shared.starts import backed_off_power, strongest_power, uniform_power
 from geebench.validation import Floats, real_number, whole_number
 
 Start = ArrayLike | Solution | None
-STARTS = {"uniform": uniform_power, "backed-off": backed_off_power}
+STARTS = {"uniform": uniform_power, "backed-off": backed_off_power, "strongest": strongest_power}
 
 # Kernels return to Python, for Ctrl-C and the time limit, after about this many link updates.
 WORK_PER_CALL = 4_000_000
@@ -22,7 +25,8 @@ WORK_PER_CALL = 4_000_000
 @dataclass(kw_only=True, eq=False)
 class Startable(BuiltIn):
     """start: (K, N) powers, a Solution, "uniform" (the whole budget, spread evenly), "backed-off" (that, lowered
-        together towards the best value) or None (the solver's choice).
+        together towards the best value), "strongest" (one user on in each cell and subcarrier) or None (the solver's
+        choice).
     time_limit: seconds, or None.
     """
 
@@ -43,6 +47,18 @@ class Startable(BuiltIn):
             return STARTS[self.start](problem)
         power = checked_power("start", problem, self.start.power if isinstance(self.start, Solution) else self.start)
         return within_budgets(problem, power * (problem.alpha > 0))
+
+    def in_own_units(self, problem: Problem, allocate: Callable[[Problem, Floats | None], Allocation]) -> Allocation:
+        """`allocate(problem, start)`; under minimum rates, in units that do not depend on the caller's."""
+        if not problem.r_min.any():
+            return allocate(problem, self.given_start(problem))
+        free, watts = unit_free(problem)
+        start = self.given_start(free if isinstance(self.start, str) else problem)
+        if start is not None and not isinstance(self.start, str):
+            start = within_budgets(free, start / watts)
+        answer = allocate(free, start)
+        answer.power = np.multiply(answer.power, watts)
+        return answer
 
 
 @dataclass(kw_only=True, eq=False)

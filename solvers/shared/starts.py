@@ -3,30 +3,12 @@
 import numpy as np
 
 from geebench.compiled.jit import allocating
-from geebench.compiled.network import unpack
-from geebench.problem import Problem, arrays_of, with_block
-from geebench.scoring import measure
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import measure, within_budgets
 from geebench.validation import Bools, Floats
 
-KEPT_BITS = 32
 BACK_OFF = 0.5  # the step of the search for a common power level
-
-
-def unit_free(problem: Problem) -> Problem:
-    """The problem with gains and noise over its largest noise, rounded to about ten digits.
-
-    Under minimum rates the last digit can tip a search into another local maximum. This gives it the same digits
-    whatever the units of the gains.
-    """
-    if not problem.r_min.any():
-        return problem
-    block = arrays_of(problem).block.copy()
-    net = unpack(block)
-    unit = net.noise.max()
-    for values in (net.gain, net.alpha, net.xi, net.noise):
-        fraction, exponent = np.frexp(values / unit)
-        values[:] = np.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS)
-    return with_block(problem, block)
+FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
 
 
 def live_links(problem: Problem) -> Bools:
@@ -35,10 +17,10 @@ def live_links(problem: Problem) -> Bools:
     return (net.alpha > 0).T & (net.cap > 0).T & (net.p_max > 0)[:, None]
 
 
-def uniform_power(problem: Problem) -> Floats:
-    """Each budget spread evenly over its live links, as far as the mask and the users' own budgets allow."""
+def uniform_power(problem: Problem, among: Bools | None = None) -> Floats:
+    """Each budget spread evenly over its live links, or those `among` them, as far as the other limits allow."""
     net = arrays_of(problem)
-    live = net.alpha.T > 0
+    live = net.alpha.T > 0 if among is None else (net.alpha.T > 0) & among
     if net.capped:
         power = _levelled(net.cap.T * live, net.p_max)
     else:
@@ -63,6 +45,23 @@ def backed_off_power(problem: Problem) -> Floats:
     silences weak links that are worth keeping.
     """
     return _backed_off(arrays_of(problem).block, uniform_power(problem))
+
+
+def strongest_power(problem: Problem) -> Floats:
+    """On each subcarrier, each receiver's strongest user is on and the others are faint; then backed off. In a downlink
+    it is each transmitter's strongest user.
+
+    Few users of a crowded cell are on at an optimum, and silencing the rest one by one takes ever more sweeps.
+    """
+    net, uniform = arrays_of(problem), uniform_power(problem)
+    cell = net.source if net.downlink else net.serving
+    strength = net.weights[:, None] * np.log1p(problem.alpha * uniform / problem.noise)
+    order = np.argsort(cell, kind="stable")
+    on = np.zeros(problem.shape, np.bool_)
+    for members in np.split(order, np.flatnonzero(np.diff(cell[order])) + 1):
+        on[members[strength[members].argmax(axis=0)], np.arange(problem.subcarriers)] = True
+    power = np.maximum(uniform_power(problem, on), uniform * (FAINT / problem.users))
+    return _backed_off(net.block, within_budgets(problem, power))
 
 
 @allocating

@@ -1,4 +1,4 @@
-"""Timings, for `pytest --benchmark-only`. Plain `pytest` skips them."""
+"""Timings of every solver, for `pytest --benchmark-only -m long`. Plain `pytest` skips them."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,8 @@ from oracles import SOLVERS, published
 
 from geebench import scenarios, solve, solve_many
 from geebench.baselines import feasibility_test, floors_fit, water_filling_test
+
+pytestmark = pytest.mark.long
 
 SIZES = [(4, 4), (12, 4), (32, 4), (128, 4), (12, 1), (12, 16), (12, 128), (12, 1024)]
 MOST_LINKS = {"sfp": 192, "slsqp": 192, "global": 192, "alg4-cvxpy": 48}
@@ -67,9 +69,7 @@ def test_solve_many(benchmark, name, count, jobs):
     assert len(solutions) == count
 
 
-@pytest.mark.parametrize(
-    ("cases", "K"), [("gee", 10), ("sum-rate", 10), pytest.param("sum-rate", 20, marks=pytest.mark.long)]
-)
+@pytest.mark.parametrize(("cases", "K"), [("gee", 10), ("sum-rate", 10), ("sum-rate", 20)])
 def test_published(benchmark, cases, K):
     problems, _, nodes = zip(*(case for case in published(cases) if case[0].users == K), strict=True)
     benchmark.group, benchmark.name = "global on 50 published channels, gap = 0.001", f"{cases}, K = {K}"
@@ -82,7 +82,6 @@ def test_published(benchmark, cases, K):
     assert {solution.status for solution in solutions} == {"optimal"}
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("drops", [10_000, 100_000])
 @pytest.mark.parametrize("way", ["bare loop", "geebench run"])
 def test_runner(benchmark, way, drops, tmp_path):

@@ -1,4 +1,4 @@
-"""The figures of docs/performance.md, for `pytest --benchmark-only tests/speed/test_figures.py`.
+"""The figures of docs/performance.md, for `pytest --benchmark-only -m long tests/speed/test_figures.py`.
 
 Quality is asserted. Speed is a ratio of two solvers that take turns on the same drops; it is printed, never asserted.
 """
@@ -11,6 +11,8 @@ import pytest
 from oracles import bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
 
 from geebench import scenarios, solve
+
+pytestmark = pytest.mark.long
 
 FIRST_SEED = 1000  # of drops on which nothing was tuned
 NETWORKS = {
@@ -136,7 +138,6 @@ def test_pricing_on_large_dense_networks(benchmark, record, K, options):
     assert (values[1] >= values[0]).all()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize(
     "scenario",
     [

@@ -38,6 +38,7 @@ def test_the_kernel_takes_the_learning_steps_of_the_example(p_max, steps, monkey
     problem = scenarios.uplink(seed=steps, p_max=p_max, weights=np.linspace(1, 0.5, 12))
     power = backed_off_power(problem)
     monkeypatch.setattr(responses, "MOST_STEPS", steps)
+    monkeypatch.setattr(responses, "keep_the_better", lambda *_: None)
     with interpreted(60):  # the kernel's own code, in which the number of steps can be set
         game, _, turn = started(problem, Alg3(scores="zero", tolerance=1e-300), power)
         turn()

@@ -1,0 +1,108 @@
+"""What the complexity report folds away: every solver's speed, runtime, exponents and efficiency."""
+
+import pandas as pd
+
+from geebench.benchmark import statistics
+from geebench.benchmark.report import plots
+from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
+from geebench.benchmark.report.findings import speed_up
+from geebench.benchmark.report.labels import duration, figures, label_of, percent
+from geebench.benchmark.report.scaling import METHOD, fit, fitted_runs
+from geebench.benchmark.report.summary import has_rates, yardstick
+from geebench.benchmark.report.table import PROBLEM, Results
+from geebench.solution import Status
+
+LETTERS = {"users": "K", "subcarriers": "N"}
+BASELINES = ("sfp", "slsqp")
+
+
+def details(results: Results, fixed: list[str], swept: dict[str, str]) -> list[Block]:
+    speeds: list[Block] = [
+        Text(
+            "Time is the mean per call. A speed-up is the ratio of mean times on the same drops, and a GEE ratio is "
+            "the mean of the drops' ratios, with its 95% interval. Pairs in which a run was cut off or failed are left "
+            "out of the ratios, and counted in the last column."
+        )
+    ]
+    for name in fixed:
+        speeds += [Heading(name, 3), speed_table(results.part(name))]
+    growth: list[Block] = [Text(f"{METHOD} An iteration is a sweep for the learning solvers and pricing.")]
+    for number, (name, axis) in enumerate(swept.items(), 1):
+        runs = results.part(name)
+        figure, panes = plots.panels(2)
+        figure.set_size_inches(10.4, 4.6)
+        draw(panes, results, runs, axis)
+        growth += [Heading(title_of(results, name, axis), 3), _exponents(runs, axis), *_operation_counts(runs, axis)]
+        growth.append(Picture(f"runtime-{number}", CAPTION, plots.with_legend(figure)))
+    folds = {"Speed and quality against both baselines": speeds, "Every solver's exponents and curves": growth}
+    return [Folded(title, blocks) for title, blocks in folds.items() if len(blocks) > 1]
+
+
+CAPTION = (
+    "Geometric mean runtime, and mean GEE efficiency on the drops where the reference converged, with 95% intervals. "
+    "A slow solver is not run beyond the end of its line, and a cross marks a time limit."
+)
+
+
+def draw(panes: list[plots.Axes], results: Results, runs: pd.DataFrame, axis: str) -> None:
+    """Runtime in the first pane, and efficiency in the second."""
+    styles, reference = plots.styles_of(results.solvers), yardstick(results, runs)
+    plots.against(panes[0], runs, axis, "runtime", styles, log=True)
+    rated = runs[runs["efficiency"].notna() & (runs["status"] != Status.TIME_LIMIT)]
+    plots.against(panes[1], rated, axis, "efficiency", styles)
+    means = rated.groupby(["solver", axis])["efficiency"].mean()
+    if len(means):
+        room = max(0.1 * (means.max() - means.min()), 0.01)
+        panes[1].set_ylim(means.min() - room, means.max() + room)
+    panes[1].set_ylabel(plots.plain(f"GEE over {reference}"))
+
+
+def title_of(results: Results, name: str, axis: str) -> str:
+    runs, other = results.part(name), next(size for size in LETTERS if size != axis)
+    return f"Against {LETTERS[axis]}, at {LETTERS[other]} = {runs[other].iloc[0]}" + ", with rates" * has_rates(
+        results, name
+    )
+
+
+def _exponents(runs: pd.DataFrame, axis: str) -> Table:
+    fits = {label: fit(own, axis) for label, own in runs.groupby("solver", sort=False)}
+    rows = [
+        [label, f"{f.sizes[0]} to {f.sizes[-1]}" if f.sizes else "none", *(f"{e:.2f}" for e in f[1:4]), f.verdict]
+        for label, f in fits.items()
+    ]
+    header = ["solver", f"{label_of(axis)} fitted", "total time", "time per iteration", "iterations"]
+    return Table([*header, f"linear in {LETTERS[axis]}"], rows)
+
+
+def speed_table(runs: pd.DataFrame) -> Table:
+    spoilt = runs["status"].isin([Status.TIME_LIMIT, Status.FAILED])
+    whole = runs[~spoilt].set_index(PROBLEM)
+    peers = {name: whole[whole["solver"] == name] for name in BASELINES if (whole["solver"] == name).any()}
+    rows = []
+    for label, own in runs.groupby("solver", sort=False):
+        mine, cut = whole[whole["solver"] == label], int(spoilt[own.index].sum())
+        row = [label, "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(own["runtime"].mean())]
+        row += [figures(speed_up(runs, label, name).value) * (name != label) for name in peers]
+        row += [
+            f"{statistics.mean(mine['value'] * mine['valid'] / peer['value'].where(peer['valid'])):.4f}"
+            * (name != label)
+            for name, peer in peers.items()
+        ]
+        inside = (own["solver_time"].sum() / own["runtime"].sum()) if "solver_time" in own else 0
+        row[1] += f" ({percent(inside)} in the back end)" * bool(inside)
+        rows.append([*row, percent(own["valid"].mean()), f"{cut} of {len(own)}"])
+    header = [*(f"speed-up over {name}" for name in peers), *(f"GEE over {name}" for name in peers)]
+    return Table(["solver", "time", *header, "all rates met", "cut off or failed"], rows)
+
+
+def _operation_counts(runs: pd.DataFrame, axis: str) -> list[Block]:
+    """The paper's own measure of Algorithms 3 to 5, which needs no clock."""
+    if not {"I_D", "I_B", "I_L"} <= set(runs):
+        return []
+    sentences = []
+    for label, own in runs[runs["I_L"].notna()].groupby("solver", sort=False):
+        used = fitted_runs(own, axis)
+        count = used[["users", "subcarriers", "I_D", "I_B", "I_L"]].prod(axis=1)
+        exponents = [statistics.exponent(used[axis], values, used["drop"]) for values in (count, used["I_L"])]
+        sentences.append(f"{label} {exponents[0]:.2f}, of which I_L {exponents[1].value:z.2f}")
+    return [Text(f"The exponent of the paper's count K N I_D I_B I_L: {'; '.join(sentences)}.")] * bool(sentences)

@@ -1,0 +1,36 @@
+"""A problem in units of its own.
+
+Under minimum rates the last digit can tip a solver into another local maximum. So it is given the same digits,
+whatever units the caller chose for gains, noise and powers.
+"""
+
+import numpy as np
+
+from geebench.compiled import network
+from geebench.packing import SUM_RATE
+from geebench.problem import Problem, arrays_of, with_block
+from geebench.validation import Floats
+
+KEPT_BITS = 32  # about ten digits
+
+
+def _rounded(values: Floats) -> Floats:
+    fraction, exponent = np.frexp(values)
+    return np.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS)
+
+
+def unit_free(problem: Problem) -> tuple[Problem, float]:
+    """The problem with its largest noise and its largest budget as units, and the same values; and that budget."""
+    block = arrays_of(problem).block.copy()
+    net, own = network.unpack(block), network.stated(block)
+    noise, watts = net.noise.max(), float(net.p_max.max()) or 1.0
+    for gains in (net.gain, net.alpha, net.xi):
+        gains[:] = _rounded(gains * (watts / noise))
+    for limit in (net.cap, net.p_max, net.p_group, own.p_max):
+        limit[:] = _rounded(limit / watts) * (1 - 2.0**-KEPT_BITS)  # so never above the caller's
+    net.noise[:], own.p_circuit[:] = _rounded(net.noise / noise), _rounded(own.p_circuit / watts)
+    net.r_min[:] = _rounded(net.r_min)
+    if problem.objective != SUM_RATE:
+        block[network.STATIC_POWER] = own.p_circuit.sum()
+        block[network.BANDWIDTH] /= watts
+    return with_block(problem, block), watts
