@@ -34,7 +34,8 @@ def algorithm_2(problem: geebench.Problem, p_bar: np.ndarray, k: int, ratio: flo
         slope = speed @ (v - mean) + (problem.p_max[k] - p.sum()) * mean**2
         best = (abs(slope) + 1e-300) / (curvature @ speed**2 + 1e-300)  # on the utility's quadratic model
         delta = min(best, 2 / (abs(v[loud]).max() + 1e-300)) * min(1, 50 / t)
-        move = np.clip(delta * v, -2, 2)
+        release = mean < 0 and p.sum() > 0.999 * problem.p_max[k]  # a spent budget would otherwise take long to leave
+        move = np.clip(delta * v - release, -2, 2)
         for _ in range(40):  # until a lower bound on the utility's gain is not negative
             q = powers(y + move)
             if (q - p) @ (v - curvature * (q - p) * np.maximum(p / q, 1) / 2) >= 0:

@@ -13,7 +13,8 @@ import geebench
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
-SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "wmmse", "full-power", "pricing", "search", "global"]
+SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "ipopt", "wmmse", "full-power"]
+SOLVERS += ["pricing", "pricing-qos", "search", "global"]
 
 
 def rates_of(problem, power):
@@ -185,3 +186,11 @@ def in_milliwatts(problem):
     """The same network, with its powers in mW and its gains to match."""
     gains = {name: getattr(problem, name) / 1e3 for name in (("alpha", "beta") if problem.gain is None else ("gain",))}
     return problem.replace(**gains, xi=problem.xi / 1e3, p_max=problem.p_max * 1e3, p_circuit=problem.p_circuit * 1e3)
+
+
+def at_the_edge(seed):
+    """A small network that asks for 0.9 or 0.99 of the rates at a maximum of a weighted sum rate."""
+    problem = wide_problem(seed // 2, ["pairs", "uplink", "downlink"][seed // 2 % 3])
+    weights = np.random.default_rng(seed).exponential(size=problem.users) ** 2
+    rates = geebench.solve(problem.replace(objective="sum-rate", weights=weights)).rates
+    return problem.replace(r_min=rates * [0.9, 0.99][seed % 2])

@@ -152,7 +152,7 @@ def learn(
 
     The quadratic model fails where a score moves far, so a step is halved until it cannot have lowered the utility.
     Scores stop where they no longer matter, so that the way back is short: a silent link's falls no further, and all
-    together rise no further once the budget is spent.
+    together rise no further once the budget is spent. When it should no longer be, they fall together at once.
     """
     link, N, gain, enough, negligible = learner.link, len(score), 0.0, accuracy, NEGLIGIBLE * accuracy
     move, before = learner.spare_rows[0], learner.spare_rows[1]
@@ -165,13 +165,14 @@ def learn(
             multiplier if multiplier * idle < negligible else 0.0,
         )
         delta, moved = step_size(learner, mean, idle, common, t), False
+        release = 1.0 if mean < 0 and idle < FAINT * spare else 0.0
         for n in range(N):
             v, p = learner.benefit[n] - link.price[n], learner.above[n]
             if v < multiplier and (multiplier - v) * p * N < negligible:
                 v = multiplier
-            move[n], before[n] = min(max(delta * (v - common), -LONGEST_MOVE), LONGEST_MOVE), p
+            move[n], before[n] = min(max(delta * (v - common) - release, -LONGEST_MOVE), LONGEST_MOVE), p
             score[n] += move[n]
-            moved |= v != common
+            moved |= v != common or release > 0
         for _ in range(HALVINGS if moved else 0):
             exponential_map(learner, score, spare)
             if not least_gain(learner, before) < -ROUNDING * accuracy:

@@ -59,18 +59,22 @@ class Pricing(Iterative):
     tolerance: float = 1e-10
 
     def allocate(self, problem: Problem) -> Allocation:
-        start = self.given_start(problem)
-        power = np.empty(problem.shape) if start is None else start
         deadline = None if self.time_limit is None else Deadline(self.time_limit)
-        history = np.empty(min(SWEEPS_PER_CALL, self.max_iterations))
-        sweeps, converged = maximise(block_of(problem), power, start is None, self.tolerance, history)
+        return self.climb(problem, self.given_start(problem), self.tolerance, self.max_iterations, deadline)
+
+    @staticmethod
+    def climb(
+        problem: Problem, start: Floats | None, tolerance: float, most: int, deadline: Deadline | None
+    ) -> Allocation:
+        power, history = np.empty(problem.shape) if start is None else start, np.empty(min(SWEEPS_PER_CALL, most))
+        sweeps, converged = maximise(block_of(problem), power, start is None, tolerance, history)
         while not converged:
-            if sweeps >= self.max_iterations:
+            if sweeps >= most:
                 return Allocation(power, Status.ITERATION_LIMIT, sweeps, history[:sweeps])
             if deadline and deadline.passed():
                 return Allocation(power, Status.TIME_LIMIT, sweeps, history[:sweeps])
-            more = np.empty(min(SWEEPS_PER_CALL, self.max_iterations - sweeps))
-            done, converged = maximise(block_of(problem), power, False, self.tolerance, more)
+            more = np.empty(min(SWEEPS_PER_CALL, most - sweeps))
+            done, converged = maximise(block_of(problem), power, False, tolerance, more)
             history, sweeps = np.concatenate((history[:sweeps], more)), sweeps + done
         return Allocation(power, Status.CONVERGED, sweeps, history[:sweeps])
 

@@ -16,6 +16,7 @@ ROUGH = 1e-4  # enough to tell one local maximum from another
 ROUGH_SWEEPS = 100
 TILT = 0.5  # between subcarriers, or alike ones would stay alike for ever
 SWITCHING_PASSES = 2  # over the transmitters of a downlink
+FEW_USERS = 10  # so few leave no crowd to choose from: one user for each receiver may be far from the best
 SEEDS = 4  # the greedy choice begins from each of this many strongest links
 MOST_ON = 16  # the greedy choice stops here, and pricing switches on the rest
 
@@ -243,7 +244,7 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
 @allocating
 def cold_start(net: Network, state: ReceiverState) -> None:
     """Leave a start in a new state. Cells start with one user each."""
-    if net.pairs:
+    if net.pairs or (len(net.serving) <= FEW_USERS and not net.downlink):
         best_of_many_and_few(net, state)
         return
     if net.downlink:

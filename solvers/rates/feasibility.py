@@ -19,7 +19,7 @@ from geebench.validation import Bools, Floats
 
 T = TypeVar("T")
 
-WATCHED_FROM = 20_000  # K * K * N, from which one kernel call can take a noticeable time
+WATCHED_FROM = 100_000  # K * K * N, from which one kernel call can take a noticeable time
 WATCH_SECONDS = 0.02
 LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
@@ -27,6 +27,8 @@ RESTARTS = 24
 CONTROL_STEPS = 30
 LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
 ROAMING = (0.1, 3.0)  # mu and rho for a start that may be far from any answer
+NEARBY = (0.01, 3.0)  # for one that is near
+STAYING = (1e-3, 1e4)  # and for one that meets the rates, and must not lose them
 SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the others' power
 
 
@@ -57,6 +59,22 @@ def why_infeasible(problem: Problem) -> str:
     return ""
 
 
+def watched(problem: Problem, deadline: Deadline, halt: Bools, kernel: Callable[..., T], *arguments: Any) -> T:
+    """Run a kernel on the network. On a large one it gets a thread, while this one minds the time and Ctrl-C."""
+    if problem.users**2 * problem.subcarriers < WATCHED_FROM:
+        return kernel(arrays_of(problem), *arguments)
+    halt[0] = deadline.passed()
+    with ThreadPoolExecutor(1) as pool:
+        work = pool.submit(kernel, arrays_of(problem), *arguments)
+        try:
+            while not wait([work], WATCH_SECONDS).done:
+                halt[0] = deadline.passed()
+        except KeyboardInterrupt:
+            halt[0] = True
+            raise
+        return work.result()
+
+
 class Admission:
     """Attempts at serving sets of users. Powers are (K, N) here."""
 
@@ -69,29 +87,14 @@ class Admission:
         target = served * self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 2))
         return Course(target, self.rate, self.halt, 1.0, mu, rho, tolerance, incumbent)
 
-    def call(self, kernel: Callable[..., T], *arguments: Any) -> T:
-        """Run a kernel. On a large problem it gets a thread, while this one minds the time and Ctrl-C."""
-        if self.problem.users * self.level.size < WATCHED_FROM:
-            return kernel(self.net, *arguments)
-        self.halt[0] = self.deadline.passed()
-        with ThreadPoolExecutor(1) as pool:
-            work = pool.submit(kernel, self.net, *arguments)
-            try:
-                while not wait([work], WATCH_SECONDS).done:
-                    self.halt[0] = self.deadline.passed()
-            except KeyboardInterrupt:
-                self.halt[0] = True
-                raise
-            return work.result()
-
     def ascend(self, start: Floats, course: Course) -> tuple[Floats, float, bool]:
         """`meet_rates` from these powers: where it ends, its estimate, and whether the targets are met."""
         if self.deadline.passed():
             start = within_budgets(self.problem, start)
             self.rate[:] = rates_of(self.problem, start) * LN2
             return start, 0.0, False
-        power = np.array(start.T, order="C")
-        estimate, met = self.call(meet_rates, power, np.zeros(power.shape, np.bool_), course)
+        power, barred = np.array(start.T, order="C"), np.zeros(start.T.shape, np.bool_)
+        estimate, met = watched(self.problem, self.deadline, self.halt, meet_rates, power, barred, course)
         return np.ascontiguousarray(power.T), estimate, met
 
     def scattered(self, served: Bools) -> Floats:

@@ -6,9 +6,35 @@ the solution of the equations is positive and lies below them all (Perron and Fr
 
 import numpy as np
 
+from geebench.compiled.network import Network
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import BUDGET_TOLERANCE
-from geebench.validation import Floats
+from geebench.validation import Floats, Ints
+
+MOST_DENSE = 32  # users; beyond, the system has a row for each cell, which is cheaper but loses digits at a high SINR
+
+
+def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
+    """In units of what each user would need alone, the equations are (I - coupling) x = 1."""
+    matrix = net.gain[0].T[net.serving[users, None], net.source[users]] * (-alone / net.noise[0, users, None])
+    np.fill_diagonal(matrix, 1.0)
+    x = np.linalg.solve(matrix, np.ones(len(users)))
+    if (x > 0).all() and x.max(initial=0.0) > 1e3:  # again in units of the answer, so that all its digits hold
+        x *= np.linalg.solve(matrix * x / x[:, None], 1 / x)
+    return np.asarray(x, dtype=float)
+
+
+def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
+    """The same x, by the equations of `holding`."""
+    noise, (gain, home) = (
+        net.noise[0, users],
+        (net.gain[0].T, net.source) if net.downlink else (net.gain[0], net.serving),
+    )
+    gain, at_home = gain[users], np.eye(gain.shape[1])[home[users]]
+    sends, hears = (at_home, gain) if net.downlink else (gain, at_home)
+    c = alone / (noise + net.alpha[0, users] * alone)
+    z = np.linalg.solve(np.eye(gain.shape[1]) - (sends.T * c) @ hears, sends.T @ (c * noise))
+    return np.asarray(c * (noise + hears @ z) / alone * (z >= -1e-12 * abs(z).max()).all())
 
 
 def least_powers(problem: Problem, target: Floats) -> Floats | None:
@@ -18,13 +44,9 @@ def least_powers(problem: Problem, target: Floats) -> Floats | None:
         alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
     if not ((alone > 0) & (alone < np.inf)).all():
         return None
-    # In units of what each user would need alone, the equations are (I - coupling) x = 1.
-    matrix = net.gain[0].T[net.serving[users, None], net.source[users]] * (-alone / net.noise[0, users, None])
-    np.fill_diagonal(matrix, 1.0)
+    crowded = not net.pairs and len(users) > max(MOST_DENSE, min(net.gain.shape[1:]))
     try:
-        x = np.linalg.solve(matrix, np.ones(len(users)))
-        if (x > 0).all() and x.max(initial=0.0) > 1e3:  # again in units of the answer, so that all its digits hold
-            x *= np.linalg.solve(matrix * x / x[:, None], 1 / x)
+        x = _through_cells(net, users, alone) if crowded else _through_users(net, users, alone)
     except np.linalg.LinAlgError:
         return None
     power, loose = np.zeros(problem.users), 1 + BUDGET_TOLERANCE

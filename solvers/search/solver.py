@@ -8,19 +8,18 @@ from functools import cached_property
 import numpy as np
 
 from geebench.compiled.jit import Deadline, uncompiled
-from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
-from geebench.solvers.rates.feasibility import RESTARTS, ROAMING, Admission, rates_of, why_infeasible
-from geebench.solvers.search.annealing import BACK, MADE, explore_rates, new_walk
-from geebench.solvers.search.moves import DRAWS, ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
-from geebench.solvers.shared.limits import check_size_under_rates
+from geebench.solvers.rates.feasibility import NEARBY, Admission, why_infeasible
+from geebench.solvers.rates.serving import FULL_TRIAL_LINKS, Serving
+from geebench.solvers.search.moves import ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
+from geebench.solvers.shared.moves import DRAWS
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
-from geebench.validation import Bools, Floats, real_number, whole_number
+from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
 TRIALS_PER_USER = 5  # on each subcarrier
@@ -28,22 +27,23 @@ TRIALS_PER_SUBCARRIER = (24, 160)  # least and most
 BUDGET_TRIALS = 120
 TIGHT = 0.02  # with this share of the sum rate at stake in the budgets, they get twice the trials
 BUDGET_ROUNDS = 4  # of those trials, while each round gains
-TRIALS_PER_SILENT_LINK = 170  # under minimum rates, times the share of the value at stake
-LEAST_RATE_TRIALS = 10
-MOST_AT_STAKE = 0.2
-MOST_RATE_TRIALS = 2500
-RETURNS = 3  # trials in a row that come back, for each subcarrier, after which the search ends
+# Under minimum rates, times the share of the value at stake: for each two choices in cells, where they interact, and
+# for each among pairs, whose trials cost far more.
+TRIALS_PER_CHOICE = (1.9, 12.0)
+LEAST_RATE_TRIALS, LEAST_PER_CHOICE = 10, (3.0, 0.3)
+TIGHT_STARTS = 6  # for the interior-point method, where the rates leave sweeps little room
+MOST_AT_STAKE = 0.4
+MOST_RATE_TRIALS = 8000
+RETURNS = (8, 2)  # trials in a row that come back, for each subcarrier, after which the search ends
 RETURN_SHARE = 0.02  # of a walk's trials, added to those, so that chance does not end a long one
-FULL_TRIAL_LINKS = 500  # beyond this many links, whole-problem trials thin out in proportion to their cost
-FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out likewise
+FULL_SEARCH_LINKS = 20_000  # beyond this many links, the trials on each subcarrier thin out in proportion
 
 POLISH = 1e-10
 POLISH_SWEEPS = 2000
 POLISH_RATES = 1e-8
 LEEWAY = 0.1  # of what is at stake, that one step of a walk may lose
 LEEWAY_PER_TRIAL = 2e-5  # of the value: a short walk must stay near, or it cannot climb back
-NEARBY = (0.01, 3.0)  # mu and rho for a trial
-STAYING = (1e-3, 1e4)  # and for a start that meets the rates, and must not lose them
+GLANCE = 0.15  # of the effort without rates, where the rates will rearrange the links anyway
 
 
 @dataclass(kw_only=True, eq=False)
@@ -62,7 +62,6 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        check_size_under_rates("search", problem, self.time_limit is not None)
         return self.in_own_units(problem, self.explore)
 
     def explore(self, problem: Problem, start: Floats | None) -> Allocation:
@@ -152,6 +151,8 @@ class Exploration:
         """Search as if there were no minimum rates. True if the powers that it ends at meet them all the same."""
         (K, N), net, state = self.problem.shape, self.net, self.state
         ratio = self.polish(start)
+        if net.r_min.any() and rank(self.problem, state.power.T)[0] < K:
+            effort *= GLANCE
         least, most = TRIALS_PER_SUBCARRIER
         trials = min(max(TRIALS_PER_USER * K, least), most) * min(1.0, FULL_SEARCH_LINKS / (K * N))
         kept, prices = state.power.T.copy(), state.multiplier + state.group_multiplier[net.group]
@@ -180,47 +181,29 @@ class Exploration:
         return rank(self.problem, state.power.T)[0] == K
 
     def with_rates(self, start: Floats | None) -> None:
-        admission, free = self.admission, self.state.power.T
-        restarts = math.ceil(RESTARTS * self.effort)
-        served, feasible = admission.serve_most(admission.level if start is None else start, restarts)
-        self.offer(feasible)
-        best, estimate = feasible, 0.0
-        for power, (mu, rho) in ((free, NEARBY), (admission.level, ROAMING), (feasible, STAYING)):
-            if power is feasible and estimate * self.net.unit > rank(self.problem, feasible)[1]:
-                break
-            found, value, met = admission.ascend(power, admission.course(served, mu, rho, 10 * ROUGH, estimate))
-            if met and value > estimate:
-                best, estimate = found, value
-        ceiling = rank(self.problem, free)[1] / self.net.unit
-        best = self.anneal(served, best, estimate, 1 - estimate / ceiling if estimate < ceiling else 0.0)
-        self.offer(best)
-        self.offer(admission.ascend(best, admission.course(served, *STAYING, POLISH_RATES))[0])
+        serving, free = Serving(self.problem, self.rng, self.deadline), self.state.power
+        if start is not None:
+            serving.take(start)
+            serving.ascend(start.T)
+        serving.serve(free, self.effort)
+        if serving.value >= 0:
+            self.offer(serving.result())
+            serving.restart(free.T, math.ceil(TIGHT_STARTS * self.effort))
+            self.anneal(serving, *serving.at_stake(rank(self.problem, free.T)[1] / self.net.unit))
+            serving.polish(POLISH_RATES)
+        self.trials += serving.trials
+        self.offer(serving.result())
 
-    def anneal(self, served: Bools, start: Floats, estimate: float, at_stake: float) -> Floats:
-        """The best powers on walks from `start`, whose value is about `estimate`.
-
-        `at_stake` is the share of the value without rates that `start` loses. Little more than that can be won back,
-        so it sets how long a walk is and how far it strays.
-        """
-        K, N = start.shape
-        silent = np.count_nonzero((start == 0) & (self.net.alpha.T > 0))
-        thinning = FULL_TRIAL_LINKS / (K * N)
-        most = MOST_RATE_TRIALS * min(1.0, thinning / 4) * min(1.0, thinning)
-        trials = min(LEAST_RATE_TRIALS + TRIALS_PER_SILENT_LINK * silent * min(at_stake, MOST_AT_STAKE), most)
-        returns = RETURNS * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials
+    def anneal(self, serving: Serving, at_stake: float, choices: int) -> None:
+        (K, N), pairs = self.problem.shape, bool(self.net.pairs)
+        least = LEAST_RATE_TRIALS + LEAST_PER_CHOICE[pairs] * choices
+        trials = least + TRIALS_PER_CHOICE[pairs] * choices ** (2 - pairs) * min(at_stake, MOST_AT_STAKE)
+        trials = min(trials, MOST_RATE_TRIALS * serving.thinning) * min(1.0, FULL_SEARCH_LINKS / (K * N)) ** (1 + pairs)
+        returns = RETURNS[pairs] * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials
         for effort in doubling(self.effort):
-            length, before = math.ceil(trials * effort), self.trials
-            leeway = min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * length)
-            walk = new_walk(start, rates_of(self.problem, start) * LN2, estimate, leeway, length, returns * effort)
-            for draws in self.draws(length, K * N, 1):
-                course = self.admission.course(served, *NEARBY, 10 * ROUGH, estimate)
-                estimate = self.admission.call(explore_rates, walk, course, draws[0])
-                if walk.progress[BACK] >= walk.returns:
-                    break
-            start, self.trials = walk.best.T, before + int(walk.progress[MADE])
             if self.deadline.passed():
                 break
-        return start
+            serving.walk(trials * effort, min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * trials * effort), returns * effort)
 
 
 def doubling(effort: float) -> Iterator[float]:

@@ -13,13 +13,7 @@ OVERRUN = 0.7  # seconds by which a step that cannot be interrupted may be expec
 def check_size(solver: str, problem: Problem, measure: str, size: int, most: int) -> None:
     """`measure` says in words what `size` counts."""
     if size > most:
-        other = "pricing, which ignores r_min" if problem.r_min.any() else "pricing or search"
-        if (
-            problem.r_min.any()
-            and problem.users**2 * problem.subcarriers <= MOST_COEFFICIENTS
-            and solver not in ("search", "global")
-        ):
-            other = "search"
+        other = "pricing-qos or search" if problem.r_min.any() else "pricing or search"
         raise Refusal(f"{solver} takes {measure} up to {most:,}, and this problem has {size:,}; use {other}")
 
 

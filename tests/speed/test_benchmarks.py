@@ -11,8 +11,17 @@ from geebench.baselines import feasibility_test, floors_fit, water_filling_test
 pytestmark = pytest.mark.long
 
 SIZES = [(4, 4), (12, 4), (32, 4), (128, 4), (12, 1), (12, 16), (12, 128), (12, 1024)]
-MOST_LINKS = {"sfp": 192, "slsqp": 192, "global": 192, "alg4-cvxpy": 48}
-WITH_RATES = ["alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "search"]  # without rates the first three are alg3
+MOST_LINKS = {"sfp": 192, "slsqp": 192, "ipopt": 192, "global": 192, "alg4-cvxpy": 48}
+WITH_RATES = [
+    "alg4",
+    "alg4-cvxpy",
+    "alg5",
+    "sfp",
+    "slsqp",
+    "ipopt",
+    "pricing-qos",
+    "search",
+]  # the first three extend alg3
 CASES = [
     (name, K, N, r_min)
     for r_min, names in ((0, [n for n in SOLVERS if n not in WITH_RATES[:3]]), (0.026, WITH_RATES))

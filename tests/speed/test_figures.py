@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from oracles import bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
+from oracles import at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
 
 from geebench import scenarios, solve
 
@@ -113,9 +113,10 @@ def test_pricing_and_search_against_the_baselines(benchmark, record, network, ob
 @pytest.mark.parametrize("network", ["uplink", "gaussian 10", "d2d 20", "cell_free", "downlink"])
 def test_planted_rates(benchmark, record, network, subcarriers, share):
     problems = [planted(p, d, share) for d, p in enumerate(drops(NETWORKS[network], 20, subcarriers=subcarriers))]
-    solvers = [ours("search"), ours("slsqp"), ours("search", effort=3, seed=1)]
+    solvers = [ours("search"), ours("slsqp"), ours("pricing-qos"), ours("search", effort=10, seed=1)]
     values, times = benchmark.pedantic(take_turns, (problems, solvers, 1))
-    search, slsqp, _ = (values / values.max(axis=0)).mean(axis=1)
+    search, slsqp, qos, _ = (values / values.max(axis=0)).mean(axis=1)
+    record(qos=qos, qos_speed=times[1] / times[2])
     record(met=np.mean(values[0] > 0), search=search, slsqp=slsqp, search_speed=times[1] / times[0])
     assert np.mean(values[0] > 0) >= 0.99
 
@@ -153,3 +154,44 @@ def test_the_certificate_in_ten_seconds(benchmark, record, scenario):
     gaps = np.array([s.upper_bound / s.value - 1 for s in solutions if s.satisfied.all()])
     record(feasible=len(gaps), proved=np.mean(gaps <= 0.01), median_gap=np.median(gaps), worst_gap=gaps.max())
     assert gaps.min() >= 0
+
+
+UNDER_RATES = {
+    "uplink 12": lambda: drops(scenarios.uplink, 30, r_min=0.266),
+    "uplink 48": lambda: drops(scenarios.uplink, 8, users=48, r_min=0.266 / 4),
+    "downlink": lambda: drops(scenarios.downlink, 8, r_min=0.5),
+}
+
+
+@pytest.mark.parametrize("network", UNDER_RATES)
+def test_solvers_under_rates(benchmark, record, network):
+    names = ["pricing-qos", "search", "slsqp", "ipopt"]
+    solvers = [*map(ours, names), ours("search", effort=4, seed=1)]
+    values, times = benchmark.pedantic(take_turns, (UNDER_RATES[network](), solvers))
+    shares = (values / values.max(axis=0)).mean(axis=1)
+    record(**dict(zip(names, shares, strict=False)), qos_speed=times[2] / times[0], search_speed=times[2] / times[1])
+    assert np.mean(values[0] / values[1]) >= (0.92 if network == "downlink" else 0.95)
+
+
+def test_rates_at_the_edge(benchmark, record):
+    problems = [at_the_edge(FIRST_SEED * 10 + seed) for seed in range(4000)]
+    values = benchmark.pedantic(
+        lambda: [[solve(p, n).satisfied.all() for n in ("search", "pricing-qos")] for p in problems]
+    )
+    search, qos = len(values) - np.sum(values, axis=0)
+    record(search_misses=search, qos_misses=qos)
+    assert search <= 2
+
+
+@pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])
+@pytest.mark.parametrize(("axis", "sizes"), [("users", [64, 256, 1024, 4096]), ("subcarriers", [8, 32, 128, 512])])
+def test_the_exponent_of_pricing_qos(benchmark, record, scenario, axis, sizes):
+    def seconds(size):
+        K, N = (size, 16) if axis == "users" else (28, size)
+        problems = drops(scenario, 5, users=K, subcarriers=N, r_min=0.8 * N / K)
+        solutions = [solve(problem, "pricing-qos") for problem in problems]
+        assert all(solution.satisfied.all() for solution in solutions)
+        return np.median([solution.runtime for solution in solutions])
+
+    times = benchmark.pedantic(lambda: [seconds(size) for size in sizes])
+    record(exponent=np.polyfit(np.log(sizes), np.log(times), 1)[0], largest_seconds=times[-1])

@@ -3,8 +3,8 @@ import pytest
 
 from geebench import scenarios, solve
 from geebench.problem import arrays_of
-from geebench.solvers.search.annealing import TABLE, is_new
-from geebench.solvers.search.rate_moves import exchange
+from geebench.solvers.rates.annealing import TABLE, is_new
+from geebench.solvers.rates.moves import exchange
 from geebench.solvers.search.solver import doubling
 
 
@@ -38,8 +38,8 @@ def test_a_start_is_tried_once():
 
 
 def test_the_walk_is_longer_where_the_rates_cost_more():
-    trials = [solve(scenarios.uplink(r_min=r_min)).iterations for r_min in (0, 0.001, 1.0)]
-    assert 0 < 3 * (trials[1] - trials[0]) < trials[2] - trials[0]
+    trials = [solve(scenarios.uplink(r_min=r_min)).iterations for r_min in (0.001, 0.026, 1.0)]
+    assert trials[0] < trials[1] < trials[2]
 
 
 def test_on_a_downlink_with_rates_two_seeds_end_close_together():

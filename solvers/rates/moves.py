@@ -7,7 +7,7 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.search.moves import (
+from geebench.solvers.shared.moves import (
     CHOICE,
     KIND,
     PARTNER,

@@ -1,0 +1,70 @@
+"""The problem as general solvers get it: in the logarithms of the powers, which puts them all on one scale."""
+
+import numpy as np
+
+from geebench.compiled.network import LN2
+from geebench.problem import Problem, arrays_of
+from geebench.solvers.shared.starts import budget_shares, live_links
+from geebench.validation import Floats
+
+SILENT = 1e-4  # a link is as good as off when no receiver hears it above this share of its noise
+RATE_MARGIN = 1e-6
+
+
+class LogModel:
+    """The problem in x = log(p), over the links that can carry power. Rates are in nats."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.beta = problem, problem.beta
+        self.alpha, self.xi, self.noise = problem.alpha, problem.xi, problem.noise
+        net = arrays_of(problem)
+        self.mu, self.static_power, self.weights = net.mu.T, net.static_power, net.weights
+        self.live = live_links(problem)
+        self.owner = np.nonzero(self.live)[0]
+        self.owns = self.owner == np.arange(problem.users)[:, None]
+        self.highest = np.minimum(net.p_max[:, None], net.cap.T)[self.live]
+        self.shares = budget_shares(problem)[:, self.owner]
+        self.constrained = np.flatnonzero(problem.r_min > 0)
+        self.target = problem.r_min[self.constrained] * LN2 * (1 + RATE_MARGIN)
+        self.x = np.empty(0)
+
+    def floor_and_start(self, level: Floats, start: Floats) -> Floats:
+        """Two rows of x: where a link is as good as off, and the (K, N) `start`. `level` is a typical allocation."""
+        loudest = np.maximum((self.beta / self.noise[:, None]).max(axis=0), self.alpha / self.noise)[self.live]
+        lowest = np.minimum(SILENT / loudest, level[self.live] * SILENT**2)
+        return np.log([lowest, np.clip(start[self.live], lowest, self.highest)])
+
+    def move_to(self, x: Floats) -> None:
+        """Work out what the objective, the constraints and their gradients share."""
+        if np.array_equal(x, self.x):
+            return
+        self.x, self.power = x.copy(), np.zeros(self.live.shape)
+        self.power[self.live] = np.exp(x)
+        others = self.noise + np.einsum("kln,ln->kn", self.beta, self.power)
+        unwanted, signal = others + self.xi * self.power, self.alpha * self.power
+        self.rates = np.log1p(signal / unwanted).sum(axis=1)
+        self.harm = signal / (unwanted * (unwanted + signal))  # -d rate / d interference
+        self.own = self.harm * others  # d rate / d log(own power)
+        self.consumed = self.static_power + (self.mu * self.power).sum()
+
+    def gee(self, x: Floats) -> float:
+        self.move_to(x)
+        return float(self.weights @ self.rates / self.consumed)
+
+    def gee_gradient(self, x: Floats) -> Floats:
+        price = self.gee(x) * self.mu + np.einsum("kln,kn->ln", self.beta, self.weights[:, None] * self.harm)
+        return (self.weights[:, None] * self.own - price * self.power)[self.live] / self.consumed
+
+    def margins(self, x: Floats) -> Floats:
+        """Not negative where the budgets and then the rates are met."""
+        self.move_to(x)
+        spent = self.shares @ self.power[self.live]
+        return np.concatenate((1 - spent, self.rates[self.constrained] - self.target))
+
+    def margins_jacobian(self, x: Floats) -> Floats:
+        self.move_to(x)
+        budgets = self.shares * -self.power[self.live]
+        if not len(self.constrained):
+            return budgets
+        rates = self.owns * self.own[self.live] - (self.beta * self.harm[:, None] * self.power)[:, self.live]
+        return np.concatenate((budgets, rates[self.constrained]))

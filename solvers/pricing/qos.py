@@ -1,0 +1,57 @@
+"""`pricing-qos`: pricing under minimum rates. The method is in `solvers.rates`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import rank
+from geebench.solution import Allocation, Status
+from geebench.solvers.pricing.solver import Pricing
+from geebench.solvers.rates.feasibility import why_infeasible
+from geebench.solvers.rates.serving import SWEEPS, Serving
+from geebench.validation import Floats
+
+ROUGH = 1e-4  # for the start, which the rates will move anyway
+FINEST = 1e-5  # under rates: the last digits are worth far less than the choice among the local maxima
+TRIALS_PER_CHOICE = (2.0, 1.0)  # in cells and among pairs, times the share of the value at stake
+MOST_AT_STAKE, MOST_TRIALS = 0.4, 70
+EFFORT = 0.5  # at meeting rates that the first ascent misses, in units of search's
+
+
+@dataclass(kw_only=True, eq=False)
+class PricingQos(Pricing):
+    """Pricing in which users at their minimum rates hold their SINRs. Linear in K and N on uplinks and downlinks."""
+
+    name = "pricing-qos"
+    handles_rates = True
+    threaded = True
+
+    def allocate(self, problem: Problem) -> Allocation:
+        return self.in_own_units(problem, self.serve) if problem.r_min.any() else super().allocate(problem)
+
+    def serve(self, problem: Problem, start: Floats | None) -> Allocation:
+        deadline, net = Deadline(self.time_limit), arrays_of(problem)
+        serving = Serving(problem, np.random.default_rng(0), deadline)
+        free = self.climb(problem, None, max(self.tolerance, ROUGH), SWEEPS, deadline)
+        power = np.asarray(free.power) if start is None else start
+        ceiling = rank(problem, np.asarray(free.power))[1]
+        if start is not None:
+            serving.take(start)
+        serving.serve(power.T, EFFORT)
+        history = [serving.value]
+        at_stake, choices = serving.at_stake(ceiling / net.unit)
+        trials = min(TRIALS_PER_CHOICE[bool(net.pairs)] * choices * min(at_stake, MOST_AT_STAKE), MOST_TRIALS)
+        if (count := int(trials * serving.thinning)) and serving.sweeps < self.max_iterations:
+            serving.walk(count)
+        left = self.max_iterations - serving.sweeps
+        if left > 0 and serving.value >= 0:
+            serving.ascend(serving.power, max(self.tolerance, FINEST), min(left, SWEEPS // 4))
+        history.append(serving.value)
+        status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED if left > 0 else Status.ITERATION_LIMIT
+        unmet = serving.value < 0 or (serving.run.target < serving.target).any()
+        reason = why_infeasible(problem) if unmet and not deadline.passed() else ""
+        values = [value * net.unit for value in history if value >= 0]
+        return Allocation(serving.result(), Status.INFEASIBLE if reason else status, serving.sweeps, values,
+                          {"trials": serving.trials}, message=reason)  # fmt: skip

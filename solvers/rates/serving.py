@@ -1,0 +1,175 @@
+"""The steps of a solver under minimum rates: meet them, walk among the local maxima, and polish the best."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import LN2
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import RATE_TOLERANCE, within_budgets
+from geebench.solvers.rates.annealing import BACK, BEST, MADE, ROUGH, explore_rates, new_walk
+from geebench.solvers.rates.feasibility import (
+    LOOSEST,
+    NEARBY,
+    RESTARTS,
+    ROAMING,
+    STAYING,
+    Admission,
+    rates_alone,
+    rates_of,
+    watched,
+)
+from geebench.solvers.rates.sweeps import STEP, USED, Aim, ascend, new_sweeps, take_up
+from geebench.solvers.shared.limits import MOST_TIMED_COEFFICIENTS
+from geebench.solvers.shared.moves import DRAWS
+from geebench.validation import Floats, Ints
+
+SWEEPS = 60  # of an ascent from afar
+FULL_TRIAL_LINKS = 500  # beyond this many links, trials on the whole problem thin out in proportion to their cost
+TRIALS_PER_CALL = 2000
+SEEKING_WALKS, SEEKING_TRIALS, SEEKING_LEEWAY = 8, 60, 1.0  # for powers that meet the rates at all
+SMALL = 20_000  # K * K * N, up to which cells too may have the interior-point method, whose matrices are dense
+SHED = 0.5  # of the users that fall short, those that are dropped at once
+SLIGHT = 0.01  # of a target or a limit: so small a miss is no reason to pick on a user
+
+
+class Serving:
+    """`power` is (N, K), and has this `value` in nats. It is negative while the targets are missed."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
+        self.problem, self.net, self.rng, self.deadline = problem, arrays_of(problem), rng, deadline
+        self.halt, self.target = np.zeros(1, np.bool_), self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 4))
+        self.run = new_sweeps(self.net, self.target, self.halt)
+        self.power, self.rate, self.value = np.zeros(self.net.alpha.shape), np.zeros(problem.users), -math.inf
+        self.thinning = min(1.0, FULL_TRIAL_LINKS / self.power.size)
+        self.dense = problem.users * self.power.size <= (MOST_TIMED_COEFFICIENTS if self.net.pairs else SMALL)
+        self.trials, self.sweeps = 0, 0
+        self.tight = self.priced = False  # an ascent has missed the targets; holders have met a limit
+
+    @cached_property
+    def admission(self) -> Admission:
+        return Admission(self.problem, self.rng, self.deadline)
+
+    def ascend(self, start: Floats, tolerance: float = ROUGH, sweeps: int = SWEEPS) -> bool:
+        """From (N, K) powers to a local maximum, which is kept if it is the best. True if it came to rest there."""
+        power, barred, aim = (
+            np.array(start, order="C"),
+            np.zeros(start.shape, np.bool_),
+            Aim(tolerance, sweeps, -math.inf),
+        )
+        value, made = watched(self.problem, self.deadline, self.halt, ascend, self.run, power, barred, aim)
+        self.sweeps, self.priced = self.sweeps + made, self.priced or bool(self.run.limits[:, STEP].any())
+        if value >= self.value:
+            self.power, self.rate, self.value = power, self.run.rate.copy(), value
+        return made < sweeps and value >= self.value * (1 - tolerance)
+
+    def take(self, power: Floats) -> None:
+        """Keep these (K, N) powers, which are within their limits, if they meet the targets and are the best."""
+        rate, consumed = take_up(self.net, self.run, np.ascontiguousarray(power.T))
+        if (self.run.rate >= self.run.target * (1 - RATE_TOLERANCE / 2)).all() and rate / consumed > self.value:
+            self.power, self.rate, self.value = power.T.copy(), self.run.rate.copy(), rate / consumed
+
+    def walk(self, trials: float, leeway: float = 0.0, returns: float = math.inf) -> None:
+        """Simulated annealing from the present powers. `annealing.Walk` explains the arguments."""
+        seeking, left = self.value < 0, math.ceil(trials)
+        walk = new_walk(self.power, self.rate, self.value, leeway, left, returns)
+        while left and walk.progress[BACK] < returns and not (seeking and walk.progress[BEST] >= 0):
+            if self.deadline.passed():
+                break
+            draws = self.rng.random((min(left, TRIALS_PER_CALL), DRAWS))
+            watched(self.problem, self.deadline, self.halt, explore_rates, self.run, walk, draws)
+            left -= len(draws)
+        self.trials += int(walk.progress[MADE])
+        if walk.progress[BEST] > self.value:
+            self.power, self.value = walk.best, float(walk.progress[BEST])
+            self.rate = rates_of(self.problem, within_budgets(self.problem, walk.best.T)) * LN2
+
+    def polish(self, tolerance: float) -> None:
+        """Sweeps creep among strongly coupled pairs, and where limits have prices. The interior-point method ends."""
+        if (not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced) and self.dense:
+            self.by_newton(self.power.T, STAYING, tolerance)
+
+    def by_newton(self, start: Floats, course: tuple[float, float], tolerance: float) -> None:
+        """`ascend` from (K, N) powers, by the interior-point method."""
+        self.take(self.admission.ascend(start, self.admission.course(self.run.target > 0, *course, tolerance))[0])
+
+    def restart(self, near: Floats, count: int) -> None:
+        """Where the first ascent missed the targets, most trials will. So there the interior-point method tries too,
+        from (K, N) powers that may be `near` a good answer and from random ones."""
+        for attempt in range(0 if not self.dense else count if self.tight else self.priced):
+            start = near if attempt == 0 else self.admission.scattered(self.run.target > 0)
+            self.by_newton(start, ROAMING if attempt else NEARBY, ROUGH)
+
+    def serve(self, start: Floats, effort: float) -> None:
+        """From (N, K) powers, meet every target; or else as many as can be, and set the others to zero."""
+        self.ascend(start)
+        if self.value >= 0:
+            return
+        self.tight = True
+        hopeless = rates_alone(self.problem) < self.net.r_min * LOOSEST
+        if hopeless.any():
+            self.drop(hopeless)
+            self.ascend(start)
+        if self.dense:
+            self.seek(effort)
+        if self.value < 0:
+            self.shed()
+
+    def seek(self, effort: float) -> None:
+        """The interior-point method spreads users over the subcarriers, and walks make them trade subcarriers. Each
+        meets rates that the other misses."""
+        admission, wanted = self.admission, self.run.target > 0
+        for attempt in range(1 if self.problem.subcarriers == 1 else math.ceil(SEEKING_WALKS * effort)):
+            if self.value >= 0 or self.deadline.passed():
+                break
+            fresh = admission.scattered(wanted) if attempt else admission.level
+            if (found := admission.serve(wanted, fresh, 1)) is not None:
+                self.take(found)
+            elif self.problem.subcarriers > 1:
+                self.value = -math.inf if attempt else self.value
+                self.ascend(fresh.T)
+                if self.value < 0:
+                    self.walk(
+                        SEEKING_TRIALS * self.thinning * min(1.0, 8 / self.run.state.gain.shape[2]), SEEKING_LEEWAY
+                    )
+        if self.value < 0:
+            served, power = admission.serve_most(admission.level, math.ceil(RESTARTS * effort))
+            self.drop(~served)
+            self.take(power)
+        self.polish(ROUGH)
+
+    def drop(self, users: np.ndarray) -> None:
+        self.run.target[users] = self.run.sinr[users] = self.run.limits[:] = 0.0
+        self.value = -math.inf
+
+    def shed(self) -> None:
+        """Drop the users that are furthest from their targets, or hardest to serve, until the rest are met."""
+        while self.value < 0 and self.run.target.any() and not self.deadline.passed():
+            worst = self.hardest()
+            self.drop(worst)
+            self.power[:, worst] = 0.0
+            self.ascend(within_budgets(self.problem, self.power.T).T, sweeps=SWEEPS // 2)
+
+    def hardest(self) -> Ints:
+        """A share of the users that are short; or else of those over a limit; or else of a group's power."""
+        run, K, spent = self.run, self.problem.users, self.power.sum(axis=0)
+        missing = np.divide(run.target - self.rate, run.target, out=np.zeros(K), where=run.target > 0)
+        own = (run.limits[:K, USED] - 1) * (run.target > 0)
+        for excess in (missing, own):
+            if count := np.count_nonzero(excess > SLIGHT):
+                return np.argsort(-excess, kind="stable")[: math.ceil(SHED * count)]
+        blame = spent / np.maximum(self.net.p_max, 1e-300) * np.maximum(run.limits[K + self.net.group, USED], 1.0) ** 4
+        order = np.flatnonzero(run.target)[np.argsort(-blame[run.target > 0], kind="stable")]
+        return order[: 1 + np.searchsorted(blame[order].cumsum(), SHED * blame[order].sum() / 2)]
+
+    def result(self) -> Floats:
+        """(K, N) powers within their limits."""
+        return np.ascontiguousarray(self.power.T) if self.value >= 0 else within_budgets(self.problem, self.power.T)
+
+    def at_stake(self, ceiling: float) -> tuple[float, int]:
+        """The share of the value without rates that they cost, and the links that a user could move to. Little more
+        than that share can be won back, and only by such moves, so these two say how long a walk should be."""
+        choices = self.power.size - self.problem.users
+        return (1 - self.value / ceiling if 0 <= self.value < ceiling else 0.0), choices
