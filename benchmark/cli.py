@@ -36,13 +36,14 @@ def run(
         bool,
         typer.Option("--rerun-changed", help="Set aside results whose study or solver has changed, and redo them."),
     ] = False,
+    rerun_failed: Annotated[bool, typer.Option("--rerun-failed", help="Try the runs that failed again.")] = False,
 ) -> None:
     """Run a study, or go on with it, and write its report."""
     from geebench.benchmark.commands.run import run_study
 
     if jobs and scheduler:
         raise InputError("--jobs and --scheduler exclude each other; a cluster has its own workers")
-    run_study(study, out, quick, solver or [], jobs, scheduler, rerun_changed)
+    run_study(study, out, quick, solver or [], jobs, scheduler, rerun_changed, rerun_failed)
 
 
 @app.command()
@@ -107,7 +108,9 @@ def export(
 @with_file_flags
 def score(
     problems: Annotated[Path, typer.Argument(help="A file of problems, such as `geebench export` writes.")],
-    powers: Annotated[Path, typer.Argument(help="Their powers in W: R x K x N, R x K, or MATLAB's K x N x R.")],
+    powers: Annotated[
+        Path, typer.Argument(help="Their powers, in W unless labelled: R x K x N, R x K, or MATLAB's K x N x R.")
+    ],
     more: Annotated[list[str] | None, typer.Argument(hidden=True)] = None,
     against: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: search.")] = None,
     json: Annotated[bool, typer.Option("--json", help="Print a list of solutions as JSON, and nothing else.")] = False,

@@ -4,6 +4,7 @@ import hashlib
 import importlib.util
 import inspect
 import sys
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -78,6 +79,7 @@ def _from_file(path: Path, name: str) -> Any:
         module = sys.modules[module_name] = importlib.util.module_from_spec(spec)
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))  # for its sibling modules; last, so that they shadow nothing
+        _make_importable(module_name, path)
         try:
             # From the source: cached bytecode misses an edit that keeps the size within the same second.
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
@@ -88,6 +90,24 @@ def _from_file(path: Path, name: str) -> Any:
     if name not in members:
         raise unknown(f"class in {path.name}:", name, [key for key, value in members.items() if _is_solver(value)])
     return members[name]
+
+
+def _make_importable(module_name: str, path: Path) -> None:
+    """A process that the solver spawns finds its functions by their module's name, so a file of that name runs it."""
+    import tempfile
+
+    import platformdirs
+
+    code = f"__file__ = {str(path)!r}\nwith open(__file__, 'rb') as _file:\n"
+    code += "    exec(compile(_file.read(), __file__, 'exec'))\n"
+    for place in (lambda: platformdirs.user_cache_dir("geebench"), tempfile.mkdtemp):
+        with suppress(OSError, UnicodeError):
+            folder = Path(place(), "plug-ins")
+            folder.mkdir(parents=True, exist_ok=True)
+            if not (stub := folder / f"{module_name}.py").is_file() or stub.read_text("utf-8") != code:
+                stub.write_text(code, "utf-8")
+            sys.path += [str(folder)] * (str(folder) not in sys.path)
+            return
 
 
 def create(solver: SolverLike, options: dict[str, Any]) -> Solver:

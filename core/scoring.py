@@ -13,7 +13,7 @@ from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
 from geebench.packing import GEE
 from geebench.problem import Problem
-from geebench.solution import Allocation, Allocations, Solution, Status
+from geebench.solution import Allocation, Allocations, Solution, Status, storable
 from geebench.validation import Bools, Floats, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
@@ -155,10 +155,10 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
             if status in (Status.CONVERGED, Status.OPTIMAL):
                 status = Status.RATES_UNMET
             users = ", ".join(map(str, np.flatnonzero(~satisfied)[:20])) + (", ..." if unmet > 20 else "")
-            message = "; ".join(filter(None, [message, f"users below r_min (from 0): {users}"]))
-    history = np.asarray(answer.history, dtype=np.float64)
-    return Solution(power, rates, gee_of(problem, power, value), status, satisfied, answer.iterations, history,
-                    answer.counts, runtime, bound, message, value)  # fmt: skip
+            message = "; ".join(filter(None, [storable(message), f"users below r_min (from 0): {users}"]))
+    history = np.asarray(() if answer.history is None else answer.history, dtype=np.float64)
+    return Solution(power, rates, gee_of(problem, power, value), status, satisfied, answer.iterations or 0, history,
+                    answer.counts or {}, runtime, bound, storable(message), value)  # fmt: skip
 
 
 @allocating

@@ -64,3 +64,8 @@ class Solution:
     def __post_init__(self) -> None:
         if math.isnan(self.value):
             self.value = self.gee
+
+
+def storable(message: object) -> str:
+    """As text that every format can hold: no NUL, and no lone half of a character."""
+    return str(message).replace("\0", "\ufffd").encode(errors="replace").decode() if message else ""

@@ -44,6 +44,7 @@ UNITS_OF = {
     "min_distance": LENGTH,
     "max_distance": LENGTH,
     "radius": LENGTH,
+    "inradius": LENGTH,
     "frequency": FREQUENCY,
     "snr_gap": RATIO,
     "noise_figure": RATIO,

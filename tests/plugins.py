@@ -1,6 +1,7 @@
 """Solvers that misbehave. `Unruly` does so only on problems with three users."""
 
 import ctypes
+import multiprocessing
 import os
 import subprocess
 import sys
@@ -71,3 +72,36 @@ class Worse(Pricing):
 
 def scored(problem, answer):
     return geebench.solve(problem, type("Given", (geebench.Solver,), {"allocate": lambda *_: answer})).value
+
+
+class Boastful(Pricing):
+    """Calls its own answer optimal, at a share of the power that it found."""
+
+    name = "boastful"
+
+    def allocate(self, problem):
+        answer = super().allocate(problem)
+        answer.power = answer.power * (0.01 if problem.users == 3 else 1)
+        answer.status, answer.upper_bound = "optimal", scored(problem, answer) * (1.001 if problem.users == 3 else 2)
+        return answer
+
+
+class Licensed(geebench.Solver):
+    def __init__(self, licence=""):
+        self.licence = licence
+
+    def allocate(self, problem):
+        return np.zeros(problem.shape) * len(Path(self.licence).read_text())
+
+
+def half(budget):
+    return budget / 2
+
+
+class Pooled(geebench.Solver):
+    def __init__(self, method="spawn"):
+        self.method = method
+
+    def allocate(self, problem):
+        with multiprocessing.get_context(self.method).Pool(1) as pool:
+            return np.outer(pool.map(half, problem.p_max.tolist()), np.ones(problem.subcarriers)) / problem.subcarriers

@@ -11,22 +11,25 @@ import pandas as pd
 
 from geebench import registry, save
 from geebench.benchmark import statistics
+from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.flags import parse_options
 from geebench.benchmark.commands.solve import attempt, problems_from, quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import figures, percent
 from geebench.benchmark.studies.study import SCENARIOS, TERMS, defaults_of, draw
 from geebench.errors import InputError, unknown
-from geebench.files.limits import MOST_REALISATIONS, check_shapes
 from geebench.files.powers import read_powers
-from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
+from geebench.files.saving import PROBLEM_SUFFIXES, TEXT_SUFFIXES, check_readable, checked_suffix, stored_numbers
 from geebench.files.solutions import as_json
 from geebench.packing import WORDS
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem
 from geebench.solution import Solution, Status
+from geebench.validation import whole_number
 
 YOURS = "yours"
 TITLE = "Scores of "
+ENDS = {"uplink": "receivers", "downlink": "cells"}  # the setting that gives J, where it is not K
+LEAST_DIGITS = 17
 
 
 def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[str]) -> None:
@@ -36,15 +39,14 @@ def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[s
     settings, valid = parse_options(pairs, "--set"), [*defaults_of(scenario), *TERMS]
     for name in settings.keys() - set(valid):
         raise unknown(f"setting of {scenario}:", name, valid)
-    first = draw(scenario, settings, seed, 0)
-    try:
-        check_shapes([(drops, len(arrays_of(first).block))])
-    except InputError as error:
-        raise InputError(f"{drops:,} drops of this size could not be read back ({error}); export fewer") from None
-    if drops > MOST_REALISATIONS:
-        raise InputError(f"--drops is {drops:,}; a file holds at most {MOST_REALISATIONS:,}")
+    sizes = defaults_of(scenario) | settings
+    K, N = (whole_number(name, sizes[name]) for name in ("users", "subcarriers"))
+    J = whole_number("J", sizes[ENDS[scenario]]) if scenario in ENDS else K
+    check_readable(file, drops * stored_numbers(K, N, J), drops)
+    if file.suffix.lower() in TEXT_SUFFIXES:  # no gain takes fewer bytes; `save` checks the true size
+        check_readable(file, text_bytes=drops * K * N * J * LEAST_DIGITS)
     save(file, [draw(scenario, settings, seed, drop) for drop in range(drops)])
-    print(f"Wrote {drops:,} drops of {scenario} to {file}. Their powers are (R, K, N) = {(drops, *first.shape)}.")
+    print(f"Wrote {drops:,} drops of {scenario} to {file}. Their powers are (R, K, N) = {(drops, K, N)}.")
 
 
 def score_powers(
@@ -68,7 +70,10 @@ def score_powers(
         for name, kind in kinds.items():
             solved[name + " (theirs)" * (name == YOURS)] = [attempt(problem, kind, {}) for problem in problems]
     runs = _table(solved)
-    sentences, (header, rows) = list(_findings(problems, runs)), _summary(runs)
+    proving = [name for name, kind in kinds.items() if kind is registry.find("global")]
+    bound, verdicts = judged(runs.assign(valid=runs["satisfied"] == 1), ["drop"], proving)
+    runs["proved_loss"] = 1 - runs["value"].where(runs["satisfied"] == 1) / bound
+    sentences, (header, rows) = [*_findings(problems, runs), *verdicts], _summary(runs)
     if out:
         from geebench.benchmark.report.document import Table
         from geebench.benchmark.report.scores import write_scores
@@ -77,7 +82,7 @@ def score_powers(
         write_scores(TITLE + powers.name, runs, sentences, Table(header, rows), out)
         print(f"Report: {out / 'report.html'}", file=sys.stderr if wants_json else sys.stdout)
     if wants_json:
-        print(json.dumps(list(_entries(solved))))
+        print(json.dumps(list(_entries(solved, bound.tolist()))))
     else:
         print_table(header, rows)
         print("", *map(printable, sentences), sep="\n")
@@ -92,12 +97,11 @@ def _check_folder(out: Path, inputs: tuple[Path, ...]) -> None:
             raise InputError(f"{path} would be overwritten; use another --out")
 
 
-def _entries(solved: dict[str, list[Solution]]) -> Iterator[dict[str, Any]]:
-    """A solution's keys, with the least bound that anyone proved, and `against`: the others' values."""
-    for own, *others in zip(*solved.values(), strict=True):
-        bound = min((other.upper_bound for other in others if other.upper_bound is not None), default=None)
+def _entries(solved: dict[str, list[Solution]], bounds: list[float]) -> Iterator[dict[str, Any]]:
+    """A solution's keys, with the bound that `global` proved, and `against`: the others' values."""
+    for bound, own, *others in zip(bounds, *solved.values(), strict=False):
         values = {name: as_json(other)["value"] for name, other in zip(list(solved)[1:], others, strict=True)}
-        yield as_json(own) | {"upper_bound": bound, "against": values}
+        yield as_json(own) | {"upper_bound": bound if math.isfinite(bound) else None, "against": values}
 
 
 def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
@@ -109,7 +113,6 @@ def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
     )  # fmt: skip
     value = runs["value"].where(runs["satisfied"] == 1)
     runs["efficiency"] = value / value.groupby(runs["drop"]).transform("max")
-    runs["proved_loss"] = 1 - value / runs["upper_bound"].groupby(runs["drop"]).transform("min")
     return runs
 
 

@@ -29,14 +29,14 @@ SETTINGS = {
 }
 READING: dict[str, tuple[Any, str]] = {
     "variable": (str | None, "The array, group or sheet that holds the gains."),
-    "axes": (str | None, "The axes by name, from drop, rx, tx, user and subcarrier: 'drop (rx tx)'."),
+    "axes": (str | None, "The axes by name, from drop, rx, tx, user, subcarrier and 1: 'drop (rx tx)'."),
     "take": (list[str] | None, "Repeatable; SETTING=VARIABLE, such as noise=sigma2."),
     "transpose": (bool, "The rows are transmitters, not receivers."),
     "downlink": (bool, "The gains are users by transmitters."),
     "db": (bool, "The gains are in dB."),
     "loss": (bool, "They are losses in dB."),
     "amplitude": (bool, "They are amplitudes h, perhaps complex: use |h|^2."),
-    "sparse": (bool, "A link with no row in a long table has no gain."),
+    "sparse": (bool, "NaN, or no row in a long table, is no path."),
     "stack": (str | None, "The axis of the realisations: first or last."),
     "index_base": (int | None, "The first index in serving: 0 or 1."),
 }

@@ -27,11 +27,12 @@ def run_study(
     jobs: int | None,
     scheduler: str | None,
     rerun_changed: bool,
+    rerun_failed: bool = False,
 ) -> None:
     study = read_study(name, quick, solvers)
     folder = out or Path("out", study.name + "-quick" * quick)
     with opened(folder, create=True) as store:
-        outlook = runner.prepare(store, study, rerun_changed)
+        outlook = runner.prepare(store, study, rerun_changed, rerun_failed)
         _say(f"{outlook.missing:,} runs to do, {outlook.stored:,} already stored in {folder}")
         if outlook.unlisted:
             _say(f"the folder also holds {outlook.unlisted:,} valid runs not asked for now; the report includes them")
@@ -88,11 +89,11 @@ def _publish(store: Store, folder: Path) -> None:
     except InputError as error:
         raise InputError(f"{error}. The runs are stored, and the same command goes on") from error
     write_report(results, folder)
-    for refusal in results.refusals:
+    for refusal in (*results.refusals, *results.refutations):
         print(printable(refusal))
     if len(results.axes) == 1 and len(results.runs):
         table = summary_table(results, results.runs)
         print_table(table.header, table.rows)
     if failed := int((results.runs["status"] == "failed").sum()):
-        print(f"{failed:,} runs failed; the report lists their messages.")
+        print(f"{failed:,} runs failed; the report lists their messages, and --rerun-failed tries them again.")
     print(f"Report: {folder / 'report.html'}")

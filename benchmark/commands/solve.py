@@ -105,7 +105,7 @@ def solve_file(
     if wants_json:
         print(json.dumps([as_json(solution) for solution in solutions] if stacked else as_json(solutions[0])))
     else:
-        _print_stack(problems, solutions) if stacked else _print_one(problems[0], solutions[0])
+        _print_stack(problems, solutions) if stacked else _print_one(problems[0], solutions[0], kind)
         _print_caveats(problems, kind)
     failed = [solution for solution in solutions if solution.status is Status.FAILED]
     if failed:
@@ -113,7 +113,7 @@ def solve_file(
     return int(bool(failed))
 
 
-def _print_one(problem: Problem, solution: Solution) -> None:
+def _print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
     K, N = problem.shape
     each = range(N if 1 < N <= WIDEST else 0)
     rows = [
@@ -125,7 +125,8 @@ def _print_one(problem: Problem, solution: Solution) -> None:
     word, unit = WORDS[problem.objective]
     print(f"\n{'weighted ' * bool((problem.weights != 1).any())}{word}: {solution.value:.6g} {unit}")
     if solution.upper_bound is not None:
-        print(f"upper bound: {solution.upper_bound:.6g} {unit}")
+        claimed = "" if kind is registry.find("global") else f", as {registry.name_of(kind)} claims"
+        print(f"upper bound: {solution.upper_bound:.6g} {unit}{claimed}")
     print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
 
 

@@ -32,7 +32,7 @@ def write_report(results: Results, folder: Path) -> None:
         write_document(results.study["title"], list(map(Text, results.refusals)), folder)
         return
     kind = results.study["report"]
-    if not kind and results.runs["bound"].notna().any():
+    if not kind and results.runs["upper_bound"].notna().any():
         kind = "optimality"
     with drawing():
         own = SECTIONS[kind](results) if kind else findings.Sections([], None, [])

@@ -11,7 +11,7 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, share_of_best, speed_up, trade_off
 from geebench.benchmark.report.labels import duration, figures, percent, setting
-from geebench.benchmark.report.summary import charged_time, has_rates
+from geebench.benchmark.report.summary import has_rates, solving_time
 from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
@@ -66,7 +66,7 @@ def _overview(results: Results, cases: Cases) -> Table:
                 for runs in cases.values()
                 if has_rates(results, runs["part"].iloc[0]) == rates and (runs["solver"] == label).any()
             ]
-            times = sorted(charged_time(runs).mean() for runs in own)
+            times = sorted(solving_time(runs).mean() for runs in own)
             span = " to ".join(dict.fromkeys(map(duration, times[:1] + times[-1:])))
             row += [ranged((runs["share"].mean() for runs in own), ".3f"), span] if own else ["", ""]
         rows.append(row)
@@ -110,7 +110,7 @@ def _findings(cases: Cases) -> Iterator[str]:
 
 
 def _gap(runs: pd.DataFrame) -> pd.Series:
-    return (runs["upper_bound"] / runs["value"] - 1).where(runs["valid"])
+    return runs["gap"].where(runs["proved"])
 
 
 def _lost(cases: Cases) -> Iterator[list[str]]:
@@ -149,7 +149,7 @@ def _ranking(runs: pd.DataFrame) -> Table:
     rows = [
         [label, str(len(own)), f"{statistics.mean(own['share'], own['drop']):.4f}" if len(ranked) > 1 else "",
          percent(own["valid"].mean()), percent(own["satisfied"].mean()),
-         "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(charged_time(own).mean()),
+         "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(solving_time(own).mean()),
          percent(_gap(own).median()) if _gap(own).notna().any() else ""]
         for label, own in ranked
     ]  # fmt: skip

@@ -10,7 +10,7 @@ from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
 from geebench.benchmark.report.labels import duration, figures, percent
-from geebench.benchmark.report.summary import LEAST_LOSS, charged_time, shared_problems
+from geebench.benchmark.report.summary import LEAST_LOSS, shared_problems, solving_time
 from geebench.benchmark.report.table import PROBLEM, Results, objective_of
 from geebench.solution import Status
 
@@ -48,16 +48,17 @@ def speed_up(runs: pd.DataFrame, fast: str, slow: str) -> statistics.Estimate:
 def general(runs: pd.DataFrame) -> Iterator[str]:
     shared = shared_problems(runs) if len(shared_problems(runs)) else runs
     count, word = len(shared.groupby(PROBLEM)), objective_of(runs)
-    time = charged_time(shared).groupby(shared["solver"]).mean().sort_values()
+    time = solving_time(shared).groupby(shared["solver"]).mean().dropna().sort_values()
     quality = share_of_best(shared).groupby(shared["solver"]).mean().dropna().sort_values(ascending=False)
     if len(quality) > 1:
         best, worst = (f"{quality.index[i]} reaches {quality.iloc[i]:.4f}" for i in (0, -1))
         yield f"Over {count:,} problems, {best} of the best known {word} on average, the most; {worst}, the least."
     else:
         yield f"The mean {word} over {count:,} problems is {figures(shared['value'].mean())}."
-    fastest = f"{time.index[0]} takes {duration(time.iloc[0])} on average"
-    ratio = figures(time.iloc[-1] / time.iloc[0])
-    yield fastest + (f", and the slowest, {time.index[-1]}, {ratio} times as long." if len(time) > 1 else ".")
+    if len(time):
+        fastest = f"{time.index[0]} takes {duration(time.iloc[0])} on average"
+        ratio = figures(time.iloc[-1] / time.iloc[0])
+        yield fastest + (f", and the slowest, {time.index[-1]}, {ratio} times as long." if len(time) > 1 else ".")
     failed = (runs["status"] == Status.FAILED).sum()
     well = percent(runs["success"].mean())
     yield f"Of {len(runs):,} runs, {well} ended well with every rate met, and {failed:,} failed."
@@ -67,7 +68,7 @@ def trade_off(ax: plots.Axes, runs: pd.DataFrame, styles: dict[str, plots.Style]
     """Each solver's mean loss against its geometric mean time, with 95% intervals."""
     for label, own in runs.groupby("solver", sort=False):
         loss = np.maximum(statistics.mean(100 * (1 - share_of_best(own)), own["drop"]), 100 * LEAST_LOSS)
-        time = np.array(statistics.geometric_mean(charged_time(own), drops=own["drop"]))
+        time = np.array(statistics.geometric_mean(solving_time(own), drops=own["drop"]))
         style: plots.Style = styles[label] | {"markersize": 8, "linestyle": "none"}
         ax.plot(time[0], loss[0], **style)
         for x, y in ((time[1:], loss[[0, 0]]), (time[[0, 0]], loss[1:])):

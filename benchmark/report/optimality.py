@@ -10,15 +10,15 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import TRADE_OFF, Sections, trade_off
 from geebench.benchmark.report.labels import duration, figures, percent
-from geebench.benchmark.report.summary import LEAST_LOSS, charged_time
+from geebench.benchmark.report.summary import LEAST_LOSS, solving_time
 from geebench.benchmark.report.table import Results
 from geebench.solution import Status
 
 QUESTION = "How far is each solver's answer from the global optimum?"
 MEANING = (
-    "On each drop the optimum lies between the best value that any solver found with every rate met, and the least "
-    "upper bound proved. A solver's loss against the first is the least that it can be losing; its loss against the "
-    "second is the most. Losses are over the drops on which it met every rate."
+    "On each drop the optimum lies between the best value that any solver found with every rate met, and the upper "
+    "bound from global, if it ran. A solver's loss against the first is the least that it can be losing; its loss "
+    "against the second is the most. Losses are over the drops on which it met every rate."
 )
 
 
@@ -31,7 +31,7 @@ def sections(results: Results) -> Sections:
             continue
         gee = runs["value"].where(runs["valid"])
         runs = parts[name] = runs.assign(
-            least=1 - gee / runs["best"], most=1 - gee / runs["bound"], time=charged_time(runs)
+            least=1 - gee / runs["best"], most=1 - gee / runs["bound"], time=solving_time(runs)
         )
         blocks += [Heading(name, 3), _ranking(runs), *_certificates(runs)]
         blocks += [_picture(f"distance-{number}", runs, styles)] * (len(parts) > 1)
@@ -54,11 +54,12 @@ def _findings(parts: dict[str, pd.DataFrame]) -> Iterator[str]:
     for name, runs in parts.items():
         losses = runs[runs.groupby("solver")["valid"].transform("mean") >= runs.groupby("solver")["valid"].mean().max()]
         losses = losses[~losses["solver"].isin(["global", "full-power"])].groupby("solver")[["least", "most"]].mean()
-        if len(losses := losses.dropna().sort_values("least")):
+        if len(losses := losses.dropna(subset="least").sort_values("least")):
             least, most = 100 * losses["least"], 100 * losses["most"]
             best = f"{least.index[0]} loses {least.iloc[0]:.2f}% against the best known"
             last = f" {least.index[-1]} loses {least.iloc[-1]:.2f}%." * (len(losses) > 1)
-            yield f"On the part '{name}', {best}, and is proved to lose at most {most.iloc[0]:.2f}%.{last}"
+            proof = f", and is proved to lose at most {most.iloc[0]:.2f}%" * bool(np.isfinite(most.iloc[0]))
+            yield f"On the part '{name}', {best}{proof}.{last}"
 
 
 def _ranking(runs: pd.DataFrame) -> Table:
@@ -79,11 +80,11 @@ def _ranking(runs: pd.DataFrame) -> Table:
 def _certificates(runs: pd.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     for label, own in runs.groupby("solver", sort=False):
-        gap = (own["upper_bound"] / own["value"] - 1).where(own["valid"])
-        if gap.notna().any():
+        if (gap := own["gap"]).notna().any():
+            closed, kind = ("closed", "proved") if own["proved"].all() else ("claims to have closed", "claimed")
             text = (
-                f"{label} closed its gap on {(own['status'] == Status.OPTIMAL).sum()} of {len(own)} drops. Gap proved: "
-                f"median {percent(gap.median())}, largest {percent(gap.max())}. Time: median "
+                f"{label} {closed} its gap on {(own['status'] == Status.OPTIMAL).sum()} of {len(own)} drops. "
+                f"Gap {kind}: median {percent(gap.median())}, largest {percent(gap.max())}. Time: median "
                 f"{duration(own['runtime'].median())}, longest {duration(own['runtime'].max())}. Nodes: "
                 f"{figures(own['iterations'].mean())} on average."
             )
@@ -98,7 +99,7 @@ def _picture(name: str, runs: pd.DataFrame, styles: dict[str, plots.Style]) -> P
         plots.distribution(possible, 100 * own["most"].clip(lower=LEAST_LOSS), styles[label], 100)
     trade_off(trade, runs, styles)
     certain.set(xlabel="loss against the best known (%)", title="At least this far from the optimum")
-    possible.set(xlabel="loss against the proved bound (%)", title="At most this far")
+    possible.set(xlabel="loss against global's bound (%)", title="At most this far")
     trade.set(title="Quality against time")
     caption = (
         f"Left and middle: the share of drops with at most this loss. Right: {TRADE_OFF[0].lower()}{TRADE_OFF[1:]}"

@@ -23,9 +23,9 @@ def shared_problems(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[runs.groupby(PROBLEM)["solver"].transform("size") == runs["solver"].nunique()]
 
 
-def charged_time(runs: pd.DataFrame) -> pd.Series:
-    """A run that fails is charged the time limit, so that failing fast earns nothing."""
-    return runs["runtime"].where(runs["status"] != Status.FAILED, runs["limit"])
+def solving_time(runs: pd.DataFrame) -> pd.Series:
+    """A run that failed has none: its few moments are no speed, and the time limit is not what it took."""
+    return runs["runtime"].where(runs["status"] != Status.FAILED)
 
 
 def has_rates(results: Results, name: str) -> bool:
@@ -46,7 +46,7 @@ def is_yardstick(results: Results, runs: pd.DataFrame, label: str) -> bool:
 def summary_table(results: Results, runs: pd.DataFrame) -> Table:
     shared, rows = shared_problems(runs), []
     for label, own in runs.groupby("solver", sort=False):
-        time = statistics.geometric_mean(charged_time(shared[shared["solver"] == label]), statistics.TIME_SHIFT)
+        time = statistics.geometric_mean(solving_time(shared[shared["solver"] == label]), statistics.TIME_SHIFT)
         efficiency = (
             "" if is_yardstick(results, runs, label) else f"{statistics.mean(own['efficiency'], own['drop']):.4f}"
         )
@@ -58,8 +58,8 @@ def part_sections(results: Results, sweeps: bool, with_profiles: bool) -> list[B
     blocks: list[Block] = [
         Text(
             "A success converges or is certified, with every rate met. Time is the geometric mean, shifted by "
-            f"{duration(statistics.TIME_SHIFT)}, over the problems that all the solvers ran; a failed run is charged "
-            "the time limit. Efficiency is paired by drop, with its 95% interval. An answer that misses a rate has "
+            f"{duration(statistics.TIME_SHIFT)}, over the problems that all the solvers ran; failed runs have no "
+            "time. Efficiency is paired by drop, with its 95% interval. An answer that misses a rate has "
             "an efficiency of 0."
         ),
     ]
@@ -143,6 +143,8 @@ def outcome_sections(results: Results) -> list[Block]:
     causes = bad["message"].str.replace(r"(; )?users below r_min.*", "", regex=True)
     tally = bad.groupby([bad["solver"], bad["status"], causes]).size().sort_values(ascending=False, kind="stable")
     rows = [[label, status, f"{n:,}", cause] for (label, status, cause), n in tally.items() if cause]
+    if (runs["status"] == Status.FAILED).any():
+        blocks.append(Text("Once the cause is mended, geebench run with --rerun-failed tries the failed runs again."))
     if rows:
         blocks += [Text("The commonest messages; results.csv has them all.")]
         blocks += [Table(["solver", "status", "runs", "message"], rows[:MOST_MESSAGES])]
@@ -163,7 +165,7 @@ def notices(results: Results) -> list[Block]:
         ),
         (len(machines) > 1, "The runs come from different machines or versions, so their times may not compare."),
     ]
-    return [Text(text) for applies, text in notes if applies]
+    return [*map(Text, results.refutations), *(Text(text) for applies, text in notes if applies)]
 
 
 def in_brief(results: Results) -> list[Block]:

@@ -1,6 +1,7 @@
 """Stored results as one table, a row per run. Statistics and figures read nothing else."""
 
 import json
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.running.store import FORMAT_VERSION, REFUSED, Run, Store
+from geebench.benchmark.bounds import judged, refuting
+from geebench.benchmark.running.store import FORMAT_VERSION, REFUSED, STORE, Run, Store
+from geebench.benchmark.studies.plan import PROVER
 from geebench.errors import InputError
 from geebench.files.atomic import replacing
 from geebench.solution import Status
 
 PROBLEM = ["case", "drop"]  # the columns that name a problem; a case is one point of one part
+ROW_BYTES = 1500  # in memory, while a report is made
 SUCCESSES = (Status.CONVERGED, Status.OPTIMAL)
-INTERNAL = ("case", "series", "environment", "history", "best", "bound", "success", "valid", "limit")
+INTERNAL = ("case", "series", "environment", "history", "best", "bound", "success", "valid", "limit", "gap", "proved")
 RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value")
 
 
@@ -27,6 +31,7 @@ class Results:
     series: list[dict[str, Any]]
     environments: list[dict[str, str]]
     refusals: list[str] = field(default_factory=list)  # a sentence for each solver that did not take some problems
+    refutations: list[str] = field(default_factory=list)  # and for each whose bounds are false
 
     def part(self, name: str) -> pd.DataFrame:
         return self.runs[self.runs["part"] == name]
@@ -38,7 +43,10 @@ class Results:
 
 def read_results(store: Store) -> Results:
     db, series = store.connection, store.live_series()
+    _check_memory(sum(s["runs"] for s in series))
     runs = pd.read_sql('SELECT runs.* FROM runs JOIN series ON series = id WHERE NOT retired ORDER BY 1, "drop"', db)
+    if "value" not in runs:  # version 1, in which the objective was the GEE
+        runs["value"] = runs["gee"]
     if runs.empty:
         raise InputError("the folder holds no results yet; run the study again")
     study = json.loads(db.execute("SELECT description FROM studies ORDER BY id DESC").fetchone()[0])
@@ -67,7 +75,25 @@ def read_results(store: Store) -> Results:
     runs = runs.join(counts.rename(columns=lambda name: f"counts.{name}" if name in taken else name))
     used = set(runs["environment"])
     environments = [json.loads(text) for key, text in db.execute("SELECT * FROM environments") if key in used]
-    return Results(_paired(runs, study["reference"]), study, axes, series, environments, refusals)
+    runs, proving = _paired(runs, study["reference"]), {s["label"] for s in series if s["solver"]["class"] == PROVER}
+    places = {
+        s["id"]: ", ".join([s["part"]] * (len(axes) > 1) + [f"{k} = {v}" for k, v in s["point"].items()])
+        for s in series
+    }
+    runs["bound"], refutations = judged(runs.assign(where=runs["series"].map(places)), PROBLEM, proving)
+    refuted = runs["solver"].isin(runs["solver"][refuting(runs, PROBLEM).notna()])
+    runs["gap"] = (runs["upper_bound"] / runs["value"] - 1).where(runs["valid"] & ~refuted)
+    runs["proved"] = runs["solver"].isin(proving)
+    return Results(runs, study, axes, series, environments, refusals, refutations)
+
+
+def _check_memory(rows: int) -> None:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else np.inf
+    if rows * ROW_BYTES > memory:
+        raise InputError(
+            f"a report on {rows:,} runs needs about {rows * ROW_BYTES / 1e9:,.0f} GB of memory, and this machine has "
+            f"{memory / 1e9:,.0f} GB; every run is stored in {STORE}, whose table `runs` any SQLite program can read"
+        )
 
 
 def _cell(setting: Any) -> Any:
@@ -86,12 +112,11 @@ def _all_axes(axes: dict[str, list[str]]) -> list[str]:
 
 
 def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Adds what each run is compared with on its own problem: the best value known, the least bound, the reference."""
+    """Adds what each run is compared with on its own problem: the best value known, and the reference."""
     runs["valid"] = runs["satisfied"] == 1
     runs["success"] = runs["valid"] & runs["status"].isin(SUCCESSES)
     problems = [runs[name] for name in PROBLEM]
     runs["best"] = runs["value"].where(runs["valid"]).groupby(problems).transform("max")
-    runs["bound"] = runs["upper_bound"].where(runs["upper_bound"] >= runs["best"]).groupby(problems).transform("min")
     is_reference = runs["solver"] == reference
     yardstick = runs["value"].where(is_reference & runs["success"]).groupby(problems).transform("max")
     yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])

@@ -41,13 +41,11 @@ class Outlook(NamedTuple):
     unlisted: int  # runs from an earlier form of the study, which are still valid
 
 
-def prepare(store: Store, study: Study, rerun_changed: bool = False) -> Outlook:
+def prepare(store: Store, study: Study, rerun_changed: bool = False, rerun_failed: bool = False) -> Outlook:
     wanted = list(series_of(study))
     parts: dict[str, list[Backlog]] = {}
     for key, series in zip(store.begin(study, wanted, rerun_changed), wanted, strict=True):
-        done = store.done(key)
-        drops = [drop for drop in range(series.drops) if drop not in done] if done else range(series.drops)
-        if drops:
+        for drops in store.lacking(key, series.drops, rerun_failed):
             parts.setdefault(series.part.name, []).append(Backlog(key, series, drops))
     backlog = deque(item for compared in parts.values() for item in _interleaved(compared))
     missing = sum(len(item.drops) for item in backlog)

@@ -1,4 +1,4 @@
-"""A study's results in SQLite, which keeps them whole through a kill or a full disk. Nothing is ever deleted."""
+"""A study's results in SQLite, which keeps them whole through a kill or a full disk. No result is ever deleted."""
 
 import errno
 import json
@@ -44,13 +44,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 COMMIT;
 """
 # In version 1 the objective was the GEE. Its records are brought up to date by `Store.adopt_version_1`.
-FROM_VERSION_1 = """
-BEGIN;
-ALTER TABLE runs ADD COLUMN value REAL;
-UPDATE runs SET value = gee;
-PRAGMA user_version = 2;
-COMMIT;
-"""
+FROM_VERSION_1 = ("ALTER TABLE runs ADD COLUMN value REAL", "UPDATE runs SET value = gee", "PRAGMA user_version = 2")
 
 
 class Run(NamedTuple):
@@ -98,8 +92,12 @@ class Store:
 
     def begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
         """Record the study, and return the ids of its series. Results that it contradicts stop it, or are set aside."""
-        self.patiently(lambda: self.adopt_version_1(wanted))
-        return self.patiently(lambda: self._begin(study, wanted, rerun_changed))
+        ids = self.patiently(lambda: self._begin(study, wanted, rerun_changed))
+        # With a write-ahead log, readers hold up no one. Where the file system cannot keep one, `patiently` waits.
+        with suppress(sqlite3.OperationalError):
+            self.connection.execute("PRAGMA journal_mode = WAL")
+            self.connection.execute("PRAGMA wal_autocheckpoint = 32")
+        return ids
 
     def patiently(self, write: Callable[[], T]) -> T:
         """Someone who is reading the file holds up a write, but does not end the study."""
@@ -128,29 +126,37 @@ class Store:
             for _, text in db.execute("SELECT * FROM environments")
         }
         upgraded = bool(pythons - {"{}.{}".format(*sys.version_info)})
-        with db:
-            for part, label, old, solver in db.execute(
-                "SELECT DISTINCT part, label, problems, solver FROM series"
-            ).fetchall():
-                problems, record = {k: v for k, v in records[old].items() if k != "code"}, dict(records[solver])
-                if len(record["code"]) == VERSION_1_LENGTH and (series := today.get((part, label))):
-                    kind = registry.find(series.entry.spec)
-                    same = record["code"] == code_digest(kind, version_1=True)
-                    if not same and upgraded and not kind.__module__.startswith("geebench."):
-                        same = True
-                        print(f"geebench: {label}'s stored runs are from another Python, so a change to its code would "
-                              "not be noticed this once", file=sys.stderr)  # fmt: skip
-                    record["code"] = series.solver["code"] if same else record["code"]
-                if (problems, record) != (records[old], records[solver]):
-                    new = self._id_of("records", problems), self._id_of("records", record)
-                    where = "part = ? AND label = ? AND problems = ? AND solver = ?"
-                    db.execute(
-                        f"UPDATE OR IGNORE series SET problems = ?, solver = ? WHERE {where}",
-                        (*new, part, label, old, solver),
-                    )
+        for part, label, old, solver in db.execute(
+            "SELECT DISTINCT part, label, problems, solver FROM series"
+        ).fetchall():
+            problems, record = {k: v for k, v in records[old].items() if k != "code"}, dict(records[solver])
+            if len(record["code"]) == VERSION_1_LENGTH and (series := today.get((part, label))):
+                kind = registry.find(series.entry.spec)
+                same = record["code"] == code_digest(kind, version_1=True)
+                if not same and upgraded and not kind.__module__.startswith("geebench."):
+                    same = True
+                    print(f"geebench: {label}'s stored runs are from another Python, so a change to its code would "
+                          "not be noticed this once", file=sys.stderr)  # fmt: skip
+                record["code"] = series.solver["code"] if same else record["code"]
+            if (problems, record) != (records[old], records[solver]):
+                new = self._id_of("records", problems), self._id_of("records", record)
+                where = "part = ? AND label = ? AND problems = ? AND solver = ?"
+                db.execute(
+                    f"UPDATE OR IGNORE series SET problems = ?, solver = ? WHERE {where}",
+                    (*new, part, label, old, solver),
+                )
 
     def _begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
-        changed = _changes(self.live_series(), wanted, {part.name for part in study.parts})
+        """In one transaction, so that a run that is refused leaves the file as the release that wrote it had it."""
+        with self.connection as db:
+            db.execute("BEGIN IMMEDIATE")
+            for statement in FROM_VERSION_1 if db.execute("PRAGMA user_version").fetchone()[0] == 1 else ():
+                db.execute(statement)
+            self.adopt_version_1(wanted)
+            return self._record(study, wanted, rerun_changed)
+
+    def _record(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
+        db, changed = self.connection, _changes(self.live_series(), wanted, {part.name for part in study.parts})
         reasons = list(dict.fromkeys(reason for stored, reason in changed if stored["runs"]))
         if reasons and not rerun_changed:
             raise InputError(
@@ -160,20 +166,27 @@ class Store:
         described = {name: getattr(study, name) for name in ("name", "title", "report", "reference", "quick")}
         described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
         started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []
-        with self.connection as db:
-            db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
-            db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(described), study.source))
-            for series in wanted:
-                records = self._id_of("records", series.problems), self._id_of("records", series.solver)
-                key = (series.part.name, _json(series.point), series.entry.label, *records)
-                db.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?, ?, ?, 0, 0)", key)
-                where = "part = ? AND point = ? AND label = ? AND problems = ? AND solver = ?"
-                db.execute(f"UPDATE series SET drops = ?, retired = 0 WHERE {where}", (series.drops, *key))
-                ids.append(db.execute(f"SELECT id FROM series WHERE {where}", key).fetchone()[0])
+        db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
+        db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(described), study.source))
+        for series in wanted:
+            records = self._id_of("records", series.problems), self._id_of("records", series.solver)
+            key = (series.part.name, _json(series.point), series.entry.label, *records)
+            db.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?, ?, ?, 0, 0)", key)
+            where = "part = ? AND point = ? AND label = ? AND problems = ? AND solver = ?"
+            db.execute(f"UPDATE series SET drops = ?, retired = 0 WHERE {where}", (series.drops, *key))
+            ids.append(db.execute(f"SELECT id FROM series WHERE {where}", key).fetchone()[0])
         return ids
 
-    def done(self, series: int) -> set[int]:
-        return {drop for (drop,) in self.connection.execute('SELECT "drop" FROM runs WHERE series = ?', (series,))}
+    def lacking(self, series: int, drops: int, failed_too: bool) -> list[range]:
+        """The drops that have no run, or only a failed one. They are found as gaps, since there may be a billion."""
+        kept = 'FROM runs WHERE series = ? AND "drop" < ?' + " AND status != 'failed'" * failed_too
+        count, last = self.connection.execute(f'SELECT COUNT(*), MAX("drop") {kept}', (series, drops)).fetchone()
+        steps = f'SELECT LAG("drop", 1, -1) OVER (ORDER BY "drop") + 1 AS first, "drop" AS next {kept}'
+        has_gaps = count and count <= last
+        gaps = (
+            self.connection.execute(f"SELECT * FROM ({steps}) WHERE first < next", (series, drops)) if has_gaps else ()
+        )
+        return [found for found in (*(range(*gap) for gap in gaps), range(last + 1 if count else 0, drops)) if found]
 
     def add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
         self.patiently(lambda: self._add(series, environment, runs))
@@ -182,7 +195,7 @@ class Store:
         with self.connection as db:
             place = self._id_of("environments", environment)
             marks = ", ".join("?" * (2 + len(Run._fields)))
-            db.executemany(f"INSERT OR IGNORE INTO runs VALUES ({marks})", [(series, place, *run) for run in runs])
+            db.executemany(f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *run) for run in runs])
 
 
 def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]) -> list[tuple[dict[str, Any], str]]:
@@ -270,13 +283,5 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         connection.executescript(SCHEMA)
-    elif version == 1:
-        connection.executescript(FROM_VERSION_1)
-    elif version != FORMAT_VERSION:
+    elif version not in (1, FORMAT_VERSION):
         raise InputError(f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}")
-    # With a write-ahead log, readers hold up no one. Where the file system cannot keep one, `patiently` waits for them.
-    try:
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA wal_autocheckpoint = 32")
-    except sqlite3.OperationalError:
-        connection.rollback()

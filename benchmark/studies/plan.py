@@ -14,6 +14,8 @@ from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
 
 VERSION_1_LENGTH = 12
+PROVER = "Global"  # as a record's class: the one solver whose bounds count as proved
+LATER_SETTINGS = ("confined", "inradius")  # of scenarios. Stored records lack them, so they count only where set
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,12 @@ def series_of(study: Study) -> Iterator[Series]:
                     continue
                 kind = kinds[entry.label]
                 options = entry.options | {axis: point[axis] for axis in part.option_axes & options_of(kind).keys()}
-                solver = {"class": kind.__name__, "options": entry.options, "code": codes[entry.label]}
+                namesake = kind.__name__ == PROVER and kind is not registry.find("global")
+                solver = {
+                    "class": "plug-in " * namesake + kind.__name__,
+                    "options": entry.options,
+                    "code": codes[entry.label],
+                }
                 yield Series(part, point, entry, options, entry.drops_at(point, part.drops), problems, solver)
 
 
@@ -57,6 +64,7 @@ def _problem_record(part: Part) -> dict[str, Any]:
         return record | {"data": list(map(_data_digest, part.problems))}
     # A seeded scenario draws the same drop in every release, so its code is no part of the record.
     settings = defaults_of(part.scenario) | part.settings
+    settings = {name: value for name, value in settings.items() if value or name not in LATER_SETTINGS}
     return record | {name: value for name, value in settings.items() if name not in part.sweep} | {"seed": part.seed}
 
 

@@ -1,5 +1,6 @@
 """`--axes`: a pattern that names an array's axes, as in einops."""
 
+import itertools
 import math
 import re
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from geebench.errors import InputError, unknown
 
-NAMES = ("drop", "rx", "tx", "user", "subcarrier")
+NAMES = ("drop", "rx", "tx", "user", "subcarrier", "1")
+MOST_GUESSES = 1000
 
 
 def parsed(pattern: str) -> list[list[str]]:
@@ -21,8 +23,8 @@ def parsed(pattern: str) -> list[list[str]]:
     for name in names:
         if name not in NAMES:
             raise unknown("name in axes:", name, NAMES)
-        if name != "drop" and names.count(name) > 1:
-            raise InputError(f"axes {pattern!r} has {name} twice; only drop may repeat")
+        if name not in ("drop", "1") and names.count(name) > 1:
+            raise InputError(f"axes {pattern!r} has {name} twice; only drop and 1 may repeat")
     if len({"rx", "tx", "user"} & set(names)) != 2 and not ({"rx", "tx", "user"} & set(names) == {"user"}):
         raise InputError(f"axes {pattern!r} needs rx and tx, or user where all the users share one receiver")
     return groups
@@ -41,13 +43,38 @@ def arranged(array: np.ndarray, groups: list[list[str]], users: int | None, down
         raise InputError(f"axes with user and {far} needs --serving, to say which {far} serves each user")
     groups = [[near if name == "user" else name for name in group] for group in groups]
     shape = list(array.shape) + [1] * (len(groups) - array.ndim)  # MATLAB drops trailing axes of length 1
-    while len(shape) > len(groups) and 1 in shape:
-        shape.remove(1)
-    if len(shape) != len(groups):
+    ones = [place for place, size in enumerate(shape) if size == 1]
+    if len(shape) - len(ones) > len(groups):
         raise InputError(f"it has the shape {array.shape}, but axes names {len(groups)} axes{suggestion(array.shape)}")
-    known = {group[0]: size for group, size in zip(groups, shape, strict=True) if len(group) == 1 and group != ["drop"]}
-    if users is not None:
-        known.setdefault(near, users)
+    readings, errors = [], []
+    guesses = itertools.islice(itertools.combinations(ones, len(shape) - len(groups)), MOST_GUESSES)
+    for kept in dict.fromkeys(tuple(np.delete(shape, guess).tolist()) if guess else tuple(shape) for guess in guesses):
+        try:
+            readings.append(_reordered(array, kept, groups, users, cellular, (near, far)))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    if any(not np.array_equal(other, readings[0], equal_nan=True) for other in readings[1:]):
+        raise InputError(f"it has the shape {array.shape}, and axes fits that in several ways; name all {array.ndim} "
+                         "axes, with 1 for each of length one that you do not need")  # fmt: skip
+    return readings[0]
+
+
+def _reordered(
+    array: np.ndarray,
+    shape: tuple[int, ...],
+    groups: list[list[str]],
+    users: int | None,
+    cellular: bool,
+    ends: tuple[str, str],
+) -> np.ndarray:
+    (near, far), known = ends, {"1": 1}
+    for group, size in zip(groups, shape, strict=True):
+        if len(group) == 1 and group != ["drop"] and known.setdefault(group[0], size) != size:
+            raise InputError(f"axes has 1 where the shape {array.shape} has {size}")
+    if users is not None and known.setdefault(near, users) != users:
+        raise InputError(f"it has {known[near]} users along {near}, but serving has {users}")
     sizes = [
         size for group, length in zip(groups, shape, strict=True) for size in _split(group, length, known, cellular)
     ]
@@ -58,7 +85,8 @@ def arranged(array: np.ndarray, groups: list[list[str]], users: int | None, down
         )
     wanted = ("drop", *((near, far) if cellular else ("rx", "tx")), "subcarrier")
     order = [[i for i, name in enumerate(names) if name == axis] for axis in wanted]
-    moved = np.asarray(array).reshape(sizes).transpose([i for places in order for i in places])
+    ones = [i for i, name in enumerate(names) if name == "1"]
+    moved = np.asarray(array).reshape(sizes).transpose([i for places in (*order, ones) for i in places])
     return moved.reshape([math.prod(sizes[i] for i in places) for places in order])
 
 

@@ -1,21 +1,26 @@
 """NumPy and MATLAB files as named arrays. Nothing is unpickled, and no other file is followed."""
 
+import math
+import re
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.delimited import read_delimited
-from geebench.files.limits import check_bytes, check_shapes
-from geebench.files.names import FROM_MATLAB, Cells, Variables
+from geebench.files.limits import MOST_NUMBERS, check_bytes, check_shapes
+from geebench.files.names import FROM_MATLAB, Cells, Unread, Variables, unit_of, unread
+from geebench.units import POWER
 
 MAT_HEADER = 128
 MAT_COMPRESSED, MAT_OPAQUE = 15, 17
+MAT_SPARSE = 5
 MOST_NESTING = 8
+PICKLED = "holds pickled Python objects, which are never loaded; save plain numeric arrays"
 COMPLEX_FIELDS = (("re", "im"), ("real", "imag"), ("r", "i"))
 
 
@@ -24,8 +29,6 @@ def _declared(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
     version = np.lib.format.read_magic(file)
     read = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
     shape, _, dtype = read(file)
-    if dtype.hasobject:
-        raise InputError("it holds pickled Python objects, which are never loaded; save plain numeric arrays")
     check_shapes([shape])
     check_bytes(dtype.itemsize * int(np.prod(shape)))
     return shape, dtype
@@ -36,8 +39,10 @@ def read_numpy(path: Path) -> Variables:
         magic = file.read(6)
         file.seek(0)
         if magic == b"\x93NUMPY":
-            _declared(file)
-            return flattened(path.stem if "db" in path.stem.lower().split("_") else "gain", np.load(path))
+            if _declared(file)[1].hasobject:
+                raise InputError(f"it {PICKLED}")
+            says_unit = "db" in path.stem.lower().split("_") or unit_of(path.stem) in POWER
+            return flattened(path.stem if says_unit else "gain", np.load(path))
     if not magic.startswith(b"PK"):
         raise InputError("it is not a NumPy .npy or .npz file (a pickle is never loaded)")
     with zipfile.ZipFile(path) as archive:
@@ -46,15 +51,17 @@ def read_numpy(path: Path) -> Variables:
         check_shapes(_declared(archive.open(member))[0] for member in members)
         variables: Variables = {}
         for member in members:
-            variables |= flattened(member.filename[:-4], np.lib.format.read_array(archive.open(member)))
+            if _declared(archive.open(member))[1].hasobject:
+                unread(variables, member.filename[:-4], Unread(PICKLED))
+            else:
+                variables |= flattened(member.filename[:-4], np.lib.format.read_array(archive.open(member)))
         return variables
 
 
 def flattened(name: str, value: Any, depth: int = 0) -> Variables:
     """The array, or the fields of a record or a MATLAB struct. What is neither is named but has no value."""
     if hasattr(value, "toarray"):
-        check_shapes([value.shape])
-        value = value.toarray()
+        value = value.toarray() if math.prod(value.shape) <= MOST_NUMBERS else None
     if not isinstance(value, np.ndarray | np.generic) or depth > MOST_NESTING:
         return {name: None}
     if not value.dtype.names:
@@ -84,7 +91,7 @@ def stacked_cells(cells: list[Any]) -> Cells | None:
     return np.stack(cells, axis=-1).view(Cells) if numeric and len({cell.shape for cell in cells}) == 1 else None
 
 
-def read_mat(path: Path) -> Variables:
+def read_mat(path: Path, as_text: Callable[[Path], Variables]) -> Variables:
     """Up to version 7."""
     from scipy import io
 
@@ -93,7 +100,7 @@ def read_mat(path: Path) -> Variables:
         if header.startswith((b"# Created by Octave", b"Octave-1-", b"\x1f\x8b")):
             raise InputError("it is in Octave's own format; write it with save -v7")
         if header and not header.strip(b"0123456789+-.eE \t\r\n"):  # save -ascii
-            return read_delimited(path)
+            return as_text(path)
         if header[-2:] in (b"IM", b"MI"):
             _check_declared(file, "<" if header[-2:] == b"IM" else ">")
         elif 0 not in header[:4]:  # nor version 4, which has no signature
@@ -105,9 +112,13 @@ def read_mat(path: Path) -> Variables:
     for name, value in contents.items():
         if name == "None" and "s0" in (value.dtype.names or ()):  # SciPy leaves an object's name inside it
             variables[value["s0"][0].decode(errors="replace")] = None
+        elif hasattr(value, "toarray") and math.prod(value.shape) > MOST_NUMBERS:
+            unread(
+                variables, name, Unread(f"declares {math.prod(value.shape):,} numbers; the limit is {MOST_NUMBERS:,}")
+            )
         elif not name.startswith("__"):
             variables |= flattened(name, value)
-    check_shapes(value.shape for value in variables.values() if value is not None)
+    check_shapes(value.shape for value in variables.values() if isinstance(value, np.ndarray))
     return variables
 
 
@@ -123,8 +134,24 @@ def _check_declared(file: IO[bytes], order: str) -> None:
         total += size
         if size >= 32:
             flags, dimension_bytes = struct.unpack_from(f"{order}8xI8xI", start)
-            if flags & 0xFF != MAT_OPAQUE and dimension_bytes <= 256:
+            if flags & 0xFF not in (MAT_OPAQUE, MAT_SPARSE) and dimension_bytes <= 256:
                 shapes.append(struct.unpack_from(f"{order}{dimension_bytes // 4}I", start, 24))
         file.seek(end)
     check_bytes(total)
     check_shapes(shapes)
+
+
+def with_parts_joined(variables: Variables, kept: set[str]) -> Variables:
+    """Two arrays such as H_r and H_i become the complex H, unless one of them is `kept`."""
+    joined, by_lower = dict(variables), {name.lower(): name for name in variables}
+    for name, real in variables.items():
+        for word, other in COMPLEX_FIELDS if _is_real(real) and real.size > 1 else ():
+            for pattern in (rf"(.+?)([_./ -]?){word}()", rf"((?:.*/)?)(){word}(?:_|(?<=real))(.+)"):
+                if not (found := re.fullmatch(pattern, name, re.IGNORECASE)):
+                    continue
+                stem, twin = found[1] + found[3], name[: found.end(2)] + other + name[found.end(2) + len(word) :]
+                twin = by_lower.get(twin.lower(), "")
+                alike = _is_real(joined.get(twin)) and joined[twin].shape == real.shape
+                if alike and name in joined and stem not in joined and not {name, twin} & kept:
+                    joined[stem] = joined.pop(name) + 1j * joined.pop(twin)
+    return joined

@@ -10,6 +10,7 @@ from geebench.problem import Problem, arrays_of
 
 PLAUSIBLE_SNR = (-50.0, 150.0)  # dB, of the best link at full power
 LOSSES = (30.0, 250.0)  # dB: where path losses lie
+LEAST_LOSS, LARGEST_LOSS = 0.1, 400.0  # dB: beyond these, they are not in dB
 MARGIN = 3.0  # dB by which direct links must be the weaker to raise a doubt
 
 
@@ -26,9 +27,9 @@ def doubts(problem: Problem, how: Reading) -> Iterator[str]:
             ends = "transmitters" if problem.downlink else "receivers"
             yield (f"the {ends} {', '.join(map(str, idle))} serve no one; if that axis is something else, such as "
                    'subcarriers, name the axes with --axes "user subcarrier" (axes=...)')  # fmt: skip
-    if how.unmatched_labels and net.pairs:
-        yield ("the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct "
-               "links; if it is not, number both alike (rx0, tx0)")  # fmt: skip
+    yield from dict.fromkeys(how.doubts)
+    if foreign and not net.alpha.any():
+        yield "every direct gain is 0, so no user has a rate; check serving, and the unit of the gains (--db, --loss)"
     if foreign and not (how.loss or how.amplitude) and _like_losses(problem, how):
         yield "the gains look like path losses in dB; if they are, use --loss (loss=True)"
     with np.errstate(all="ignore"):
@@ -36,6 +37,19 @@ def doubts(problem: Problem, how: Reading) -> Iterator[str]:
     if np.isfinite(snr) and not PLAUSIBLE_SNR[0] < snr < PLAUSIBLE_SNR[1]:
         yield (f"the best link has an SNR of {snr:.0f} dB at full power; check that noise is a power in W, not a "
                "density (--noise, or --take noise=VARIABLE), and the unit of the gains (--db, --loss)")  # fmt: skip
+
+
+def linear_losses(name: str, losses: np.ndarray) -> str:
+    """A doubt if losses that should be in dB are far too large for that, or all too small; else nothing."""
+    known = losses[np.isfinite(losses) & (losses != 0)]
+    if known.size and np.median(known) > LARGEST_LOSS:
+        return (f"the losses in {name} look linear, with a median of {np.median(known):.3g}, but --loss takes dB; save "
+                "10 log10 of them, or their inverses as gains")  # fmt: skip
+    if known.size and known.min() > 0 and known.max() < LEAST_LOSS:
+        return (
+            f"the losses in {name} are all below {LEAST_LOSS} dB, and look linear; if they are gains, leave out --loss"
+        )
+    return ""
 
 
 def _like_losses(problem: Problem, how: Reading) -> bool:

@@ -10,9 +10,10 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files.binary import MOST_NESTING, flattened, stacked_cells
 from geebench.files.limits import MOST_REALISATIONS, check_bytes, check_shapes
-from geebench.files.names import FROM_MATLAB, Variables
+from geebench.files.names import FROM_MATLAB, Unread, Variables, unread
 
 MOST_LINKED_NAMES = 100_000
+FILTERS = {4: "szip", 307: "bzip2", 32001: "Blosc", 32004: "LZ4", 32008: "Bitshuffle", 32013: "ZFP", 32015: "Zstandard"}
 
 
 def read_hdf5(path: Path) -> Variables:
@@ -22,14 +23,16 @@ def read_hdf5(path: Path) -> Variables:
         items: dict[str, Any] = {"": file}
         file.visititems(lambda name, item: items.update({name: item}))  # by hard links only
         datasets = {n: item for n, item in items.items() if isinstance(item, h5py.Dataset) and not n.startswith("#")}
+        variables: Variables = {}
+        for name, item in items.items():
+            if why := _obstacle(item):
+                unread(variables, name, why)
+        datasets = {name: item for name, item in datasets.items() if not {name, posixpath.dirname(name)} & {*variables}}
         _check(list(datasets.values()))
         cells = {name: _cells_of(dataset) for name, dataset in datasets.items()}
         _check([*datasets.values(), *(cell for group in cells.values() for cell in group)])
-        variables: Variables = {}
         for name, dataset in datasets.items():
             from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
-            if "MATLAB_sparse" in dataset.parent.attrs:
-                raise InputError(f"{dataset.parent.name[1:]} is a sparse matrix; save full() of it")
             if from_octave and name.endswith("/type"):
                 continue
             value = _value(dataset)
@@ -41,7 +44,8 @@ def read_hdf5(path: Path) -> Variables:
                 variables |= flattened(name.replace("/value", "") if from_octave else name, value)
         for group, item in items.items():  # settings are often attributes
             for name in () if FROM_MATLAB in variables else item.attrs:
-                variables.setdefault(f"{group}/{name}".lstrip("/"), np.asarray(item.attrs[name]))
+                if not name.startswith("MATLAB_"):
+                    variables.setdefault(f"{group}/{name}".lstrip("/"), _attribute(item, name))
         return _with_links(variables, items)
 
 
@@ -49,8 +53,31 @@ def _check(datasets: list[Any]) -> None:
     check_shapes(dataset.shape or () for dataset in datasets)
     check_bytes(sum((dataset.size or 0) * dataset.dtype.itemsize for dataset in datasets))
     for dataset in datasets:
-        if dataset.is_virtual or dataset.external:
-            raise InputError(f"{dataset.name[1:]} is stored in another file, which is not followed")
+        if why := _obstacle(dataset):
+            raise InputError(f"{dataset.name[1:]} {why.reason}")
+
+
+def _obstacle(item: Any) -> Unread | None:
+    if not isinstance(item, h5py.Dataset):
+        return Unread("is a sparse matrix; save full() of it") if "MATLAB_sparse" in item.attrs else None
+    is_matrix, settings = sum(size > 1 for size in item.shape or ()) > 1, item.id.get_create_plist()
+    if item.is_virtual or item.external:
+        return Unread("is stored in another file, which is not followed", is_matrix)
+    for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
+        if not h5py.h5z.filter_avail(number):
+            called = FILTERS.get(number) or name.decode(errors="replace")[:40] or "unknown"
+            cure = "save it with gzip, or in Python import hdf5plugin before loading"
+            return Unread(
+                f"is compressed by the HDF5 filter {number} ({called}), which is not installed; {cure}", is_matrix
+            )
+    return None
+
+
+def _attribute(item: Any, name: str) -> Any:
+    try:
+        return np.asarray(item.attrs[name])
+    except (OSError, TypeError):  # of a type that NumPy lacks
+        return None
 
 
 def _cells_of(dataset: Any) -> list[Any]:

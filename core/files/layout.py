@@ -1,5 +1,6 @@
 """From a file's variables to problems: finding the gains, their axes, and the stack of realisations."""
 
+import itertools
 from dataclasses import replace
 from typing import Any
 
@@ -7,14 +8,32 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files import axes, long_table
+from geebench.files.binary import with_parts_joined
+from geebench.files.doubts import linear_losses
+from geebench.files.labels import Labels, tell
 from geebench.files.limits import MOST_REALISATIONS, check_shapes
-from geebench.files.names import FROM_MATLAB, TRANSMITTERS_FIRST, Cells, Variables, says_db, unit_of
+from geebench.files.names import (
+    FROM_MATLAB,
+    LABELS,
+    TRANSMITTERS_FIRST,
+    UNMATCHED_LABELS,
+    Cells,
+    Variables,
+    says_db,
+    unit_of,
+)
 from geebench.files.settings import fitted, required, with_unit
 from geebench.files.variables import Reading, note_use, recognised
 from geebench.problem import SETTINGS, Problem
 
+UNMATCHED = (
+    "the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct links; if "
+    "it is not, number both alike (rx0, tx0)"
+)
+
 
 def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]:
+    variables = with_parts_joined(variables, {asked.variable or "", *asked.take.values()})
     names = recognised(variables, asked)
     found = {meaning: variables[name] for meaning, name in names.items()}
     how = replace(asked, downlink=asked.downlink or bool(np.any(found.get("downlink", False))))
@@ -26,12 +45,18 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
     # In an uplink's K x J gains the rows are the transmitters anyway.
     if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or ("serving" in found and not how.downlink)):
         raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
+    if UNMATCHED_LABELS in variables:
+        asked.doubts.append(UNMATCHED)
+    if LABELS in variables:
+        found["gain"] = _as_labelled(found["gain"], variables[LABELS], how, "serving" in found)
     if isinstance(found.get("gain", found.get("beta")), Cells):
         stack = "last"
     elif "gain" in found and not {"serving", "receiver"} & found.keys() and not how.axes:
         found |= long_table.as_columns(_numeric(names["gain"], found["gain"])) or {}
     if "receiver" in found and "transmitter" in found and "gain" in found:
         stack, base = _from_long_table(found, how, base)
+    if "gain" in found and "serving" not in found and not how.axes:
+        _check_beamformed(names["gain"], found["gain"])
     gains: Variables = {
         name: _power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found
     }
@@ -51,6 +76,35 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
     problems = _assembled(links, axis, found, how, names)
     note_use(variables, names, asked)
     return problems
+
+
+def _as_labelled(gain: np.ndarray, labels: Labels, how: Reading, has_serving: bool) -> np.ndarray:
+    """A table that is no square of pairs, in the order of its labels. They must not contradict the pattern."""
+    tell(labels)
+    if not (how.axes or has_serving):
+        return gain
+    for group, said, side in zip(
+        axes.parsed(how.axes) if how.axes else (), (labels.down, labels.across), ("rows", "columns"), strict=False
+    ):
+        meant = {"user" if name in ("rx", "tx") else name for name in group}
+        if gain.ndim == 2 and min(gain.shape) > 1 and (wrong := said.keys() - {"index", *meant}):
+            raise InputError(f"its labels say that the {side} are {min(wrong)}s, but axes has {' '.join(group)} there")
+    if len(labels.down) == 1:
+        gain = gain[np.argsort(next(iter(labels.down.values())), kind="stable")]
+    elif labels.down and how.axes:
+        order = [labels.down.get("user" if name in ("rx", "tx") else name) for name in axes.parsed(how.axes)[0]]
+        gain = gain[np.lexsort(order[::-1])] if all(order) else gain  # type: ignore[arg-type]
+    return gain[:, np.argsort(next(iter(labels.across.values())))] if labels.across else gain
+
+
+def _check_beamformed(name: str, gain: Any) -> None:
+    shape = gain.shape if isinstance(gain, np.ndarray) and gain.dtype.kind == "c" else ()
+    if len(shape) > 1 and all(one != other for one, other in itertools.pairwise(shape[:3])):
+        raise InputError(
+            f"{name} is complex and has shape {shape}, which looks like users by antennas. geebench needs the gains "
+            "after beamforming, abs(w_k' h_l)**2 for each pair of users. If there is no axis of antennas, use "
+            f"--amplitude{axes.suggestion(shape).replace('; to', ' and, to')}"
+        )
 
 
 def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[str | None, int | None]:
@@ -101,6 +155,10 @@ def _numeric(name: str, value: Any) -> np.ndarray:
 
 def _power_gains(name: str, value: Any, how: Reading) -> np.ndarray:
     array = _numeric(name, value)
+    if how.sparse and array.dtype.kind in "fc":
+        array = np.where(np.isnan(array), np.inf if how.loss else -np.inf if how.db else 0.0, array)
+    if how.loss and array.dtype.kind != "c" and (doubt := linear_losses(name, array)):
+        how.doubts.append(doubt)
     if array.dtype.kind == "c" and not how.amplitude:
         raise InputError(f"{name} is complex; for channel amplitudes, use --amplitude (amplitude=True)")
     if how.amplitude:
@@ -144,11 +202,15 @@ def _matrix(name: str, gain: np.ndarray, stack: str | None, how: Reading) -> tup
     view, axis = _one_way(fits, stack, f"{name} has shape {gain.shape}", expected, axes.suggestion(gain.shape))
     if not np.isfinite(view).all():
         place = np.argwhere(~np.isfinite(gain))[0].tolist()
-        raise InputError(f"{name}{place} is {gain[tuple(place)]}; expected a finite gain")
+        raise InputError(
+            f"{name}{place} is {gain[tuple(place)]}; expected a finite gain, or --sparse if NaN is no path"
+        )
     beta, users = np.array(view.swapaxes(1, 2) if how.transpose else view, dtype=float), np.arange(view.shape[1])
     alpha = beta[:, users, users]
     if not alpha.any():
-        raise InputError(f"{name} has a zero diagonal; the direct links belong there")
+        raise InputError(
+            how.doubts[-1] if how.loss and how.doubts else f"{name} has a zero diagonal; the direct links belong there"
+        )
     beta[:, users, users] = 0.0
     return {"alpha": alpha, "beta": beta}, axis
 

@@ -2,8 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,24 +17,18 @@ from geebench.files.binary import read_mat, read_numpy
 from geebench.files.delimited import read_delimited
 from geebench.files.documents import parse_json, read_json
 from geebench.files.doubts import InputWarning, doubts
+from geebench.files.labels import Fits
 from geebench.files.layout import problems_in
+from geebench.files.matrix import is_square
 from geebench.files.names import FORMAT_VERSION, READ_VERSIONS, SOLUTION, SOLUTION_ROWS, Variables, meaning_of
 from geebench.files.variables import TAKEABLE, Reading
 from geebench.files.workbook import read_workbook
 from geebench.problem import SETTINGS, Problem
 from geebench.units import in_si
 
-READERS: dict[str, Callable[[Path], Variables | list[Variables]]] = {
-    ".npz": read_numpy,
-    ".npy": read_numpy,
-    ".mat": read_mat,
-    ".json": read_json,
-    ".csv": read_delimited,
-    ".tsv": read_delimited,
-    ".txt": read_delimited,
-}
-SUFFIXES = (*READERS, ".h5", ".hdf5", ".xlsx")
-KEYWORDS = tuple(name for name in Reading.__annotations__ if name not in ("overrides", "origins", "unmatched_labels"))
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
+SUFFIXES = (".npz", ".npy", ".mat", ".json", *TEXT_SUFFIXES, ".h5", ".hdf5", ".xlsx")
+KEYWORDS = tuple(name for name in Reading.__annotations__ if name not in ("overrides", "origins", "doubts"))
 LFS_POINTER = b"version https://git-lfs"
 
 
@@ -58,7 +53,7 @@ def load(
     variable: the array, group or sheet that holds the gains, where there are several.
     transpose: the rows are transmitters. axes: the axes by name, such as "drop (rx tx)".
     db: the gains are in dB. loss: they are losses in dB. amplitude: they are amplitudes, perhaps complex.
-    downlink: the gains are users by transmitters. sparse: a link with no row in a long table has no gain.
+    downlink: the gains are users by transmitters. sparse: NaN, or no row in a long table, is no path.
     stack: "first" or "last", the axis of the realisations. index_base: 0 or 1, the first index in `serving`.
     take: the variables that hold settings under other names, such as {"noise": "sigma2"}.
     settings: any of Problem's, or serving; they override the file, and take units.
@@ -122,8 +117,8 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
         raise InputError(f"{path}: cannot be read: {cause}") from error
 
 
-def variables_of(path: Path, how: Reading) -> Variables | list[Variables]:
-    """For a workbook, `how.variable` names the sheet and is then spent."""
+def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Variables]:
+    """Of a file of gains or of powers. For a workbook, `how.variable` names the sheet and is then spent."""
     suffix = path.suffix.lower()
     if not path.is_file():
         raise InputError("it is not a regular file" if path.exists() else "no such file")
@@ -139,13 +134,16 @@ def variables_of(path: Path, how: Reading) -> Variables | list[Variables]:
         warnings.simplefilter("ignore")
         if suffix == ".xlsx":
             sheet, how.variable = how.variable, None
-            return read_workbook(path, sheet)
+            return read_workbook(path, sheet, fits, how.sparse)
         if suffix in (".h5", ".hdf5", ".mat"):
             from geebench.files.hdf5 import h5py, read_hdf5
 
             if suffix != ".mat" or h5py.is_hdf5(path):
                 return read_hdf5(path)
-        return READERS[suffix](path)
+        as_text = partial(read_delimited, fits=fits, blanks=how.sparse)
+        if suffix == ".mat":
+            return read_mat(path, as_text)
+        return as_text(path) if suffix in TEXT_SUFFIXES else read_json(path) if suffix == ".json" else read_numpy(path)
 
 
 def holds_solutions(variables: Variables) -> bool:
@@ -153,7 +151,7 @@ def holds_solutions(variables: Variables) -> bool:
 
 
 def _contents(path: Path, how: Reading) -> Any:
-    variables = variables_of(path, how)
+    variables = variables_of(path, how, None if how.axes or "serving" in how.overrides else is_square)
     if isinstance(variables, list):
         return [problem for entry in variables for problem in listed(problems_in(_current(entry), how))]
     if not holds_solutions(variables):

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from geebench.problem import SETTINGS
+from geebench.units import FREQUENCY, POWER, UNITS_OF
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
@@ -14,11 +15,13 @@ FORMAT_VERSION = 2
 READ_VERSIONS = (1, 2)  # version 1 lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
 # Variables that say something about the file itself.
-FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS = MARKERS = (
+FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD = MARKERS = (
     "written by MATLAB",
     "rows are transmitters",
     "solution's rows",
     "labels do not match",
+    "a matrix's labels",
+    "variables not read",  # a dictionary of `Unread`, by name
 )
 INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 
@@ -32,6 +35,18 @@ _SPELLINGS = {
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}
 _UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_SPELT_UNITS = {unit.lower(): unit for unit in (*POWER, *FREQUENCY, "dB")} | {"watt": "W", "watts": "W"}
+# After a separator in any case, or run on where its capitals leave no doubt; and a density, so that it is refused.
+_UNIT_IN_NAME = re.compile(
+    rf"(?:[ _-](?:in[ _-])?((?i:{'|'.join(_SPELT_UNITS)}))|(dB[mW]?|mW|[kMG]Hz))((?i:[ _/]?(?:per)?_?hz))?$"
+)
+
+
+class Unread(NamedTuple):
+    """A variable whose values cannot be had. That matters only if it is needed."""
+
+    reason: str  # follows its name in a message
+    is_matrix: bool = False
 
 
 class Cells(np.ndarray):
@@ -43,13 +58,26 @@ def squeezed(name: str) -> str:
 
 
 def meaning_of(name: str) -> str | None:
-    return _MEANING.get(squeezed(name))
+    """A unit at the end of a setting's name is no part of it."""
+    bare = _MEANING.get(squeezed(without_unit(name)))
+    return _MEANING.get(squeezed(name)) or (bare if bare in UNITS_OF and bare != "r_min" else None)
+
+
+def without_unit(name: str) -> str:
+    return _UNIT_IN_NAME.sub("", _UNIT.sub("", name).rstrip())
 
 
 def unit_of(name: str) -> str:
-    """The unit in a heading such as "noise (dBm)"."""
-    found = _UNIT.search(name)
-    return found[1].strip() if found else ""
+    """The unit in a heading such as "noise (dBm)", or in a name such as "Pmax_dBm"."""
+    if found := _UNIT.search(name):
+        return found[1].strip()
+    found = _UNIT_IN_NAME.search(name)
+    return _SPELT_UNITS[(found[1] or found[2]).lower()] + "/Hz" * bool(found[3]) if found else ""
+
+
+def unread(variables: Variables, name: str, why: Unread) -> None:
+    variables[name] = None
+    variables.setdefault(UNREAD, {})[name] = why
 
 
 def says_db(name: str) -> bool:

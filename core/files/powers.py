@@ -1,26 +1,38 @@
 """Allocations that were worked out elsewhere, as an array in any format that is read."""
 
+import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from geebench.errors import InputError, unknown
+from geebench.files.labels import Labels, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
-from geebench.files.names import MARKERS, Cells, Variables, squeezed
+from geebench.files.names import LABELS, MARKERS, UNREAD, Cells, Variables, squeezed, unit_of, without_unit
 from geebench.files.variables import Reading
 from geebench.problem import Problem
+from geebench.units import POWER
 from geebench.validation import Floats
 
-NAMES = ("power", "powers", "p")
+AXES = ("drop", "user", "subcarrier")
+POWER_NAME = re.compile(r"(tx|transmit)?(powers?|pwr|p)\d*")
+
+
+def _is_power(name: str) -> bool:
+    return POWER_NAME.fullmatch(squeezed(without_unit(name))) is not None
 
 
 def read_powers(path: Path, problems: list[Problem], variable: str | None, stack: str | None) -> list[Floats]:
     """One array for each problem. They are not checked here, since one bad allocation must not spoil the others."""
-    how = Reading(variable=variable)
+    how, links = Reading(variable=variable), sum(problem.alpha.size for problem in problems)
     with naming(path):
-        variables = variables_of(path, how)
+        variables = variables_of(path, how, lambda rows, columns: rows * columns == links)
         if isinstance(variables, list):  # JSON, such as `solve --json` prints
             powers = [np.array(_chosen(entry, variable), dtype=float) for entry in variables]
+        elif LABELS in variables:
+            array = next(value for name, value in variables.items() if name not in MARKERS)
+            powers = list(_from_table(array, variables[LABELS], problems, stack))
         elif not holds_solutions(variables):
             array = _chosen(variables, how.variable)
             powers = list(_arranged(array, problems, "last" if isinstance(array, Cells) else stack))
@@ -32,9 +44,13 @@ def read_powers(path: Path, problems: list[Problem], variable: str | None, stack
 
 
 def _chosen(variables: Variables, variable: str | None) -> np.ndarray:
-    named = [name for name in variables if name not in MARKERS and squeezed(name) in NAMES]
+    named = [name for name in variables if name not in MARKERS and _is_power(name)]
+    named = [name for name in named if not squeezed(without_unit(name))[-1].isdigit()]
     arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray) and value.dtype.kind in "fiuc"]
     candidates = [variable] if variable else named or [name for name in arrays if variables[name].size > 1] or arrays
+    for name, why in variables.get(UNREAD, {}).items():
+        if name in candidates or not candidates:
+            raise InputError(f"{name} {why.reason}")
     if variable and variable not in variables:
         raise unknown("variable", variable, arrays)
     if len(candidates) != 1:
@@ -42,10 +58,69 @@ def _chosen(variables: Variables, variable: str | None) -> np.ndarray:
         raise InputError(f"it holds {held}; call the powers `power`, or choose with --powers-variable")
     value = variables[candidates[0]]
     if isinstance(value, list):  # JSON with a null
-        return np.array(value, dtype=float)
+        return _in_watts(np.array(value, dtype=float), unit_of(candidates[0]))
     if candidates[0] not in arrays or value.dtype.kind == "c":
         raise InputError(f"{candidates[0]} is not an array of real numbers; expected powers in watts")
-    return value
+    return _in_watts(value, unit_of(candidates[0]))
+
+
+def _in_watts(values: np.ndarray, unit: str) -> np.ndarray:
+    known = {name.lower(): convert for name, convert in POWER.items()}
+    convert: Any = known.get(
+        unit.lower().replace("\u00b5", "u").replace("\u03bc", "u").removesuffix("s").replace("watt", "w") or "w"
+    )
+    if convert is None:
+        raise InputError(f"the powers are in {unit!r}; expected one of {', '.join(POWER)}")
+    with np.errstate(over="ignore"):
+        return convert(values.astype(np.float64))
+
+
+def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stack: str | None) -> Floats:
+    """(R, K, N), with each power where its labels say, and in the unit of its heading."""
+    tell(labels)
+    if table.dtype.kind == "c":
+        raise InputError("the powers are complex; expected real numbers")
+    columns = [c for c, heading in enumerate(labels.headings) if _is_power(heading)] or list(range(table.shape[1]))
+    words = (word for title in labels.titles for word in (unit_of(title), *re.findall(r"\b(?:dB[mW]|[mun]W)\b", title)))
+    stated = {word for word in words if word in POWER or word == "dB"}
+    if len(stated) > 1:
+        raise InputError(f"its titles name the units {' and '.join(sorted(stated))}; leave one")
+    table = np.column_stack(
+        [_in_watts(table[:, c], unit_of(labels.headings[c]) or min(stated, default="")) for c in columns]
+    )
+    sizes = dict(zip(AXES, (len(problems), *problems[0].shape), strict=True))
+    places = {axis: np.array(numbers)[:, None] for axis, numbers in labels.down.items() if axis in AXES}
+    places |= {axis: np.array(numbers)[None, columns] for axis, numbers in labels.across.items() if axis in AXES}
+    if "index" in labels.down and not places.keys() & labels.down.keys():
+        table = table[np.argsort(labels.down["index"], kind="stable")]
+    if not places or len({problem.shape for problem in problems}) > 1:
+        return _arranged(table, problems, stack)
+    left = [axis for axis in AXES if axis not in places and sizes[axis] > 1]
+    for side, said in enumerate((labels.down, labels.across)):
+        if (
+            table.shape[side] > 1 and not said.keys() & places.keys() and left
+        ):  # it runs along an axis that has no label
+            axis = next((axis for axis in left if sizes[axis] == table.shape[side]), left[0])
+            left.remove(axis)
+            places[axis] = np.expand_dims(np.arange(table.shape[side]), 1 - side)
+    index = [
+        np.broadcast_to(_from_zero(axis, places[axis], sizes[axis]) if axis in places else 0, table.shape)
+        for axis in AXES
+    ]
+    flat, power = np.ravel_multi_index(index, tuple(sizes.values())), np.zeros(tuple(sizes.values()))
+    if left or len(np.unique(flat)) < flat.size or flat.size < power.size:
+        raise InputError(f"it has {flat.size:,} powers, for {len(np.unique(flat)):,} different links; expected one "
+                         f"for each of (R, K, N) = {power.shape}, with 0 for a link that is off")  # fmt: skip
+    power.flat[flat] = table
+    return power
+
+
+def _from_zero(axis: str, numbers: np.ndarray, size: int) -> np.ndarray:
+    """Labels may start anywhere, as tones do; they count in their order."""
+    distinct, places = np.unique(numbers, return_inverse=True)
+    if len(distinct) != size:
+        raise InputError(f"its labels name {len(distinct):,} {axis}s, but the problems have {size:,}")
+    return places.reshape(numbers.shape)
 
 
 def _arranged(array: np.ndarray, problems: list[Problem], stack: str | None) -> Floats:

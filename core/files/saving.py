@@ -12,11 +12,13 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
+from geebench.files.limits import MOST_NUMBERS, MOST_REALISATIONS, MOST_TEXT_BYTES
 from geebench.files.names import FORMAT_VERSION, PROBLEM, SOLUTION, Variables
 from geebench.problem import Problem, arguments_of
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
+TEXT_SUFFIXES = (".json", ".csv")
 PROBLEM_SUFFIXES = (*SOLUTION_SUFFIXES, ".npy")
 
 Saved = Problem | Solution | Sequence[Problem] | Sequence[Solution]
@@ -36,6 +38,16 @@ def save(path: Name | Saved, item: Saved | Name) -> None:
     target, are_problems = Path(name), isinstance(items[0], Problem)
     suffix = checked_suffix(target, PROBLEM_SUFFIXES if are_problems else SOLUTION_SUFFIXES)
     header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": FORMAT_VERSION}
+    if are_problems:
+        dense = suffix != ".json" and not _are_alike_cells(items)
+        check_readable(
+            target,
+            sum(
+                stored_numbers(p.users, p.subcarriers, p.users if dense or p.gain is None else p.gain.shape[1])
+                for p in items
+            ),
+            len(items),
+        )
     with replacing(target) as scratch:
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:
@@ -44,6 +56,24 @@ def save(path: Name | Saved, item: Saved | Name) -> None:
             scratch.write_text(json.dumps(_document(header, items, stacked)) + "\n", encoding="utf-8")
         else:
             _write_arrays(scratch, suffix, header | _arrays(items, stacked))
+        if suffix in TEXT_SUFFIXES:
+            check_readable(target, text_bytes=scratch.stat().st_size)
+
+
+def check_readable(path: Path, numbers: int = 0, realisations: int = 0, text_bytes: int = 0) -> None:
+    """Nothing is written that `load` would refuse."""
+    limits = {"numbers": (numbers, MOST_NUMBERS), "realisations": (realisations, MOST_REALISATIONS)}
+    for what, (count, most) in (limits | {"bytes of text": (text_bytes, MOST_TEXT_BYTES)}).items():
+        if count > most:
+            cure = "write fewer or smaller problems" + ", or use .npz, .mat or .h5" * (text_bytes > 0)
+            raise InputError(
+                f"{path} could not be read back, with {count:,} {what} where the limit is {most:,}; {cure}"
+            )
+
+
+def stored_numbers(K: int, N: int, J: int) -> int:
+    """The most that a problem takes in a file: its gains, five arrays by link, and seven by user."""
+    return K * N * (J + 5) + 7 * K + J + 8
 
 
 def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
@@ -88,6 +118,9 @@ def _arrays(items: list[Any], stacked: bool) -> Variables:
 
 def _write_arrays(path: Path, suffix: str, variables: Variables) -> None:
     arrays = {name: np.asarray(value) for name, value in variables.items()}
+    check_readable(Path(f"the {suffix} file"), sum(array.size for array in arrays.values()))
+    for name in (name for name, array in arrays.items() if array.dtype.hasobject):
+        raise InputError(f"{name} is {variables[name]!r:.40}; expected numbers or text, since nothing is pickled")
     with path.open("wb+") as file:
         if suffix == ".npz":
             np.savez_compressed(file, **variables)

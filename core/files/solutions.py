@@ -8,7 +8,7 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.names import Variables
-from geebench.solution import Solution, Status
+from geebench.solution import Solution, Status, storable
 
 
 def as_json(solution: Solution) -> dict[str, Any]:
@@ -32,6 +32,7 @@ def as_arrays(solution: Solution, history_length: int) -> Variables:
     history = np.pad(solution.history, (0, history_length - len(solution.history)), constant_values=math.nan)
     bound = math.nan if solution.upper_bound is None else solution.upper_bound
     counts = json.dumps(_plain(solution.counts))
+    arrays |= {"iterations": solution.iterations or 0, "message": storable(solution.message)}
     return arrays | {"status": str(solution.status), "history": history, "upper_bound": bound, "counts": counts}
 
 
@@ -41,7 +42,7 @@ def from_json(entry: dict[str, Any]) -> Solution:
         raise InputError(f"the solution lacks {', '.join(sorted(missing))}")
     power, rates, gee, history = (np.array(entry[name], dtype=float) for name in ("power", "rates", "gee", "history"))
     return Solution(power, rates, float(gee), Status(entry["status"]), np.array(entry["satisfied"], dtype=bool),
-                    int(entry["iterations"]), history, entry["counts"], entry["runtime"], entry["upper_bound"],
+                    int(entry["iterations"] or 0), history, entry["counts"], entry["runtime"], entry["upper_bound"],
                     entry["message"], float(np.array(entry["value"], dtype=float)))  # fmt: skip
 
 

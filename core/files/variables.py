@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.names import INDICES, MARKERS, UNMATCHED_LABELS, Cells, Variables, meaning_of, squeezed
+from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, meaning_of, squeezed, unit_of
 from geebench.packing import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
 TAKEABLE = (*SETTINGS, "serving", "gain", "alpha", "beta")
+NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta")  # no other thing has these names
 
 
 @dataclass(kw_only=True)
@@ -32,7 +33,7 @@ class Reading:
     take: dict[str, str] = field(default_factory=dict)
     overrides: dict[str, Any] = field(default_factory=dict)
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
-    unmatched_labels: bool = False  # likewise: a matrix's labels are out of order, and cannot be paired
+    doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
 
 
 def recognised(variables: Variables, how: Reading) -> dict[str, str]:
@@ -49,26 +50,39 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
         names[meaning] = name.strip("/") if name.strip("/") in rest else f"{group}/{name}"
         if names[meaning] not in rest:
             raise unknown(f"variable to take {meaning} from:", name, rest)
-        if variables[names[meaning]] is None:
+        if variables[names[meaning]] is None and names[meaning] not in variables.get(UNREAD, {}):
             raise InputError(f"{name} holds no numbers, so {meaning} cannot be taken from it")
+    skipped = variables.get(UNREAD, {})
+    for name, why in skipped.items():
+        if name in names.values() or (meaning_of(name) in NEEDED and meaning_of(name) not in {*names, *how.overrides}):
+            raise InputError(f"{name} {why.reason}")
     settled = {*names, *("beta",) * ("gain" in names)}
     rest = [name for name in rest if not group or name.startswith(f"{group}/") or "/" not in name]
     rest = [name for name in rest if name not in names.values() and meaning_of(name) not in settled]
+    others = {name: variables[name] for name in rest}
+    plain = {meaning_of(name) for name in rest if not unit_of(name) and variables[name] is not None}
     for name in rest:
         meaning = meaning_of(name) or ""
-        usable = meaning and variables[name] is not None and _may_be(meaning, variables[name], rest, how)
+        usable = meaning and variables[name] is not None and _may_be(meaning, name, others, how)
+        if meaning in plain and meaning in SETTINGS and squeezed(name) != meaning.replace("_", ""):
+            continue  # Pmax_dBm beside Pmax
         if usable and variables[names.setdefault(meaning, name)] is not variables[name]:
             raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable or --take")
     rest = [name for name in rest if name not in names.values()]
     if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):
         rest += [names.pop(name) for name in ("gain", "serving") if name in names]
     elif "gain" not in names:
+        readable = any(_is_matrix(variables[name]) for name in rest)
+        for name in (name for name in rest if name in skipped and (skipped[name].is_matrix or not readable)):
+            raise InputError(f"{name} {skipped[name].reason}" + "; or name the gains with --variable" * readable)
         names["gain"] = _only_matrix({name: variables[name] for name in rest}, names)
         rest.remove(names["gain"])
     if "gain" in names:
         rest += [names.pop(name) for name in ("alpha", "beta") if name in names]
     wanted = {name.replace("_", ""): name for name in PAPER_SETTINGS if name not in {*names, *how.overrides}}
-    for name in rest:  # a misspelt setting would otherwise fall back on its default
+    for name in (
+        name for name in rest if name not in skipped
+    ):  # a misspelt setting would otherwise fall back on its default
         if near := get_close_matches(squeezed(name), [*wanted, *INDICES[2:] * ("receiver" in names)], 1, 0.8):
             meant = wanted.get(near[0], near[0])
             cure = f", or use --take {meant}={name}" if meant in SETTINGS and variables[name] is not None else ""
@@ -76,9 +90,16 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
     return names
 
 
-def _may_be(meaning: str, value: Any, names: list[str], how: Reading) -> bool:
+def _is_matrix(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and sum(size > 1 for size in value.shape) > 1
+
+
+def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool:
     """Files have `weights`, `objective` and `group` for other things too, so these count only where they make sense."""
-    meanings = {*map(meaning_of, names), *how.overrides, *how.take}
+    meanings, value = {*map(meaning_of, variables), *how.overrides, *how.take}, variables[name]
+    if meaning == "gain" and isinstance(value, np.ndarray) and not _is_matrix(value):  # it may be an antenna's
+        is_listed = value.size > 1 and (how.axes or meanings & {"receiver", "serving"})
+        return bool(is_listed) or not any(_is_matrix(v) and not meaning_of(other) for other, v in variables.items())
     if meaning == "objective":
         texts = {text.decode(errors="replace") if isinstance(text, bytes) else text for text in np.ravel(value).tolist()
                  if isinstance(text, str | bytes)}  # fmt: skip
@@ -93,7 +114,7 @@ def _may_be(meaning: str, value: Any, names: list[str], how: Reading) -> bool:
 def _only_matrix(others: Variables, names: dict[str, str]) -> str:
     arrays = {name: v for name, v in others.items() if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc"}
     arrays = {name: arrays[name] for name in {id(v): name for name, v in reversed(arrays.items())}.values()}  # no links
-    matrices = [name for name in others if name in arrays and sum(size > 1 for size in arrays[name].shape) > 1]
+    matrices = [name for name in others if name in arrays and _is_matrix(arrays[name])]
     matrices = [name for name in matrices if not isinstance(arrays[name], Cells)] or matrices
     if len(matrices) > 1:
         raise InputError(f"any of {', '.join(matrices)} may hold the gains; choose with --variable (variable=...)")
@@ -110,7 +131,6 @@ def _only_matrix(others: Variables, names: dict[str, str]) -> str:
 def note_use(variables: Variables, names: dict[str, str], how: Reading) -> None:
     """Record where each setting came from, and name every variable that was not used."""
     how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
-    how.unmatched_labels = UNMATCHED_LABELS in variables
     used = {id(variables[name]) for name in how.origins.values()}
     if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
         logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))

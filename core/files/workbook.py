@@ -5,13 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from geebench.errors import InputError, unknown
-from geebench.files.delimited import Row, filled_rows, variables_in
+from geebench.files.cells import Row, filled_rows
+from geebench.files.delimited import variables_in
+from geebench.files.labels import Fits
 from geebench.files.limits import MOST_SHEET_CELLS, MOST_TEXT_BYTES, check_bytes
 from geebench.files.names import Variables
 from geebench.files.text import looks_numeric, tidy
 
 
-def read_workbook(path: Path, sheet: str | None) -> Variables:
+def read_workbook(path: Path, sheet: str | None, fits: Fits, blanks: bool) -> Variables:
     """The named sheet, or the only one that holds a table of numbers."""
     import openpyxl
 
@@ -25,12 +27,18 @@ def read_workbook(path: Path, sheet: str | None) -> Variables:
         if sheet is not None and sheet not in sheets:
             raise unknown("sheet", sheet, sheets)
         rows = {title: _rows(page) for title, page in sheets.items() if sheet in (None, title)}
+        formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
+        unworked = {title: _unworked(sheets[title], formulas[title]) for title in rows}
     tables = [title for title in rows if sum(sum(map(looks_numeric, row.cells)) > 1 for row in rows[title]) > 1]
     if len(tables) > 1:
         raise InputError(f"any of the sheets {', '.join(tables)} may hold the gains; choose with --variable")
     title = tables[0] if tables else max(rows, key=lambda title: len(rows[title]))
+    for name in [title] if tables else rows:
+        if unworked[name]:
+            raise InputError(f"cell {unworked[name]} of the sheet {name} has a formula but no stored value; open the "
+                             "workbook in a spreadsheet program and save it, which works the values out")  # fmt: skip
     others = {f"sheet {other}": None for other in sheets if other != title and rows.get(other, True)}
-    return variables_in(rows[title], ";") | others
+    return variables_in(rows[title], ";", fits, blanks) | others
 
 
 def _rows(sheet: Any) -> list[Row]:
@@ -43,6 +51,16 @@ def _rows(sheet: Any) -> list[Row]:
         if any(cell is not None for cell in cells):
             rows.append(Row(line, [_text(cell) for cell in cells]))
     return filled_rows(rows)
+
+
+def _unworked(values: Any, formulas: Any) -> str:
+    """The first cell with a formula whose value was never stored, as when a script wrote the workbook."""
+    formulas.reset_dimensions()
+    for stored, written in zip(values.iter_rows(), formulas.iter_rows(), strict=False):
+        for value, formula in zip(stored, written, strict=False):
+            if formula.data_type == "f" and value.value is None and value.data_type == "n":
+                return str(formula.coordinate)
+    return ""
 
 
 def _text(cell: Any) -> str:

@@ -13,6 +13,7 @@ from geebench.validation import Floats, whole_number
 
 LIGHT = 299_792_458.0  # m/s
 D2D_HEIGHT, D2D_ANTENNA_GAIN = 1.5, 10**0.25  # m; 2.5 dB, on direct links
+D2D_CLEARANCE, MOST_REDRAWS = 1.0, 10_000  # m, from a confined receiver to any transmitter
 ACCESS_POINT_HEIGHT = 10.0  # m above the users
 THERMAL_NOISE = 10 ** (-20.4)  # -174 dBm/Hz, in W/Hz
 ROOT_3 = math.sqrt(3)
@@ -50,6 +51,7 @@ def d2d(
     frequency: Quantity = 2.4e9,
     snr_gap: Quantity = 10**0.6,
     fading: bool = False,
+    confined: bool = False,
     bandwidth: Quantity = 5e6,
     noise_density: Quantity = 10 ** (-19.9),
     p_max: Quantity = 10.0,
@@ -62,7 +64,8 @@ def d2d(
     """Device-to-device links in a square, after Cui, Shen and Yu (2019), with the loss of ITU-R P.1411.
 
     A link's length is uniform between the two distances. The SNR gap divides alpha. All subcarriers are alike, unless
-    `fading` adds independent Rayleigh fading.
+    `fading` adds independent Rayleigh fading. `confined` keeps receivers inside the square and at least 1 m from any
+    transmitter, as the source does.
     """
     K, N, rng = whole_number("users", users), whole_number("subcarriers", subcarriers), generator(seed)
     shortest, longest = quantity("min_distance", min_distance), quantity("max_distance", max_distance)
@@ -70,12 +73,29 @@ def d2d(
         raise InputError(f"min_distance is {shortest:g} m, above max_distance = {longest:g} m")
     transmitter = quantity("side", side) * (rng.random(K) + 1j * rng.random(K))
     receiver = transmitter + rng.uniform(shortest, longest, K) * np.exp(2j * np.pi * rng.random(K))
+    if confined:
+        _confine(receiver, transmitter, quantity("side", side), (shortest, longest), rng.spawn(1)[0])
     path_gain = short_range_gain(abs(receiver[:, None] - transmitter), quantity("frequency", frequency))
     path_gain[np.diag_indices(K)] *= D2D_ANTENNA_GAIN / quantity("snr_gap", snr_gap)
     gain = path_gain[:, :, None] * (rng.standard_exponential((K, K, N)) if fading else np.ones(N))
     hertz = quantity("bandwidth", bandwidth)
     noise = quantity("noise_density", noise_density) * hertz
     return _pairs(gain, xi_ratio, noise=noise, bandwidth=hertz, **_settings(p_max, p_circuit, mu, r_min, terms))
+
+
+def _confine(
+    receiver: Any, transmitter: Any, side: float, lengths: tuple[float, float], rng: np.random.Generator
+) -> None:
+    """Draw again, in place, each receiver that is outside the square or too near a transmitter."""
+    wrong = np.arange(len(receiver))
+    for _ in range(MOST_REDRAWS):
+        place = receiver[wrong]
+        outside = (np.minimum(place.real, place.imag) < 0) | (np.maximum(place.real, place.imag) > side)
+        if not len(wrong := wrong[outside | (abs(place[:, None] - transmitter).min(axis=1) < D2D_CLEARANCE)]):
+            return
+        length, turn = rng.uniform(*lengths, len(wrong)), rng.random(len(wrong))
+        receiver[wrong] = transmitter[wrong] + length * np.exp(2j * np.pi * turn)
+    raise InputError(f"confined receivers do not fit a side of {side:g} m; raise it, or lower min_distance or users")
 
 
 def short_range_gain(distance: Floats, frequency: float) -> Floats:
@@ -109,7 +129,7 @@ def cell_free(
     """A cell-free massive MIMO uplink, after Björnson and Sanguinetti (2020), with maximum-ratio combining.
 
     User k sends pilot k mod `pilots`. The problem's bandwidth is the share that the pilots leave of each block of
-    `symbols`. The channel hardens, so all subcarriers are alike.
+    `symbols`. The channel hardens, so all subcarriers are alike. The source's `noise_figure` is 5 dB, and ours 7.
     """
     K, M, rng = whole_number("users", users), whole_number("access_points", access_points), generator(seed)
     length = whole_number("pilots", pilots)
@@ -157,6 +177,7 @@ def downlink(
     seed: Seed = 0,
     cells: int = 7,
     radius: Quantity = 400.0,
+    inradius: Quantity | None = None,
     min_distance: Quantity = 35.0,
     shadowing: Quantity = 10.0,
     bandwidth: Quantity = 1e6,
@@ -171,6 +192,7 @@ def downlink(
     """A downlink in hexagonal cells, after Nasir and Guo. Each cell has the budget `p_group`, by default 38 dBm.
 
     User k lies uniformly in cell k mod `cells`, which serves it. `radius` is from a cell's centre to its corners.
+    `inradius`, to its edges, takes its place if given; the source's is 400 m.
     Fading is Rayleigh and independent across subcarriers.
     """
     K, J, rng = whole_number("users", users), whole_number("cells", cells), generator(seed)
@@ -178,9 +200,8 @@ def downlink(
     # A hexagon is three rhombi, each spanned by two corners that lie 120 degrees apart.
     corner = np.exp(1j * np.pi * (1 / 6 + 2 / 3 * rng.integers(3, size=K)))
     place = centre[serving] + corner * (rng.random(K) + rng.random(K) * np.exp(2j * np.pi / 3))
-    metres = np.maximum(
-        quantity("radius", radius) * abs(place[:, None] - centre), quantity("min_distance", min_distance)
-    )
+    reach = quantity("radius", radius) if inradius is None else quantity("inradius", inradius) * 2 / ROOT_3
+    metres = np.maximum(reach * abs(place[:, None] - centre), quantity("min_distance", min_distance))
     path_gain = 10**-12.81 * (metres / 1000) ** -3.76 * quantity("shadowing", shadowing) ** rng.standard_normal((K, J))
     gain = path_gain[:, :, None] * rng.standard_exponential((K, J, whole_number("subcarriers", subcarriers)))
     settings = _settings(p_max, p_circuit, mu, r_min, {"p_group": 10**0.8, **terms})

@@ -5,6 +5,7 @@ import pytest
 from oracles import bare_wmmse, rates_of, value_of
 
 from geebench import scenarios
+from geebench.scenarios import field
 from geebench.scenarios.field import maximum_ratio
 
 
@@ -52,3 +53,12 @@ def test_a_downlinks_users_hear_every_transmitter():
     total = np.einsum("kln,ln->kn", problem.gain[:, problem.serving], power) + problem.noise
     signal = problem.gain[np.arange(5), problem.serving] * power
     np.testing.assert_allclose(rates_of(problem, power), np.log2(total / (total - signal)).sum(axis=1))
+
+
+def test_the_sources_own_values_are_settings():
+    corner = scenarios.downlink(radius=400 / np.cos(np.pi / 6))
+    np.testing.assert_allclose(scenarios.downlink(inradius="400 m").gain, corner.gain)
+    free, confined = (scenarios.d2d(users=400, side=100, confined=flag) for flag in (False, True))
+    at_one_metre = field.short_range_gain(np.ones(1), 2.4e9)[0]
+    assert confined.beta.max() <= at_one_metre < free.beta.max()
+    assert 0 < np.mean(confined.alpha == free.alpha) < 1
