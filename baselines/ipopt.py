@@ -15,6 +15,7 @@ import numpy as np
 from geebench.baselines.log_model import LogModel
 from geebench.compiled.jit import Deadline
 from geebench.errors import InputError
+from geebench.objectives import TINY
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
@@ -75,21 +76,50 @@ class Clock(casadi.Callback):
         return [int(self.deadline.passed())]
 
 
+def terms_of(objective: str, weights: Any, rates: Any, consumed: Any, extra: Any) -> tuple[Any, Any]:
+    """What to maximise, and what must be zero for it, or under max-min not negative. A sum that couples all the links
+    is one of the `extra` variables, which keeps the Hessian sparse."""
+    K = rates.shape[0]
+    if objective == "max-min":
+        return extra[0], casadi.if_else(weights > 0, casadi.log(weights * rates + TINY) - extra[0], 1)
+    if objective == "proportional-fair":
+        return casadi.dot(weights, casadi.log(extra[:K])) / casadi.sum1(weights), rates - extra[:K] + (weights == 0)
+    if objective == "sum-efficiency":
+        return casadi.dot(weights, extra[:K] / extra[K:]), casadi.vertcat(rates - extra[:K], extra[K:] - consumed)
+    if objective == "least-power":
+        return -casadi.log(extra[0]), extra[0] - casadi.sum1(consumed)
+    return extra[0] / extra[1], casadi.vertcat(casadi.dot(weights, rates) - extra[0], extra[1] - casadi.sum1(consumed))
+
+
+def extra_at(objective: str, weights: Floats, rates: Floats, consumed: Floats) -> Floats:
+    """Those variables, where they are tight."""
+    return np.array({
+        "max-min": [math.log((weights * rates)[weights > 0].min() + TINY)],
+        "proportional-fair": rates + (weights == 0),
+        "sum-efficiency": [*rates, *consumed],
+        "least-power": [consumed.sum()],
+    }.get(objective, [weights @ rates, consumed.sum()]))  # fmt: skip
+
+
 @lru_cache(maxsize=8)
-def program(K: int, N: int, budgets: int, tolerance: float, iterations: int) -> tuple[Any, Clock]:
-    """In x = log(p / highest), by subcarrier, with gains over the noise. Its constraints are budgets, then rates."""
+def program(objective: str, sizes: tuple[int, int, int, int], tolerance: float, iterations: int) -> tuple[Any, Clock]:
+    """In x = log(p / highest), by subcarrier, with gains over the noise. Its constraints are the budgets, the rates,
+    and the objective's own."""
+    K, N, budgets, extras = sizes
     shapes = {"alpha": (K, N), "unwanted": (K, K * N), "mu": (K, N), "highest": (K, N), "shares": (budgets, K)}
-    given = {name: casadi.MX.sym(name, *shape) for name, shape in (shapes | {"weights": (K, 1)}).items()}
-    x, ratio = casadi.MX.sym("x", K, N), casadi.MX.sym("ratio", 2)
+    shapes |= {"weights": (K, 1), "p_circuit": (K, 1), "scale": (1, 1)}
+    given = {name: casadi.MX.sym(name, *shape) for name, shape in shapes.items()}
+    x, extra = casadi.MX.sym("x", K, N), casadi.MX.sym("extra", extras)
     power = casadi.exp(x) * given["highest"]
     heard = casadi.horzcat(*(given["unwanted"][:, n * K : (n + 1) * K] @ power[:, n] for n in range(N)))
     rates = casadi.sum2(casadi.log1p(given["alpha"] * power / (1 + heard)))
-    top, bottom = casadi.dot(given["weights"], rates), 1 + casadi.dot(given["mu"], power)
-    limits = casadi.vertcat(given["shares"] @ casadi.sum2(power), rates, ratio[0] - top, ratio[1] - bottom)
-    parameters, clock = casadi.vertcat(*map(casadi.vec, given.values())), Clock()
+    consumed = given["p_circuit"] + casadi.sum2(given["mu"] * power)
+    gain, own = terms_of(objective, given["weights"], rates, consumed, extra)
+    limits, clock = casadi.vertcat(1 - given["shares"] @ casadi.sum2(power), rates, own), Clock()
+    nlp = {"x": casadi.vertcat(casadi.vec(x), extra), "f": -given["scale"] * gain, "g": limits}
+    nlp["p"] = casadi.vertcat(*map(casadi.vec, given.values()))
     options = {"ipopt": SETTINGS | {"tol": tolerance, "max_iter": iterations}, "iteration_callback": clock}
     quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
-    nlp = {"x": casadi.vertcat(casadi.vec(x), ratio), "p": parameters, "f": -ratio[0] / ratio[1], "g": limits}
     return casadi.nlpsol("power_control", "ipopt", nlp, options | quiet), clock
 
 
@@ -114,22 +144,45 @@ class Ipopt(Iterative):
         highest, (lowest, x) = np.zeros((K, N)), np.zeros((2, K, N))  # a dead link's x is fixed, and its power 0
         highest[model.live] = model.highest
         lowest[model.live], x[model.live] = model.floor_and_start(level, first) - np.log(model.highest)
-        scale = model.live.sum() * net.unit / max(rank(problem, level)[1], rank(problem, first)[1], 1e-300)
-        shares, unwanted = budget_shares(problem), problem.beta + np.eye(K)[:, :, None] * problem.xi[:, None]
-        given = (problem.alpha / problem.noise, (unwanted / problem.noise[:, None]), net.mu.T / net.static_power,
-                 highest, shares, net.weights * (scale / net.static_power))  # fmt: skip
-        least = np.full(K, -math.inf)
-        least[model.constrained] = model.target
-        solver, clock = program(K, N, len(shares), self.tolerance, self.max_iterations)
+        model.move_to(x[model.live] + np.log(model.highest))
+        name, watts, shares = problem.objective, model.consumed.sum() or 1.0, budget_shares(problem)
+        circuit = net.p_circuit / watts + (0.0 if name == "least-power" else TINY)
+        circuit = circuit if model.objective.counts_power else np.full(K, 1 / K)
+        extra = extra_at(name, net.weights, model.rates, circuit + (net.mu.T * model.power).sum(axis=1) / watts)
+        unit = net.unit / watts if model.objective.counts_power else net.unit  # of the value, in the program
+        logarithmic = name in ("max-min", "proportional-fair", "least-power")
+        scale = (
+            K
+            if logarithmic
+            else model.live.sum() * unit / (max(rank(problem, level)[1], rank(problem, first)[1]) or unit)
+        )
+        unwanted = (problem.beta + np.eye(K)[:, :, None] * problem.xi[:, None]) / problem.noise[:, None]
+        given = (
+            problem.alpha / problem.noise,
+            unwanted,
+            net.mu.T / watts,
+            highest,
+            shares,
+            net.weights,
+            circuit,
+            scale,
+        )
+        solver, clock = program(name, (K, N, len(shares), len(extra)), self.tolerance, self.max_iterations)
+        least, floor = np.zeros(solver.size1_in("lbg")), np.full(len(extra), -np.inf)
+        if name in ("proportional-fair", "least-power"):  # under a logarithm
+            floor[:] = 0.0
+        least[len(shares) : len(shares) + K] = -np.inf
+        least[len(shares) + model.constrained] = model.target
+        most = np.where((np.arange(len(least)) < len(shares) + K) | (name == "max-min"), np.inf, 0.0)
         clock.deadline, clock.losses = deadline, []
-        consumed = 1 + np.vdot(net.mu.T, first) / net.static_power
-        ratio = [rank(problem, first)[1] * scale / net.unit * consumed, consumed]
-        found = solver(x0=np.r_[x.ravel("F"), ratio], p=np.concatenate([array.ravel("F") for array in given]), lbx=np.r_[lowest.ravel("F"), -np.inf, .5],
-                       ubx=np.r_[np.zeros(K * N), np.inf, np.inf], lbg=np.r_[np.full(len(shares), -math.inf), least, 0, 0],
-                       ubg=np.r_[np.ones(len(shares)), np.full(K, math.inf), 0, 0])  # fmt: skip
+        found = solver(x0=np.r_[x.ravel("F"), extra], p=np.concatenate([np.ravel(array, "F") for array in given]),
+                       lbx=np.r_[lowest.ravel("F"), floor], ubx=np.r_[np.zeros(K * N), extra + np.inf],
+                       lbg=least, ubg=most)  # fmt: skip
         power = within_budgets(problem, np.nan_to_num(np.exp(found["x"].full()[: K * N].reshape(N, K).T)) * highest)
         best = max(power, first, key=lambda candidate: rank(problem, candidate))
-        ending, history = solver.stats()["return_status"], np.multiply(clock.losses, -net.unit / scale)
+        ending, gains = solver.stats()["return_status"], np.divide(clock.losses, -scale)
+        traffic = model.users.r_min.sum() if name == "least-power" else 1.0
+        history = unit * (traffic * np.exp(gains) if logarithmic else gains)
         if ending == "NonIpopt_Exception_Thrown" or (ending == "User_Requested_Stop" and not deadline.passed()):
             raise KeyboardInterrupt  # CasADi takes the signal for itself
         status = ENDINGS.get(ending, Status.RATES_UNMET if rank(problem, best)[0] < K else Status.FAILED)

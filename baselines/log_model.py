@@ -3,7 +3,8 @@
 import numpy as np
 
 from geebench.compiled.network import LN2
-from geebench.problem import Problem, arrays_of
+from geebench.objectives import Users
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.solvers.shared.starts import budget_shares, live_links
 from geebench.validation import Floats
 
@@ -18,7 +19,8 @@ class LogModel:
         self.problem, self.beta = problem, problem.beta
         self.alpha, self.xi, self.noise = problem.alpha, problem.xi, problem.noise
         net = arrays_of(problem)
-        self.mu, self.static_power, self.weights = net.mu.T, net.static_power, net.weights
+        self.mu, self.p_circuit = net.mu.T, net.p_circuit
+        self.objective, self.users = objective_of(problem), Users(net.weights, net.r_min * LN2)
         self.live = live_links(problem)
         self.owner = np.nonzero(self.live)[0]
         self.owns = self.owner == np.arange(problem.users)[:, None]
@@ -45,15 +47,21 @@ class LogModel:
         self.rates = np.log1p(signal / unwanted).sum(axis=1)
         self.harm = signal / (unwanted * (unwanted + signal))  # -d rate / d interference
         self.own = self.harm * others  # d rate / d log(own power)
-        self.consumed = self.static_power + (self.mu * self.power).sum()
+        self.consumed = self.p_circuit + (self.mu * self.power).sum(axis=1)
 
-    def gee(self, x: Floats) -> float:
+    def value(self, x: Floats) -> float:
         self.move_to(x)
-        return float(self.weights @ self.rates / self.consumed)
+        return float(self.objective.value(self.users, self.rates, self.consumed))
 
-    def gee_gradient(self, x: Floats) -> Floats:
-        price = self.gee(x) * self.mu + np.einsum("kln,kn->ln", self.beta, self.weights[:, None] * self.harm)
-        return (self.weights[:, None] * self.own - price * self.power)[self.live] / self.consumed
+    def gradient(self, x: Floats) -> Floats:
+        self.move_to(x)
+        by_rate, by_power = self.objective.slopes(self.users, self.rates, self.consumed)
+        price = np.einsum("kln,kn->ln", self.beta, by_rate[:, None] * self.harm) - by_power[:, None] * self.mu
+        return (by_rate[:, None] * self.own - price * self.power)[self.live]
+
+    def rates_jacobian(self, x: Floats) -> Floats:
+        self.move_to(x)
+        return self.owns * self.own[self.live] - (self.beta * self.harm[:, None] * self.power)[:, self.live]
 
     def margins(self, x: Floats) -> Floats:
         """Not negative where the budgets and then the rates are met."""
@@ -66,5 +74,4 @@ class LogModel:
         budgets = self.shares * -self.power[self.live]
         if not len(self.constrained):
             return budgets
-        rates = self.owns * self.own[self.live] - (self.beta * self.harm[:, None] * self.power)[:, self.live]
-        return np.concatenate((budgets, rates[self.constrained]))
+        return np.concatenate((budgets, self.rates_jacobian(x)[self.constrained]))

@@ -2,7 +2,7 @@
 
 Each rate is log(total received) - log(interference). Replacing the second term by its tangent at the current powers
 gives a concave lower bound, on the objective and on each rate constraint alike. Dinkelbach's method maximises the
-bounded GEE, and the tangent is drawn again.
+bounded GEE, and the tangent is drawn again. The other objectives use the same bounds.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ import numpy as np
 from geebench.baselines import conic
 from geebench.baselines.surrogate import Surrogate
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem
 from geebench.scoring import rank, score
 from geebench.solution import Allocation, Status
 from geebench.solvers.rates.feasibility import feasible_start
@@ -23,7 +23,7 @@ from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats
 
 MOST_COEFFICIENTS = 20_000_000  # K * K * N; the program then takes several gigabytes
-DINKELBACH_STEPS = 20
+DINKELBACH_STEPS, HALVINGS = 20, 20
 # Dinkelbach's error is about the square of its last step, so a smaller step than this needs no further solve.
 DINKELBACH_STEP = 1e-2
 
@@ -63,10 +63,12 @@ class Sfp(Iterative):
             power = feasible_start(problem, power, deadline)
         first = score(problem, power)
         surrogate = Surrogate(problem, first.satisfied & (problem.r_min > 0))
+        if surrogate.objective.fixes_rates and not len(surrogate.constrained):  # so only silence would cost less
+            return Allocation(power, Status.CONVERGED, 0, [first.value])
         history, status, message = [first.value], Status.ITERATION_LIMIT, ""
         tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}
         for _ in range(self.max_iterations):
-            surrogate.touch(power, history[-1] / arrays_of(problem).unit)
+            surrogate.touch(power)
             better = self.dinkelbach(surrogate, power, tally, deadline)
             if better is None and not self.has_time(problem, self.backend, deadline):
                 status = Status.TIME_LIMIT
@@ -93,14 +95,14 @@ class Sfp(Iterative):
         self, surrogate: Surrogate, power: Floats, tally: dict[str, float], deadline: Deadline
     ) -> Floats | None:
         """The powers that maximise the bounded GEE, from the point of tangency. None if the back ends fail."""
-        ratio, best = surrogate.ratio_at(power), None
+        ratio, best = surrogate.value_at(power), None
         for _ in range(DINKELBACH_STEPS):
             found = self.subproblem(surrogate, power, ratio, tally, deadline)
             if found is None:
                 break
             best = power = found
-            before, ratio = ratio, surrogate.ratio_at(power)
-            if ratio - before <= DINKELBACH_STEP * ratio or not surrogate.mu.any():
+            before, ratio = ratio, surrogate.value_at(power)
+            if ratio - before <= DINKELBACH_STEP * ratio or not surrogate.mu.any() or surrogate.objective.fixes_rates:
                 break
         return best
 
@@ -110,7 +112,7 @@ class Sfp(Iterative):
         """Solve (4) on the bound. A back end's word is not taken: its point must be feasible and no worse than
         `power`, or else the next back end tries."""
         tally["solves"] += 1
-        program = surrogate.program(ratio)
+        program = surrogate.program(power)
         for backend in conic.with_fallbacks(self.backend):
             if not self.has_time(surrogate.problem, backend, deadline):
                 continue
@@ -119,9 +121,13 @@ class Sfp(Iterative):
             if not conic.has_point(status) or not np.isfinite(point := surrogate.solution()).all():
                 continue
             candidate, whole = surrogate.pull_back(point, power)
-            gain = surrogate.ratio_at(candidate) - ratio
+            for _ in range(0 if surrogate.objective.is_ratio else HALVINGS):  # Jong's step is only a direction
+                if surrogate.value_at(candidate) > ratio:
+                    break
+                candidate = (candidate + power) / 2
+            gain = surrogate.value_at(candidate) - ratio
             # Only an accurate solve may say that there is nothing left to gain.
-            at_rest = status == cp.OPTIMAL and abs(surrogate.ratio_at(point) - ratio) <= 10 * self.tolerance * ratio
+            at_rest = status == cp.OPTIMAL and abs(surrogate.value_at(point) - ratio) <= 10 * self.tolerance * ratio
             if gain > self.tolerance * ratio or at_rest or (whole and abs(gain) <= self.tolerance * ratio):
                 tally["fallbacks"] += backend != self.backend
                 return candidate if gain > 0 else power

@@ -5,12 +5,14 @@ value at the start, times the number of links, which gives it a curvature near t
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult, minimize
 
 from geebench.baselines.log_model import LogModel
 from geebench.compiled.jit import Deadline
+from geebench.objectives import TINY
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
@@ -32,6 +34,32 @@ def longest_step(problem: Problem) -> float:
     """Seconds that an iteration may take, from timings on a current processor with a margin."""
     K, N = problem.shape
     return 1.5e-9 * (K * N + K * bool(problem.r_min.any())) ** 3
+
+
+def posed(model: LogModel, x: Floats, typical: Floats, bounds: Floats) -> dict[str, Any]:
+    """The arguments of `minimize`. An objective that is no ratio is taken as its logarithm, which is nearer concave;
+    the least rate's is a variable of its own."""
+    size, limits = len(x), {"type": "ineq", "fun": model.margins, "jac": model.margins_jacobian}
+    if model.objective.is_ratio:
+        scale = size / max(model.value(x), model.value(typical), TINY)
+        loss = {"fun": lambda x: -scale * model.value(x), "jac": lambda x: -scale * model.gradient(x)}
+        return loss | {"x0": x, "bounds": bounds, "constraints": limits}
+    if not model.objective.is_least_rate:
+        loss = {"fun": lambda x: -size * np.log(model.value(x) + TINY)}
+        loss["jac"] = lambda x: -size * model.gradient(x) / (model.value(x) + TINY)
+        return loss | {"x0": x, "bounds": bounds, "constraints": limits}
+    counted = np.flatnonzero(model.users.weights)
+
+    def margins(y: Floats) -> Floats:
+        return np.r_[model.margins(y[:-1]), np.log((model.users.weights * model.rates)[counted] + TINY) - y[-1]]
+
+    def jacobian(y: Floats) -> Floats:
+        fixed, rates = model.margins_jacobian(y[:-1]), model.rates_jacobian(y[:-1]) / (model.rates[:, None] + TINY)
+        return np.block([[fixed, np.zeros((len(fixed), 1))], [rates[counted], -np.ones((len(counted), 1))]])
+
+    return {"fun": lambda y: -len(counted) * y[-1], "jac": lambda _: np.r_[np.zeros(size), -len(counted)],
+            "x0": np.r_[x, np.log(model.value(x) + TINY)], "bounds": np.r_[bounds, [[-np.inf, np.inf]]],
+            "constraints": {"type": "ineq", "fun": margins, "jac": jacobian}}  # fmt: skip
 
 
 @dataclass(kw_only=True, eq=False)
@@ -57,27 +85,22 @@ class Slsqp(Iterative):
         history: list[float] = []
 
         def record(x: Floats) -> None:
-            history.append(model.gee(x) * arrays_of(problem).unit)
+            history.append(model.value(x) * arrays_of(problem).unit)
             if deadline.remaining() <= max(step - OVERRUN, 0.0):
                 raise OutOfTime(x)
 
         best, size = level if start is None else start, len(x)
         for _ in range(1 + RESTARTS):
-            scale = size / max(model.gee(x), model.gee(np.log(level[model.live])), 1e-300)
             try:
                 result = minimize(
-                    lambda x, scale=scale: -scale * model.gee(x),
-                    x,
-                    jac=lambda x, scale=scale: -scale * model.gee_gradient(x),
+                    **posed(model, x, np.log(level[model.live]), np.column_stack((lowest, highest))),
                     method="SLSQP",
-                    bounds=np.column_stack((lowest, highest)),
-                    constraints={"type": "ineq", "fun": model.margins, "jac": model.margins_jacobian},
-                    callback=record,
+                    callback=lambda x: record(x[:size]),
                     options={"maxiter": self.max_iterations - len(history), "ftol": self.tolerance * size},
                 )
             except OutOfTime as stop:
                 result = OptimizeResult(x=stop.args[0], status=OUT_OF_TIME)
-            x = np.clip(np.nan_to_num(result.x, nan=-np.inf), lowest, highest)
+            x = np.clip(np.nan_to_num(result.x[:size], nan=-np.inf), lowest, highest)
             model.move_to(x)
             best = max(within_budgets(problem, model.power), best, key=lambda power: rank(problem, power))
             unmet = rank(problem, best)[0] < problem.users

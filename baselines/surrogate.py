@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from geebench.compiled.network import LN2
-from geebench.problem import Problem, arrays_of
+from geebench.objectives import TINY, Users
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import RATE_TOLERANCE, interference_of, within_budgets
 from geebench.solvers.shared.starts import budget_shares
 from geebench.validation import Bools, Floats
@@ -33,6 +34,8 @@ class Surrogate:
         self.r_min = problem.r_min[self.constrained] * LN2
         self.unwanted = problem.beta + np.eye(K)[:, :, None] * problem.xi  # [k, l, n]
         self.received = self.unwanted + np.eye(K)[:, :, None] * problem.alpha
+        self.objective, self.users = objective_of(problem), Users(net.weights, net.r_min * LN2)
+        self.fair, self.counted = self.objective.needs_everyone, np.flatnonzero(net.weights)
         self.x = cp.Variable(K * N, nonneg=True)
         users, sources, subcarriers = np.indices((K, K, N)).reshape(3, -1)
         self.rows, self.columns = users * N + subcarriers, sources * N + subcarriers
@@ -40,7 +43,16 @@ class Surrogate:
         self.parameters: dict[str, cp.Parameter] = {}
         self.compiled: cp.Problem | None = None
 
-    def touch(self, power: Floats, ratio: float) -> None:
+    def slopes_at(self, power: Floats) -> tuple[Floats, Floats]:
+        """The bounded objective's weight on each rate, the largest of which is 1, and its (K, N) price of a watt."""
+        by_rate, by_power = self.objective.slopes(self.users, self.bounds_at(power), self.consumed(power))
+        scale = by_rate.max() or self.value_at(power) / self.problem.users or 1.0
+        return by_rate / scale, -by_power[:, None] * self.mu / scale
+
+    def consumed(self, power: Floats) -> Floats:
+        return self.net.p_circuit + (self.mu * power).sum(axis=1)
+
+    def touch(self, power: Floats) -> None:
         """Draw the tangents at `power`."""
         problem = self.problem
         self.power = power
@@ -48,8 +60,9 @@ class Surrogate:
         self.total = unwanted + problem.alpha * power
         self.rates = np.log1p(problem.alpha * power / unwanted).sum(axis=1)
         self.slope = self.unwanted / unwanted[:, None, :]  # of user k's linearised term, in p[l, n]
-        self.price = np.einsum("k,kln->ln", self.net.weights, self.slope)
-        cost = np.maximum(ratio * self.mu + self.price, (self.received / self.total[:, None]).max(axis=0))
+        weights, price = self.slopes_at(power)
+        price = price + np.einsum("k,kln->ln", self.net.weights if self.fair else weights, self.slope)
+        cost = np.maximum(price, (self.received / self.total[:, None]).max(axis=0))
         with np.errstate(divide="ignore"):
             self.unit = np.minimum(self.highest, 1 / cost) * (problem.alpha > 0)
 
@@ -59,8 +72,10 @@ class Surrogate:
         rise = np.log((self.noise + np.einsum("kln,ln->kn", self.received, power)) / self.total).sum(axis=1)
         return self.rates + rise - np.einsum("kln,ln->k", self.slope, step)
 
-    def ratio_at(self, power: Floats) -> float:
-        return float(self.net.weights @ self.bounds_at(power) / (self.net.static_power + (self.mu * power).sum()))
+    def value_at(self, power: Floats) -> float:
+        """The objective, on the bounds."""
+        bounds = np.maximum(self.bounds_at(power), 0.0) if self.fair else self.bounds_at(power)
+        return float(self.objective.value(self.users, bounds, self.consumed(power)))
 
     def solution(self) -> Floats:
         return within_budgets(self.problem, self.x.value.reshape(self.unit.shape) * self.unit)
@@ -75,16 +90,30 @@ class Surrogate:
         share = ((here - least)[short] / (here - there)[short]).min()  # enough, as the bounds are concave
         return anchor + share * (point - anchor), False
 
-    def program(self, ratio: float) -> cp.Problem:
-        """Maximise the bound on the sum rate, less `ratio` times the power consumed."""
-        unit, chosen = self.unit, self.constrained
+    def program(self, power: Floats) -> cp.Problem:
+        """Maximise the bounded objective if that is concave; or else its tangent in the rates and the powers consumed,
+        at `power`. For the GEE that is Dinkelbach's step, and for the sum of efficiencies Jong's."""
+        unit, chosen, (weights, price) = self.unit, self.constrained, self.slopes_at(power)
+        price = 0.0 * price if self.fair else price + np.einsum("k,kln->ln", weights, self.slope)
         values = {
             "offset": (self.noise / self.total).ravel(),
             "gain": (self.received * unit / self.total[:, None]).ravel(),
             # A link with no unit has no effect; a cost keeps its variable bounded.
-            "cost": np.where(unit > 0, (ratio * self.mu + self.price) * unit, 1.0).ravel(),
+            "cost": np.where(unit > 0, price * unit, 1.0).ravel(),
             "share": (unit / self.own_budget[:, None]).ravel(),
         }
+        if self.fair:  # each bound over its rate at the point of tangency, so that all are near 1
+            counted, inverse = self.counted, 1 / (self.rates[self.counted] + TINY)
+            values["inverse"], values["tangent"] = (
+                inverse,
+                (self.slope[counted] * unit).reshape(len(counted), -1) * inverse[:, None],
+            )
+            values["base"] = 1 + np.einsum("kln,ln->k", self.slope[counted], self.power) * inverse
+            values["share of least"] = (
+                (self.net.weights * self.rates)[counted].min() * inverse / self.net.weights[counted]
+            )
+        elif not self.objective.is_ratio:
+            values["weights"] = np.repeat(weights, self.problem.subcarriers)
         if self.net.capped:
             values["mask"] = np.divide(unit, self.highest, out=np.zeros_like(unit), where=unit > 0).ravel()
         if len(chosen):
@@ -114,7 +143,14 @@ class Surrogate:
             constraints.append(cp.multiply(data["mask"], self.x) <= 1)
         if len(self.constrained):
             constraints.append(self.per_user[self.constrained] @ logs - data["slope"] @ self.x >= data["least"])
-        return cp.Problem(
-            cp.Maximize(np.repeat(self.net.weights, self.problem.subcarriers) @ logs - data["cost"] @ self.x),
-            constraints,
-        )
+        if self.fair:
+            bounds = (
+                data["base"]
+                + cp.multiply(data["inverse"], self.per_user[self.counted] @ logs)
+                - data["tangent"] @ self.x
+            )
+            gain = cp.Variable() if self.objective.is_least_rate else self.net.weights[self.counted] @ cp.log(bounds)
+            constraints += [bounds >= data["share of least"] * gain] if self.objective.is_least_rate else []
+        else:
+            gain = data.get("weights", np.repeat(self.net.weights, self.problem.subcarriers)) @ logs
+        return cp.Problem(cp.Maximize(gain - data["cost"] @ self.x), constraints)

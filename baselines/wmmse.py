@@ -11,11 +11,13 @@ iteration. The closed form of fractional programming (Shen and Yu, IEEE TSP 2018
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.compiled.network import Network
+from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import within_budgets
 from geebench.solution import Allocation, Status
@@ -109,6 +111,7 @@ class Wmmse(Iterative):
 
     name = "wmmse"
     handles_rates = False
+    objectives: ClassVar[tuple[str, ...] | None] = RATIOS
 
     tolerance: float = 1e-7
     max_iterations: int = 5000

@@ -38,6 +38,10 @@ CASES: dict[str, dict[str, Any]] = {
         "seed": 12,
     },
     "mask": {"users": 4, "subcarriers": 3, "p_max": 1e-5, "p_cap": 5e-6, "seed": 13},
+    "max-min": {"users": 5, "subcarriers": 1, "objective": "max-min", "seed": 14},
+    "proportional fairness": {"scenario": "gaussian", "users": 5, "objective": "proportional-fair", "seed": 15},
+    "sum of efficiencies": {"scenario": "gaussian", "users": 4, "objective": "sum-efficiency", "seed": 16},
+    "least power": {"users": 5, "subcarriers": 1, "r_min": 0.5, "objective": "least-power", "seed": 17},
 }
 
 Record = dict[str, Any]
@@ -76,7 +80,7 @@ def changes(old: Record, new: Record) -> list[Change]:
     if abs(new["gee"] - old["gee"]) > GEE_TOLERANCE * old["gee"]:
         moved = f" ({new['gee'] / old['gee'] - 1:+.2%})" if old["gee"] else ""
         worse = new["gee"] < old["gee"] and new["satisfied"] <= old["satisfied"]
-        found.append(Change("GEE or sum rate", f"{old['gee']:.6g}", f"{new['gee']:.6g}{moved}", worse))
+        found.append(Change("value", f"{old['gee']:.6g}", f"{new['gee']:.6g}{moved}", worse))
     # Rounding decides when a solver gives up on the rates: slsqp takes 19 to 141 iterations, by the BLAS it runs on.
     gave_up = old["status"] == new["status"] == Status.RATES_UNMET
     allowed = ITERATION_TOLERANCE * old["iterations"] + ITERATION_SLACK
@@ -99,7 +103,7 @@ def problem_of(case: dict[str, Any]) -> Problem:
 
 def beyond_the_paper(case: dict[str, Any]) -> bool:
     """A solver that knows only the paper's problem may fail here, and that is stored as its result."""
-    return "scenario" in case or "p_cap" in case
+    return "scenario" in case or "p_cap" in case or "objective" in case
 
 
 def new_baseline() -> dict[str, Any]:

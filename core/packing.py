@@ -7,10 +7,8 @@ import numpy as np
 
 from geebench.compiled import network
 from geebench.errors import InputError, unknown
+from geebench.objectives import ALL, GEE, OBJECTIVES, Users
 from geebench.validation import Floats, Ints, real_array, shaped
-
-GEE, SUM_RATE = OBJECTIVES = ("gee", "sum-rate")
-WORDS = {GEE: ("GEE", "bit/J"), SUM_RATE: ("sum rate", "bit/s")}
 
 
 class Links(NamedTuple):
@@ -102,12 +100,10 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
 
     if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
         raise unknown("objective", given["objective"], OBJECTIVES)
-    sum_rate = given["objective"] == SUM_RATE
+    objective = OBJECTIVES[given["objective"]]
     group, p_group = _groups(links, given.get("group"), given["p_group"])
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
-    if given["p_circuit"] is None and not sum_rate:
-        raise InputError("p_circuit is missing; the GEE needs it, and only objective='sum-rate' does without")
 
     block = network.blank(K, links.gain.shape[0 if links.downlink else 1], N, len(p_group), links.downlink)
     net, own = network.unpack(block), network.stated(block)
@@ -117,20 +113,20 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
     net.cap[:] = checked("p_cap", per_link, math.inf).T
     block[network.BANDWIDTH] = checked("bandwidth", {"()": ()})
-    block[network.STATIC_POWER] = 1.0 if sum_rate else own.p_circuit.sum()
-    if block[network.STATIC_POWER] == 0:
-        raise InputError("p_circuit is 0 for every user; the GEE has no maximum unless the total is above 0")
-    own.flags[network.LARGEST_WEIGHT] = largest = own.weights.max()
+    block[network.STATIC_POWER] = own.p_circuit.sum() if objective.counts_power else 1.0
+    objective.check(Users(own.weights, net.r_min), None if given["p_circuit"] is None else own.p_circuit, own.mu)
+    largest = own.weights.max()
+    own.flags[network.LARGEST_WEIGHT] = largest if objective.counts_weights else 1.0
     if largest == 0:
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
 
     net.gain[:], net.alpha[:] = links.gain.transpose(2, 0, 1), links.alpha.T
     net.source[:], net.serving[:], net.weights[:] = links.source, links.serving, own.weights / largest
-    net.mu[:], net.p_max[:], net.p_group[:] = 0.0 if sum_rate else own.mu, own.p_max, math.inf
+    net.mu[:], net.p_max[:], net.p_group[:] = own.mu if objective.counts_power else 0.0, own.p_max, math.inf
     if len(p_group):
         net.group[:], net.p_group[:], net.p_max[:] = group, p_group, np.minimum(own.p_max, p_group[group])
         own.flags[network.SHARED] = np.bincount(group).max() > 1
-    own.flags[network.SUM_RATE], own.flags[network.CAPPED] = sum_rate, given["p_cap"] is not None
+    own.flags[network.OBJECTIVE], own.flags[network.CAPPED] = ALL.index(objective), given["p_cap"] is not None
     own.flags[network.PAIRS] = links.source is links.serving
     return block.tobytes()
 
@@ -144,4 +140,4 @@ def with_tail(head: Floats, cellular: bool) -> bytes:
     links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
     given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
     given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[network.BANDWIDTH]}
-    return pack(links, given | {"weights": 1.0, "objective": GEE, "p_cap": None, "p_group": None})
+    return pack(links, given | {"weights": 1.0, "objective": GEE.name, "p_cap": None, "p_group": None})

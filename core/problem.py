@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from geebench.compiled import network
 from geebench.compiled.network import Network, stated, unpack
 from geebench.errors import unknown
-from geebench.packing import GEE, SUM_RATE, Links, cellular_links, dense_links, pack, with_tail
+from geebench.objectives import ALL, GEE, Objective
+from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
 from geebench.validation import Floats, Ints
 
 PAPER_SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
@@ -25,15 +26,17 @@ class Problem:
     xi, mu, p_cap: scalar, (K,) or (K, N). xi is the coefficient of (1) itself, not a fraction of alpha; p_cap is the
         most power on one subcarrier.
     bandwidth: Hz per subcarrier.
-    objective: "gee", or "sum-rate", which needs no p_circuit. Both count sum(weights * rates).
+    objective: "gee", "sum-rate", "max-min", "proportional-fair", "sum-efficiency" or "least-power". Only the GEE and
+        the sum of efficiencies need p_circuit.
     group, p_group: (K,) from 0, and scalar or (G,): users that share a budget. They need no p_max.
     """
 
     # The block rests on `bytes`, so no array that we hand out can be made writable again.
-    __slots__ = ("_beta", "_block", "_cellular", "_shape", "_views")
+    __slots__ = ("_beta", "_block", "_cellular", "_objective", "_shape", "_views")
     _beta: Floats | None
     _block: Floats
     _cellular: bool
+    _objective: Objective
     _shape: tuple[int, int]
     _views: Network | None
 
@@ -50,7 +53,7 @@ class Problem:
         r_min: ArrayLike = 0.0,
         bandwidth: float = 1.0,
         weights: ArrayLike = 1.0,
-        objective: str = GEE,
+        objective: str = GEE.name,
         p_cap: ArrayLike | None = None,
         group: ArrayLike | None = None,
         p_group: ArrayLike | None = None,
@@ -71,7 +74,7 @@ class Problem:
         r_min: ArrayLike = 0.0,
         bandwidth: float = 1.0,
         weights: ArrayLike = 1.0,
-        objective: str = GEE,
+        objective: str = GEE.name,
         p_cap: ArrayLike | None = None,
         group: ArrayLike | None = None,
         p_group: ArrayLike | None = None,
@@ -97,7 +100,7 @@ class Problem:
         r_min: ArrayLike = 0.0,
         bandwidth: float = 1.0,
         weights: ArrayLike = 1.0,
-        objective: str = GEE,
+        objective: str = GEE.name,
         p_cap: ArrayLike | None = None,
     ) -> Self:
         """A downlink: K users that share J transmitters, held in K*J*N numbers.
@@ -215,7 +218,7 @@ class Problem:
 
     @property
     def objective(self) -> str:
-        return SUM_RATE if stated(self._block).flags[network.SUM_RATE] else GEE
+        return self._objective.name
 
     @property
     def p_cap(self) -> Floats | None:
@@ -245,6 +248,7 @@ class Problem:
         object.__setattr__(self, "_beta", None)
         object.__setattr__(self, "_block", block)
         object.__setattr__(self, "_views", None)
+        object.__setattr__(self, "_objective", ALL[network.objective_in(block)])
         object.__setattr__(self, "_cellular", state[1])
         object.__setattr__(self, "_shape", (int(block[network.USERS]), int(block[network.SUBCARRIERS])))
 
@@ -261,6 +265,10 @@ class Problem:
 def arrays_of(problem: Problem) -> Network:
     """The problem as kernels take it: the one way to its arrays from outside `core`."""
     return problem._network
+
+
+def objective_of(problem: Problem) -> Objective:
+    return problem._objective
 
 
 def block_of(problem: Problem) -> Floats:

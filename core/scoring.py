@@ -11,10 +11,10 @@ from geebench.compiled.jit import allocating
 from geebench.compiled.network import LN2, STATIC_POWER, Network, stated
 from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
-from geebench.packing import GEE
+from geebench.objectives import GEE, Users
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations, Solution, Status, storable
-from geebench.validation import Bools, Floats, real_array
+from geebench.validation import Bools, Floats, Ints, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
 BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
@@ -57,7 +57,7 @@ def interference_of(net: Network, power: Floats) -> Floats:
 
 @allocating
 def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tuple[float, int]:
-    """The objective and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
+    """The ratio and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
     net = unpack(block)
     K, N = power.shape
     interference, shared = interference_of(net, power), np.zeros(len(net.p_group))
@@ -109,14 +109,40 @@ def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:
     return np.array(power, order="C") if exact else within_budgets(problem, power)
 
 
-def gee_of(problem: Problem, power: Floats, value: float) -> float:
-    """The weighted GEE beside an objective's `value`. NaN if it is the sum rate's, and no power is consumed."""
-    block = problem._block
-    if block[STATIC_POWER] != 1 or problem.objective == GEE:  # the first test is the quicker
+def consumed_by(problem: Problem, power: Floats) -> Floats:
+    """(K,) watts, with each user's circuit power."""
+    own = stated(problem._block)
+    return np.asarray(own.p_circuit + np.einsum("nk,kn->k", own.mu, power))
+
+
+def valued(problem: Problem, power: Floats, rates: Floats, satisfied: Bools) -> tuple[float, int]:
+    """`measure`, for any objective. The kernel itself knows only the ratios."""
+    value, unmet = measure(problem._block, power, rates, satisfied)
+    if problem._objective.is_ratio or math.isnan(value):
+        return value, unmet
+    users = Users(problem.weights, problem.r_min)
+    return problem.bandwidth * float(problem._objective.value(users, rates, consumed_by(problem, power))), unmet
+
+
+def gee_of(problem: Problem, power: Floats, rates: Floats, value: float) -> float:
+    """The weighted GEE beside an objective's `value`. NaN if there are rates and no power is consumed."""
+    if problem._objective is GEE:
         return value
-    own = stated(block)
+    own = stated(problem._block)
+    earned = problem.bandwidth * float(own.weights @ rates)
     consumed = float(own.p_circuit.sum() + np.vdot(own.mu.T, power))
-    return value / consumed if consumed else math.nan if value else 0.0
+    return earned / consumed if consumed else math.nan if earned else 0.0
+
+
+def unreachable_users(problem: Problem) -> Ints:
+    """Those with a weight and no usable link, where that makes the objective 0."""
+    net = problem._network
+    usable = ((net.alpha > 0) & (net.cap > 0)).any(axis=0) & (net.p_max > 0)
+    return np.flatnonzero(~usable & (net.weights > 0) & problem._objective.needs_everyone)
+
+
+def _listed(users: Ints) -> str:
+    return ", ".join(map(str, users[:20])) + (", ..." if len(users) > 20 else "")
 
 
 def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool = True, runtime: float = 0) -> Solution:
@@ -132,10 +158,10 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
             power = power.copy()
         else:
             power = checked_power("power", problem, power)
-        value, unmet = measure(problem._block, power, rates, satisfied)
+        value, unmet = valued(problem, power, rates, satisfied)
         if not value < math.inf:
             power = checked_power("power", problem, power)
-            value, unmet = measure(problem._block, power, rates, satisfied)
+            value, unmet = valued(problem, power, rates, satisfied)
         if not value < math.inf:
             raise InputError("the rates overflow; scale the gains and the noise down")
         if type(status) is not Status:
@@ -154,11 +180,14 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
         if unmet and handles_rates:
             if status in (Status.CONVERGED, Status.OPTIMAL):
                 status = Status.RATES_UNMET
-            users = ", ".join(map(str, np.flatnonzero(~satisfied)[:20])) + (", ..." if unmet > 20 else "")
+            users = _listed(np.flatnonzero(~satisfied))
             message = "; ".join(filter(None, [storable(message), f"users below r_min (from 0): {users}"]))
+        if value == 0 and len(lost := unreachable_users(problem)):
+            cause = f"the {problem._objective.word} is 0 because users have no usable link (from 0): {_listed(lost)}"
+            message = "; ".join(filter(None, [storable(message), cause]))
     history = np.asarray(() if answer.history is None else answer.history, dtype=np.float64)
-    return Solution(power, rates, gee_of(problem, power, value), status, satisfied, answer.iterations or 0, history,
-                    answer.counts or {}, runtime, bound, storable(message), value)  # fmt: skip
+    return Solution(power, rates, gee_of(problem, power, rates, value), status, satisfied, answer.iterations or 0,
+                    history, answer.counts or {}, runtime, bound, storable(message), value)  # fmt: skip
 
 
 @allocating
@@ -175,7 +204,7 @@ def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float
     plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
     gees = values.tolist()
     for i in np.flatnonzero(answers.blocks[:, STATIC_POWER] == 1).tolist():
-        gees[i] = gee_of(problems[i], answers.power[i], gees[i])
+        gees[i] = gee_of(problems[i], answers.power[i], rates[i], gees[i])
     rows = zip(answers.power, rates, gees, satisfied, answers.iterations.tolist(), answers.history, values.tolist(),
                plain.tolist(), strict=True)  # fmt: skip
     return [
@@ -189,7 +218,7 @@ def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float
 def rank(problem: Problem, power: Floats) -> tuple[int, float]:
     """Orders allocations: by the users satisfied, then by the objective."""
     K = problem._shape[0]
-    value, unmet = measure(problem._block, np.ascontiguousarray(power), np.empty(K), np.empty(K, dtype=np.bool_))
+    value, unmet = valued(problem, np.ascontiguousarray(power), np.empty(K), np.empty(K, dtype=np.bool_))
     return K - unmet, value
 
 

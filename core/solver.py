@@ -17,6 +17,8 @@ class Solver(ABC):
     name: ClassVar[str] = ""
     # False says that the method ignores r_min, so that an unmet rate does not change its status.
     handles_rates: ClassVar[bool] = True
+    # The names of the objectives that it takes; it refuses any other. None is all.
+    objectives: ClassVar[tuple[str, ...] | None] = None
 
     @abstractmethod
     def allocate(self, problem: Problem) -> ArrayLike | Allocation:

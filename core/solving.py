@@ -5,11 +5,11 @@ from functools import cache
 from time import perf_counter
 from typing import Any
 
-from geebench.errors import InputError
+from geebench.errors import InputError, Refusal
 from geebench.problem import Problem
-from geebench.registry import SolverLike, create
+from geebench.registry import SolverLike, create, name_of
 from geebench.solution import Solution
-from geebench.solver import declares
+from geebench.solver import Solver, declares
 from geebench.validation import whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
@@ -24,11 +24,18 @@ def _scorer() -> Callable[..., Solution]:
     return score
 
 
+def _check_objective(method: Solver, problem: Problem) -> None:
+    if method.objectives is not None and problem.objective not in method.objectives:
+        taken, name = " or ".join(method.objectives), name_of(type(method))
+        raise Refusal(f"{name} takes the objective {taken}, and not {problem.objective}; use search or pricing-qos")
+
+
 def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> Solution:
     """Maximise the objective. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
+    _check_objective(method, problem)
     began = perf_counter()
     answer = method.allocate(problem)
     runtime = perf_counter() - began
@@ -68,6 +75,8 @@ def solve_many(
 
 def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[str, Any]) -> list[Solution]:
     method: Any = create(solver, options)
+    for problem in problems:
+        _check_objective(method, problem)
     began = perf_counter()
     answers = method.allocate_batch(problems) if declares(method, "allocate_batch") else None
     if answers is None:

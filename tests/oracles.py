@@ -30,8 +30,19 @@ def gee_of(problem, power):
 
 def value_of(problem, power):
     """The objective."""
-    consumed = problem.p_circuit.sum() + (problem.mu * power).sum(axis=(-2, -1)) if problem.objective == "gee" else 1
-    return problem.bandwidth * (rates_of(problem, power) @ problem.weights) / consumed
+    r, w, P = rates_of(problem, power), problem.weights, problem.p_circuit + (problem.mu * power).sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return (
+            problem.bandwidth
+            * {
+                "gee": lambda: r @ w / P.sum(axis=-1),
+                "sum-rate": lambda: r @ w,
+                "max-min": lambda: (w * r)[..., w > 0].min(axis=-1),
+                "proportional-fair": lambda: np.prod(r ** (w / w.sum()), axis=-1),
+                "sum-efficiency": lambda: r / P @ w,
+                "least-power": lambda: problem.r_min.sum() / P.sum(axis=-1),
+            }[problem.objective]()
+        )
 
 
 def within_limits(problem, power):

@@ -15,13 +15,13 @@ from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.flags import parse_options
 from geebench.benchmark.commands.solve import attempt, problems_from, quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.report.labels import figures, percent
+from geebench.benchmark.report.labels import figures, percent, words_for
+from geebench.benchmark.report.table import share_of
 from geebench.benchmark.studies.study import SCENARIOS, TERMS, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.powers import read_powers
 from geebench.files.saving import PROBLEM_SUFFIXES, TEXT_SUFFIXES, check_readable, checked_suffix, stored_numbers
 from geebench.files.solutions import as_json
-from geebench.packing import WORDS
 from geebench.problem import Problem
 from geebench.solution import Solution, Status
 from geebench.validation import whole_number
@@ -112,7 +112,7 @@ def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
         for name, solutions in solved.items() for drop, s in enumerate(solutions)
     )  # fmt: skip
     value = runs["value"].where(runs["satisfied"] == 1)
-    runs["efficiency"] = value / value.groupby(runs["drop"]).transform("max")
+    runs["efficiency"] = share_of(value, value.groupby(runs["drop"]).transform("max"), value.notna())
     return runs
 
 
@@ -126,7 +126,7 @@ def _summary(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
 
 
 def _findings(problems: list[Problem], runs: pd.DataFrame) -> Iterator[str]:
-    own, (word, unit) = runs[runs["solver"] == YOURS], WORDS[problems[0].objective]
+    own, (word, unit) = runs[runs["solver"] == YOURS], words_for(problems[0])
     failed = own[own["status"] == Status.FAILED]
     first = f" The first is number {failed['drop'].iloc[0]}: {failed['message'].iloc[0]}." if len(failed) else ""
     valid = (own["satisfied"] == 1).sum()

@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from geebench.errors import InputError
+from geebench.objectives import OBJECTIVES
 from geebench.units import UNITS_OF, in_si
 
 SETTINGS = {
@@ -21,7 +22,7 @@ SETTINGS = {
     "r_min": "Each user's minimum rate, bit/s/Hz. Default 0.",
     "bandwidth": "Per subcarrier: Hz, or with a unit. Default 1 Hz.",
     "weights": "Each user's weight in the objective. Default 1.",
-    "objective": "gee (the default) or sum-rate.",
+    "objective": f"{', '.join(OBJECTIVES)}. Default gee.",
     "p_cap": "The most power on one subcarrier.",
     "group": "Each user's group, for shared budgets: 0,0,1.",
     "p_group": "Each group's budget; in a downlink, each transmitter's.",

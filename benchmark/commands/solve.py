@@ -14,12 +14,12 @@ import numpy as np
 from geebench import registry, solve
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.commands.understanding import understanding
+from geebench.benchmark.report.labels import words_for
 from geebench.errors import InputError, describe
 from geebench.files.loading import listed, read, reading
 from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
 from geebench.files.solutions import as_json
-from geebench.packing import WORDS
-from geebench.problem import Problem
+from geebench.problem import Problem, objective_of
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
 
@@ -122,8 +122,11 @@ def _print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None
     ]
     print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
     print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
-    word, unit = WORDS[problem.objective]
-    print(f"\n{'weighted ' * bool((problem.weights != 1).any())}{word}: {solution.value:.6g} {unit}")
+    (word, unit), fixed = words_for(problem), objective_of(problem).fixes_rates
+    print(f"\n{'weighted ' * bool((problem.weights != 1).any() and not fixed)}{word}: {solution.value:.6g} {unit}")
+    if fixed:
+        consumed = problem.p_circuit.sum() + (problem.mu * solution.power).sum()
+        print(f"power: {solution.power.sum():.6g} W sent, {consumed:.6g} W consumed")
     if solution.upper_bound is not None:
         claimed = "" if kind is registry.find("global") else f", as {registry.name_of(kind)} claims"
         print(f"upper bound: {solution.upper_bound:.6g} {unit}{claimed}")
@@ -136,7 +139,7 @@ def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
          str(s.satisfied.sum()), str(s.status)]
         for r, (problem, s) in enumerate(zip(problems, solutions, strict=True))
     ]  # fmt: skip
-    word, unit = WORDS[problems[0].objective]
+    word, unit = words_for(problems[0])
     print(f"A stack of {len(problems)} realisations\n")
     print_table(
         ["realisation", "K", "N", f"{word} ({unit})", "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows
@@ -146,6 +149,6 @@ def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
 
 def _print_caveats(problems: list[Problem], kind: type[Solver]) -> None:
     if all(problem.bandwidth == 1 for problem in problems):
-        print(f"The bandwidth is 1 Hz, so the {WORDS[problems[0].objective][0]} is per hertz; --bandwidth sets it.")
+        print(f"The bandwidth is 1 Hz, so the {objective_of(problems[0]).word} is per hertz; --bandwidth sets it.")
     if not kind.handles_rates and any(problem.r_min.any() for problem in problems):
         print(f"{registry.name_of(kind)} ignores r_min.")

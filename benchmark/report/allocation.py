@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from geebench.benchmark.report import plots
+from geebench.benchmark.report.labels import words_for
 from geebench.files.atomic import replacing
-from geebench.packing import WORDS
 from geebench.problem import Problem
 from geebench.solution import Solution
 
@@ -18,7 +18,7 @@ RANGE_DB = 60  # below the highest power, a link is drawn as off
 def draw_allocation(problems: list[Problem], solutions: list[Solution], path: Path) -> None:
     """The powers and rates of the first realisation and, for a stack, the distribution of the value."""
     problem, solution, stacked = problems[0], solutions[0], len(problems) > 1
-    word, unit = WORDS[problem.objective]
+    word, unit = words_for(problem)
     with matplotlib.rc_context(plots.RC):
         figure, (powers, rates, *more) = plots.panels(2 + stacked)
         on = solution.power > solution.power.max() * 10 ** (-RANGE_DB / 10)

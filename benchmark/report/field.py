@@ -13,12 +13,12 @@ from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, shar
 from geebench.benchmark.report.labels import duration, figures, percent, setting
 from geebench.benchmark.report.summary import has_rates, solving_time
 from geebench.benchmark.report.table import PROBLEM, Results
+from geebench.objectives import OBJECTIVES
 from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing", "pricing-qos")
 THEIRS = ("slsqp", "ipopt", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
-OBJECTIVES = {"gee": "GEE", "sum-rate": "sum rate"}
 COLUMNS = 4
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
@@ -75,7 +75,7 @@ def _overview(results: Results, cases: Cases) -> Table:
 
 def _name(results: Results, runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
-    point = [OBJECTIVES[first[axis]] if axis == "objective" else setting(axis, first[axis])
+    point = [OBJECTIVES[first[axis]].word if axis == "objective" else setting(axis, first[axis])
              for axis in results.axes[first["part"]] if axis in runs]  # fmt: skip
     return ", ".join([first["part"], *point])
 

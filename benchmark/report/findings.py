@@ -11,7 +11,7 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.summary import LEAST_LOSS, shared_problems, solving_time
-from geebench.benchmark.report.table import PROBLEM, Results, objective_of
+from geebench.benchmark.report.table import PROBLEM, Results, objective_of, share_of
 from geebench.solution import Status
 
 LEAST, MOST = 3, 6
@@ -35,7 +35,7 @@ def opening(results: Results, own: Sections) -> list[Block]:
 
 def share_of_best(runs: pd.DataFrame) -> pd.Series:
     """0 for a run that missed rates which another met; missing where no one met them."""
-    return (runs["value"].where(runs["valid"], 0.0) / runs["best"]).replace(np.inf, np.nan)
+    return share_of(runs["value"].where(runs["valid"], 0.0), runs["best"], runs["valid"])
 
 
 def speed_up(runs: pd.DataFrame, fast: str, slow: str) -> statistics.Estimate:

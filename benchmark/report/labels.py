@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from geebench.problem import Problem, objective_of
 from geebench.units import POWER, UNITS_OF, dbw
 
 LABELS = {
@@ -35,6 +36,11 @@ LABELS = {
 
 ALGORITHMS = {"alg3": "Algorithm 3", "alg4": "Algorithm 4", "alg5": "Algorithm 5"}
 BEST_START = " (best start)"  # ends the label of a solver that has the start and the tolerance that suit it best
+
+
+def words_for(problem: Problem) -> tuple[str, str]:
+    """Its objective, and that one's unit."""
+    return objective_of(problem).word, objective_of(problem).unit
 
 
 def label_of(name: str) -> str:

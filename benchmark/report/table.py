@@ -14,12 +14,26 @@ from geebench.benchmark.running.store import FORMAT_VERSION, REFUSED, STORE, Run
 from geebench.benchmark.studies.plan import PROVER
 from geebench.errors import InputError
 from geebench.files.atomic import replacing
+from geebench.objectives import GEE, OBJECTIVES
 from geebench.solution import Status
 
 PROBLEM = ["case", "drop"]  # the columns that name a problem; a case is one point of one part
 ROW_BYTES = 1500  # in memory, while a report is made
 SUCCESSES = (Status.CONVERGED, Status.OPTIMAL)
-INTERNAL = ("case", "series", "environment", "history", "best", "bound", "success", "valid", "limit", "gap", "proved")
+INTERNAL = (
+    "case",
+    "series",
+    "environment",
+    "history",
+    "best",
+    "bound",
+    "success",
+    "valid",
+    "limit",
+    "gap",
+    "proved",
+    "stated",
+)
 RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value")
 
 
@@ -55,6 +69,7 @@ def read_results(store: Store) -> Results:
     about = pd.DataFrame(
         [
             {**s["point"], "part": s["part"], "solver": s["label"], "limit": s["problems"]["time_limit"],
+             "stated": (s["problems"] | s["point"]).get("objective", ""),
              "case": cases.setdefault(json.dumps([s["part"], s["point"]]), len(cases))}
             | {name: _cell(s["problems"][name]) for name in _all_axes(axes) if name in s["problems"]}
             for s in series
@@ -103,8 +118,10 @@ def _cell(setting: Any) -> Any:
 def objective_of(runs: pd.DataFrame) -> str:
     """What to call the runs' values."""
     scored = runs[runs["value"] > 0]
-    is_gee = scored["value"] == scored["gee"]
-    return "GEE" if is_gee.all() else "value" if is_gee.any() else "sum rate"
+    if (scored["value"] == scored["gee"]).all():
+        return GEE.word
+    names = set(runs["stated"])
+    return OBJECTIVES[names.pop()].word if len(names) == 1 and names <= OBJECTIVES.keys() else "value"
 
 
 def _all_axes(axes: dict[str, list[str]]) -> list[str]:
@@ -121,8 +138,13 @@ def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
     yardstick = runs["value"].where(is_reference & runs["success"]).groupby(problems).transform("max")
     yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])
     earned = runs["value"].where(runs["valid"] | runs["value"].isna(), 0.0)  # missing a rate earns nothing
-    runs["efficiency"] = (earned / yardstick).replace(np.inf, np.nan)
+    runs["efficiency"] = share_of(earned, yardstick, runs["valid"])
     return runs
+
+
+def share_of(earned: pd.Series, yardstick: pd.Series, valid: pd.Series) -> pd.Series:
+    """Where nothing can earn more than 0, as when max-min has a user with no link, a valid answer has all there is."""
+    return (earned / yardstick).replace(np.inf, np.nan).mask((yardstick == 0) & (earned == 0), valid.astype(float))
 
 
 def as_text(cell: Any) -> Any:

@@ -9,7 +9,7 @@ from geebench import registry
 from geebench.benchmark.studies.study import FILES, Entry, Part, Point, Study, defaults_of
 from geebench.compiled.network import head_of
 from geebench.compiled.sources import source_digest, version_1_digest
-from geebench.packing import GEE
+from geebench.objectives import GEE
 from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
 
@@ -71,6 +71,6 @@ def _problem_record(part: Part) -> dict[str, Any]:
 def _data_digest(problem: Problem) -> str:
     """A problem of the paper is known by its block's head, as in version 1."""
     block = arrays_of(problem).block
-    plain = problem.objective == GEE and (problem.weights == 1).all() and not problem.downlink
+    plain = problem.objective == GEE.name and (problem.weights == 1).all() and not problem.downlink
     plain = plain and problem.p_cap is None and problem.p_group is None
     return hashlib.sha256((head_of(block) if plain else block).data).hexdigest()[:12]

@@ -4,7 +4,7 @@ One block is cheap to hand to a kernel, to send to a process and to join into a 
 transmitters and receivers here: user l reaches user k with gain[n, source[l], serving[k]]. The wanted signal is always
 read from `alpha`. Subcarriers come first because interference never crosses them.
 
-Kernels maximise one kind of objective, a weighted sum rate over a consumed power. For the sum rate that power is 1.
+Most kernels maximise a weighted sum rate over a consumed power, which is 1 for an objective that counts no power.
 """
 
 import math
@@ -18,7 +18,7 @@ from geebench.validation import Floats, Ints
 USERS, ENDS, SUBCARRIERS, BANDWIDTH, STATIC_POWER, SCALARS = range(6)  # ENDS is J. Then come the N K J gains
 ALPHA, XI, NOISE, MU, LINK_ROWS = range(5)  # (N, K) each
 P_MAX, R_MIN, P_CIRCUIT, SERVING, USER_ROWS = range(5)  # (K,) each, and the head ends
-GROUPS, LARGEST_WEIGHT, DOWNLINK, SUM_RATE, PAIRS, SHARED, CAPPED, FLAGS = range(8)
+GROUPS, LARGEST_WEIGHT, DOWNLINK, OBJECTIVE, PAIRS, SHARED, CAPPED, FLAGS = range(8)
 CAP, STATED_MU, TAIL_LINK_ROWS = range(3)
 SOURCE, WEIGHTS, GROUP, STATED_P_MAX, STATED_WEIGHTS, TAIL_USER_ROWS = range(6)  # then the groups' budgets
 
@@ -32,14 +32,16 @@ class Network(NamedTuple):
     alpha: Floats  # (N, K)
     xi: Floats  # (N, K)
     noise: Floats  # (N, K), W
-    mu: Floats  # (N, K); 0 for the sum rate
+    mu: Floats  # (N, K); 0 if the objective counts no power
     cap: Floats  # (N, K), W; infinite with no mask
     p_max: Floats  # (K,), W; no more than the group's budget
     r_min: Floats  # (K,), bit/s/Hz
     weights: Floats  # (K,), over the largest
     group: Ints  # (K,)
     p_group: Floats  # (G,), W; one infinite budget where users share none
-    static_power: float  # W; 1 for the sum rate
+    static_power: float  # W; 1 if the objective counts no power
+    p_circuit: Floats  # (K,), W
+    objective: int  # its place in objectives.ALL
     unit: float  # turns weighted nats over consumed power into the objective's unit
     downlink: bool  # users share transmitters, and each has its own receiver
     pairs: bool  # gain is (N, K, K) with a zero diagonal, so that loops over users are contiguous
@@ -90,6 +92,10 @@ def head_of(block: Floats) -> Floats:
     return block[: _head_size(*sizes_of(block))]
 
 
+def objective_in(block: Floats) -> int:
+    return int(block[_head_size(int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])) + OBJECTIVE])
+
+
 def sections(block: Floats) -> Sections:
     K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
     links = SCALARS + N * K * J
@@ -127,6 +133,8 @@ def unpack(block: Floats) -> Network:
         tail_users[GROUP].view(np.int64),
         p_group,
         block[STATIC_POWER],
+        users[P_CIRCUIT],
+        int(flags[OBJECTIVE]),
         block[BANDWIDTH] * flags[LARGEST_WEIGHT] / LN2,
         flags[DOWNLINK] > 0,
         flags[PAIRS] > 0,

@@ -5,7 +5,7 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files.limits import check_shapes
 from geebench.files.names import Variables, label_numbers
-from geebench.packing import GEE
+from geebench.objectives import GEE
 from geebench.problem import SETTINGS
 from geebench.validation import Ints
 
@@ -76,7 +76,7 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
         # Beside the table a setting may also stand alone, as in any other file.
         if name == "objective" and np.size(columns.get(name, ())) == len(gain):
             stated = dict(sorted((r, text) for r, text in zip(index[0], columns[name], strict=True) if text))
-            arrays[name] = np.array(list(stated.values()) if len(stated) == R else [*stated.values(), GEE][0])
+            arrays[name] = np.array(list(stated.values()) if len(stated) == R else [*stated.values(), GEE.name][0])
         elif name == "p_group" and downlink and np.size(columns.get(name, ())) == len(gain):
             arrays[name] = _gathered(name, np.ravel(columns[name]), (index[0], index[1]), (R, J))
         elif name in columns and np.size(columns[name]) == len(gain):

@@ -11,8 +11,9 @@ from geebench.units import FREQUENCY, POWER, UNITS_OF
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
-FORMAT_VERSION = 2
-READ_VERSIONS = (1, 2)  # version 1 lacks only what has a default
+FORMAT_VERSION = 3  # it adds only objectives, and a file without them is written as version 2, for the last release
+USUAL_VERSION = 2
+READ_VERSIONS = (1, 2, 3)  # version 1 lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
 # Variables that say something about the file itself.
 FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD = MARKERS = (

@@ -13,8 +13,8 @@ from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
 from geebench.files.limits import MOST_NUMBERS, MOST_REALISATIONS, MOST_TEXT_BYTES
-from geebench.files.names import FORMAT_VERSION, PROBLEM, SOLUTION, Variables
-from geebench.problem import Problem, arguments_of
+from geebench.files.names import PROBLEM, SOLUTION, USUAL_VERSION, Variables
+from geebench.problem import Problem, arguments_of, objective_of
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
@@ -37,7 +37,7 @@ def save(path: Name | Saved, item: Saved | Name) -> None:
         raise InputError("save takes a file's name, and a Problem, a Solution or a list of either kind")
     target, are_problems = Path(name), isinstance(items[0], Problem)
     suffix = checked_suffix(target, PROBLEM_SUFFIXES if are_problems else SOLUTION_SUFFIXES)
-    header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": FORMAT_VERSION}
+    header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": _version(items)}
     if are_problems:
         dense = suffix != ".json" and not _are_alike_cells(items)
         check_readable(
@@ -80,6 +80,10 @@ def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
     if path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write {path}: its name must end in one of {', '.join(suffixes)}")
     return path.suffix.lower()
+
+
+def _version(items: list[Any]) -> int:
+    return max([USUAL_VERSION, *(objective_of(item).version for item in items if isinstance(item, Problem))])
 
 
 def _arguments(problem: Problem, dense: bool) -> Variables:
@@ -144,7 +148,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
     entries, downlink = [_arguments(problem, not shared) for problem in problems], shared and problems[0].downlink
     _check_alike(entries)
     extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "downlink")]
-    marks = {"downlink": 1} if downlink else {}
+    marks, version = {"downlink": 1} if downlink else {}, _version(problems)
     yield ["realisation"] * stacked + [
         "receiver",
         "transmitter",
@@ -166,7 +170,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
             if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
                 own[extra.index("p_group")] = budgets[j].item()
             ends = [k, j] if downlink else [j, k]
-            yield [r] * stacked + [*ends, n, gain[j, k, n].item(), *own, *marks.values(), FORMAT_VERSION]
+            yield [r] * stacked + [*ends, n, gain[j, k, n].item(), *own, *marks.values(), version]
 
 
 def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
@@ -184,5 +188,5 @@ def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
                 solution.upper_bound,
                 solution.status,
                 solution.value,
-                FORMAT_VERSION,
+                USUAL_VERSION,
             ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.names import Variables
-from geebench.packing import GEE, SUM_RATE
+from geebench.objectives import GEE, OBJECTIVES
 from geebench.units import in_si
 from geebench.validation import Floats, real_array
 
@@ -15,8 +15,8 @@ PER_LINK = ("noise", "xi", "mu", "p_cap")
 
 
 def required(found: Variables) -> None:
-    sum_rate = set(np.ravel(_objectives(found.get("objective", GEE)))) == {SUM_RATE}
-    spared = {"p_max": "p_group" in found, "p_circuit": sum_rate}
+    stated = [OBJECTIVES.get(name, GEE) for name in _objectives(found.get("objective", GEE.name))]
+    spared = {"p_max": "p_group" in found, "p_circuit": all(o.fixes_rates or not o.counts_power for o in stated)}
     if missing := [name for name in REQUIRED if name not in found and not spared.get(name)]:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
         cure = f"give {flags} (keywords in Python), in W or as '-20 dBW', or --take SETTING=VARIABLE"

@@ -9,7 +9,7 @@ import numpy as np
 
 from geebench.errors import InputError, unknown
 from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, meaning_of, squeezed, unit_of
-from geebench.packing import OBJECTIVES
+from geebench.objectives import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
 TAKEABLE = (*SETTINGS, "serving", "gain", "alpha", "beta")

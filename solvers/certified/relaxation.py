@@ -46,7 +46,7 @@ class Model:
         self.alpha, self.xi, self.mu = net.alpha / net.noise, net.xi / net.noise, net.mu
         self.beta = np.ascontiguousarray(problem.beta.transpose(2, 0, 1) / net.noise[:, :, None])
         self.caused = np.ascontiguousarray(self.beta.transpose(0, 2, 1))
-        self.static_power = float(net.static_power)
+        self.static_power, self.p_circuit = float(net.static_power), net.p_circuit
         self.weights, self.highest = net.weights, np.minimum(net.p_max, net.cap) * (1 + BUDGET_TOLERANCE)
         self.shares = budget_shares(problem) / (1 + BUDGET_TOLERANCE)
         self.r_min = net.r_min * (LN2 * (1 - RATE_TOLERANCE))

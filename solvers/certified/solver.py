@@ -7,15 +7,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of
+from geebench.compiled.network import LN2
+from geebench.objectives import PROPORTIONAL_FAIR
+from geebench.problem import Problem, arrays_of, objective_of
+from geebench.scoring import within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.certified import sinr_tree
 from geebench.solvers.certified.columns import DRAWS, improve_columns
+from geebench.solvers.certified.convex import alone_bound, one_carrier_bound
 from geebench.solvers.certified.isolation import isolated_bound
+from geebench.solvers.certified.monotone import Boxes
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.tree import NODES, OPEN, PLANTED, ceilings, grow, new_tree
+from geebench.solvers.pricing.qos import PricingQos
 from geebench.solvers.rates.feasibility import why_infeasible
-from geebench.solvers.search.solver import Exploration
+from geebench.solvers.search.solver import Exploration, Search
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.validation import Floats, real_number
@@ -52,22 +58,30 @@ class Global(Startable):
     def allocate(self, problem: Problem) -> Allocation:
         check_size_under_rates(self.name, problem, self.time_limit is not None)
         deadline = Deadline(self.time_limit)
-        search = Exploration(
-            problem,
-            SEARCH_EFFORT[bool(problem.r_min.any())],
-            0,
-            Deadline(self.time_limit and FIRST_SHARE * self.time_limit),
-        )
-        search.run(self.given_start(problem))
+        ratio, effort = objective_of(problem).is_ratio, SEARCH_EFFORT[bool(problem.r_min.any())]
+        search = Exploration(problem, effort, 0, Deadline(self.time_limit and FIRST_SHARE * self.time_limit))
+        if ratio:
+            search.run(self.given_start(problem))
+        else:
+            found = Search(start=self.start, time_limit=self.time_limit and FIRST_SHARE * self.time_limit, effort=2.0)
+            search.offer(np.asarray(found.allocate(problem).power))
         search.deadline = deadline
         if search.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
         proof = Proof(search, self.gap)
-        bound, message = isolated_bound(arrays_of(problem)), ""
-        if bound > proof.target and problem.users * search.best.size > MOST_COEFFICIENTS:
+        bound, message = isolated_bound(arrays_of(problem)) if ratio else alone_bound(problem), ""
+        large = problem.users * search.best.size > MOST_COEFFICIENTS
+        if (
+            not ratio
+            and problem.subcarriers == 1
+            and proof.incumbent > 0
+            and not (large and objective_of(problem) is PROPORTIONAL_FAIR)
+        ):
+            bound = min(bound, one_carrier_bound(problem, search.best, proof.incumbent, proof.target, deadline))
+        if bound > proof.target and large:
             message = f"K * K * N is above {MOST_COEFFICIENTS:,}, so the bound ignores interference"
         elif bound > proof.target or not proof.feasible:
-            bound = proof.run(bound)
+            bound = proof.run(bound) if ratio else min(bound, proof.by_boxes())
         counts = {"regions": proof.regions}
         if bound == -math.inf and not proof.feasible:
             message = "no powers meet every minimum rate"
@@ -107,6 +121,19 @@ class Proof:
     @property
     def target(self) -> float:
         return self.incumbent * (1 + AIM * self.gap)
+
+    def by_boxes(self) -> float:
+        """`run`, for an objective that is no ratio."""
+
+        def offer(power: Floats, value: float) -> None:
+            if value > self.incumbent * (1 + CLEARANCE) or (value >= 0 and not self.feasible):
+                self.search.offer(within_budgets(self.problem, power.T))
+                self.search.offer(np.asarray(PricingQos(start=self.search.best).allocate(self.problem).power))
+
+        boxes = Boxes(Model(self.problem), objective_of(self.problem), self.problem.r_min * LN2)
+        bound, nodes = boxes.prove(lambda: self.target if self.feasible else -math.inf, offer, self.deadline)
+        self.nodes += nodes
+        return bound
 
     def run(self, bound: float) -> float:
         """Lower `bound` until it meets the target or time is up. Minus infinity proves that nothing is feasible."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.errors import InputError, Refusal, unknown
+from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
@@ -51,6 +52,8 @@ class Learning(Iterative):
     """step: our rule for Algorithm 2's step size, which the paper leaves open: "scalar", "curvature" or "1/t".
     scores: "warm" keeps them between responses, and "zero" resets them, as the paper's box does. "1/t" always resets.
     """
+
+    objectives = RATIOS
 
     step: str = "scalar"
     scores: str = "warm"

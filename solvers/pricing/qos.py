@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.solver import Pricing
 from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.rates.serving import SWEEPS, Serving
+from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats
 
 ROUGH = 1e-4  # for the start, which the rates will move anyway
@@ -26,20 +27,22 @@ class PricingQos(Pricing):
 
     name = "pricing-qos"
     handles_rates = True
+    objectives = None
     threaded = True
 
     def allocate(self, problem: Problem) -> Allocation:
-        return self.in_own_units(problem, self.serve) if problem.r_min.any() else super().allocate(problem)
+        plain = objective_of(problem).is_ratio and not problem.r_min.any()
+        return super().allocate(problem) if plain else self.in_own_units(problem, self.serve)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline, net = Deadline(self.time_limit), arrays_of(problem)
         serving = Serving(problem, np.random.default_rng(0), deadline)
-        free = self.climb(problem, None, max(self.tolerance, ROUGH), SWEEPS, deadline)
+        free = self.climb(stand_in(problem), None, max(self.tolerance, ROUGH), SWEEPS, deadline)
         power = np.asarray(free.power) if start is None else start
         ceiling = rank(problem, np.asarray(free.power))[1]
         if start is not None:
             serving.take(start)
-        serving.serve(power.T, EFFORT)
+        (serving.serve if serving.ratio or start is not None else serving.begin)(power.T, EFFORT)
         history = [serving.value]
         at_stake, choices = serving.at_stake(ceiling / net.unit)
         trials = min(TRIALS_PER_CHOICE[bool(net.pairs)] * choices * min(at_stake, MOST_AT_STAKE), MOST_TRIALS)
@@ -50,7 +53,7 @@ class PricingQos(Pricing):
             serving.ascend(serving.power, max(self.tolerance, FINEST), min(left, SWEEPS // 4))
         history.append(serving.value)
         status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED if left > 0 else Status.ITERATION_LIMIT
-        unmet = serving.value < 0 or (serving.run.target < serving.target).any()
+        unmet = serving.value < 0 or (serving.run.least < serving.target).any()
         reason = why_infeasible(problem) if unmet and not deadline.passed() else ""
         values = [value * net.unit for value in history if value >= 0]
         return Allocation(serving.result(), Status.INFEASIBLE if reason else status, serving.sweeps, values,

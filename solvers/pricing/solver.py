@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline, allocating
 from geebench.compiled.unpacking import unpack
+from geebench.objectives import RATIOS
 from geebench.problem import Problem, block_of
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
@@ -54,6 +55,7 @@ class Pricing(Iterative):
 
     name = "pricing"
     handles_rates = False
+    objectives: ClassVar[tuple[str, ...] | None] = RATIOS
     threaded = True
 
     tolerance: float = 1e-10

@@ -9,7 +9,9 @@ from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import kernel
 from geebench.compiled.network import Network
 from geebench.solvers.rates.moves import FAMILY, move, redraw
-from geebench.solvers.rates.sweeps import Aim, Sweeps, ascend, copy_powers
+from geebench.solvers.rates.standing import Sweeps, copy_powers
+from geebench.solvers.rates.sweeps import Aim, ascend
+from geebench.solvers.rates.utility import MAX_MIN, PROPORTIONAL_FAIR
 from geebench.validation import Bools, Floats, Ints
 
 ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
@@ -62,14 +64,14 @@ def is_new(tried: Ints, power: Floats, barred: Bools) -> bool:
 def explore_rates(net: Network, run: Sweeps, walk: Walk, draws: Floats) -> None:
     """Go on with the walk, a trial for each row of draws. One that has not met the targets ends when it does."""
     (N, K), power, barred, progress = walk.power.shape, walk.trial, walk.barred, walk.progress
-    seeking = progress[BEST] < 0
+    seeking, all_held = progress[BEST] < 0, net.objective == MAX_MIN or net.objective == PROPORTIONAL_FAIR
     is_new(walk.tried, walk.power, barred)  # so that a move that changes nothing costs no trial
     for trial in range(len(draws)):
         if progress[BACK] >= walk.returns or (seeking and progress[BEST] >= 0) or run.state.halt[0]:
             break
         draw = draws[trial]
         for k in range(K):
-            walk.surplus[k] = walk.rate[k] / run.target[k]
+            walk.surplus[k] = 1.0 if all_held else walk.rate[k] / run.least[k]
             for n in range(N):
                 power[n, k], barred[n, k] = walk.power[n, k], False
         move(net, power, barred, walk.surplus, max(progress[BEST], 0.0), draw)

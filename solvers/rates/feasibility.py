@@ -14,7 +14,7 @@ from geebench.scoring import RATE_TOLERANCE, measure, within_budgets
 from geebench.solvers.rates.interior import Course, meet_rates
 from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.shared.links import highest_rate, new_link
-from geebench.solvers.shared.starts import backed_off_power
+from geebench.solvers.shared.starts import backed_off_power, stand_in
 from geebench.validation import Bools, Floats
 
 T = TypeVar("T")
@@ -166,7 +166,7 @@ def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Float
         )
         fitting = within_budgets(problem, power)
         power = power * (fitting[power > 0] / power[power > 0]).min()
-    admission = Admission(problem, np.random.default_rng(0), deadline)
+    admission = Admission(stand_in(problem), np.random.default_rng(0), deadline)
     served, power = admission.serve_most(start)
     if problem.subcarriers == 1:
         return power

@@ -33,8 +33,11 @@ class Holding(NamedTuple):
     power: Floats  # (N, K); a holder's is as of the last `rebuild`
     held: Floats  # (N, K), c; 0 for a link that is free or silent
     charge: Floats  # (N, K)
-    cost: Floats  # (N, K), nats per watt, with the prices of the limits
-    weight: Floats  # (K,), of each rate
+    cost: Floats  # (N, K), nats per watt: the prices of the limits
+    ratio: Floats  # (K,), the objective's price of a watt consumed
+    slope: Floats  # (K,), the objective's weight on each rate
+    weight: Floats  # (K,), that weight; or a higher one, while the user is short
+    short: Bools  # (K,), of its target
     free: Ints  # (N, K); the first free_count[n] are the free links on subcarrier n, and perhaps some that were
     free_count: Ints  # (N,)
     place: Ints  # (N, K), 1 for the links in that list
@@ -42,6 +45,7 @@ class Holding(NamedTuple):
     inverse: Floats  # (N, J, J), W
     vectors: Floats  # (N, VECTORS, J)
     link: Link
+    others: Floats  # (N,), work space
     halt: Bools  # (1,), set by another thread to give up
 
 
@@ -56,9 +60,10 @@ def new_holding(net: Network, halt: Bools) -> Holding:
             for j in range(J):
                 gain[k, n, j] = net.gain[n, j, k] if net.downlink else net.gain[n, k, j]
     links, lists, counts = np.zeros((4, N, K)), np.zeros((2, N, K), np.int64), np.zeros((2, N), np.int64)
-    return bundled(Holding(gain, home, links[0], links[1], links[2], links[3], np.zeros(K), lists[0], counts[0],
-                           lists[1], counts[1], np.empty((N, J, J)), np.empty((N, VECTORS, J)),
-                           new_link(N), halt))  # fmt: skip
+    users, short = np.zeros((3, K)), np.zeros(K, np.bool_)
+    return bundled(Holding(gain, home, links[0], links[1], links[2], links[3], users[0], users[1], users[2], short,
+                           lists[0], counts[0], lists[1], counts[1], np.empty((N, J, J)), np.empty((N, VECTORS, J)),
+                           new_link(N), np.empty(N), halt))  # fmt: skip
 
 
 @inlined
@@ -124,7 +129,7 @@ def echo(state: Holding, n: int, k: int) -> float:
 
 @inlined
 def _charge(net: Network, state: Holding, n: int, k: int) -> None:
-    p, charge = state.power[n, k], state.cost[n, k] * state.held[n, k]
+    p, charge = state.power[n, k], (state.cost[n, k] + state.ratio[k] * net.mu[n, k]) * state.held[n, k]
     if p > 0 and state.held[n, k] == 0:
         heard = interference_in(net, n, k, received(net, state, n, k), p)
         charge = state.weight[k] * harm(net.alpha[n, k], net.xi[n, k], heard, p)

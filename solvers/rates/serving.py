@@ -7,7 +7,7 @@ import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import RATE_TOLERANCE, within_budgets
 from geebench.solvers.rates.annealing import BACK, BEST, MADE, ROUGH, explore_rates, new_walk
 from geebench.solvers.rates.feasibility import (
@@ -21,9 +21,11 @@ from geebench.solvers.rates.feasibility import (
     rates_of,
     watched,
 )
-from geebench.solvers.rates.sweeps import STEP, USED, Aim, ascend, new_sweeps, take_up
+from geebench.solvers.rates.standing import STEP, USED, new_sweeps, take_up
+from geebench.solvers.rates.sweeps import Aim, ascend
 from geebench.solvers.shared.limits import MOST_TIMED_COEFFICIENTS
 from geebench.solvers.shared.moves import DRAWS
+from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats, Ints
 
 SWEEPS = 60  # of an ascent from afar
@@ -31,6 +33,7 @@ FULL_TRIAL_LINKS = 500  # beyond this many links, trials on the whole problem th
 TRIALS_PER_CALL = 2000
 SEEKING_WALKS, SEEKING_TRIALS, SEEKING_LEEWAY = 8, 60, 1.0  # for powers that meet the rates at all
 SMALL = 20_000  # K * K * N, up to which cells too may have the interior-point method, whose matrices are dense
+UNKNOWN_STAKE = (0.25, 0.4)  # with no ratio to compare with; max-min has the most local maxima
 SHED = 0.5  # of the users that fall short, those that are dropped at once
 SLIGHT = 0.01  # of a target or a limit: so small a miss is no reason to pick on a user
 
@@ -45,12 +48,13 @@ class Serving:
         self.power, self.rate, self.value = np.zeros(self.net.alpha.shape), np.zeros(problem.users), -math.inf
         self.thinning = min(1.0, FULL_TRIAL_LINKS / self.power.size)
         self.dense = problem.users * self.power.size <= (MOST_TIMED_COEFFICIENTS if self.net.pairs else SMALL)
+        self.ratio = objective_of(problem).is_ratio  # the interior-point method knows no other objective
         self.trials, self.sweeps = 0, 0
         self.tight = self.priced = False  # an ascent has missed the targets; holders have met a limit
 
     @cached_property
     def admission(self) -> Admission:
-        return Admission(self.problem, self.rng, self.deadline)
+        return Admission(stand_in(self.problem), self.rng, self.deadline)
 
     def ascend(self, start: Floats, tolerance: float = ROUGH, sweeps: int = SWEEPS) -> bool:
         """From (N, K) powers to a local maximum, which is kept if it is the best. True if it came to rest there."""
@@ -67,9 +71,9 @@ class Serving:
 
     def take(self, power: Floats) -> None:
         """Keep these (K, N) powers, which are within their limits, if they meet the targets and are the best."""
-        rate, consumed = take_up(self.net, self.run, np.ascontiguousarray(power.T))
-        if (self.run.rate >= self.run.target * (1 - RATE_TOLERANCE / 2)).all() and rate / consumed > self.value:
-            self.power, self.rate, self.value = power.T.copy(), self.run.rate.copy(), rate / consumed
+        value = take_up(self.net, self.run, np.ascontiguousarray(power.T))
+        if (self.run.rate >= self.run.least * (1 - RATE_TOLERANCE / 2)).all() and value > self.value:
+            self.power, self.rate, self.value = power.T.copy(), self.run.rate.copy(), value
 
     def walk(self, trials: float, leeway: float = 0.0, returns: float = math.inf) -> None:
         """Simulated annealing from the present powers. `annealing.Walk` explains the arguments."""
@@ -88,18 +92,18 @@ class Serving:
 
     def polish(self, tolerance: float) -> None:
         """Sweeps creep among strongly coupled pairs, and where limits have prices. The interior-point method ends."""
-        if (not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced) and self.dense:
+        if (not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced) and self.dense and self.ratio:
             self.by_newton(self.power.T, STAYING, tolerance)
 
     def by_newton(self, start: Floats, course: tuple[float, float], tolerance: float) -> None:
         """`ascend` from (K, N) powers, by the interior-point method."""
-        self.take(self.admission.ascend(start, self.admission.course(self.run.target > 0, *course, tolerance))[0])
+        self.take(self.admission.ascend(start, self.admission.course(self.run.least > 0, *course, tolerance))[0])
 
     def restart(self, near: Floats, count: int) -> None:
         """Where the first ascent missed the targets, most trials will. So there the interior-point method tries too,
         from (K, N) powers that may be `near` a good answer and from random ones."""
-        for attempt in range(0 if not self.dense else count if self.tight else self.priced):
-            start = near if attempt == 0 else self.admission.scattered(self.run.target > 0)
+        for attempt in range(0 if not (self.dense and self.ratio) else count if self.tight else self.priced):
+            start = near if attempt == 0 else self.admission.scattered(self.run.least > 0)
             self.by_newton(start, ROAMING if attempt else NEARBY, ROUGH)
 
     def serve(self, start: Floats, effort: float) -> None:
@@ -120,7 +124,7 @@ class Serving:
     def seek(self, effort: float) -> None:
         """The interior-point method spreads users over the subcarriers, and walks make them trade subcarriers. Each
         meets rates that the other misses."""
-        admission, wanted = self.admission, self.run.target > 0
+        admission, wanted = self.admission, self.run.least > 0
         for attempt in range(1 if self.problem.subcarriers == 1 else math.ceil(SEEKING_WALKS * effort)):
             if self.value >= 0 or self.deadline.passed():
                 break
@@ -141,12 +145,12 @@ class Serving:
         self.polish(ROUGH)
 
     def drop(self, users: np.ndarray) -> None:
-        self.run.target[users] = self.run.sinr[users] = self.run.limits[:] = 0.0
+        self.run.least[users] = self.run.limits[:] = 0.0
         self.value = -math.inf
 
     def shed(self) -> None:
         """Drop the users that are furthest from their targets, or hardest to serve, until the rest are met."""
-        while self.value < 0 and self.run.target.any() and not self.deadline.passed():
+        while self.value < 0 and self.run.least.any() and not self.deadline.passed():
             worst = self.hardest()
             self.drop(worst)
             self.power[:, worst] = 0.0
@@ -155,21 +159,30 @@ class Serving:
     def hardest(self) -> Ints:
         """A share of the users that are short; or else of those over a limit; or else of a group's power."""
         run, K, spent = self.run, self.problem.users, self.power.sum(axis=0)
-        missing = np.divide(run.target - self.rate, run.target, out=np.zeros(K), where=run.target > 0)
-        own = (run.limits[:K, USED] - 1) * (run.target > 0)
+        missing = np.divide(run.least - self.rate, run.least, out=np.zeros(K), where=run.least > 0)
+        masks = run.limits[K + len(self.net.p_group) :, USED].reshape(-1, K)
+        own = (np.maximum(run.limits[:K, USED], masks.max(axis=0, initial=0.0)) - 1) * (run.least > 0)
         for excess in (missing, own):
             if count := np.count_nonzero(excess > SLIGHT):
                 return np.argsort(-excess, kind="stable")[: math.ceil(SHED * count)]
         blame = spent / np.maximum(self.net.p_max, 1e-300) * np.maximum(run.limits[K + self.net.group, USED], 1.0) ** 4
-        order = np.flatnonzero(run.target)[np.argsort(-blame[run.target > 0], kind="stable")]
+        order = np.flatnonzero(run.least)[np.argsort(-blame[run.least > 0], kind="stable")]
         return order[: 1 + np.searchsorted(blame[order].cumsum(), SHED * blame[order].sum() / 2)]
 
     def result(self) -> Floats:
         """(K, N) powers within their limits."""
         return np.ascontiguousarray(self.power.T) if self.value >= 0 else within_budgets(self.problem, self.power.T)
 
+    def begin(self, free: Floats, effort: float) -> None:
+        """`serve`, for an objective that is no ratio: from the stand-in's (N, K) answer, and from even powers."""
+        if not objective_of(self.problem).fixes_rates:
+            self.ascend(self.admission.level.T)
+        self.serve(free, effort)
+
     def at_stake(self, ceiling: float) -> tuple[float, int]:
         """The share of the value without rates that they cost, and the links that a user could move to. Little more
         than that share can be won back, and only by such moves, so these two say how long a walk should be."""
         choices = self.power.size - self.problem.users
+        if not self.ratio:
+            return UNKNOWN_STAKE[objective_of(self.problem).is_least_rate], choices
         return (1 - self.value / ceiling if 0 <= self.value < ceiling else 0.0), choices

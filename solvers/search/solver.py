@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from geebench.compiled.jit import Deadline, uncompiled
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
@@ -19,6 +19,7 @@ from geebench.solvers.rates.serving import FULL_TRIAL_LINKS, Serving
 from geebench.solvers.search.moves import ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
 from geebench.solvers.shared.moves import DRAWS
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
+from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
@@ -89,6 +90,12 @@ class Exploration:
     def run(self, start: Floats | None) -> None:
         if start is not None:
             self.offer(start)
+        if not objective_of(self.problem).is_ratio:
+            free = Exploration(stand_in(self.problem), 1.0, 0, self.deadline)
+            free.polish(None)
+            self.state.power[:] = free.state.power
+            self.with_rates(start)
+            return
         # While the rates may bind, a high effort is kept for the trials that heed them.
         effort = min(self.effort, 1.0) if self.net.r_min.any() else self.effort
         met = self.without_rates(start, effort)
@@ -185,7 +192,7 @@ class Exploration:
         if start is not None:
             serving.take(start)
             serving.ascend(start.T)
-        serving.serve(free, self.effort)
+        (serving.serve if serving.ratio else serving.begin)(free, self.effort)
         if serving.value >= 0:
             self.offer(serving.result())
             serving.restart(free.T, math.ceil(TIGHT_STARTS * self.effort))

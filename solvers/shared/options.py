@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import unknown
-from geebench.problem import Problem
-from geebench.scoring import checked_power, within_budgets
+from geebench.problem import Problem, objective_of
+from geebench.scoring import checked_power, unreachable_users, within_budgets
 from geebench.solution import Allocation, Solution
 from geebench.solver import BuiltIn
 from geebench.solvers.shared.scaling import unit_free
-from geebench.solvers.shared.starts import backed_off_power, strongest_power, uniform_power
+from geebench.solvers.shared.starts import backed_off_power, stand_in, strongest_power, uniform_power
 from geebench.validation import Floats, real_number, whole_number
 
 Start = ArrayLike | Solution | None
@@ -49,15 +49,26 @@ class Startable(BuiltIn):
         return within_budgets(problem, power * (problem.alpha > 0))
 
     def in_own_units(self, problem: Problem, allocate: Callable[[Problem, Floats | None], Allocation]) -> Allocation:
-        """`allocate(problem, start)`; under minimum rates, in units that do not depend on the caller's."""
-        if not problem.r_min.any():
+        """`allocate(problem, start)`. Unless it is a plain ratio, the problem comes in units that do not depend on the
+        caller's, and without what would only flatten its objective: a user with no link, or a fixed circuit power."""
+        objective = objective_of(problem)
+        if objective.is_ratio and not problem.r_min.any():
             return allocate(problem, self.given_start(problem))
-        free, watts = unit_free(problem)
+        plain, weights, lost = problem, problem.weights.copy(), unreachable_users(problem)
+        if len(lost):
+            weights[lost] = 0.0
+            plain = problem.replace(weights=weights) if weights.any() else stand_in(problem)
+        elif objective.fixes_rates and problem.p_circuit.any() and problem.mu.all():
+            plain = problem.replace(p_circuit=0.0)
+        free, watts = unit_free(plain)
         start = self.given_start(free if isinstance(self.start, str) else problem)
         if start is not None and not isinstance(self.start, str):
             start = within_budgets(free, start / watts)
         answer = allocate(free, start)
-        answer.power = np.multiply(answer.power, watts)
+        answer.power, history = np.multiply(answer.power, watts), np.asarray(answer.history, dtype=float)
+        if plain is not problem:
+            circuits = problem.p_circuit.sum() / (problem.bandwidth * problem.r_min.sum() or 1.0)
+            answer.history = history * 0.0 if len(lost) else history / (1 + history * circuits)
         return answer
 
 

@@ -7,8 +7,7 @@ whatever units the caller chose for gains, noise and powers.
 import numpy as np
 
 from geebench.compiled import network
-from geebench.packing import SUM_RATE
-from geebench.problem import Problem, arrays_of, with_block
+from geebench.problem import Problem, arrays_of, objective_of, with_block
 from geebench.validation import Floats
 
 KEPT_BITS = 32  # about ten digits
@@ -30,7 +29,7 @@ def unit_free(problem: Problem) -> tuple[Problem, float]:
         limit[:] = _rounded(limit / watts) * (1 - 2.0**-KEPT_BITS)  # so never above the caller's
     net.noise[:], own.p_circuit[:] = _rounded(net.noise / noise), _rounded(own.p_circuit / watts)
     net.r_min[:] = _rounded(net.r_min)
-    if problem.objective != SUM_RATE:
+    if objective_of(problem).counts_power:
         block[network.STATIC_POWER] = own.p_circuit.sum()
         block[network.BANDWIDTH] /= watts
     return with_block(problem, block), watts

@@ -3,12 +3,30 @@
 import numpy as np
 
 from geebench.compiled.jit import allocating
-from geebench.problem import Problem, arrays_of
+from geebench.compiled.network import OBJECTIVE, STATIC_POWER, stated, unpack
+from geebench.objectives import ALL, GEE, SUM_RATE
+from geebench.problem import Problem, arrays_of, objective_of, with_block
 from geebench.scoring import measure, within_budgets
 from geebench.validation import Bools, Floats
 
 BACK_OFF = 0.5  # the step of the search for a common power level
 FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
+
+
+def stand_in(problem: Problem) -> Problem:
+    """The problem with a ratio as its objective, whose good answers are good starts for its own."""
+    objective = objective_of(problem)
+    if objective.is_ratio:
+        return problem
+    block, ratio = arrays_of(problem).block.copy(), GEE if objective.counts_power else SUM_RATE
+    stated(block).flags[OBJECTIVE] = ALL.index(ratio)
+    if objective.fixes_rates:  # circuit power like the noise's, so that the GEE favours low powers
+        net = unpack(block)
+        net.weights[:] = net.r_min > 0
+        with np.errstate(all="ignore"):
+            alone = np.where(net.alpha > 0, net.mu * net.noise / net.alpha, np.inf).min(axis=0) * net.r_min
+        block[STATIC_POWER] = alone[np.isfinite(alone)].sum() or 1.0
+    return with_block(problem, block)
 
 
 def live_links(problem: Problem) -> Bools:
@@ -44,7 +62,7 @@ def backed_off_power(problem: Problem) -> Floats:
     From full power, a method that linearises interference needs many iterations only to come down. From too low, it
     silences weak links that are worth keeping.
     """
-    return _backed_off(arrays_of(problem).block, uniform_power(problem))
+    return _backed_off(arrays_of(stand_in(problem)).block, uniform_power(problem))
 
 
 def strongest_power(problem: Problem) -> Floats:
@@ -61,7 +79,7 @@ def strongest_power(problem: Problem) -> Floats:
     for members in np.split(order, np.flatnonzero(np.diff(cell[order])) + 1):
         on[members[strength[members].argmax(axis=0)], np.arange(problem.subcarriers)] = True
     power = np.maximum(uniform_power(problem, on), uniform * (FAINT / problem.users))
-    return _backed_off(net.block, within_budgets(problem, power))
+    return _backed_off(arrays_of(stand_in(problem)).block, within_budgets(problem, power))
 
 
 @allocating

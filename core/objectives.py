@@ -1,0 +1,139 @@
+"""The objectives. Each is positive, is maximised, rises with every rate and falls with every power consumed.
+
+`value` is per hertz, in the unit of the rates. Rates r and consumed powers P have the users on their last axis; user k
+consumes p_circuit_k + sum over n of mu p. `slopes` are the value's derivatives by each r and by each P.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from geebench.errors import InputError
+from geebench.validation import Floats
+
+TINY = 1e-300
+
+
+class Users(NamedTuple):
+    weights: Floats  # (K,)
+    r_min: Floats  # (K,), in the unit of the rates
+
+
+class Objective(ABC):
+    name: ClassVar[str]
+    word: ClassVar[str]  # as a report says it
+    unit: ClassVar[str] = "bit/s"
+    version: ClassVar[int] = 3  # of the stored formats, from which it can be stated
+    counts_power: ClassVar[bool] = False
+    counts_weights: ClassVar[bool] = True  # the value doubles when all the weights do
+    is_ratio: ClassVar[bool] = False  # a weighted sum rate over the power consumed, or over 1: every solver takes those
+    needs_everyone: ClassVar[bool] = False  # it is 0 if any user with a weight has no rate
+    is_least_rate: ClassVar[bool] = False  # so it has kinks, and a solver should bound each weighted rate instead
+    fixes_rates: ClassVar[bool] = False  # it counts only the minimum rates, so circuit power moves no optimum
+
+    @abstractmethod
+    def value(self, users: Users, r: Floats, P: Floats) -> Any: ...
+
+    @abstractmethod
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]: ...
+
+    def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
+        """Raise an InputError for a problem on which it has no maximum."""
+        if self.counts_power and p_circuit is None:
+            raise InputError(f"p_circuit is missing; the {self.word} needs it, and objective='sum-rate' does without")
+
+
+class Gee(Objective):
+    name, word, unit, version, counts_power, is_ratio = "gee", "GEE", "bit/J", 1, True, True
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        return r @ users.weights / P.sum(axis=-1)
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        return users.weights / P.sum(), np.full(len(P), -self.value(users, r, P) / P.sum())
+
+    def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
+        super().check(users, p_circuit, mu)
+        if not np.any(p_circuit):
+            raise InputError("p_circuit is 0 for every user; the GEE has no maximum unless the total is above 0")
+
+
+class SumRate(Objective):
+    name, word, version, is_ratio = "sum-rate", "sum rate", 2, True
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        return r @ users.weights
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        return users.weights, np.zeros(len(P))
+
+
+class MaxMin(Objective):
+    name, word, needs_everyone, is_least_rate = "max-min", "least rate", True, True
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        return (r * users.weights)[..., users.weights > 0].min(axis=-1)
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        least = np.where(users.weights > 0, r * users.weights, np.inf).argmin()
+        return users.weights * (np.arange(len(r)) == least), np.zeros(len(P))
+
+
+class ProportionalFair(Objective):
+    name, word, needs_everyone, counts_weights = "proportional-fair", "geometric mean rate", True, False
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        counted = users.weights > 0
+        with np.errstate(divide="ignore"):
+            return np.exp(np.log(r[..., counted]) @ users.weights[counted] / users.weights.sum())
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        return self.value(users, r, P) * users.weights / users.weights.sum() / (r + TINY), np.zeros(len(P))
+
+
+class SumEfficiency(Objective):
+    name, word, unit, counts_power = "sum-efficiency", "sum of efficiencies", "bit/J", True
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        return (r / (P + TINY)) @ users.weights
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        by_rate = users.weights / (P + TINY)
+        return by_rate, -by_rate * r / (P + TINY)
+
+    def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
+        super().check(users, p_circuit, mu)
+        for k in np.flatnonzero((p_circuit == 0) & (users.weights > 0))[:1]:
+            raise InputError(f"p_circuit is 0 for user {k}; its own efficiency has no maximum unless that is above 0")
+
+
+class LeastPower(Objective):
+    name, word, unit = "least-power", "efficiency at fixed traffic", "bit/J"
+    counts_power, counts_weights, fixes_rates = True, False, True
+
+    def value(self, users: Users, r: Floats, P: Floats) -> Any:
+        consumed = P.sum(axis=-1)
+        return users.r_min.sum() * (consumed > 0) / (consumed + (consumed == 0))
+
+    def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(len(r)), np.full(len(P), -self.value(users, r, P) / (P.sum() + TINY))
+
+    def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
+        if not users.r_min.any():
+            raise InputError("objective 'least-power' needs minimum rates, or silence would be best; give r_min")
+        if not (np.any(p_circuit) or mu[:, users.r_min > 0].all()):
+            raise InputError("p_circuit and some of mu are 0, so the rates may cost nothing; raise either above 0")
+
+
+# A problem's block holds its objective's place here, so a new one goes last.
+ALL = GEE, SUM_RATE, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY, LEAST_POWER = (
+    Gee(),
+    SumRate(),
+    MaxMin(),
+    ProportionalFair(),
+    SumEfficiency(),
+    LeastPower(),
+)
+OBJECTIVES: dict[str, Objective] = {objective.name: objective for objective in ALL}
+RATIOS = tuple(objective.name for objective in ALL if objective.is_ratio)

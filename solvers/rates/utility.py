@@ -1,0 +1,100 @@
+"""The objectives as the sweeps see them: their values, and what each user would do for its own term.
+
+Every other user's term is convex in my power, as its rate is, so prices from `slopes` give a lower bound for each.
+Max-min has no terms: every user holds its share of a common rate, and only power has a price.
+"""
+
+import math
+
+from geebench import objectives
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import Network
+from geebench.solvers.rates.holding import Holding
+from geebench.solvers.rates.levels import Wish, fill_to_level, fill_to_rate
+from geebench.solvers.shared.links import link_rate
+from geebench.validation import Floats
+
+MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY, LEAST_POWER = (
+    objectives.ALL.index(objectives.OBJECTIVES[name])
+    for name in ("max-min", "proportional-fair", "sum-efficiency", "least-power")
+)
+EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02
+
+
+@kernel
+def value_of(net: Network, rate: Floats, consumed: Floats) -> float:
+    """In nats, from each user's rate and the power that its amplifier consumes."""
+    total, weights, power, least, K = 0.0, 0.0, net.static_power, math.inf, len(rate)
+    for k in range(K):
+        weight, power = net.weights[k], power + consumed[k]
+        if net.objective == LEAST_POWER:
+            total += net.r_min[k] * math.log(2.0)
+        elif weight > 0 and net.objective == PROPORTIONAL_FAIR:
+            total, weights = total + weight * math.log(rate[k]), weights + weight
+        elif weight > 0 and net.objective == SUM_EFFICIENCY:
+            total += weight * rate[k] / (net.p_circuit[k] + consumed[k])
+        elif weight > 0:
+            total, least = total + weight * rate[k], min(least, weight * rate[k])
+    if net.objective == PROPORTIONAL_FAIR:
+        return math.exp(total / weights)
+    return least if net.objective == MAX_MIN else total if net.objective == SUM_EFFICIENCY else total / (power + 1e-300)
+
+
+@kernel
+def set_slopes(net: Network, state: Holding, rate: Floats, consumed: Floats, target: Floats) -> float:
+    """Each user's `slope` and `ratio`, on a scale where a rate's weight is near 1. Returns the value on it."""
+    K, earned, wanted, power = len(rate), 0.0, 1e-300, net.static_power
+    for k in range(K):
+        earned += 0.0 if net.objective == LEAST_POWER else net.weights[k] * rate[k]
+        wanted, power = wanted + target[k], power + consumed[k]
+    for k in range(K):
+        state.slope[k], state.ratio[k] = net.weights[k], max(earned, wanted) / (power + 1e-300)
+        if net.objective == LEAST_POWER or net.objective == MAX_MIN:
+            state.slope[k] = 0.0
+        elif net.objective == PROPORTIONAL_FAIR:
+            state.slope[k] = net.weights[k] / rate[k] if rate[k] > 0 else net.weights[k]
+        elif net.objective == SUM_EFFICIENCY:
+            own = net.p_circuit[k] + consumed[k] + 1e-300
+            state.slope[k] = net.weights[k] * net.static_power / K / own
+            state.ratio[k] = state.slope[k] * rate[k] / own
+    return K if net.objective == PROPORTIONAL_FAIR else max(earned, wanted)
+
+
+@inlined
+def own_level(net: Network, state: Holding, k: int, size: int) -> float:
+    """The weight at which user k's water-filling is best for its own term. Adds its own cost to the link's prices."""
+    link, level, ratio = state.link, state.slope[k], state.ratio[k]
+    if net.objective == SUM_EFFICIENCY and level > 0:
+        level, ratio = _efficient_level(net, state, k, size)
+    for m in range(size):
+        link.price[m] += ratio * net.mu[link.subcarrier[m], k]
+    if net.objective == PROPORTIONAL_FAIR and level > 0:
+        return fill_to_rate(link, size, Wish(0.0, net.weights[k], 1.0), net.p_max[k], level, 1e100)
+    return level
+
+
+@kernel
+def _efficient_level(net: Network, state: Holding, k: int, size: int) -> tuple[float, float]:
+    """The weight and the price of power for user k's own efficiency, from its present powers in the link.
+
+    Jong's weight w / P swings at a low SINR. Shen and Yu's bound r / P >= 2 y sqrt(r) - y^2 P only ever ascends.
+    """
+    link, scale = state.link, net.weights[k] * net.static_power / len(state.slope)
+    level, ratio, efficiency = state.slope[k], 0.0, 0.0
+    for m in range(size):
+        state.others[m], link.weight[m] = link.price[m], 1.0
+    if link_rate(link, size) == 0:  # a silent user begins from what it would send if only the others paid
+        fill_to_level(link, size, level, min(net.p_max[k], net.p_circuit[k] / net.mu[link.subcarrier[0], k]))
+    for _ in range(EFFICIENCY_STEPS):
+        rate, consumed = link_rate(link, size), net.p_circuit[k]
+        for m in range(size):
+            consumed += net.mu[link.subcarrier[m], k] * link.power[m]
+        if abs(rate / consumed - efficiency) <= EFFICIENCY_ACCURACY * efficiency:
+            break
+        efficiency, ratio = rate / consumed, scale * rate / consumed**2
+        for m in range(size):
+            link.price[m] = state.others[m] + ratio * net.mu[link.subcarrier[m], k]
+        level = fill_to_rate(link, size, Wish(0.0, scale * ratio, 2.0), net.p_max[k], scale / consumed, 1e100)
+    for m in range(size):
+        link.price[m] = state.others[m]
+    return level, ratio
