@@ -29,6 +29,7 @@ from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats, Ints
 
 SWEEPS = 60  # of an ascent from afar
+FIRST_RISE, FINEST_RISE = 4e-3, 5e-5  # of the common rate under max-min
 FULL_TRIAL_LINKS = 500  # beyond this many links, trials on the whole problem thin out in proportion to their cost
 TRIALS_PER_CALL = 2000
 SEEKING_WALKS, SEEKING_TRIALS, SEEKING_LEEWAY = 8, 60, 1.0  # for powers that meet the rates at all
@@ -92,8 +93,21 @@ class Serving:
 
     def polish(self, tolerance: float) -> None:
         """Sweeps creep among strongly coupled pairs, and where limits have prices. The interior-point method ends."""
-        if (not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced) and self.dense and self.ratio:
+        creeping = not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced
+        if self.dense and self.ratio and creeping:
             self.by_newton(self.power.T, STAYING, tolerance)
+        elif self.dense and objective_of(self.problem).is_least_rate and self.problem.subcarriers > 1:
+            self.raise_least(max(tolerance, FINEST_RISE))
+
+    def raise_least(self, tolerance: float) -> None:
+        """Max-min: ask the interior-point method for a higher common rate, by steps that grow while it is found."""
+        rise, weights = FIRST_RISE, self.net.weights
+        while rise > tolerance and (before := self.value) > 0 and not self.deadline.passed():
+            common = np.divide(before * (1 + rise), weights, out=np.zeros(len(weights)), where=weights > 0)
+            course = self.admission.course(weights > 0, min(rise, NEARBY[0]), STAYING[1], math.inf)
+            course = course._replace(target=np.maximum(common, self.run.least), share=0.0)
+            self.take(self.admission.ascend(self.power.T, course)[0])
+            rise *= 2 if self.value >= before * (1 + rise) else 1 / 4
 
     def by_newton(self, start: Floats, course: tuple[float, float], tolerance: float) -> None:
         """`ascend` from (K, N) powers, by the interior-point method."""

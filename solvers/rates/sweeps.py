@@ -50,15 +50,21 @@ class Aim(NamedTuple):
     incumbent: float  # the value to beat
 
 
+@inlined
+def is_idle(net: Network, j: int) -> bool:
+    """Whether limit j is a user's budget for which its group's stands."""
+    return j < len(net.p_max) and net.p_max[j] == net.p_group[net.group[j]]
+
+
 @kernel
 def move_prices(net: Network, run: Sweeps, mean: float) -> float:
     """Move each limit's price, by a step that grows while it keeps its direction. Returns what the limits' slack and
     excess are worth at those prices."""
-    K, worth = len(run.rate), 0.0
+    worth = 0.0
     for j in range(len(run.limits)):
         price, step, used = run.limits[j, PRICE], run.limits[j, STEP], run.limits[j, USED]
-        if j < K and net.p_max[j] == net.p_group[net.group[j]]:
-            continue  # its group's budget stands for it
+        if is_idle(net, j):
+            continue
         if price == 0 and used > 1 + 1e-9:
             price, step = FIRST_PRICE * mean / used, 1.0
         if price > 0:
@@ -148,6 +154,19 @@ def ascend(net: Network, run: Sweeps, power: Floats, barred: Bools, aim: Aim) ->
         done += 1
 
 
+@inlined
+def balance_prices(net: Network, run: Sweeps) -> None:
+    """Under max-min only the prices' ratios count: a limit's rises if it is used more than the priced ones on average."""
+    total = paid = 1e-300
+    for j in range(len(run.limits)):
+        total, paid = total + run.limits[j, PRICE], paid + run.limits[j, PRICE] * run.limits[j, USED]
+    for j in range(len(run.limits)):
+        run.limits[j, USED] *= total / paid
+    move_prices(net, run, total)
+    for j in range(len(run.limits)):
+        run.limits[j, PRICE] = 0.0 if is_idle(net, j) else max(run.limits[j, PRICE] / total, LEAST_PRICE)
+
+
 @kernel
 def ascend_together(net: Network, run: Sweeps, power: Floats, barred: Bools, aim: Aim) -> tuple[float, int]:
     """`ascend` for max-min. Each sweep lowers the priced power at a common rate a little below the largest, since at
@@ -155,9 +174,10 @@ def ascend_together(net: Network, run: Sweeps, power: Floats, barred: Bools, aim
     K, guess, best, slack, done = len(run.rate), 1e-300, -1.0, FIRST_SLACK, 0
     begin(net, run, power)
     for k in range(K):
-        guess, run.limits[k, PRICE] = guess + net.weights[k] * run.rate[k] / K, 1.0
-    for j in range(K, len(run.limits)):
-        run.limits[j, PRICE] = 1.0
+        guess += net.weights[k] * run.rate[k] / K
+    for j in range(len(run.limits)):
+        idle = is_idle(net, j)
+        run.limits[j, PRICE], run.limits[j, STEP] = 0.0 if idle else 1.0, 0.0
     common = guess = aim.incumbent if aim.incumbent > 0 else guess
     set_slopes(net, run.state, run.rate, run.consumed, run.target)
     set_targets(net, run, guess * FIRST_SLACK)
@@ -180,12 +200,8 @@ def ascend_together(net: Network, run: Sweeps, power: Floats, barred: Bools, aim
         hopeless = done > BARRED_SWEEPS and common * (1 + 2 * slack) + HOPE * (common - last) < aim.incumbent
         if hopeless or done >= aim.sweeps or (stalled and slack < aim.tolerance) or len(barred) == 1:
             break
-        slack, most = slack * SLACK_FALL if stalled else slack, 1e-300
-        for j in range(len(run.limits)):
-            run.limits[j, PRICE] *= max(run.limits[j, USED], 1 / LARGEST_FACTOR)
-            most = max(most, run.limits[j, PRICE])
-        for j in range(len(run.limits)):
-            run.limits[j, PRICE] = max(run.limits[j, PRICE] / most, LEAST_PRICE)
+        slack = slack * SLACK_FALL if stalled else slack
+        balance_prices(net, run)
         if not hold_common(net, run, common * (1 - slack)) < math.inf:
             break
     if best < 0:
