@@ -1,4 +1,4 @@
-"""Bounds from convexity: on one subcarrier, and for each user alone (docs/certificate.md, steps 9 and 10)."""
+"""Bounds from convexity: on one subcarrier, and for each user alone (docs/certificate.md, steps 9 and 11)."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""A bound of second order on the sum of efficiencies over boxes of one subcarrier (docs/certificate.md, step 8).
+"""A bound of second order on the sum of efficiencies over boxes of one subcarrier (docs/certificate.md, step 10).
 
 User k's term h(p, I) = w r(p, I) / (p_circuit + mu p) is convex in I, and concave in p for as far as it rises.
 """
@@ -47,7 +47,7 @@ def chord_bound(model: Model, low: Floats, high: Floats) -> Floats:
     for _ in range(2):
         slope = np.maximum(np.divide(reached[0] - reached[1], width, out=np.zeros(low.shape), where=width > 0), 0.0)
         cost = slope @ beta
-        left, right = _bracket(model, heard, cost, *ends, HALVINGS)
+        left, right = _bracket(model, heard, cost, ends[0], ends[1], HALVINGS)
         term, rise = _term(model, heard, left)
         reached = term - cost * left + np.maximum(rise - cost, 0.0) * (right - left)
     return np.asarray((reached + slope * (heard - 1)).max(axis=0).sum(axis=-1) + PAD * (slope * heard[1]).sum(axis=-1))

@@ -1,30 +1,27 @@
-"""Bounds for the objectives that are no ratio, by branch and bound on boxes of powers (docs/certificate.md, step 7).
+"""Bounds for the objectives that are no ratio, by branch and bound on boxes of powers (docs/certificate.md, step 9).
 
 Every objective rises with the rates and falls with the powers consumed. On a box, no rate exceeds that at the user's
 highest power and the others' lowest. Boxes are (B, 2, N, K) arrays of lowest and highest powers, bounded many at once.
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
-from geebench.compiled.jit import Deadline
 from geebench.objectives import SUM_EFFICIENCY, Objective, Users
+from geebench.solvers.certified.batches import Batches
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD
 from geebench.solvers.certified.efficiencies import chord_bound, peak_powers
 from geebench.solvers.certified.relaxation import Model
-from geebench.validation import Floats
-
-BATCH_NUMBERS = 200_000  # products of a gain and a power, in the boxes that are split at once
-STORE_BYTES = 128 * 2**20
+from geebench.validation import Floats, Ints
 
 
-class Boxes:
+class Boxes(Batches):
     def __init__(self, model: Model, objective: Objective, r_min: Floats) -> None:
         """r_min: in nats, as stated."""
         self.model, self.objective, self.users = model, objective, Users(model.weights, r_min)
         self.separable = objective is SUM_EFFICIENCY and len(model.alpha) == 1
+        self.root, self.gains = model.whole_region().swapaxes(0, 1), model.beta.size
 
     def consumed(self, power: Floats) -> Floats:
         return np.asarray(self.model.p_circuit + (self.model.mu * power).sum(axis=-2))
@@ -35,8 +32,8 @@ class Boxes:
         within = (rates >= self.users.r_min).all(axis=-1) & (power.sum(axis=-2) @ model.shares.T <= 1).all(axis=-1)
         return np.where(within, self.objective.value(self.users, rates, self.consumed(power)), -math.inf)
 
-    def bound(self, boxes: Floats) -> Floats:
-        """Minus infinity for a box with no feasible point. It narrows the boxes."""
+    def bound(self, boxes: Floats) -> tuple[Floats, Floats]:
+        """Minus infinity for a box with no feasible point. The points are the boxes' corners."""
         model, low, high = self.model, boxes[:, LOW], boxes[:, HIGH]
         heard = model.heard(low)
         if self.separable:  # beyond its peak and its minimum rate, a user's power only does harm
@@ -56,10 +53,10 @@ class Boxes:
             bound = np.minimum(bound, chord_bound(model, low[:, 0], np.maximum(high, low)[:, 0]))
         possible = (rates >= model.r_min).all(axis=1) & (low <= high).all(axis=(1, 2))
         possible &= (low.sum(axis=1) @ model.shares.T <= 1 + PAD).all(axis=1)
-        return np.where(possible, bound * (1 + PAD), -math.inf)
+        return np.where(possible, bound * (1 + PAD), -math.inf), np.concatenate((low, high))
 
-    def halves(self, boxes: Floats) -> Floats:
-        """Each box cut along the power whose range is felt most, at the middle of that feeling."""
+    def cuts(self, boxes: Floats) -> tuple[Ints, Floats]:
+        """Along the power whose range is felt most, at the middle of that feeling."""
         model, low, high, rows = self.model, boxes[:, LOW], boxes[:, HIGH], np.arange(len(boxes))
         heard = model.heard(low)
         if self.separable:  # a user's own term is exact, so only the harm to the others' counts
@@ -72,39 +69,8 @@ class Boxes:
             loudness = np.maximum(model.alpha / heard, (model.beta / heard[..., None]).max(axis=-2))
         loudness = np.nan_to_num(loudness).reshape(len(boxes), -1) + 1e-300
         width, least = (high - low).reshape(len(boxes), -1), low.reshape(len(boxes), -1)
-        felt = (
-            loudness
-            * width
-            / (1 if self.separable else np.minimum(1 + loudness * least, 1e3 * loudness * least + 1e-3))
-        )
+        floor = 1 if self.separable else np.minimum(1 + loudness * least, 1e3 * loudness * least + 1e-3)
+        felt = loudness * width / floor
         link = felt.argmax(axis=1)
         cut = least[rows, link] + width[rows, link] / (1 + np.sqrt(1 + felt[rows, link]))
-        both = np.stack((boxes, boxes)).reshape(2, len(boxes), 2, -1)
-        both[0, rows, HIGH, link] = both[1, rows, LOW, link] = cut
-        return both.reshape(-1, *boxes.shape[1:])
-
-    def prove(
-        self, target: Callable[[], float], offer: Callable[[Floats, float], None], deadline: Deadline
-    ) -> tuple[float, int]:
-        """A bound, and the boxes bounded. Boxes below `target()` are dropped; `offer` gets their best (N, K) point."""
-        model, closed, nodes = self.model, -math.inf, 0
-        boxes, bounds, fresh = (
-            np.empty((0, 2, *model.alpha.shape)),
-            np.empty(0),
-            model.whole_region()[None].swapaxes(1, 2).copy(),
-        )
-        while True:
-            with np.errstate(all="ignore"):
-                found = np.nan_to_num(self.bound(fresh), nan=math.inf, posinf=math.inf, neginf=-math.inf)
-                points = np.concatenate((fresh[:, LOW], fresh[:, HIGH]))
-                values = np.nan_to_num(self.value(points), nan=-math.inf, neginf=-math.inf)
-            offer(points[values.argmax()], float(values.max()))
-            boxes, bounds, nodes = np.concatenate((boxes, fresh)), np.r_[bounds, found], nodes + len(fresh)
-            kept = bounds > target()
-            closed, boxes, bounds = max(closed, bounds[~kept].max(initial=-math.inf)), boxes[kept], bounds[kept]
-            if not len(boxes) or deadline.passed() or boxes.nbytes > STORE_BYTES:
-                return max(closed, bounds.max(initial=-math.inf)), nodes
-            count = min(max(BATCH_NUMBERS // model.beta.size, len(boxes) // 50, 1), len(boxes))
-            order = np.argpartition(-bounds, count - 1)
-            with np.errstate(all="ignore"):
-                fresh, boxes, bounds = self.halves(boxes[order[:count]]), boxes[order[count:]], bounds[order[count:]]
+        return link, cut

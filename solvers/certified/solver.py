@@ -3,6 +3,7 @@
 import heapq
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from geebench.objectives import PROPORTIONAL_FAIR
 from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import within_budgets
 from geebench.solution import Allocation, Status
-from geebench.solvers.certified import sinr_tree
+from geebench.solvers.certified.batches import STORE_BYTES
+from geebench.solvers.certified.cells import members_of
+from geebench.solvers.certified.clusters import cluster_bound
 from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.convex import alone_bound, one_carrier_bound
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.monotone import Boxes
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
-from geebench.solvers.certified.tree import NODES, OPEN, PLANTED, ceilings, grow, new_tree
+from geebench.solvers.certified.shares import SINR_MOST_USERS, Claim, by_cells, by_trees
 from geebench.solvers.pricing.qos import PricingQos
 from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.search.solver import Exploration, Search
@@ -26,7 +29,6 @@ from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.validation import Floats, real_number
 
-STORE_BYTES = 128 * 2**20  # for the boxes, and as much again for the regions
 MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
 SEARCH_EFFORT = (2.0, 12.0)  # without minimum rates, and with them: there the gap is mostly lost to a poor incumbent
 FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
@@ -37,9 +39,7 @@ GOOD_ENOUGH = 0.6  # of the room that the best multipliers could leave
 SMOOTHING = 0.4  # of the way from the best multipliers so far to the linear program's
 COLUMN_TRIALS = 2  # per user
 MOST_COLUMNS = 400
-# The tree over SINRs joins in where the boxes are slow and a third of the links are on. It doubles with each link.
-SINR_AFTER, SINR_MOST_USERS, SINR_SHARE_ON = 20_000, 20, 1 / 3
-SINR_NODES = 6  # for each box, which gives it about two thirds of the time
+PATIENCE = 0.1  # of the time left, after which the clusters get their turn
 
 
 @dataclass(kw_only=True, eq=False)
@@ -109,6 +109,12 @@ class Proof:
     def __init__(self, search: Exploration, gap: float) -> None:
         self.search, self.problem, self.gap, self.deadline = search, search.problem, gap, search.deadline
         self.nodes, self.regions = 1, 0  # the bound without interference counts as a node
+        self.outer = math.inf  # the first bound, or that from clusters
+        self.clusters_at = (1 - PATIENCE) * self.deadline.remaining()  # never, without a time limit
+
+    @cached_property
+    def model(self) -> Model:
+        return Model(self.problem)
 
     @property
     def feasible(self) -> bool:
@@ -130,14 +136,14 @@ class Proof:
                 self.search.offer(within_budgets(self.problem, power.T))
                 self.search.offer(np.asarray(PricingQos(start=self.search.best).allocate(self.problem).power))
 
-        boxes = Boxes(Model(self.problem), objective_of(self.problem), self.problem.r_min * LN2)
+        boxes = Boxes(self.model, objective_of(self.problem), self.problem.r_min * LN2)
         bound, nodes = boxes.prove(lambda: self.target if self.feasible else -math.inf, offer, self.deadline)
         self.nodes += nodes
         return bound
 
     def run(self, bound: float) -> float:
         """Lower `bound` until it meets the target or time is up. Minus infinity proves that nothing is feasible."""
-        model, K = Model(self.problem), self.problem.users
+        model, K, self.outer = self.model, self.problem.users, bound
         none = Multipliers(np.zeros(len(model.shares)), np.zeros(K))
         queue, closed, stored = [Region(-bound, model.whole_region(), self.search.best.T[None], none)], -math.inf, 0
         while queue and not self.deadline.passed() and stored < STORE_BYTES:
@@ -158,7 +164,16 @@ class Proof:
                     stored += half.nbytes + columns.nbytes
             else:
                 closed = max(closed, bound)
-        return max([closed, *(-region.priority for region in queue)])
+        return min(self.outer, max([closed, *(-region.priority for region in queue)]))
+
+    def try_clusters(self) -> None:
+        """Once, when the trees have had their first share of the time."""
+        if self.deadline.remaining() < self.clusters_at and self.problem.users > SINR_MOST_USERS:
+            self.clusters_at, net = -math.inf, arrays_of(self.problem)
+            power, ratio = self.search.best.T, self.search.standing[1] / net.unit
+            if net.pairs:
+                self.outer, nodes = cluster_bound(self.model, power, ratio, self.outer, self.gap, self.deadline)
+                self.nodes += nodes
 
     def bound_region(
         self, relaxation: Relaxation, best: Multipliers, bound: float
@@ -169,6 +184,7 @@ class Proof:
         self.improve_columns(relaxation, level, best)
         room = (level - self.incumbent) * relaxation.model.static_power
         while not self.deadline.passed():
+            self.try_clusters()
             estimate = relaxation.estimate(level, best)
             crowded = len(relaxation.power) > MOST_COLUMNS
             if estimate < -GOOD_ENOUGH * room or crowded:
@@ -204,26 +220,16 @@ class Proof:
     ) -> tuple[float, bool]:
         """Try to show that the Lagrangian exceeds its estimate by less than `room`. Returns a bound on the region's
         GEE, and False if a better column turned up instead."""
-        model, (N, K) = relaxation.model, relaxation.model.alpha.shape
-        terms, (points, values) = relaxation.terms(level, multipliers), relaxation.best_columns(level, multipliers)
-        allowance = AIM * room / N
-        capacity = max(STORE_BYTES // (8 * (3 * K + 6)), 4 * N)
-        tree = new_tree(capacity, values + allowance, values + allowance / 2, points)
-        suits = N == 1 and K <= SINR_MOST_USERS and not model.r_min.any() and (points > 0).mean() >= SINR_SHARE_ON
-        second = sinr_tree.new_sinr_tree(tree.cutoff[0], tree.alarm[0], points[0]) if suits else None
-        alarmed, state, nodes = False, sinr_tree.UNFINISHED, max(WORK_PER_CALL // (4 * K * K + 400), 1)
-        while not alarmed and (tree.tally[OPEN] or tree.tally[PLANTED] < N) and not self.deadline.passed():
-            alarmed = grow(terms, tree, nodes)
-            if second and not alarmed and state == sinr_tree.UNFINISHED and tree.tally[NODES] > SINR_AFTER:
-                state = sinr_tree.grow_by_sinr(terms, second, SINR_NODES * nodes)
-                alarmed = state == sinr_tree.ALARMED
-                if state == sinr_tree.CLOSED:
-                    break
-        self.nodes += int(tree.tally[NODES]) + (int(second.tally[sinr_tree.NODES]) if second else 0)
+        model, (points, values) = relaxation.model, relaxation.best_columns(level, multipliers)
+        claim = Claim(relaxation.terms(level, multipliers), points, values, AIM * room / len(values))
+        if self.regions == 1 and (members := members_of(self.problem)) is not None:
+            ceilings, alarmed, nodes = by_cells(claim, members, self.deadline)
+        else:
+            ceilings, alarmed, nodes = by_trees(claim, self.deadline, self.try_clusters)
+        self.nodes += nodes
         if alarmed:
             relaxation.add(points)
-        most = float((tree.cutoff if state == sinr_tree.CLOSED else ceilings(tree)).sum())
-        most += relaxation.constant(level, multipliers)
+        most = float(ceilings.sum()) + relaxation.constant(level, multipliers)
         if most >= 0:
             return level + most / model.static_power, not alarmed
         bound = level + most / (model.static_power + float((model.mu * relaxation.region[:, 1]).sum()))

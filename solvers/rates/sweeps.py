@@ -156,7 +156,7 @@ def ascend(net: Network, run: Sweeps, power: Floats, barred: Bools, aim: Aim) ->
 
 @inlined
 def balance_prices(net: Network, run: Sweeps) -> None:
-    """Under max-min only the prices' ratios count: a limit's rises if it is used more than the priced ones on average."""
+    """Under max-min only the prices' ratios count: a limit's rises if it is used more than the priced ones are."""
     total = paid = 1e-300
     for j in range(len(run.limits)):
         total, paid = total + run.limits[j, PRICE], paid + run.limits[j, PRICE] * run.limits[j, USED]
