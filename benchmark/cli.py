@@ -71,7 +71,7 @@ def check(
 @app.command()
 @with_file_flags
 def solve(
-    file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json, .csv or .xlsx")],
+    file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json, .csv or .xlsx; or library:NAME")],
     solver: Annotated[str, typer.Option(help=f"The solver: {SOLVER}.")] = "search",
     option: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Repeatable; a solver's option, such as gap=0.001.")
@@ -90,7 +90,7 @@ def solve(
 
 @app.command()
 def export(
-    scenario: Annotated[str, typer.Argument(help="A scenario from `geebench list`.")],
+    scenario: Annotated[str, typer.Argument(help="A scenario from `geebench list`, library:NAME, or library for all.")],
     file: Annotated[Path, typer.Argument(help=".mat, .npz, .npy, .h5, .json or .csv")],
     drops: Annotated[int, typer.Option(min=1, help="How many problems.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="The drops are those of a study with this seed.")] = 0,
@@ -107,7 +107,7 @@ def export(
 @app.command()
 @with_file_flags
 def score(
-    problems: Annotated[Path, typer.Argument(help="A file of problems, such as `geebench export` writes.")],
+    problems: Annotated[Path, typer.Argument(help="A file of problems, library:NAME, or library for all.")],
     powers: Annotated[
         Path, typer.Argument(help="Their powers, in W unless labelled: R x K x N, R x K, or MATLAB's K x N x R.")
     ],
@@ -125,6 +125,29 @@ def score(
     if more and not against:
         raise InputError(f"score takes two files, but {more[0]!r} follows them; name solvers with --against")
     score_powers(problems, keywords, powers, powers_variable, [*(against or []), *(more or [])], json, out)
+
+
+@app.command()
+def records(
+    names: Annotated[list[str] | None, typer.Argument(help="Instances, or patterns: 'd2d-*'. Default: all.")] = None,
+    update: Annotated[bool, typer.Option("--update", help="Improve them, with --powers or else with solvers.")] = False,
+    powers: Annotated[Path | None, typer.Option(help="Powers to check: files or arrays named for instances.")] = None,
+    found_by: Annotated[str | None, typer.Option(help="Who found those powers, and how.")] = None,
+    solver: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: all of ours.")] = None,
+    seconds: Annotated[float, typer.Option(min=0.01, help="For search, and for each proof, on an instance.")] = 30.0,
+    jobs: Annotated[int, typer.Option(min=1, help="Worker processes.")] = 1,
+) -> None:
+    """List the library's instances with their records, or improve the records."""
+    from geebench.benchmark.commands.records import list_records, run_solvers, submit_powers
+
+    if solver and (powers or not update):
+        raise InputError("--solver needs --update, and excludes --powers")
+    if powers:
+        submit_powers(names or [], powers, found_by, update)
+    elif update:
+        run_solvers(names or [], solver or [], seconds, jobs)
+    else:
+        list_records(names or [])
 
 
 @app.command("list")

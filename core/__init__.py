@@ -1,5 +1,8 @@
 """Solvers and benchmarks for the global energy efficiency (GEE) of multi-carrier interference networks."""
 
+from importlib import import_module
+from typing import Any
+
 from geebench import robust, scenarios
 from geebench.errors import InputError
 from geebench.files.loading import load
@@ -23,3 +26,10 @@ __all__ = [
     "solve",
     "solve_many",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """`library` is loaded on first use."""
+    if name != "library":
+        raise AttributeError(f"module 'geebench' has no attribute {name!r}")
+    return import_module("geebench.library")

@@ -8,13 +8,14 @@ class InputError(ValueError):
     """An argument, file or study cannot be used. The message names the input and the cure."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that is not among `valid`, with the nearest one that is."""
+def unknown(kind: str, name: object, valid: Iterable[str], listing: str = "") -> InputError:
+    """The error for a name that is not among `valid`, with the nearest one that is. `listing` says where to find
+    them, if they are too many to show."""
     names = sorted(valid)
     if not names:
         return InputError(f"unknown {kind} {name!r}; there are none to choose from")
     nearest = get_close_matches(str(name), names, n=1, cutoff=0.0)[0]
-    return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}? Valid: {', '.join(names)}")
+    return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}? {listing or 'Valid: ' + ', '.join(names)}")
 
 
 def describe(error: BaseException) -> str:

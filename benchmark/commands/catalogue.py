@@ -3,7 +3,7 @@
 import inspect
 import tomllib
 
-from geebench import registry
+from geebench import library, registry
 from geebench.benchmark.commands.terminal import print_table
 from geebench.benchmark.studies.study import SCENARIOS
 from geebench.benchmark.studies.study_file import built_in_studies
@@ -21,6 +21,7 @@ def print_catalogue() -> None:
     print()
     titles = [[name, tomllib.loads(path.read_text())["title"]] for name, path in built_in_studies().items()]
     print_table(["study", "what it shows"], titles)
+    print(f"\nThe library has {len(library.names())} fixed instances; `geebench records` lists them.")
 
 
 def _solver_row(name: str) -> list[str]:

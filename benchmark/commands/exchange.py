@@ -13,7 +13,8 @@ from geebench import registry, save
 from geebench.benchmark import statistics
 from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.flags import parse_options
-from geebench.benchmark.commands.solve import attempt, problems_from, quiet_stdout
+from geebench.benchmark.commands.solve import against_record, attempt, problems_from, quiet_stdout
+from geebench.benchmark.commands.submissions import export_instance, export_library, score_library
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import figures, percent, words_for
 from geebench.benchmark.report.table import share_of
@@ -22,6 +23,7 @@ from geebench.errors import InputError, unknown
 from geebench.files.powers import read_powers
 from geebench.files.saving import PROBLEM_SUFFIXES, TEXT_SUFFIXES, check_readable, checked_suffix, stored_numbers
 from geebench.files.solutions import as_json
+from geebench.library.instances import LIBRARY, named_by
 from geebench.problem import Problem
 from geebench.solution import Solution, Status
 from geebench.validation import whole_number
@@ -33,6 +35,10 @@ LEAST_DIGITS = 17
 
 
 def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[str]) -> None:
+    if scenario == LIBRARY or named_by(scenario):
+        if pairs:
+            raise InputError("an instance of the library is fixed, so it takes no --set; solve's flags change a copy")
+        return export_library(file) if scenario == LIBRARY else export_instance(named_by(scenario) or "", file)
     if scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     checked_suffix(file, PROBLEM_SUFFIXES)
@@ -60,6 +66,10 @@ def score_powers(
 ) -> None:
     from geebench.scoring import score
 
+    if str(file) == LIBRARY:
+        if out or variable or any(keywords.values()):
+            raise InputError("score library takes only --against and --json; for the other flags, score library:NAME")
+        return score_library(powers, against or ["search"], wants_json)
     if out:
         _check_folder(out, (file, powers))
     kinds = {registry.name_of(kind): kind for kind in map(registry.find, against or ["search"])}
@@ -74,6 +84,7 @@ def score_powers(
     bound, verdicts = judged(runs.assign(valid=runs["satisfied"] == 1), ["drop"], proving)
     runs["proved_loss"] = 1 - runs["value"].where(runs["satisfied"] == 1) / bound
     sentences, (header, rows) = [*_findings(problems, runs), *verdicts], _summary(runs)
+    sentences += against_record(file, keywords, solved[YOURS][0])
     if out:
         from geebench.benchmark.report.document import Table
         from geebench.benchmark.report.scores import write_scores

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
@@ -15,7 +16,12 @@ from geebench.benchmark.running import runner
 from geebench.benchmark.running.store import Store, opened
 from geebench.benchmark.studies.study_file import read_study
 from geebench.errors import InputError
+from geebench.library.records import Record, write
 
+if TYPE_CHECKING:
+    from geebench.benchmark.report.table import Results
+
+BEATEN = "beaten"  # the folder for powers that beat records
 LOG_EVERY = 30.0  # seconds between lines of progress where there is no terminal
 
 
@@ -91,9 +97,27 @@ def _publish(store: Store, folder: Path) -> None:
     write_report(results, folder)
     for refusal in (*results.refusals, *results.refutations):
         print(printable(refusal))
-    if len(results.axes) == 1 and len(results.runs):
+    if "record" in results.runs:
+        _rank(store, results, folder)
+    elif len(results.axes) == 1 and len(results.runs):
         table = summary_table(results, results.runs)
         print_table(table.header, table.rows)
     if failed := int((results.runs["status"] == "failed").sum()):
         print(f"{failed:,} runs failed; the report lists their messages, and --rerun-failed tries them again.")
     print(f"Report: {folder / 'report.html'}")
+
+
+def _rank(store: Store, results: "Results", folder: Path) -> None:
+    """Against the library's records. Powers that beat one are saved."""
+    from geebench.benchmark.report.library import beaten, beaten_sentence, every_run, ranking_table
+
+    runs, powers = every_run(results), store.powers()
+    table, better = ranking_table(runs), beaten(runs)
+    print_table(table.header, table.rows)
+    print(printable(beaten_sentence(runs)))
+    for _, run in better[better["series"].isin(powers)].iterrows():
+        (folder / BEATEN).mkdir(exist_ok=True)
+        found = Record(run["instance"], run["value"], powers[run["series"]], None, run["solver"])
+        write(found, folder / BEATEN / f"{found.name}.json")
+    if len(better):
+        print(f"Their powers are saved; to submit them: geebench records --powers {folder / BEATEN}")

@@ -11,15 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from geebench import registry, solve
+from geebench import library, registry, solve
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.commands.understanding import understanding
 from geebench.benchmark.report.labels import words_for
-from geebench.errors import InputError, describe
+from geebench.errors import InputError, Refusal, describe
 from geebench.files.loading import listed, read, reading
 from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
 from geebench.files.solutions import as_json
-from geebench.problem import Problem, objective_of
+from geebench.library.instances import file_of, named_by
+from geebench.problem import SETTINGS, Problem, objective_of
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
 
@@ -50,7 +51,7 @@ def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> So
     try:
         return solve(problem, kind, **options)
     except (Exception, SystemExit) as error:
-        if isinstance(error, InputError) and kind.__module__.startswith("geebench."):
+        if isinstance(error, InputError if kind.__module__.startswith("geebench.") else Refusal):
             raise
         failed = score(problem, Allocation(np.full(problem.shape, math.nan)))
         failed.message = describe(error)
@@ -60,7 +61,7 @@ def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> So
 def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], bool]:
     """The file's problems, and whether they are a stack. What was understood goes to standard error."""
     how = reading(**keywords)
-    loaded = read(file, how)
+    loaded = read(file_of(name) if (name := named_by(file)) else file, how)
     if not isinstance(listed(loaded)[0], Problem):
         raise InputError(f"{file} holds a solution, not a problem")
     print("geebench: " + "\n".join(map(printable, understanding(listed(loaded), how))), file=sys.stderr)
@@ -107,10 +108,28 @@ def solve_file(
     else:
         _print_stack(problems, solutions) if stacked else _print_one(problems[0], solutions[0], kind)
         _print_caveats(problems, kind)
+        for sentence in against_record(file, keywords, solutions[0]):
+            print(printable(sentence))
     failed = [solution for solution in solutions if solution.status is Status.FAILED]
     if failed:
         print(f"geebench: {registry.name_of(kind)} failed: {printable(failed[0].message)}", file=sys.stderr)
     return int(bool(failed))
+
+
+def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> list[str]:
+    """A sentence, if the file is an instance of the library and no flag has changed it."""
+    if (name := named_by(file)) is None or any(keywords.values()) or keywords.keys() & set(SETTINGS):
+        return []
+    record = library.record(name)
+    if record.power is None:
+        return ["The instance is proved infeasible."]
+    share = (
+        f"This is {solution.value / record.value:.6f} of the"
+        if solution.satisfied.all()
+        else "This is no match for the"
+    )
+    beats = " It beats the record; `geebench records --powers` submits it." * record.is_beaten_by(solution)
+    return [f"{share} record, {record.value:.6g} ({record.status}, found by {record.found_by}).{beats}"]
 
 
 def _print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:

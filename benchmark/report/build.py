@@ -7,13 +7,15 @@ from pathlib import Path
 
 import matplotlib
 
-from geebench.benchmark.report import complexity, field, findings, optimality, paper, plots, summary
-from geebench.benchmark.report.document import Block, Folded, Heading, Text, write_document
+from geebench.benchmark.report import complexity, field, findings, library, optimality, paper, plots, summary
+from geebench.benchmark.report.document import Block, Folded, Heading, Text, markdown, write_document
 from geebench.benchmark.report.table import Results
+from geebench.files.atomic import write_text
 
 SECTIONS = {
     "complexity": complexity.sections,
     "field": field.sections,
+    "library": library.sections,
     "optimality": optimality.sections,
     "paper": paper.sections,
 }
@@ -32,12 +34,16 @@ def write_report(results: Results, folder: Path) -> None:
         write_document(results.study["title"], list(map(Text, results.refusals)), folder)
         return
     kind = results.study["report"]
+    if not kind and "record" in results.runs:
+        kind = "library"
     if not kind and results.runs["upper_bound"].notna().any():
         kind = "optimality"
     with drawing():
         own = SECTIONS[kind](results) if kind else findings.Sections([], None, [])
         appendix: dict[str, list[Block]] = {
-            "Summary per solver": summary.part_sections(results, kind in ("", "optimality"), kind != "field"),
+            "Summary per solver": summary.part_sections(
+                results, kind in ("", "optimality"), kind not in ("field", "library")
+            ),
             "How the runs ended": summary.outcome_sections(results),
             "Method, machine and versions": summary.method_sections(results),
         }
@@ -47,3 +53,5 @@ def write_report(results: Results, folder: Path) -> None:
         else:
             blocks += [block for title, more in appendix.items() for block in (Heading(title), *more)]
         write_document(results.study["title"], blocks, folder)
+    if kind == "library":
+        write_text(folder / "records.md", markdown(library.records_page()))

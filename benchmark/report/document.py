@@ -3,7 +3,7 @@
 import base64
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,6 +72,10 @@ def _markdown(block: Heading | Text | Table | Picture) -> str:
     return "\n".join(f"| {' | '.join(map(markdown_text, row))} |" for row in rows)
 
 
+def markdown(blocks: Sequence[Heading | Text | Table | Picture]) -> str:
+    return "\n\n".join(map(_markdown, blocks)) + "\n"
+
+
 def _pictures(blocks: list[Block]) -> Iterator[Picture]:
     for block in blocks:
         if isinstance(block, Folded):
@@ -97,4 +101,4 @@ def write_document(title: str, blocks: list[Block], folder: Path) -> None:
     shown = [Heading(title, 1), *(block for block in blocks if not isinstance(block, Folded))]
     if folded := [block.title for block in blocks if isinstance(block, Folded)]:
         shown.append(Text(f"results.csv has every run. The web page, report.html, also has: {'; '.join(folded)}."))
-    write_text(folder / "README.md", "\n\n".join(map(_markdown, shown)) + "\n")
+    write_text(folder / "README.md", markdown(shown))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
-from geebench.benchmark.report.labels import duration, percent, setting
+from geebench.benchmark.report.labels import duration, listing, percent, setting
 from geebench.benchmark.report.table import PROBLEM, SUCCESSES, Results, objective_of
 from geebench.solution import Status
 
@@ -177,7 +177,10 @@ def in_brief(results: Results) -> list[Block]:
         f"seeded problems. Times are warm, on one thread of this processor: {machine.get('processor', 'unknown')}. "
         "Values are worked out from the returned powers, and an answer that misses a minimum rate counts as 0."
     )
-    return [Heading("Method"), Text(text)]
+    refused = [
+        f"{label} was not run on {len(own):,} problems" for label, own in results.refused.groupby("solver", sort=False)
+    ]
+    return [Heading("Method"), Text(text), *[Text(f"{listing(refused)}, which they refuse.")] * bool(refused)]
 
 
 def method_sections(results: Results) -> list[Block]:

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geebench import library
 from geebench.benchmark.bounds import judged, refuting
 from geebench.benchmark.running.store import FORMAT_VERSION, REFUSED, STORE, Run, Store
 from geebench.benchmark.studies.plan import PROVER
+from geebench.benchmark.studies.study import INSTANCE
 from geebench.errors import InputError
 from geebench.files.atomic import replacing
 from geebench.objectives import GEE, OBJECTIVES
@@ -34,7 +36,7 @@ INTERNAL = (
     "proved",
     "stated",
 )
-RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value")
+RESULTS = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value", "record")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class Results:
     environments: list[dict[str, str]]
     refusals: list[str] = field(default_factory=list)  # a sentence for each solver that did not take some problems
     refutations: list[str] = field(default_factory=list)  # and for each whose bounds are false
+    refused: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["solver"])
+    )  # the runs that `runs` leaves out
 
     def part(self, name: str) -> pd.DataFrame:
         return self.runs[self.runs["part"] == name]
@@ -77,6 +82,8 @@ def read_results(store: Store) -> Results:
         index=[s["id"] for s in series],
     )  # fmt: skip
     runs = runs.join(about.drop(columns=["users", "subcarriers"], errors="ignore"), on="series")
+    if INSTANCE in runs:
+        runs["record"] = runs[INSTANCE].map({n: library.record(n).value for n in runs[INSTANCE].dropna().unique()})
     refused, runs = runs[runs["status"] == REFUSED], runs[runs["status"] != REFUSED].reset_index(drop=True)
     refusals = [
         f"{label} was not run on {len(own):,} problems: {own['message'].iloc[0]}."
@@ -86,7 +93,7 @@ def read_results(store: Store) -> Results:
     runs[numbers] = runs[numbers].astype(float)
     counted = runs.pop("counts").dropna()
     counts = pd.DataFrame([json.loads(text) for text in counted], index=counted.index)
-    taken = {*runs.columns, *Run._fields, *INTERNAL, *RESULTS, "format_version"}
+    taken = {*runs.columns, *Run._fields[:-1], *INTERNAL, *RESULTS[:-1], "format_version"}
     runs = runs.join(counts.rename(columns=lambda name: f"counts.{name}" if name in taken else name))
     used = set(runs["environment"])
     environments = [json.loads(text) for key, text in db.execute("SELECT * FROM environments") if key in used]
@@ -99,7 +106,7 @@ def read_results(store: Store) -> Results:
     refuted = runs["solver"].isin(runs["solver"][refuting(runs, PROBLEM).notna()])
     runs["gap"] = (runs["upper_bound"] / runs["value"] - 1).where(runs["valid"] & ~refuted)
     runs["proved"] = runs["solver"].isin(proving)
-    return Results(runs, study, axes, series, environments, refusals, refutations)
+    return Results(runs, study, axes, series, environments, refusals, refutations, refused)
 
 
 def _check_memory(rows: int) -> None:
@@ -134,6 +141,7 @@ def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
     runs["success"] = runs["valid"] & runs["status"].isin(SUCCESSES)
     problems = [runs[name] for name in PROBLEM]
     runs["best"] = runs["value"].where(runs["valid"]).groupby(problems).transform("max")
+    runs["best"] = runs["record"].fillna(runs["best"]) if "record" in runs else runs["best"]
     is_reference = runs["solver"] == reference
     yardstick = runs["value"].where(is_reference & runs["success"]).groupby(problems).transform("max")
     yardstick = yardstick.where(is_reference.groupby(runs["part"]).transform("any"), runs["best"])

@@ -62,6 +62,7 @@ class Run(NamedTuple):
     counts: str | None = None  # JSON
     history: str | None = None  # JSON: [iterations, values]
     value: float | None = None
+    power: str | None = None  # JSON, only where it beats a record of the library; the table `powers` holds it
 
 
 def _json(value: Any) -> str:
@@ -194,8 +195,19 @@ class Store:
     def _add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
         with self.connection as db:
             place = self._id_of("environments", environment)
-            marks = ", ".join("?" * (2 + len(Run._fields)))
-            db.executemany(f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *run) for run in runs])
+            marks = ", ".join("?" * (1 + len(Run._fields)))
+            db.executemany(
+                f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *run[:-1]) for run in runs]
+            )
+            for run in (run for run in runs if run.power):
+                db.execute("CREATE TABLE IF NOT EXISTS powers (series INTEGER PRIMARY KEY, power TEXT)")
+                db.execute("INSERT OR REPLACE INTO powers VALUES (?, ?)", (series, run.power))
+
+    def powers(self) -> dict[int, Any]:
+        """By series, those that beat a record."""
+        kept = self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'powers'").fetchone()
+        rows = self.connection.execute("SELECT * FROM powers") if kept else ()
+        return {series: json.loads(power) for series, power in rows}
 
 
 def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]) -> list[tuple[dict[str, Any], str]]:

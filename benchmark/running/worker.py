@@ -12,16 +12,19 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geebench import registry, scenarios, solve
+from geebench import library, registry, scenarios, solve
 from geebench.benchmark.running.store import REFUSED, Run
 from geebench.benchmark.studies.plan import code_digest
-from geebench.benchmark.studies.study import draw
+from geebench.benchmark.studies.study import INSTANCE, draw
 from geebench.errors import InputError, Refusal, describe
+from geebench.library.instances import LIBRARY
+from geebench.library.records import Record
 from geebench.problem import Problem
 from geebench.solution import Solution, Status
 from geebench.solver import Solver, options_of
@@ -116,23 +119,21 @@ class Worker:
             if drop == batch.drops[0]:
                 self.warm_up(kind, options, problem, ours)
                 began = time.perf_counter()
-            run = self.timed(
-                kind, options, problem, drop, ours, batch.repeats + (drop == batch.drops[0])
-            )  # caches are cold
+            record = library.record(batch.settings[INSTANCE]) if batch.scenario == LIBRARY else None
+            once = partial(measured, kind, options, problem, drop, ours, record)
+            run = self.timed(once, batch.repeats + (drop == batch.drops[0]))  # at first the caches are cold
             if run.runtime > batch.time_limit and run.status != Status.FAILED:
                 run = run._replace(status=str(Status.TIME_LIMIT))
             self.send(tuple(run))
             if time.perf_counter() - began > batch.seconds:
                 break
 
-    def timed(
-        self, kind: type[Solver], options: dict[str, Any], problem: Problem, drop: int, ours: bool, repeats: int
-    ) -> Run:
+    def timed(self, once: Callable[[], Run], repeats: int) -> Run:
         """A run, with the median of its timings. One in which Numba compiled does not count."""
         times: list[float] = []
         for attempt in range(repeats + 1):
             compilations = self.compilations
-            run = measured(kind, options, problem, drop, ours)
+            run = once()
             times += [run.runtime] * (self.compilations == compilations or attempt > 0)
             if len(times) == repeats or sum(times) > SHORT or run.status in (Status.FAILED, REFUSED):
                 break
@@ -156,14 +157,18 @@ class Worker:
         self.send(RUNNING)
 
 
-def measured(kind: type[Solver], options: dict[str, Any], problem: Problem, drop: int, ours: bool) -> Run:
+def measured(
+    kind: type[Solver], options: dict[str, Any], problem: Problem, drop: int, ours: bool, record: Record | None = None
+) -> Run:
     if not ours:  # so that a solver that draws from the global generators answers alike on any worker
         np.random.seed(drop)
         random.seed(drop)
     began = time.perf_counter()
     try:
         solution = solve(problem, kind, **options)
-        return _run_of(solution, drop, time.perf_counter() - began)
+        run = _run_of(solution, drop, time.perf_counter() - began)
+        beats = record is not None and record.is_beaten_by(solution)
+        return run._replace(power=json.dumps(solution.power.tolist())) if beats else run
     except Refusal as error:
         return Run(drop, REFUSED, 0.0, _text(error), *problem.shape)
     except BaseException as error:

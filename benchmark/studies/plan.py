@@ -9,6 +9,7 @@ from geebench import registry
 from geebench.benchmark.studies.study import FILES, Entry, Part, Point, Study, defaults_of
 from geebench.compiled.network import head_of
 from geebench.compiled.sources import source_digest, version_1_digest
+from geebench.library.instances import LIBRARY
 from geebench.objectives import GEE
 from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
@@ -60,6 +61,8 @@ def series_of(study: Study) -> Iterator[Series]:
 
 def _problem_record(part: Part) -> dict[str, Any]:
     record = {"scenario": part.scenario, "axes": sorted(part.sweep), "time_limit": part.time_limit}
+    if part.scenario == LIBRARY:  # an instance never changes
+        return record
     if part.scenario == FILES:
         return record | {"data": list(map(_data_digest, part.problems))}
     # A seeded scenario draws the same drop in every release, so its code is no part of the record.

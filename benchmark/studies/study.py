@@ -6,14 +6,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from geebench import scenarios
+from geebench import library, scenarios
 from geebench.errors import InputError
+from geebench.library.instances import LIBRARY
 from geebench.problem import Problem
 from geebench.scenarios.settings import Terms
 from geebench.validation import real_number, whole_number
 
 Point = dict[str, Any]  # a value for each axis
 FILES = "files"  # as a scenario's name: the problems come from files
+INSTANCE = "instance"  # the one axis of the scenario "library"
 SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
 LOAD = "load"  # a setting of any scenario in a study: r_min is this times N / K, so that a sweep of sizes is as hard
 TERMS = (*Terms.__annotations__, LOAD)
@@ -82,6 +84,8 @@ def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: P
     """The problem of one drop. It depends on nothing else, so every solver gets the same one."""
     if given is not None:
         return given.replace(**settings) if settings else given
+    if scenario == LIBRARY:
+        return library.load(settings[INSTANCE])
     if LOAD not in settings:
         return SCENARIOS[scenario](seed=[seed, drop], **settings)
     rest = {name: value for name, value in settings.items() if name != LOAD}

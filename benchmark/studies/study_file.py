@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from geebench import registry
-from geebench.benchmark.studies.study import FILES, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
+from geebench.benchmark.studies.study import FILES, INSTANCE, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.loading import KEYWORDS, listed, load
 from geebench.files.text import UNREADABLE, read_text
+from geebench.library.instances import LIBRARY, matching
 from geebench.problem import SETTINGS, Problem
 from geebench.solver import options_of
 from geebench.units import UNITS_OF, in_si
@@ -20,7 +21,7 @@ from geebench.validation import real_number, whole_number
 
 FORMAT_VERSION = 3  # earlier versions lack only keys that have defaults
 BUILT_IN = Path(__file__).parent
-REPORTS = ("complexity", "field", "optimality", "paper")
+REPORTS = ("complexity", "field", "library", "optimality", "paper")
 PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")
 ENTRY_KEYS = ("name", "label", "drops", "up_to", "beyond", "options")
@@ -88,6 +89,8 @@ def _study(path: Path, source: str, quick: bool) -> Study:
     if len({part.name for part in parts}) < max(len(parts), 1):
         raise InputError("parts is empty, or two parts have the same name")
     report, labels = _text("report", top.get("report", "")), {e.label for part in parts for e in part.entries}
+    if report == LIBRARY and any(part.scenario != LIBRARY for part in parts):
+        raise InputError('the report "library" needs scenario = "library" in every part')
     if report and report not in REPORTS:
         raise unknown("report", report, REPORTS)
     reference = _text("reference", top.get("reference", "sfp" if "sfp" in labels else ""))
@@ -112,10 +115,13 @@ def _in_si(name: str, value: Any) -> Any:
 def _part(name: str, table: dict[str, Any], folder: Path) -> Part:
     given = dict(table["scenario"])
     scenario = _text("the scenario's name", given.pop("name", FILES if FILES in given else "uplink"))
-    if scenario not in (*SCENARIOS, FILES):
+    if scenario not in (*SCENARIOS, FILES, LIBRARY):
         raise unknown("scenario", scenario, SCENARIOS)
     if scenario == FILES:
         axes, keys = [*SETTINGS], [*SETTINGS, *READING, FILES]
+    elif scenario == LIBRARY:
+        axes, keys, grid = [INSTANCE], [], _table("sweep", table.get("sweep", {}))
+        table = table | {"sweep": grid | {INSTANCE: matching(_list(grid.get(INSTANCE, "*")))}, "drops": 1}
     else:
         axes = keys = [*defaults_of(scenario), *TERMS]
     for key in given.keys() & PART_KEYS:

@@ -29,7 +29,7 @@ def test_sfp_ascends_to_a_point_that_slsqp_cannot_better(backend, r_min):
 def test_the_surrogate_touches_the_rates_from_below():
     problem, rng = random_problem(3, 4, 3), np.random.default_rng(0)
     power, surrogate = backed_off_power(problem), Surrogate(problem, np.zeros(4, dtype=bool))
-    surrogate.touch(power, 1.0)
+    surrogate.touch(power)
     np.testing.assert_allclose(surrogate.bounds_at(power), rates_of(problem, power) * np.log(2))
     for other in power * rng.exponential(size=(20, 4, 3)):
         assert (surrogate.bounds_at(other) <= rates_of(problem, other) * np.log(2) + 1e-12).all()
@@ -48,7 +48,7 @@ def test_slsqp_has_exact_gradients():
     problem = scenarios.uplink(users=4, subcarriers=3, r_min=0.3)
     model, x = LogModel(problem), np.log(backed_off_power(problem))
     gee = gradient_of(lambda x: gee_of(problem, np.exp(x)) * np.log(2) / problem.bandwidth, x)
-    np.testing.assert_allclose(model.gee_gradient(x.ravel()), gee.ravel(), rtol=1e-7)
+    np.testing.assert_allclose(model.gradient(x.ravel()), gee.ravel(), rtol=1e-7)
     for k in range(4):
         rate = gradient_of(lambda x, k=k: rates_of(problem, np.exp(x))[k] * np.log(2), x)
         np.testing.assert_allclose(model.margins_jacobian(x.ravel())[4 + k], rate.ravel(), rtol=1e-7)

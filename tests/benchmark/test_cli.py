@@ -158,7 +158,8 @@ def test_every_solver_keeps_to_the_stored_baseline(call):
 
 def test_check_catches_a_solver_made_one_percent_worse(call):
     code, out, _ = call("check", "--solver", f"{PLUGINS}:Worse")
-    assert (code, out.count("REGRESSION")) == (1, len(regression.CASES))
+    stored = json.loads(OURS.read_text())["solvers"]["pricing"]["results"]
+    assert (code, out.count("REGRESSION")) == (1, sum(solver["status"] != "refused" for solver in stored.values()))
     assert "(-1.0" in out
 
 
@@ -185,7 +186,7 @@ def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     assert (
         json.loads((tmp_path / "geebench-baseline.json").read_text())["solvers"]["pricing"]["solver"] == "mine.py:Worse"
     )
-    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 13 problems.\n"), ours)
+    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 17 problems.\n"), ours)
 
 
 def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):

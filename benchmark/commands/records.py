@@ -1,0 +1,106 @@
+"""`geebench records`: list the library's records, or improve them with solvers or with powers from elsewhere."""
+
+import secrets
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from geebench import library, registry
+from geebench.benchmark.commands.solve import attempt
+from geebench.benchmark.commands.submissions import submitted
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.report.labels import percent
+from geebench.benchmark.report.library import records_sentence, records_table
+from geebench.errors import InputError, Refusal
+from geebench.library import records
+from geebench.library.instances import matching
+from geebench.library.records import BEST_KNOWN, OPTIMAL_GAP, Record, improved
+from geebench.scoring import score
+from geebench.solver import options_of
+
+GAPS = (0.01, OPTIMAL_GAP)
+WITHIN = 0.95  # of a gap, so that a record which a proof's own answer just passes keeps it too
+BRIEF = 1 / 8  # of the seconds, for each solver but search and global
+FIRST_EFFORT, EFFORT_GROWTH = 10.0, 1.5
+
+Change = tuple[Record, Record]
+
+
+def list_records(patterns: list[str]) -> None:
+    found = [library.record(name) for name in matching(patterns or ["*"])]
+    table = records_table(found)
+    print_table(table.header, table.rows)
+    print(f"\n{records_sentence(found)}")
+
+
+def submit_powers(patterns: list[str], powers: Path, found_by: str | None, update: bool) -> None:
+    if update and not (found_by or "").strip():
+        raise InputError('a record says who found it; add --found-by "Name, method"')
+    changes = []
+    for name, power in submitted(powers, matching(patterns or ["*"])).items():
+        old, solution = library.record(name), score(library.load(name), power)
+        changes.append((old, improved(old, solution, found_by or "")))
+        if not solution.satisfied.all():
+            print(f"{name}: not accepted: {printable(solution.message)}")
+        elif changes[-1][1] is old:
+            print(f"{name}: {solution.value / old.value:.6f} of the record, which stands")
+    _keep(iter(changes), update)
+
+
+def run_solvers(patterns: list[str], solvers: list[str], seconds: float, jobs: int) -> None:
+    import joblib
+
+    specs = list(map(registry.absolute_spec, solvers))
+    for spec in specs:
+        registry.find(spec)
+    runs = (joblib.delayed(_longer_runs)(name, specs, seconds) for name in matching(patterns or ["*"]))
+    _keep(joblib.Parallel(jobs, return_as="generator_unordered")(runs), True)
+
+
+def _keep(changes: Iterator[Change], update: bool) -> None:
+    count = 0
+    for old, new in (change for change in changes if change[0] is not change[1]):
+        now = library.record(old.name)  # another run may have improved it meanwhile
+        new = records.merged(now, new)
+        value = [f"value +{percent(new.value / now.value - 1)}"] * (new.value > now.value)
+        bound = [f"gap {percent(new.gap)}"] * (new.upper_bound != now.upper_bound)
+        if value or bound:
+            print(f"{old.name}: {', '.join(value + bound)}", flush=True)
+            count += 1
+            if update:
+                records.write(new)
+    ending = "improved" if update else "would improve; --update stores that" if count else "would improve"
+    print(f"{count} record{'s' * (count != 1)} {ending}.")
+
+
+def _longer_runs(name: str, specs: list[str], seconds: float) -> Change:
+    """The solvers named, or else all of ours. search goes on with new seeds for as long as it may."""
+    problem = library.load(name)
+    old = new = library.record(name)
+
+    def run(spec: str, limit: float, **options: object) -> None:
+        nonlocal new
+        kind = registry.find(spec)
+        timed = {"time_limit": limit} if "time_limit" in options_of(kind) else {}
+        with suppress(Refusal):
+            solution, proves = attempt(problem, kind, options | timed), kind is registry.find("global")
+            new = improved(new, solution, "geebench " * _is_ours(kind) + registry.name_of(kind), proves)
+
+    wanted = specs or [spec for spec in registry.entry_points() if _is_ours(registry.find(spec))]
+    for spec in (spec for spec in wanted if spec not in ("search", "global")):
+        if new.status == BEST_KNOWN:
+            run(spec, seconds if specs else BRIEF * seconds)
+    end, effort = time.monotonic() + seconds, FIRST_EFFORT
+    while "search" in wanted and new.status == BEST_KNOWN and (left := end - time.monotonic()) > 0:
+        seed = secrets.randbits(32)
+        run("search", left, effort=effort, seed=seed, start=new.power if seed % 2 else None)
+        effort *= EFFORT_GROWTH
+    for gap in GAPS if "global" in wanted else ():
+        if new.power is not None and gap < new.gap and (gap == GAPS[0] or new.gap <= GAPS[0]):
+            run("global", seconds, gap=WITHIN * gap, start=new.power)
+    return old, new
+
+
+def _is_ours(kind: type) -> bool:
+    return kind.__module__.startswith("geebench.")

@@ -1,0 +1,105 @@
+"""The whole library for a solver in another language: its instances go out, and their powers come back to be ranked."""
+
+import json
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from geebench import library, registry, save
+from geebench.benchmark.commands.solve import attempt, quiet_stdout
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.report.library import beaten, beaten_sentence, ranking_table
+from geebench.errors import InputError, Refusal
+from geebench.files.loading import naming, variables_of
+from geebench.files.powers import read_powers
+from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
+from geebench.files.solutions import as_json
+from geebench.files.variables import Reading
+from geebench.scoring import score
+from geebench.solution import Solution
+from geebench.validation import Floats
+
+YOURS, ABSENT = "yours", "no answer"
+SUFFIXES = (*PROBLEM_SUFFIXES, ".xlsx", ".txt")
+
+
+def export_instance(name: str, file: Path) -> None:
+    save(file, problem := library.load(name))
+    print(f"Wrote {name} to {file}. Its powers are (K, N) = {problem.shape}.")
+
+
+def export_library(file: Path) -> None:
+    """problems.mat stands for problems/NAME.mat, since one file holds only problems of one size."""
+    suffix, folder = checked_suffix(file, PROBLEM_SUFFIXES), file.with_suffix("")
+    folder.mkdir(exist_ok=True)
+    for name in library.names():
+        save(folder / f"{name}{suffix}", library.load(name))
+    print(f"Wrote {len(library.names())} instances to {folder / f'NAME{suffix}'}.")
+
+
+def submitted(path: Path, names: list[str]) -> dict[str, Floats]:
+    """Powers by instance: from a folder's files or a file's arrays, which are named for their instances. MATLAB's
+    underscores may stand for the hyphens. With one instance named, the file may be called anything."""
+    every = {spelling: name for name in library.names() for spelling in (name, name.replace("-", "_"))}
+    if path.is_dir():
+        sources = [(file.stem, file, None) for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES]
+    else:
+        sources = [(key, path, key) for key in _arrays_in(path) if key in every]
+        sources = sources or [(names[0] if len(names) == 1 and path.stem not in every else path.stem, path, None)]
+    powers: dict[str, Floats] = {}
+    for key, file, variable in sources:
+        if key not in every:
+            print(f"geebench: {printable(str(file))} is named for no instance, and is left out", file=sys.stderr)
+        elif every[key] in powers:
+            raise InputError(f"{path} holds two allocations for {every[key]}; leave one")
+        elif every[key] in names:
+            powers[every[key]] = read_powers(file, [library.load(every[key])], variable, None)[0]
+    if not powers:
+        raise InputError(f"{path} holds no powers for these instances; name each file or array as in {names[0]}.csv")
+    return powers
+
+
+def _arrays_in(path: Path) -> list[str]:
+    with naming(path):
+        variables = variables_of(path, Reading(), lambda *_: True)
+    return [] if isinstance(variables, list) else list(variables)
+
+
+def score_library(path: Path, against: list[str], wants_json: bool) -> None:
+    kinds = {registry.name_of(kind): kind for kind in map(registry.find, against)}
+    powers, rows, entries = submitted(path, library.names()), [], []
+    with quiet_stdout():
+        for name in library.names():
+            record, answers = library.record(name), dict(_answers(name, powers.get(name), kinds))
+            for label, s in answers.items():
+                row = {"status": str(s.status), "value": s.value, "valid": bool(s.satisfied.all())} if s else {}
+                unanswered = {"status": ABSENT, "value": math.nan, "valid": False}
+                rows.append({"instance": name, "solver": label, "record": record.value} | unanswered | row)
+            if own := answers[YOURS]:
+                value = None if record.power is None else record.value
+                entries.append(as_json(own) | {"instance": name, "record": value, "upper_bound": record.upper_bound})
+    runs = pd.DataFrame(rows)
+    if wants_json:
+        print(json.dumps(entries))
+        return
+    table, own_runs = ranking_table(runs, ABSENT), runs[runs["solver"] == YOURS]
+    print_table(table.header, table.rows)
+    print(f"\nYou gave powers for {len(powers)} of {len(library.names())} instances; every feasible one counts.")
+    for entry in [entry for entry in entries if entry["status"] == "failed"][:1]:
+        print(printable(f"The first that failed is {entry['instance']}: {entry['message']}."))
+    print(beaten_sentence(own_runs), "`geebench records --powers` submits them." * bool(len(beaten(own_runs))))
+
+
+def _answers(name: str, power: Floats | None, kinds: dict[str, Any]) -> Iterator[tuple[str, Solution | None]]:
+    problem = library.load(name)
+    yield YOURS, None if power is None else score(problem, power)
+    for label, kind in kinds.items():
+        solution = None
+        with suppress(Refusal):
+            solution = attempt(problem, kind, {})
+        yield label + " (theirs)" * (label == YOURS), solution

@@ -1,0 +1,128 @@
+"""The library report: the share of the instances that each solver brings near their records, and how soon."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from geebench import library
+from geebench.benchmark.ranking import GRACE, TARGETS, TIME_SHIFT, TIMED_TARGET, solved, standings
+from geebench.benchmark.report import plots
+from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.findings import Sections
+from geebench.benchmark.report.labels import duration, listing, percent
+from geebench.benchmark.report.table import Results
+from geebench.benchmark.running.store import REFUSED
+from geebench.library.records import BEATEN, INFEASIBLE, OPTIMAL, Record
+from geebench.objectives import OBJECTIVES
+from geebench.problem import objective_of
+
+QUESTION = "On fixed instances with public records, how many does each solver solve, and how soon?"
+RULES = (
+    f"An instance is solved to {percent(TIMED_TARGET)} if the answer meets every rate, is at most that far below the "
+    f"record, and comes within {GRACE} times the time limit. Every feasible instance counts for every solver, so a "
+    "refusal, a failure and a missed rate all leave it unsolved. The time is the geometric mean, shifted by "
+    f"{duration(TIME_SHIFT)}, with the whole time limit for an instance that is not solved to {percent(TIMED_TARGET)}. "
+    "The instances, the time limit and the solvers' default options are our choices, and our solvers set most records."
+)
+MOST_NAMED = 5
+
+
+def every_run(results: Results) -> pd.DataFrame:
+    """On the library's instances, with the refusals."""
+    runs = pd.concat([results.runs, results.refused.assign(valid=False, value=np.nan)], ignore_index=True)
+    return runs[runs["instance"].notna()].astype({"valid": bool})
+
+
+def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
+    table, timed = standings(runs, unanswered), "limit" in runs
+    counts = {"skipped": unanswered, "failed": "failed", "missed": "missed rates"} | {"late": "time limit"} * timed
+    rows = [
+        [label, *(percent(row[str(target)]) for target in TARGETS), *[duration(row.get("time", 0))] * timed,
+         *(f"{row[name]:.0f}" for name in counts)]
+        for label, row in table.iterrows()
+    ]  # fmt: skip
+    shares = [f"to {percent(target)}" for target in TARGETS]
+    return Table(["solver", *shares, *["time"] * timed, *counts.values()], rows)
+
+
+def beaten(runs: pd.DataFrame) -> pd.DataFrame:
+    """The best run on each instance whose record it beats."""
+    better = runs[runs["valid"] & ~(runs["value"] <= runs["record"] * (1 + BEATEN))]
+    return better.sort_values("value", ascending=False, kind="stable").drop_duplicates("instance")
+
+
+def beaten_sentence(runs: pd.DataFrame) -> str:
+    if not len(better := beaten(runs)):
+        return "No record was beaten."
+    named = [
+        f"{run['instance']} by {run['solver']} (+{percent(run['value'] / run['record'] - 1)})"
+        for _, run in better[:MOST_NAMED].iterrows()
+    ]
+    more = [f"{len(better) - MOST_NAMED} more"] * (len(better) > MOST_NAMED)
+    return f"{len(better)} record{'s were' if len(better) > 1 else ' was'} beaten: {listing(named + more)}."
+
+
+def sections(results: Results) -> Sections:
+    runs = every_run(results)
+    records = [library.record(name) for name in runs["instance"].unique()]
+    blocks: list[Block] = [Heading("The ranking"), ranking_table(runs), Text(RULES)]
+    blocks += [Heading("By objective"), Text(f"The share solved to {percent(TIMED_TARGET)}."), _by_objective(runs)]
+    blocks += [Heading("The records"), Text(f"{records_sentence(records)} records.md lists the whole library.")]
+    return Sections(list(_findings(runs)), _picture(results, runs), blocks, QUESTION)
+
+
+def _findings(runs: pd.DataFrame) -> Iterator[str]:
+    table = standings(runs, REFUSED)
+    for place, (label, row) in enumerate(table[:3].iterrows()):
+        shares = listing([f"{percent(row[str(target)])} to {percent(target)}" for target in TARGETS[1:]])
+        opening = f"Of {row['instances']:.0f} feasible instances, " * (place == 0)
+        yield f"{opening}{label} solves {shares} of the record, in a mean time of {duration(row['time'])}."
+    if infeasible := runs.loc[runs["record"].isna(), "instance"].nunique():
+        said = [f"{label} on {count:.0f}" for label, count in table["recognised"].items() if count]
+        yield f"Another {infeasible} are proved infeasible. These solvers say so: {listing(said) or 'none'}."
+    yield beaten_sentence(runs)
+
+
+def _by_objective(runs: pd.DataFrame) -> Table:
+    runs = runs[runs["record"].notna()]
+    objective = runs["instance"].map({name: library.load(name).objective for name in runs["instance"].unique()})
+    shares = solved(runs, TIMED_TARGET).groupby([runs["solver"], objective]).mean()
+    names = [name for name in OBJECTIVES if (objective == name).any()]
+    labels = standings(runs, REFUSED).index if len(runs) else []
+    rows = [[label, *(percent(shares.get((label, name), np.nan)) for name in names)] for label in labels]
+    return Table(["solver", *names], rows)
+
+
+def _picture(results: Results, runs: pd.DataFrame) -> Picture:
+    (figure, panes), styles = plots.panels(len(TARGETS)), plots.styles_of(results.solvers)
+    runs = runs[runs["record"].notna()]
+    for ax, target in zip(panes, TARGETS, strict=True):
+        for label, own in runs.groupby("solver", sort=False):
+            plots.distribution(ax, own["runtime"].where(solved(own, target)), styles[label], own["limit"].max())
+        ax.set(xlabel="runtime (s)", ylabel="share of instances", title=f"Solved to {percent(target)} of the record")
+    caption = "The share of the feasible instances that a solver has solved within each time; upper left is better."
+    return Picture("solved-against-time", caption, plots.with_legend(figure))
+
+
+def records_sentence(records: list[Record]) -> str:
+    statuses, near = [record.status for record in records], sum(record.gap <= TIMED_TARGET for record in records)
+    optimal, infeasible = statuses.count(OPTIMAL), statuses.count(INFEASIBLE)
+    return (
+        f"Of {len(records)} instances, {near} have a record proved to {percent(TIMED_TARGET)}, and {optimal} of those "
+        f"to 0.1%; {infeasible} are proved infeasible."
+    )
+
+
+def records_table(records: list[Record]) -> Table:
+    def row(record: Record) -> list[str]:
+        value = f"{record.value:.7g} {objective_of(library.load(record.name)).unit}" * (record.power is not None)
+        gap = percent(round(record.gap, 6)) * (record.upper_bound is not None)
+        return [record.name, record.status, value, gap, record.found_by]
+
+    return Table(["instance", "status", "value", "gap proved", "found by"], list(map(row, records)))
+
+
+def records_page() -> list[Heading | Text | Table]:
+    records = list(map(library.record, library.names()))
+    return [Heading("The library's records", 1), Text(records_sentence(records)), records_table(records)]
