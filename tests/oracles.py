@@ -15,6 +15,7 @@ ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
 SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "ipopt", "wmmse", "full-power"]
 SOLVERS += ["pricing", "pricing-qos", "search", "global"]
+FURTHER = ["max-min", "proportional-fair", "sum-efficiency", "least-power"]  # the objectives that are no ratio
 
 
 def rates_of(problem, power):
@@ -139,6 +140,14 @@ def mixed_problem(seed, users, subcarriers, rates=False):
             gain=gain, serving=group, p_group=p_group, p_max=p_max, **shared, **terms
         )
     return planted(problem, seed, rng.uniform(0.3, 1.3) * (rng.random(K) > 0.2)) if rates else problem
+
+
+def problem_for(objective, seed, users, subcarriers, rates=False):
+    """A mixed problem with this objective."""
+    problem = mixed_problem(seed, users, subcarriers, rates)
+    if objective == "least-power" and not problem.r_min.any():
+        problem = problem.replace(r_min=np.maximum(planted(problem, seed, 0.7).r_min, 1e-3 * np.eye(users)[0]))
+    return problem.replace(objective=objective)
 
 
 def problems(users=4, subcarriers=3, rates=False, mixed=False):

@@ -63,7 +63,7 @@ def _keep(changes: Iterator[Change], update: bool) -> None:
     for old, new in (change for change in changes if change[0] is not change[1]):
         now = library.record(old.name)  # another run may have improved it meanwhile
         new = records.merged(now, new)
-        value = [f"value +{percent(new.value / now.value - 1)}"] * (new.value > now.value)
+        value = [f"value {now.value:.7g} to {new.value:.7g}"] * (new.value > now.value)
         bound = [f"gap {percent(new.gap)}"] * (new.upper_bound != now.upper_bound)
         if value or bound:
             print(f"{old.name}: {', '.join(value + bound)}", flush=True)

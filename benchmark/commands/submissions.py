@@ -46,6 +46,7 @@ def submitted(path: Path, names: list[str]) -> dict[str, Floats]:
     """Powers by instance: from a folder's files or a file's arrays, which are named for their instances. MATLAB's
     underscores may stand for the hyphens. With one instance named, the file may be called anything."""
     every = {spelling: name for name in library.names() for spelling in (name, name.replace("-", "_"))}
+    sources: list[tuple[str, Path, str | None]]
     if path.is_dir():
         sources = [(file.stem, file, None) for file in sorted(path.iterdir()) if file.suffix.lower() in SUFFIXES]
     else:

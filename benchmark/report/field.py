@@ -19,7 +19,7 @@ from geebench.solution import Status
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing", "pricing-qos")
 THEIRS = ("slsqp", "ipopt", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
-COLUMNS = 4
+COLUMNS, PANELS = 4, 20  # of a figure
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
 MOST_LOSSES = 12  # that the Markdown lists
@@ -45,7 +45,9 @@ def sections(results: Results) -> Sections:
     )
     for name, own in cases.items():
         blocks += [Heading(name, 3), _ranking(own)]
+    first, *more = (_picture(results, cases, start) for start in range(0, len(cases), PANELS))
     shown = [
+        *more,
         Heading("The solvers"),
         Text(OVERVIEW),
         _overview(results, cases),
@@ -53,7 +55,7 @@ def sections(results: Results) -> Sections:
         *_losses(cases),
     ]
     folded = Folded("The ranking in each case", blocks)
-    return Sections(list(_findings(cases)), _picture(results, cases), [*shown, folded], QUESTION)
+    return Sections(list(_findings(cases)), first, [*shown, folded], QUESTION)
 
 
 def _overview(results: Results, cases: Cases) -> Table:
@@ -157,7 +159,8 @@ def _ranking(runs: pd.DataFrame) -> Table:
     return Table([*header, "mean time", "certified gap"], rows)
 
 
-def _picture(results: Results, cases: Cases) -> Picture:
+def _picture(results: Results, cases: Cases, start: int) -> Picture:
+    cases = dict(list(cases.items())[start : start + PANELS])
     columns, styles = min(len(cases), COLUMNS), plots.styles_of(results.solvers)
     figure, panes = plots.panels(columns, -(-len(cases) // columns))
     figure.set_size_inches(max(3.0 * columns, 6.0), 2.3 * len(panes) / columns + 0.9)
@@ -168,4 +171,5 @@ def _picture(results: Results, cases: Cases) -> Picture:
         ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in panes[len(cases) :]:
         ax.remove()
-    return Picture("quality-against-time", TRADE_OFF, plots.with_legend(figure))
+    name = "quality-against-time" + f"-{1 + start // PANELS}" * bool(start)
+    return Picture(name, "The same for the other cases." if start else TRADE_OFF, plots.with_legend(figure))

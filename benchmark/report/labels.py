@@ -71,7 +71,7 @@ def duration(seconds: float) -> str:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if math.isfinite(share) else "no data"
+    return f"{figures(100 * share)}%" if math.isfinite(share) else "no data"
 
 
 def listing(words: list[str]) -> str:

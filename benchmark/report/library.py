@@ -36,7 +36,8 @@ def every_run(results: Results) -> pd.DataFrame:
 
 def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
     table, timed = standings(runs, unanswered), "limit" in runs
-    counts = {"skipped": unanswered, "failed": "failed", "missed": "missed rates"} | {"late": "time limit"} * timed
+    counts = {"skipped": unanswered, "failed": "failed", "missed": "missed rates"}
+    counts |= {"late": "time limit"} if timed else {}
     rows = [
         [label, *(percent(row[str(target)]) for target in TARGETS), *[duration(row.get("time", 0))] * timed,
          *(f"{row[name]:.0f}" for name in counts)]
@@ -80,7 +81,7 @@ def _findings(runs: pd.DataFrame) -> Iterator[str]:
         yield f"{opening}{label} solves {shares} of the record, in a mean time of {duration(row['time'])}."
     if infeasible := runs.loc[runs["record"].isna(), "instance"].nunique():
         said = [f"{label} on {count:.0f}" for label, count in table["recognised"].items() if count]
-        yield f"Another {infeasible} are proved infeasible. These solvers say so: {listing(said) or 'none'}."
+        yield f"Instances that are proved infeasible: {infeasible}. These solvers say so: {listing(said) or 'none'}."
     yield beaten_sentence(runs)
 
 
@@ -110,7 +111,7 @@ def records_sentence(records: list[Record]) -> str:
     optimal, infeasible = statuses.count(OPTIMAL), statuses.count(INFEASIBLE)
     return (
         f"Of {len(records)} instances, {near} have a record proved to {percent(TIMED_TARGET)}, and {optimal} of those "
-        f"to 0.1%; {infeasible} are proved infeasible."
+        f"to 0.1%; {infeasible} {'is' if infeasible == 1 else 'are'} proved infeasible."
     )
 
 

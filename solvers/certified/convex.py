@@ -27,7 +27,7 @@ def alone_bound(problem: Problem) -> float:
     with np.errstate(all="ignore"):  # N log(1 + s / N) bounds the rate that a total SINR of s can give
         N, cheapest = problem.subcarriers, np.where(net.alpha > 0, net.mu * net.noise / net.alpha, np.inf).min(axis=0)
         least = np.where(r_min > 0, cheapest * N * np.expm1(r_min * (1 - RATE_TOLERANCE) / N), 0.0) * (1 - MARGIN)
-    return float(objective.value(Users(net.weights, r_min), rates, net.p_circuit + least))
+    return float(objective.value(Users(net.weights, r_min), rates, net.p_circuit + least) * (1 + PAD))
 
 
 def one_carrier_bound(problem: Problem, power: Floats, value: float, target: float, deadline: Deadline) -> float:

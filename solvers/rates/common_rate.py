@@ -38,7 +38,9 @@ def largest_common(net: Network, run: Sweeps, guess: float, accuracy: float) -> 
     for n in range(len(run.kept)):
         for k in range(len(run.target)):
             p, run.kept[n, k] = run.state.power[n, k], 0.0
-            if p > 0:
+            if len(run.kept) == 1:
+                run.kept[n, k] = 1.0 if net.alpha[n, k] * net.cap[n, k] > 0 else 0.0
+            elif p > 0:
                 heard = interference_in(net, n, k, received(net, run.state, n, k), p)
                 run.kept[n, k] = math.log1p(sinr(net.alpha[n, k], net.xi[n, k], heard, p)) / run.rate[k]
     low, high, room, older, older_room, common, reach = 0.0, math.inf, math.inf, 0.0, math.inf, guess, 0.01

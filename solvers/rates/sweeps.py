@@ -186,10 +186,11 @@ def ascend_together(net: Network, run: Sweeps, power: Floats, barred: Bools, aim
     hold(net, run, 1.0, False)
     measure(net, run)
     while True:
-        set_costs(net, run)
-        sweep(net, run, barred, done)
-        if not measure(net, run) >= 0:
-            break
+        if len(barred) > 1:  # on one subcarrier there is nothing to share out
+            set_costs(net, run)
+            sweep(net, run, barred, done)
+            if not measure(net, run) >= 0:
+                break
         accuracy = EXACT if len(barred) == 1 else max(slack * slack, aim.tolerance) / 10
         last, common = common, largest_common(net, run, common or guess, accuracy)
         if common > best and all_met(run) and overrun(run) <= 1:

@@ -1,12 +1,13 @@
-"""What a release stored must open in every later one. The files in data/v1 and data/v2 never change."""
+"""What a release stored must open in every later one. The files in data/v1, v2 and v3 never change."""
 
+import json
 import shutil
 
 import numpy as np
 import pytest
 from oracles import ROOT, gee_of, value_of
 
-from geebench import load
+from geebench import load, save
 from geebench.benchmark.commands.check import check_quality
 from geebench.benchmark.report.table import read_results
 from geebench.benchmark.running import runner
@@ -15,6 +16,7 @@ from geebench.benchmark.studies.study_file import read_study
 
 V1 = ROOT / "tests" / "data" / "v1"
 V2 = ROOT / "tests" / "data" / "v2"
+V3 = ROOT / "tests" / "data" / "v3"
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -71,3 +73,25 @@ def test_a_version_2_study_its_results_and_a_baseline_open(tmp_path):
         results = read_results(store)
     assert (len(results.runs), len(results.refusals)) == (4, 1)
     assert check_quality([], V2 / "baseline.json", update=False) == 0
+
+
+@pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
+def test_a_version_3_problem_and_its_solution_open(suffix):
+    problem = load(V3 / f"problem.{suffix}")
+    assert (problem.objective, problem.gain[2].tolist(), problem.weights[2]) == ("max-min", [[1, 2], [5, 6]], 3)
+    solution = load(V3 / f"solution.{suffix.replace('npy', 'npz')}")
+    assert solution.value == pytest.approx(value_of(problem, solution.power))
+
+
+def test_a_version_3_study_and_its_results_open(tmp_path):
+    assert read_study(str(V3 / "study.toml")).parts[0].sweep == {"objective": ["max-min", "least-power"]}
+    shutil.copy(V3 / "results.sqlite", tmp_path)
+    with opened(tmp_path) as store:
+        results = read_results(store)
+    assert (len(results.runs), results.runs["value"].min() > 0) == (5, True)
+
+
+@pytest.mark.parametrize(("objective", "version"), [("sum-rate", 2), ("max-min", 3)])
+def test_a_problem_that_uses_nothing_new_is_stored_as_version_2(objective, version, tmp_path):
+    save(tmp_path / "problem.json", load(V3 / "problem.json").replace(objective=objective))
+    assert json.loads((tmp_path / "problem.json").read_text())["format_version"] == version
