@@ -242,9 +242,24 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
 
 
 @allocating
+def keep_if_better(net: Network, state: ReceiverState) -> None:
+    """Ascend roughly from the state's start, and stay there if that ends above the best of many links and few."""
+    band, kept = Band(0, len(state.power)), np.empty(state.power.shape)
+    value = ascend(net, state, band, Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]
+    copy_band(state.power, kept, band)
+    best_of_many_and_few(net, state)
+    if value > value_of(net, state, band, FREE)[0]:
+        copy_band(kept, state.power, band)
+        refresh(net, state, band)
+
+
+@allocating
 def cold_start(net: Network, state: ReceiverState) -> None:
-    """Leave a start in a new state. Cells start with one user each."""
-    if net.pairs or (len(net.serving) <= FEW_USERS and not net.downlink):
+    """Leave a start in a new state. Cells start with one user each; a small uplink does only if that ends higher.
+
+    This also runs as Python, so it must call nothing that is inlined.
+    """
+    if net.pairs:
         best_of_many_and_few(net, state)
         return
     if net.downlink:
@@ -254,3 +269,5 @@ def cold_start(net: Network, state: ReceiverState) -> None:
     band = Band(0, len(state.power))
     fit_budgets(net, state, band, state.power, False)
     refresh(net, state, band)
+    if len(net.serving) <= FEW_USERS and not net.downlink:
+        keep_if_better(net, state)
