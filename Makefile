@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
 
+.NOTPARALLEL:
 .PHONY: install kernels report reports test lint bench
 
 # A strict editable install links each file, so it is made again when the list of files changes.
@@ -35,11 +36,13 @@ lint: install
 bench: kernels
 	$(BIN)/pytest --benchmark-only
 
-# Replaces the committed reports. The paper's rows are too many to commit.
-reports: kernels
-	for study in complexity field optimality paper; do \
-		rm -rf out/fresh-$$study && $(BIN)/geebench run $$study --out out/fresh-$$study || exit; \
-		rm -rf reports/$$study && mkdir reports/$$study; \
-		cp -R out/fresh-$$study/README.md out/fresh-$$study/report.html out/fresh-$$study/figures reports/$$study; \
-		[ $$study = paper ] || cp out/fresh-$$study/results.csv reports/$$study; \
+# Redoes the committed reports, on an idle machine with two cores or more. A study that was interrupted goes on.
+reports: report-complexity-full report-field report-library report-paper
+
+# Keeps the Markdown, the pictures that it shows, and the rows if they are under a megabyte.
+report-%: kernels
+	$(BIN)/geebench run $* --out out/$* --jobs 2 --rerun-changed
+	@kept=reports/$(*:-full=); rm -rf $$kept && mkdir -p $$kept/figures && cd out/$* && \
+	for file in *.md $$(grep -o 'figures/[^)]*png' README.md) $$(find results.csv -size -1000k); do \
+		cp $$file ../../$$kept/$$file; \
 	done

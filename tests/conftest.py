@@ -20,8 +20,8 @@ def pytest_collection_modifyitems(config, items):
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
     """The plug-in's own tables are long, so they show only when asked for, or when runs are saved or compared."""
-    wanted = ("verbose", "benchmark_compare", "benchmark_save", "benchmark_autosave")
-    config.option.benchmark_quiet |= not any(map(config.getoption, wanted)) and config.option.markexpr == "not long"
+    wanted = any(map(config.getoption, ("benchmark_compare", "benchmark_save", "benchmark_autosave")))
+    config.option.benchmark_quiet |= not wanted and config.option.verbose <= 0 and config.option.markexpr == "not long"
 
 
 @pytest.hookimpl(wrapper=True)

@@ -13,7 +13,8 @@ def labels(study):
 @pytest.mark.parametrize("name", built_in_studies())
 def test_a_built_in_study_has_a_smaller_quick_form(name):
     full, quick = read_study(name), read_study(name, quick=True)
-    assert all(small.drops < large.drops for small, large in zip(quick.parts, full.parts, strict=True))
+    for small, large in zip(quick.parts, full.parts, strict=True):
+        assert small.drops * len(list(small.points())) < large.drops * len(list(large.points()))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
