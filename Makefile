@@ -17,7 +17,7 @@ install:
 
 # The two families of kernels compile side by side, before any clock starts.
 kernels: install
-	@printf '%s\n' alg4,pricing global | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
+	@printf '%s\n' alg4,pricing-qos global | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
 	problem = geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5); \
 	[geebench.solve(problem, name, time_limit=5) for name in sys.argv[1].split(',')]"
 
