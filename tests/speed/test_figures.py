@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from oracles import at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
 
-from geebench import scenarios, solve
+from geebench import library, scenarios, solve
 
 pytestmark = pytest.mark.long
 
@@ -195,3 +195,41 @@ def test_the_exponent_of_pricing_qos(benchmark, record, scenario, axis, sizes):
 
     times = benchmark.pedantic(lambda: [seconds(size) for size in sizes])
     record(exponent=np.polyfit(np.log(sizes), np.log(times), 1)[0], largest_seconds=times[-1])
+
+
+@pytest.mark.parametrize("objective", ["gee", "sum-rate"])
+@pytest.mark.parametrize(("network", "gap"), [("downlink", 0.02), ("d2d 50", 0.15)])
+def test_the_certificate_in_thirty_seconds(benchmark, record, network, gap, objective):
+    solve(scenarios.d2d(users=24), "global", time_limit=2)
+    problems = drops(NETWORKS[network], 5, objective=objective)
+    solutions = benchmark.pedantic(lambda: [solve(problem, "global", time_limit=30) for problem in problems])
+    gaps = np.array([s.upper_bound / s.value - 1 for s in solutions])
+    record(proved=np.mean(gaps <= 0.01), median_gap=np.median(gaps), worst_gap=gaps.max())
+    assert 0 <= np.median(gaps) <= gap
+
+
+@pytest.mark.parametrize("objective", ["max-min", "proportional-fair", "sum-efficiency", "least-power"])
+@pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])
+def test_the_exponents_of_the_further_objectives(benchmark, record, scenario, objective):
+    def seconds(K, N):
+        problems = drops(scenario, 3, users=K, subcarriers=N, r_min=0.4 * N / K, objective=objective)
+        return np.median([solve(problem, "pricing-qos").runtime for problem in problems])
+
+    def exponents():
+        users, subcarriers = [64, 256, 1024, 4096], [8, 32, 128, 512]
+        by_users, by_subcarriers = [seconds(K, 16) for K in users], [seconds(28, N) for N in subcarriers]
+        return [np.polyfit(*np.log(pair), 1)[0] for pair in ((users, by_users), (subcarriers, by_subcarriers))]
+
+    seconds(16, 4)
+    in_users, in_subcarriers = benchmark.pedantic(exponents)
+    record(in_users=in_users, in_subcarriers=in_subcarriers)
+
+
+def test_a_long_search_seldom_beats_a_record(benchmark, record):
+    def gain(name):
+        solution = solve(library.load(name), effort=10, seed=FIRST_SEED, time_limit=20)
+        return solution.value / library.record(name).value - 1 if solution.satisfied.all() else -1.0
+
+    gains = np.array(benchmark.pedantic(lambda: [gain(name) for name in library.names()]))
+    record(beaten=(gains > 1e-3).sum(), most=gains.max())
+    assert np.mean(gains > 1e-3) <= 0.02
