@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
 
 .NOTPARALLEL:
-.PHONY: install kernels report reports test lint bench
+.PHONY: install kernels report reports test test-long lint bench
 
 # A strict editable install links each file, so it is made again when the list of files changes.
 install:
@@ -11,7 +11,7 @@ install:
 	@state="$$(echo $(SOURCES) | cat - pyproject.toml | cksum)"; \
 	if [ "$$state" != "$$(cat .venv/installed 2>/dev/null)" ] || ! ls build/__editable__* >/dev/null 2>&1; then \
 		echo "Installing geebench into .venv"; \
-		$(BIN)/python -m pip install --quiet -e ".[dev]" --config-settings editable_mode=strict \
+		$(BIN)/python -m pip install --quiet $(PIP_FLAGS) -e ".[dev]" --config-settings editable_mode=strict \
 		&& echo "$$state" > .venv/installed; \
 	fi
 
@@ -26,6 +26,9 @@ report: kernels
 
 test: kernels
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-long: kernels
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m long
 
 lint: install
 	$(BIN)/ruff check .

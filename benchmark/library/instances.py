@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Iterable
 from fnmatch import fnmatchcase
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -68,5 +68,10 @@ def file_of(name: str) -> Path:
 
 def load(name: str) -> Problem:
     """An instance. It is the same in every release."""
-    problem: Problem = loading.load(file_of(name))
+    return _read(file_of(name))
+
+
+@lru_cache(maxsize=1)  # an instance and its record are mostly wanted together
+def _read(path: Path) -> Problem:
+    problem: Problem = loading.load(path)
     return problem

@@ -99,7 +99,7 @@ def test_an_update_improves_a_weak_record_and_proves_it(copy):
 def test_outside_powers_replace_a_record_only_if_they_are_feasible_better_and_signed(copy, tmp_path, capsys):
     true, file = weaken(copy), tmp_path / f"{NAME}.csv"
     weak = library.record(NAME)
-    for power in (solve(library.load(NAME), "pricing").power, 1e6 * true.power, weak.power):
+    for power in (1e-6 * weak.power, 1e6 * true.power, weak.power):
         np.savetxt(file, power, delimiter=",")
         submit_powers([], file, "A. Author", True)
         assert library.record(NAME).value == weak.value

@@ -116,6 +116,7 @@ def paper(tmp_path_factory):
         return read_results(store)
 
 
+@pytest.mark.long
 def test_the_paper_report_has_every_figure_and_measures_every_claim(paper, tmp_path):
     write_report(paper, tmp_path)
     assert all((tmp_path / "figures" / f"figure-{number}.pdf").exists() for number in range(1, 6))
@@ -123,6 +124,7 @@ def test_the_paper_report_has_every_figure_and_measures_every_claim(paper, tmp_p
     assert not (paper.runs["status"] == "failed").any()
 
 
+@pytest.mark.long
 def test_a_verdict_follows_the_data(paper):
     def first_verdict(runs):
         return next(claims(replace(paper, runs=runs)))[3]

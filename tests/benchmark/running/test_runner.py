@@ -105,7 +105,7 @@ def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path):
     def cramped():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
 
-    text = 'drops = 12000\nsolvers = ["full-power"]'
+    text = 'drops = 12000\nrepeats = 1\nsolvers = ["full-power"]'
     stopped = geebench("run", study_file(tmp_path, text), "--out", tmp_path / "out", preexec_fn=cramped)
     assert (stopped.returncode, "the same command goes on" in stopped.stderr.splitlines()[-1]) == (2, True)
     missing, results = run(tmp_path, text)
@@ -173,6 +173,7 @@ def test_jobs_change_nothing_but_the_times(tmp_path, serial):
     assert [machine["timing"] for machine in parallel.environments] == ["in parallel, 2 jobs"]
 
 
+@pytest.mark.long
 def test_a_cluster_gives_the_same_results_though_a_worker_dies(tmp_path, serial):
     from distributed import Client, LocalCluster
 

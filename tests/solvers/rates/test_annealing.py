@@ -42,6 +42,7 @@ def test_the_walk_is_longer_where_the_rates_cost_more():
     assert trials[0] < trials[1] < trials[2]
 
 
+@pytest.mark.long
 def test_on_a_downlink_with_rates_two_seeds_end_close_together():
     drops = [scenarios.downlink(seed=seed, r_min=0.5) for seed in range(4)]
     values = np.array([[solve(problem, seed=seed).gee for problem in drops] for seed in range(2)])
