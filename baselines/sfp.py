@@ -13,7 +13,7 @@ import numpy as np
 from geebench.baselines import conic
 from geebench.baselines.surrogate import Surrogate
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem
+from geebench.problem import Problem, objective_of
 from geebench.scoring import rank, score
 from geebench.solution import Allocation, Status
 from geebench.solvers.rates.feasibility import feasible_start
@@ -59,11 +59,15 @@ class Sfp(Iterative):
     def ascend(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline = Deadline(self.time_limit)
         power = backed_off_power(problem) if start is None else start
+        fair = objective_of(problem).needs_everyone  # then each bound is scaled by its user's rate, which must not be 0
+        if fair and not rank(problem, power)[1] > 0:
+            power = (power + backed_off_power(problem)) / 2
         if rank(problem, power)[0] < problem.users:
             power = feasible_start(problem, power, deadline)
         first = score(problem, power)
         surrogate = Surrogate(problem, first.satisfied & (problem.r_min > 0))
-        if surrogate.objective.fixes_rates and not len(surrogate.constrained):  # so only silence would cost less
+        idle = surrogate.objective.fixes_rates and not len(surrogate.constrained)  # so only silence would cost less
+        if idle or (fair and not first.value > 0):
             return Allocation(power, Status.CONVERGED, 0, [first.value])
         history, status, message = [first.value], Status.ITERATION_LIMIT, ""
         tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}

@@ -97,3 +97,11 @@ def test_least_power_needs_minimum_rates():
 def test_a_solver_refuses_an_objective_with_the_name_of_one_that_takes_it(name):
     with pytest.raises(InputError, match=r"max-min.*search"):
         solve(scenarios.uplink(objective="max-min"), name)
+
+
+@pytest.mark.parametrize("objective", ["max-min", "proportional-fair"])
+def test_sfp_copes_with_a_silent_user(objective):
+    problem = scenarios.gaussian(users=4, objective=objective)
+    start = np.array([[0.0], [1.0], [1.0], [1.0]])
+    assert solve(problem, "sfp", start=start).value == pytest.approx(solve(problem).value, rel=1e-3)
+    assert solve(problem.replace(r_min=[50, 0.01, 0.01, 0.01]), "sfp").status == "rates_unmet"
