@@ -12,7 +12,7 @@ from geebench.benchmark.report.labels import ALGORITHMS, BEST_START, duration, f
 from geebench.benchmark.report.scaling import fit, in_short, sweep_fit
 from geebench.benchmark.report.summary import has_rates
 from geebench.benchmark.report.table import Results
-from geebench.benchmark.statistics import LINEAR
+from geebench.benchmark.statistics import LINEAR, Verdict
 
 BASELINE = "sfp"
 FOLDED_AWAY = ("slsqp", "search", "global", "full-power")  # of the sweeps: they would crowd the figure
@@ -20,6 +20,11 @@ QUESTION = (
     "Do the learning algorithms of D'Oro et al. reach the energy efficiency of the convex baseline, sequential "
     "fractional programming (sfp), at a cost that is linear in the users K and the subcarriers N?"
 )
+SAYINGS = {
+    Verdict.HOLDS: "A solve is linear in {} for {}.",
+    Verdict.FAILS: "A solve is steeper than linear in {} for {}.",
+    Verdict.INCONCLUSIVE: "The data cannot tell whether a solve is linear in {} for {}.",
+}
 CHOICES = (
     "The paper gives no start, tolerance or step size, so all three are ours. The neutral start is uniform powers, "
     "backed off, at a tolerance of 1e-6. The best start has each cell's strongest user on, at a tolerance of 1e-4, "
@@ -38,13 +43,15 @@ def sections(results: Results) -> Sections:
         header = ["solver", "against", "one sweep", "a solve from the neutral start", "from the best start"]
         text = (
             f"Each cell has the exponent of the time. It is linear if its whole 95% interval is at most {LINEAR}, and "
-            "unsure if the interval includes that or the time grew too little to tell. A sweep of sfp is one tangent."
+            "unsure if the interval includes that, the slope at the largest sizes is steeper, or the time grew too "
+            "little to tell. A sweep of sfp is one tangent."
         )
         blocks += [Heading("Is the cost linear?"), Text(text), Table([*header, "that start's own value"], rows)]
         blocks.append(Text(CHOICES))
     if fixed:
         blocks += [Heading("At one size"), _at_one_size(results, fixed)]
-    findings = [*(text for name in fixed for text in _speed(results, name)), *_growth(results, swept)]
+    findings = [text for name in fixed for text in _speed(results, name)]
+    findings += [*_verdicts(results, swept), *_growth(results, swept)]
     return Sections(findings, _picture(results, swept), [*blocks, *details(results, fixed, swept)], QUESTION)
 
 
@@ -60,6 +67,21 @@ def _speed(results: Results, name: str) -> Iterator[str]:
             clauses.append(f"{words} reaches {share} of the baseline's GEE, {figures(ratio)} times faster")
     if clauses:
         yield f"At {name}, {'; '.join(clauses)}."
+
+
+def _verdicts(results: Results, swept: dict[str, str]) -> Iterator[str]:
+    """On whole solves, in words."""
+    for axis, letter in LETTERS.items():
+        found: dict[Verdict, list[str]] = {verdict: [] for verdict in SAYINGS}
+        for runs in (results.part(name) for name in swept if swept[name] == axis):
+            for label, words in ALGORITHMS.items():
+                owns = {start: _own(runs, label + end) for start, end in (("neutral", ""), ("best", BEST_START))}
+                verdicts = {start: fit(own, axis).linear for start, own in owns.items() if len(own)}
+                for verdict in set(verdicts.values()):
+                    starts = [start for start in verdicts if verdicts[start] == verdict]
+                    found[verdict].append(f"{words} from {f'the {starts[0]}' if len(starts) == 1 else 'either'} start")
+        if sentences := [SAYINGS[v].format(letter, listing(found[v])) for v in SAYINGS if found[v]]:
+            yield " ".join(sentences)
 
 
 def _growth(results: Results, swept: dict[str, str]) -> Iterator[str]:

@@ -163,10 +163,11 @@ def _picture(results: Results, cases: Cases, start: int) -> Picture:
     cases = dict(list(cases.items())[start : start + PANELS])
     columns, styles = min(len(cases), COLUMNS), plots.styles_of(results.solvers)
     figure, panes = plots.panels(columns, -(-len(cases) // columns))
-    figure.set_size_inches(max(3.0 * columns, 6.0), 2.3 * len(panes) / columns + 0.9)
+    figure.set_size_inches(max(3.0 * columns, 6.0), 2.45 * len(panes) / columns + 0.9)
     for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):
         trade_off(ax, runs, styles)
-        ax.set(title=plots.plain(name), ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
+        title = ",\n".join(map(plots.plain, name.rsplit(", ", 1)))
+        ax.set(title=title, ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
         ax.title.set_fontsize("medium")
         ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in panes[len(cases) :]:

@@ -40,6 +40,7 @@ LONGEST_LABEL = 40
 CUT_OFF = "time limit hit"
 BAND_DROPS = 10  # with fewer, bands would be so wide as to hide each other, and intervals are bars
 CURVE_POINTS = 300
+MOST_TICKS = 6
 
 
 def plain(text: str) -> str:
@@ -136,7 +137,17 @@ def dress(ax: Axes, runs: pd.DataFrame, x: str, y: str, log: bool = False) -> No
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())
     if numeric and len(values) <= 9 and np.isfinite(values).all():
-        ax.set_xticks(values, [f"{value:g}" for value in values])
+        crowded = ax.get_xscale() == "log" and values[-1] > 100 * values[0]
+        ticks = _spaced(values) if crowded else values
+        ax.set_xticks(ticks, [f"{value:g}" for value in ticks])
+
+
+def _spaced(values: list[float]) -> list[float]:
+    """Those whose labels leave each other room on a logarithmic axis."""
+    ticks, step = values[:1], (values[-1] / values[0]) ** (1 / MOST_TICKS)
+    for value in values:
+        ticks += [value] * (value >= step * ticks[-1])
+    return ticks
 
 
 def distribution(ax: Axes, values: pd.Series, style: Style, end: float) -> None:

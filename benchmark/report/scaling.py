@@ -78,7 +78,12 @@ def fit(runs: pd.DataFrame, axis: str) -> Fit:
 
 
 def _last_slope(sizes: np.ndarray, times: np.ndarray) -> float:
-    """The b of a curve c + a * size^b through the smallest size, the largest, and one on the way to it."""
+    """The b of a curve c + a * size^b through the quickest size, the largest, and one on the way to it.
+
+    The quickest is mostly the smallest. Where it is not, the smallest would give an overhead c above the least time.
+    """
+    first = int(times[:-2].argmin())
+    sizes, times = sizes[first:], times[first:]
     at = max(int(np.searchsorted(sizes, sizes[-1] / TAIL, side="right")) - 1, 1)
     at = at if times[at] > 2 * times[0] else len(sizes) - 2
     grown, (middle, last) = (times[-1] - times[0]) / (times[at] - times[0]), sizes[[at, -1]] / sizes[0]

@@ -88,3 +88,9 @@ def test_a_size_that_hit_the_time_limit_is_not_fitted(power, verdict):
     runs.loc[18:, "runtime"], runs.loc[19, "status"] = 1.0, "time_limit"
     growth = fit(runs, "users")
     assert (growth.sizes, growth.time.value, growth.linear) == ([16, 64, 256], pytest.approx(power, abs=0.01), verdict)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_slow_small_sizes_are_not_taken_for_overhead(power):
+    runs = timings([16, 64, 256, 1024, 8192], lambda n: np.where(n < 256, 3.0, (n / 256) ** power))
+    assert fit(runs, "users").last_slope.value == pytest.approx(power, abs=0.03)
