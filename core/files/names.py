@@ -35,7 +35,8 @@ _SPELLINGS = {
     **dict.fromkeys(("alpha", "beta", "serving", "format", "format_version", "downlink", *SETTINGS), ()),
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}
-_UNIT = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_OPENING, _CLOSING = r"(\[\uff08\uff3b", r")\]\uff09\uff3d"  # with the full-width brackets of East Asian keyboards
+_UNIT = re.compile(rf"[{_OPENING}]([^{_OPENING}{_CLOSING}]*)[{_CLOSING}]\s*$")
 _SPELT_UNITS = {unit.lower(): unit for unit in (*POWER, *FREQUENCY, "dB")} | {"watt": "W", "watts": "W"}
 # After a separator in any case, or run on where its capitals leave no doubt; and a density, so that it is refused.
 _UNIT_IN_NAME = re.compile(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.labels import Labels, tell
+from geebench.files.labels import Labels, axis_named, counts_up, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
 from geebench.files.names import LABELS, MARKERS, UNREAD, Cells, Variables, squeezed, unit_of, without_unit
 from geebench.files.variables import Reading
@@ -80,6 +80,9 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
     tell(labels)
     if table.dtype.kind == "c":
         raise InputError("the powers are complex; expected real numbers")
+    if table.shape[1] == 1 and not labels.down and counts_up([f"{number:g}" for number in table[:, 0]]):
+        for heading in filter(axis_named, [*labels.headings, *labels.titles]):
+            raise InputError(f"its only numbers count the rows under {heading!r}, a label; add a column of powers")
     columns = [c for c, heading in enumerate(labels.headings) if _is_power(heading)] or list(range(table.shape[1]))
     words = (word for title in labels.titles for word in (unit_of(title), *re.findall(r"\b(?:dB[mW]|[mun]W)\b", title)))
     stated = {word for word in words if word in POWER or word == "dB"}

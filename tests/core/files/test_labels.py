@@ -190,3 +190,16 @@ def test_nothing_is_written_that_is_too_large_to_read(tmp_path, monkeypatch):
     with pytest.raises(InputError, match="bytes of text"):
         export_drops("gaussian", tmp_path / "a.csv", 2, 0, [])
     assert not list(tmp_path.iterdir())
+
+
+def test_a_unit_counts_in_full_width_brackets(tmp_path):
+    (tmp_path / "p.csv").write_text("user,power \uff08mW\uff09\n0,1.5\n1,0.25\n", encoding="utf-8")
+    (power,) = read_powers(tmp_path / "p.csv", [scenarios.gaussian(users=2)], None, None)
+    np.testing.assert_allclose(power[:, 0], [1.5e-3, 0.25e-3])
+
+
+@pytest.mark.parametrize("text", ["user\n0\n1\n2\n", "user,power (mW)\n0,\n1,\n2,\n"])
+def test_the_users_numbers_are_never_their_powers(tmp_path, text):
+    (tmp_path / "p.csv").write_text(text)
+    with pytest.raises(InputError, match="a label"):
+        read_powers(tmp_path / "p.csv", [scenarios.gaussian(users=3)], None, None)
