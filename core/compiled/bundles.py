@@ -148,12 +148,19 @@ def _bundled(fields):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  N
 
 @unbox(Bundle)
 def _from_python(kind: Bundle, source: Any, c: Any) -> Any:
-    """The fields lie on the stack for the length of the call, and the caller's tuple keeps their arrays alive."""
+    """The fields lie on the stack for the length of the call, and the caller's tuple keeps their arrays alive.
+
+    An array's type was read from that very array, so it is described in place with no checks. Those would be compiled
+    for every field into every kernel.
+    """
     builder, place = c.builder, cgutils.alloca_once(c.builder, c.context.get_value_type(kind.fields))
     uncounted = c.context.subtarget(enable_nrt=False).get_python_api(builder)
     for index, field in enumerate(kind.fields):
-        item = uncounted.to_native_value(field, c.pyapi.tuple_getitem(source, index))
-        builder.store(item.value, cgutils.gep_inbounds(builder, place, 0, index))
+        item, slot = c.pyapi.tuple_getitem(source, index), cgutils.gep_inbounds(builder, place, 0, index)
+        if isinstance(field, types.Array):
+            uncounted.numba_array_adaptor(item, builder.bitcast(slot, cgutils.voidptr_t))
+        else:
+            builder.store(uncounted.to_native_value(field, item).value, slot)
     address = builder.bitcast(place, cgutils.voidptr_t)
     return NativeValue(_sealed(builder, cgutils.voidptr_t(None), address), c.pyapi.c_api_error())
 
