@@ -10,6 +10,7 @@ from geebench.scoring import rank
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.solver import Pricing
 from geebench.solvers.rates.feasibility import why_infeasible
+from geebench.solvers.rates.scouts import send_scouts
 from geebench.solvers.rates.serving import SWEEPS, Serving
 from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats
@@ -18,6 +19,9 @@ ROUGH = 1e-4  # for the start, which the rates will move anyway
 FINEST = 1e-5  # under rates: the last digits are worth far less than the choice among the local maxima
 TRIALS_PER_CHOICE = (2.0, 1.0)  # in cells and among pairs, times the share of the value at stake
 MOST_AT_STAKE, MOST_TRIALS = 0.4, 70
+LEVELLED_TRIALS = 4  # times as many for max-min in cells, where only a move that helps the weakest user gains
+LEVELLED_PAIRS = 20  # beyond this many they thin out, as each inverts a K x K matrix dozens of times
+SCOUTS = 2  # random starts for a fair objective among pairs, whose trials cost far more
 EFFORT = 0.5  # at meeting rates that the first ascent misses, in units of search's
 
 
@@ -45,7 +49,10 @@ class PricingQos(Pricing):
         (serving.serve if serving.ratio or start is not None else serving.begin)(power.T, EFFORT)
         history = [serving.value]
         at_stake, choices = serving.at_stake(ceiling / net.unit)
+        send_scouts(serving, SCOUTS if net.pairs else 0)
         trials = min(TRIALS_PER_CHOICE[bool(net.pairs)] * choices * min(at_stake, MOST_AT_STAKE), MOST_TRIALS)
+        if serving.levelled:
+            trials *= min(1.0, LEVELLED_PAIRS / problem.users) ** 2 if net.pairs else LEVELLED_TRIALS
         if (count := int(trials * serving.thinning)) and serving.sweeps < self.max_iterations:
             serving.walk(count)
         left = self.max_iterations - serving.sweeps

@@ -23,4 +23,5 @@ constraint is c(x) >= 0, and a primal-dual interior-point method (`interior`) ma
 
 for a falling mu. Its Newton system has one block for each subcarrier and a border for the constraints that span several
 (`newton`), so a step is linear in N. `feasibility` uses it and the linear solve to serve as many users as can be.
+It also takes proportional fairness and max-min (`fairness`), for which it makes fresh starts (`scouts`).
 """

@@ -11,7 +11,7 @@ from geebench.compiled.network import Network
 from geebench.solvers.rates.moves import FAMILY, move, redraw
 from geebench.solvers.rates.standing import Sweeps, copy_powers
 from geebench.solvers.rates.sweeps import Aim, ascend
-from geebench.solvers.rates.utility import MAX_MIN, PROPORTIONAL_FAIR
+from geebench.solvers.rates.utility import is_fair
 from geebench.validation import Bools, Floats, Ints
 
 ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
@@ -64,8 +64,9 @@ def is_new(tried: Ints, power: Floats, barred: Bools) -> bool:
 def explore_rates(net: Network, run: Sweeps, walk: Walk, draws: Floats) -> None:
     """Go on with the walk, a trial for each row of draws. One that has not met the targets ends when it does."""
     (N, K), power, barred, progress = walk.power.shape, walk.trial, walk.barred, walk.progress
-    seeking, all_held = progress[BEST] < 0, net.objective == MAX_MIN or net.objective == PROPORTIONAL_FAIR
-    is_new(walk.tried, walk.power, barred)  # so that a move that changes nothing costs no trial
+    seeking, all_held = progress[BEST] < 0, is_fair(net)
+    if progress[MADE] == 0:
+        is_new(walk.tried, walk.power, barred)  # so that a move that changes nothing costs no trial
     for trial in range(len(draws)):
         if progress[BACK] >= walk.returns or (seeking and progress[BEST] >= 0) or run.state.halt[0]:
             break

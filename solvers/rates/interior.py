@@ -16,11 +16,14 @@ import numpy as np
 from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
+from geebench.solvers.rates.fairness import fair_value
 from geebench.solvers.rates.newton import System, assemble, factorise, margin_changes, new_system, pull, solve_system
 from geebench.solvers.rates.support import Support, evaluate, support_of
+from geebench.solvers.rates.utility import MAX_MIN, is_fair
 from geebench.validation import Bools, Floats
 
 STAGES = 60
+CALM_STAGES = 4  # within the tolerance, that end a fair ascent: under a sharp minimum links never cease to enter
 STEPS = 10  # in a stage, between two looks at which links are on
 STAGE_FACTOR = 10.0  # of mu and of rho
 HIGHEST_RHO = 1e7  # in mean rates; a shortfall that outlasts it cannot be mended from here
@@ -45,6 +48,8 @@ class Stage(NamedTuple):
     mu: float
     rho: float
     stops_when_met: bool
+    fair: float  # the weight of `fair_value`, which then stands in place of the ratio
+    sharpness: float  # of the soft minimum; 0 for any other objective
 
 
 @inlined
@@ -57,9 +62,10 @@ def elastic(c: float, stage: Stage) -> tuple[float, float]:
 
 
 @kernel
-def penalty(links: Support, K: int, stage: Stage) -> float:
-    """The constraints' terms. NaN or minus infinity beyond a budget."""
-    total, product = 0.0, 1.0
+def penalty(net: Network, links: Support, stage: Stage, slope: Floats) -> float:
+    """The terms of the constraints, and of a fair objective with its `slope`. NaN or minus infinity beyond a budget."""
+    K, product = len(net.serving), 1.0
+    total = fair_value(net, links, stage.fair, stage.sharpness, slope) if stage.fair else 0.0
     for j in range(len(links.size)):
         if links.size[j]:
             slack = links.margin[j]
@@ -99,8 +105,9 @@ def centre(net: Network, links: Support, system: System, stage: Stage, force: Fl
     ideal, stiffness, change, margin, error = (
         by_constraint[0], by_constraint[1], by_constraint[2], by_constraint[3], by_constraint[4]
     )  # fmt: skip
+    slope, all_force, all_ideal, all_stiffness = by_constraint[5], by_constraint[6], by_constraint[7], by_constraint[8]
     (rate, consumed), damping = evaluate(net, links), 0.0
-    terms = penalty(links, K, stage)
+    terms = penalty(net, links, stage, slope)
     for _ in range(STEPS):
         ratio = rate / consumed
         for j in range(C):
@@ -114,9 +121,11 @@ def centre(net: Network, links: Support, system: System, stage: Stage, force: Fl
                 stiffness[j] = 1 / (slack / force[j] + (t / (stage.rho - force[j]) if j < K else 0.0))
             else:
                 force[j] = 0.0
-        pull(net, links, stage.share, ratio, force, gradient)
-        B = assemble(net, links, system, stage.share, force, stiffness, gradient)
-        pull(net, links, stage.share, ratio, ideal, gradient)
+            all_force[j], all_ideal[j] = force[j] + slope[j], ideal[j] + slope[j]
+            all_stiffness[j] = stiffness[j] + stage.sharpness * slope[j]
+        pull(net, links, stage.share, ratio, all_force, gradient)
+        B = assemble(net, links, system, stage.share, all_force, all_stiffness, gradient)
+        pull(net, links, stage.share, ratio, all_ideal, gradient)
         while not factorise(links, system, B, damping + 1e-9):
             damping = max(4 * damping, 0.02)
             if damping > 1e8 or system.halt[0]:
@@ -138,7 +147,7 @@ def centre(net: Network, links: Support, system: System, stage: Stage, force: Fl
             for s in range(S):
                 links.power[s] = origin[s] * math.exp(length * (step[s] + length * bend[s]))
             rate, consumed = evaluate(net, links)
-            terms = penalty(links, K, stage)
+            terms = penalty(net, links, stage, slope)
             if stage.share * (rate - ratio * consumed) + terms >= before + 1e-2 * length * gain - 1e-14 * rate:
                 break
             if corrected:
@@ -146,7 +155,7 @@ def centre(net: Network, links: Support, system: System, stage: Stage, force: Fl
                 continue
             # The constraints curve away from the step, so bend it back onto them.
             for j in range(C):
-                error[j] = stiffness[j] * (margin[j] + length * change[j] - links.margin[j]) / length**2
+                error[j] = all_stiffness[j] * (margin[j] + length * change[j] - links.margin[j]) / length**2
             for s in range(S):
                 links.power[s] = origin[s]
             evaluate(net, links)
@@ -242,11 +251,12 @@ def give_each_a_link(net: Network, target: Floats, power: Floats, barred: Bools)
 @allocating
 def meet_rates(net: Network, power: Floats, barred: Bools, course: Course) -> tuple[float, bool]:
     """From the (N, K) powers, which end within their limits, towards a KKT point of (3). `barred` links stay off at
-    first. Returns the Lagrangian's estimate of the objective there, in nats, and whether the targets are met."""
+    first. Returns the Lagrangian's estimate of the ratio there, in nats, and whether the targets are met. Under a
+    fair objective every user with a weight must have a target, however low."""
     N, K = power.shape
     give_each_a_link(net, course.target, power, barred)
     kept, mu, rho, mean = np.zeros(2 * K + len(net.p_group)), 0.0, 0.0, 0.0
-    estimate, met, shortfall = 0.0, False, math.inf
+    estimate, met, shortfall, fair, calm = 0.0, False, math.inf, is_fair(net), 0
     for done in range(STAGES):
         links = support_of(net, power, course.target)
         rate, consumed = evaluate(net, links)
@@ -254,10 +264,9 @@ def meet_rates(net: Network, power: Floats, barred: Bools, course: Course) -> tu
             mean = max(rate, course.target.sum(), 1e-300) / K
             mu, rho = course.mu * mean / (N if net.capped else 1), course.rho * mean
         make_room(links, min(mu / mean, 0.1))
-        force, stage = (
-            np.zeros(len(links.size)),
-            Stage(course.share, mu, rho, course.tolerance == math.inf),
-        )
+        sharpness = math.sqrt(mean / mu) if net.objective == MAX_MIN else 0.0
+        stage = Stage(course.share * (not fair), mu, rho, course.tolerance == math.inf, fair * K * mean, sharpness)
+        force, slope = np.zeros(len(links.size)), np.zeros(len(links.size))
         for j in range(len(kept)):
             force[j] = kept[j]
         rested = centre(net, links, new_system(links, course.halt), stage, force)
@@ -274,8 +283,15 @@ def meet_rates(net: Network, power: Floats, barred: Bools, course: Course) -> tu
             course.rate[k] = links.level[k]
             met &= links.level[k] >= course.target[k]
         estimate = (rate + slack) / consumed
-        close = met and slack <= course.tolerance * rate
+        close = met and slack <= course.tolerance * (stage.fair or rate)
+        if fair:  # its slopes are the weights of the rates, when the links are revised
+            fair_value(net, links, stage.fair, sharpness, slope)
+            for k in range(K):  # a user just above the minimum has no slope, but a new link must not swamp it
+                force[k] += max(slope[k], sharpness * mu)
         if course.halt[0] or (met and stage.stops_when_met) or done == STAGES - 1:
+            break
+        calm += fair and close and rested
+        if calm == CALM_STAGES:
             break
         entered = revise_links(net, links, stage, force, rate / consumed, power, barred)
         for n in range(N):
@@ -292,7 +308,7 @@ def meet_rates(net: Network, power: Floats, barred: Bools, course: Course) -> tu
         if not rested and done % 4 != 3:
             continue
         if met:
-            mu /= STAGE_FACTOR if not entered or done % 3 == 2 else 1.0
+            mu /= STAGE_FACTOR if (not entered or done % 3 == 2) and not (fair and close) else 1.0
         elif not entered or done % 2:
             before, shortfall = shortfall, -least_margin(links, K)
             if rho > HIGHEST_RHO * mean or (rho > 1e2 * mean and shortfall > 0.9 * before and not entered):

@@ -7,6 +7,7 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
+from geebench.solvers.rates.utility import is_fair
 from geebench.solvers.shared.moves import (
     CHOICE,
     KIND,
@@ -26,11 +27,12 @@ HELD = 1.2  # of its minimum rate: a user below this is held at it
 CELL = 0.5  # two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL
 
 FAMILY = 7  # the place of the draw that chooses the move; `moves` names the others
-SURGE_UP_TO, EXCHANGE_UP_TO, EVICT_UP_TO = 0.1, 0.55, 0.78  # of that draw; the rest are moves without rates
+# Of that draw; the rest are moves without rates. The second values are for a fair objective in cells.
+SURGE_UP_TO, EXCHANGE_UP_TO, EVICT_UP_TO = (0.1, 0.0), (0.55, 0.6), (0.78, 0.65)
 FALL_SHARE = 0.3  # of the surges: the user falls
 ALL_YIELD_SHARE = 0.3  # of the other surges: every other user falls, and not just one
 ALL_LEAVE_SHARE, BARRING_SHARE = 0.5, 0.6  # of the evictions
-WHOLE_SHARE, SUCCESSOR_SHARE = 0.55, 0.65  # of the exchanges
+WHOLE_SHARE, SUCCESSOR_SHARE = (0.55, 0.75), 0.65  # of the exchanges
 FURTHEST = 1e-4  # of CELL: the weakest clash that an exchange may take in
 HELD_APPEAL = 0.3  # a held user is this much less likely to take the place that is left
 
@@ -83,7 +85,7 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
     Users at their minimum rates gather on a subcarrier that they can share, so moving one at a time leads back.
     """
     N, K = power.shape
-    whole, k = draw[KIND] < WHOLE_SHARE, pick(draw[USER], K)
+    whole, k = draw[KIND] < WHOLE_SHARE[int(is_fair(net) and not net.pairs)], pick(draw[USER], K)
     for _ in range(0 if whole else K):
         k = (k + (not surplus[k] < HELD)) % K
     n = next_active(power[:, k], draw[SUBCARRIER])
@@ -113,11 +115,12 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
 
 @inlined
 def move(net: Network, power: Floats, barred: Bools, surplus: Floats, estimate: float, draw: Floats) -> None:
-    if len(power) == 1 or draw[FAMILY] < SURGE_UP_TO:
+    fair = int(is_fair(net) and not net.pairs)
+    if len(power) == 1 or draw[FAMILY] < SURGE_UP_TO[fair]:
         surge(net, power, draw)
-    elif draw[FAMILY] < EXCHANGE_UP_TO:
+    elif draw[FAMILY] < EXCHANGE_UP_TO[fair]:
         exchange(net, power, surplus, draw)
     else:
-        if draw[FAMILY] < EVICT_UP_TO:
+        if draw[FAMILY] < EVICT_UP_TO[fair]:
             evict(power, barred, surplus, draw)
         perturb(net, power, barred, estimate, draw)

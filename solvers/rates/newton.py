@@ -32,7 +32,7 @@ class System(NamedTuple):
     scale: Floats  # (S,), the size of the terms in each gradient, by which steps are damped
     work: Floats  # (2, max(S, B))
     by_link: Floats  # (4, S), and
-    by_constraint: Floats  # (5, C), for the caller
+    by_constraint: Floats  # (9, C), for the caller
     halt: Bools  # (1,), set by another thread to give up
 
 
@@ -43,7 +43,7 @@ def new_system(links: Support, halt: Bools) -> System:
         B += links.size[j] > 1
     blocks, borders = np.empty((2, len(links.gain))), np.empty((2, B, S))
     return bundled(System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B),
-                          np.empty(S), np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((5, len(row))),
+                          np.empty(S), np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((9, len(row))),
                           halt))  # fmt: skip
 
 

@@ -29,9 +29,11 @@ from geebench.solvers.shared.starts import stand_in
 from geebench.validation import Floats, Ints
 
 SWEEPS = 60  # of an ascent from afar
-FIRST_RISE, FINEST_RISE = 4e-3, 5e-5  # of the common rate under max-min
+FINEST_FAIR = 1e-6  # the tolerance of the interior-point method under a fair objective
+TOKEN_RATE = 1e-12  # nats: its target for a user that has none
 FULL_TRIAL_LINKS = 500  # beyond this many links, trials on the whole problem thin out in proportion to their cost
-TRIALS_PER_CALL = 2000
+TRIALS_PER_DRAW = 2000
+SWEEP_WORK_PER_CALL = 10**6  # trials times N J (K + J^2), between two looks at the clock
 SEEKING_WALKS, SEEKING_TRIALS, SEEKING_LEEWAY = 8, 60, 1.0  # for powers that meet the rates at all
 SMALL = 20_000  # K * K * N, up to which cells too may have the interior-point method, whose matrices are dense
 UNKNOWN_STAKE = (0.25, 0.4)  # with no ratio to compare with; max-min has the most local maxima
@@ -49,13 +51,20 @@ class Serving:
         self.power, self.rate, self.value = np.zeros(self.net.alpha.shape), np.zeros(problem.users), -math.inf
         self.thinning = min(1.0, FULL_TRIAL_LINKS / self.power.size)
         self.dense = problem.users * self.power.size <= (MOST_TIMED_COEFFICIENTS if self.net.pairs else SMALL)
-        self.ratio = objective_of(problem).is_ratio  # the interior-point method knows no other objective
-        self.trials, self.sweeps = 0, 0
+        objective = objective_of(problem)
+        self.ratio, self.fair = objective.is_ratio, objective.needs_everyone  # the interior-point method's two kinds
+        self.levelled, self.stake = objective.is_least_rate, UNKNOWN_STAKE[objective.is_least_rate]
+        self.trials, self.sweeps, self.choices = 0, 0, self.power.size - problem.users
         self.tight = self.priced = False  # an ascent has missed the targets; holders have met a limit
 
     @cached_property
     def admission(self) -> Admission:
         return Admission(stand_in(self.problem), self.rng, self.deadline)
+
+    @cached_property
+    def newton(self) -> Admission:
+        """For a fair objective itself, where `admission` has its stand-in."""
+        return Admission(self.problem, self.rng, self.deadline)
 
     def ascend(self, start: Floats, tolerance: float = ROUGH, sweeps: int = SWEEPS) -> bool:
         """From (N, K) powers to a local maximum, which is kept if it is the best. True if it came to rest there."""
@@ -80,12 +89,14 @@ class Serving:
         """Simulated annealing from the present powers. `annealing.Walk` explains the arguments."""
         seeking, left = self.value < 0, math.ceil(trials)
         walk = new_walk(self.power, self.rate, self.value, leeway, left, returns)
+        (K, N, J), draws = self.run.state.gain.shape, np.empty((0, DRAWS))
+        portion = max(SWEEP_WORK_PER_CALL // (N * J * (K + J * J)), 1)
         while left and walk.progress[BACK] < returns and not (seeking and walk.progress[BEST] >= 0):
             if self.deadline.passed():
                 break
-            draws = self.rng.random((min(left, TRIALS_PER_CALL), DRAWS))
-            watched(self.problem, self.deadline, self.halt, explore_rates, self.run, walk, draws)
-            left -= len(draws)
+            draws = draws if len(draws) else self.rng.random((min(left, TRIALS_PER_DRAW), DRAWS))
+            watched(self.problem, self.deadline, self.halt, explore_rates, self.run, walk, draws[:portion])
+            left, draws = left - len(draws[:portion]), draws[portion:]
         self.trials += int(walk.progress[MADE])
         if walk.progress[BEST] > self.value:
             self.power, self.value = walk.best, float(walk.progress[BEST])
@@ -94,24 +105,24 @@ class Serving:
     def polish(self, tolerance: float) -> None:
         """Sweeps creep among strongly coupled pairs, and where limits have prices. The interior-point method ends."""
         creeping = not self.ascend(self.power, tolerance, SWEEPS // 2) or self.priced
-        if self.dense and self.ratio and creeping:
-            self.by_newton(self.power.T, STAYING, tolerance)
-        elif self.dense and objective_of(self.problem).is_least_rate and self.problem.subcarriers > 1:
-            self.raise_least(max(tolerance, FINEST_RISE))
-
-    def raise_least(self, tolerance: float) -> None:
-        """Max-min: ask the interior-point method for a higher common rate, by steps that grow while it is found."""
-        rise, weights = FIRST_RISE, self.net.weights
-        while rise > tolerance and (before := self.value) > 0 and not self.deadline.passed():
-            common = np.divide(before * (1 + rise), weights, out=np.zeros(len(weights)), where=weights > 0)
-            course = self.admission.course(weights > 0, min(rise, NEARBY[0]), STAYING[1], math.inf)
-            course = course._replace(target=np.maximum(common, self.run.least), share=0.0)
-            self.take(self.admission.ascend(self.power.T, course)[0])
-            rise *= 2 if self.value >= before * (1 + rise) else 1 / 4
+        if self.levelled:  # exact on one subcarrier, and never quite on several
+            creeping = self.problem.subcarriers > 1
+        if creeping and self.dense and (self.ratio or (self.fair and self.value > 0)):
+            self.by_newton(self.power.T, STAYING, max(tolerance, FINEST_FAIR) if self.fair else tolerance)
 
     def by_newton(self, start: Floats, course: tuple[float, float], tolerance: float) -> None:
         """`ascend` from (K, N) powers, by the interior-point method."""
-        self.take(self.admission.ascend(start, self.admission.course(self.run.least > 0, *course, tolerance))[0])
+        aim = self.admission.course(self.run.least > 0, *course, tolerance)
+        if self.fair:
+            aim = aim._replace(target=np.maximum(aim.target, TOKEN_RATE * (self.net.weights > 0)))
+        power = (self.newton if self.fair else self.admission).ascend(start, aim)[0]
+        self.take(power)
+        if self.levelled:  # the soft minimum leaves the rates slightly apart
+            self.ascend(power.T, sweeps=1)
+
+    def adopt(self, other: "Serving") -> None:
+        if other.value > self.value:
+            self.power, self.rate, self.value = other.power, other.rate, other.value
 
     def restart(self, near: Floats, count: int) -> None:
         """Where the first ascent missed the targets, most trials will. So there the interior-point method tries too,
@@ -196,7 +207,6 @@ class Serving:
     def at_stake(self, ceiling: float) -> tuple[float, int]:
         """The share of the value without rates that they cost, and the links that a user could move to. Little more
         than that share can be won back, and only by such moves, so these two say how long a walk should be."""
-        choices = self.power.size - self.problem.users
         if not self.ratio:
-            return UNKNOWN_STAKE[objective_of(self.problem).is_least_rate], choices
-        return (1 - self.value / ceiling if 0 <= self.value < ceiling else 0.0), choices
+            return self.stake, self.choices
+        return (1 - self.value / ceiling if 0 <= self.value < ceiling else 0.0), self.choices

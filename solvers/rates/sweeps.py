@@ -40,7 +40,7 @@ FIRST_LEVEL, LEVEL_RISE, LAST_LEVEL = 10.0, 3.0, 1e9  # for a short user: it ris
 BARRED_SWEEPS = 2
 HOPE = 4.0  # an ascent is abandoned when this many times its last change would not reach the incumbent
 FIRST_SLACK, SLACK_FALL = 0.1, 0.4  # of the common rate under max-min
-EXACT = 1e-11  # the accuracy of the common rate on one subcarrier, where it is the optimum
+EXACT = 1e-11  # the accuracy of the common rate on one subcarrier, where it is the optimum, and in a lone sweep
 LEAST_PRICE = 1e-6  # of the highest, under max-min
 
 
@@ -191,7 +191,7 @@ def ascend_together(net: Network, run: Sweeps, power: Floats, barred: Bools, aim
             sweep(net, run, barred, done)
             if not measure(net, run) >= 0:
                 break
-        accuracy = EXACT if len(barred) == 1 else max(slack * slack, aim.tolerance) / 10
+        accuracy = EXACT if len(barred) == 1 or aim.sweeps == 1 else max(slack * slack, aim.tolerance) / 10
         last, common = common, largest_common(net, run, common or guess, accuracy)
         if common > best and all_met(run) and overrun(run) <= 1:
             best = common

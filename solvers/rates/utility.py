@@ -21,6 +21,12 @@ MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY, LEAST_POWER = (
 EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02
 
 
+@inlined
+def is_fair(net: Network) -> bool:
+    """Whether every user with a weight needs a rate, whatever its minimum."""
+    return net.objective == MAX_MIN or net.objective == PROPORTIONAL_FAIR
+
+
 @kernel
 def value_of(net: Network, rate: Floats, consumed: Floats) -> float:
     """In nats, from each user's rate and the power that its amplifier consumes."""

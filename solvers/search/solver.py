@@ -15,6 +15,7 @@ from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.rates.feasibility import NEARBY, Admission, why_infeasible
+from geebench.solvers.rates.scouts import send_scouts
 from geebench.solvers.rates.serving import FULL_TRIAL_LINKS, Serving
 from geebench.solvers.search.moves import ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
 from geebench.solvers.shared.moves import DRAWS
@@ -33,6 +34,7 @@ BUDGET_ROUNDS = 4  # of those trials, while each round gains
 TRIALS_PER_CHOICE = (1.9, 12.0)
 LEAST_RATE_TRIALS, LEAST_PER_CHOICE = 10, (3.0, 0.3)
 TIGHT_STARTS = 6  # for the interior-point method, where the rates leave sweeps little room
+SCOUTS, WALKERS = (6, 12), (4, 1)  # for a fair objective: random starts, and the best of them that share the trials
 MOST_AT_STAKE = 0.4
 MOST_RATE_TRIALS = 8000
 RETURNS = (8, 2)  # trials in a row that come back, for each subcarrier, after which the search ends
@@ -196,21 +198,29 @@ class Exploration:
         if serving.value >= 0:
             self.offer(serving.result())
             serving.restart(free.T, math.ceil(TIGHT_STARTS * self.effort))
-            self.anneal(serving, *serving.at_stake(rank(self.problem, free.T)[1] / self.net.unit))
+            self.anneal(serving, rank(self.problem, free.T)[1] / self.net.unit)
             serving.polish(POLISH_RATES)
         self.trials += serving.trials
         self.offer(serving.result())
 
-    def anneal(self, serving: Serving, at_stake: float, choices: int) -> None:
+    def anneal(self, serving: Serving, ceiling: float) -> None:
         (K, N), pairs = self.problem.shape, bool(self.net.pairs)
+        scouts = send_scouts(serving, SCOUTS[pairs] * min(self.effort, 1.0))
+        at_stake, choices = serving.at_stake(ceiling)
         least = LEAST_RATE_TRIALS + LEAST_PER_CHOICE[pairs] * choices
         trials = least + TRIALS_PER_CHOICE[pairs] * choices ** (2 - pairs) * min(at_stake, MOST_AT_STAKE)
         trials = min(trials, MOST_RATE_TRIALS * serving.thinning) * min(1.0, FULL_SEARCH_LINKS / (K * N)) ** (1 + pairs)
         returns = RETURNS[pairs] * min(N, 2) + LEAST_RATE_TRIALS / K + RETURN_SHARE * trials
-        for effort in doubling(self.effort):
+        for turn, effort in enumerate(doubling(self.effort)):
+            walkers = (send_scouts(serving, SCOUTS[pairs] * effort) if turn else scouts)[: WALKERS[pairs]]
+            leeway = min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * trials * effort)
+            for walker in walkers:
+                walker.trials = 0
+                walker.walk(trials * effort / len(walkers), leeway, returns * effort)
+                self.trials += walker.trials
+                serving.adopt(walker)
             if self.deadline.passed():
                 break
-            serving.walk(trials * effort, min(LEEWAY * at_stake, LEEWAY_PER_TRIAL * trials * effort), returns * effort)
 
 
 def doubling(effort: float) -> Iterator[float]:

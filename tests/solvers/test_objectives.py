@@ -8,7 +8,10 @@ from hypothesis import strategies as st
 from oracles import FURTHER, brute_force, gradient_of, problem_for, rates_of, value_of, within_limits
 
 from geebench import InputError, Problem, scenarios, solve
+from geebench.compiled.jit import Deadline
 from geebench.objectives import OBJECTIVES, Users
+from geebench.solvers.rates.feasibility import ROAMING
+from geebench.solvers.rates.serving import Serving
 
 TAKE_ALL = ["pricing-qos", "search", "global", "sfp", "slsqp", "ipopt"]
 
@@ -37,6 +40,32 @@ def test_search_does_as_well_as_brute_force(seed, objective):
     problem = problem_for(objective, seed, *[(2, 2), (3, 1), (4, 1)][seed % 3], rates=seed % 2)
     best, solution = brute_force(problem, 10_000), solve(problem)
     assert best is None or (solution.satisfied.all() and solution.value >= 0.999 * best)
+
+
+@pytest.mark.parametrize("objective", ["max-min", "proportional-fair"])
+@pytest.mark.parametrize("seed", range(4))
+def test_pairs_on_identical_subcarriers_do_not_stay_where_each_uses_all_alike(seed, objective):
+    problem = scenarios.d2d(users=12, side=300, subcarriers=3, objective=objective, seed=seed)
+    assert solve(problem, "pricing-qos").value >= 0.9 * solve(problem).value
+
+
+@pytest.mark.parametrize("objective", ["max-min", "proportional-fair"])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_interior_point_method_leaves_scipy_nothing_to_gain(seed, objective):
+    problem = scenarios.gaussian(users=6, subcarriers=3, weights=[1, 2, 0, 1, 3, 1], objective=objective, seed=seed)
+    serving = Serving(problem, np.random.default_rng(seed), Deadline(None))
+    serving.by_newton(serving.admission.level, ROAMING, 1e-6)
+    reached = value_of(problem, serving.result())
+    assert reached >= (1 - 1e-4) * solve(problem, "slsqp", start=serving.result()).value > 0
+
+
+def test_a_walk_among_many_pairs_looks_at_the_clock_after_each_trial(monkeypatch):
+    problem = scenarios.d2d(users=70, subcarriers=2, objective="proportional-fair")
+    serving, looks = Serving(problem, np.random.default_rng(0), Deadline(None)), iter([False, False, True])
+    serving.ascend(serving.admission.level.T)
+    monkeypatch.setattr(serving.deadline, "passed", lambda: next(looks))
+    serving.walk(500)
+    assert serving.trials == 2
 
 
 def geometric_program(problem):
