@@ -19,6 +19,7 @@ ROUGH = 1e-4  # for the start, which the rates will move anyway
 FINEST = 1e-5  # under rates: the last digits are worth far less than the choice among the local maxima
 TRIALS_PER_CHOICE = (2.0, 1.0)  # in cells and among pairs, times the share of the value at stake
 MOST_AT_STAKE, MOST_TRIALS = 0.4, 70
+MOST_TRIALS_IN_CELLS = 20  # for a ratio, where the first few win most of what there is
 LEVELLED_TRIALS = 4  # times as many for max-min in cells, where only a move that helps the weakest user gains
 LEVELLED_PAIRS = 20  # beyond this many they thin out, as each inverts a K x K matrix dozens of times
 SCOUTS = 2  # random starts for a fair objective among pairs, whose trials cost far more
@@ -50,7 +51,8 @@ class PricingQos(Pricing):
         history = [serving.value]
         at_stake, choices = serving.at_stake(ceiling / net.unit)
         send_scouts(serving, SCOUTS if net.pairs else 0)
-        trials = min(TRIALS_PER_CHOICE[bool(net.pairs)] * choices * min(at_stake, MOST_AT_STAKE), MOST_TRIALS)
+        most = MOST_TRIALS_IN_CELLS if serving.ratio and not net.pairs else MOST_TRIALS
+        trials = min(TRIALS_PER_CHOICE[bool(net.pairs)] * choices * min(at_stake, MOST_AT_STAKE), most)
         if serving.levelled:
             trials *= min(1.0, LEVELLED_PAIRS / problem.users) ** 2 if net.pairs else LEVELLED_TRIALS
         if (count := int(trials * serving.thinning)) and serving.sweeps < self.max_iterations:
