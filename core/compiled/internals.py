@@ -1,21 +1,24 @@
-"""The one file that uses Numba's private interfaces. Where they are missing, kernels compile the plain way.
+"""The one file that uses Numba's private interfaces. Each use has a plain way, for where they are missing.
 
-Plain Numba copies every callee into each of its callers, and optimises it again there. Here a kernel is optimised
-once, and its callers reach it by its symbol. A function that is always inlined gets no machine code of its own.
+Linking: plain Numba copies every callee into each of its callers, and optimises it again there. Here a kernel is
+optimised once, and its callers reach it by its symbol. A function that is always inlined gets no machine code.
+
+Bundles: `bundles` says what they are for. Their fields are ordinary loads, of which the optimiser is promised nothing.
 """
 
 import gc
 import os
 import sys
+import zlib
 from contextlib import suppress
 from importlib import import_module
 from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 
-# What the classes below override or call.
-NEEDED = {
+# What the code below overrides or calls, in `numba.core`.
+LINKING_NEEDS = {
     "codegen.JITCodeLibrary": ("add_linking_library", "enable_object_caching", "get_pointer_to_function",
                                "_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
     "codegen.JITCPUCodegen": ("_module_pass_manager", "_create_empty_module"),
@@ -23,11 +26,19 @@ NEEDED = {
     "compiler.Flags": ("values", "_values"),
     "compiler.CompileResult": ("reload_init",),
 }  # fmt: skip
+BUNDLES_NEED = {
+    "runtime.context.NRTContext": ("meminfo_alloc_dtor", "meminfo_data", "incref", "decref"),
+    "pythonapi.PythonAPI": ("numba_array_adaptor", "to_native_value", "tuple_getitem", "c_api_error"),
+    "base.BaseContext": ("subtarget", "get_python_api", "get_abi_sizeof"),
+    "typing.templates.AttributeTemplate": ("resolve",),
+    "cgutils.alloca_once": (),
+}
+PRIVATE_OPTIONS = ("_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper")  # of `njit`
 
 
 def _private(name: str, members: tuple[str, ...] = ()) -> Any:
-    """The class of `numba.core`; or `object`, if it is missing or lacks one of these members."""
-    module, _, kind = name.partition(".")
+    """The member of `numba.core`; or `object`, if it is missing or lacks one of these members."""
+    module, _, kind = name.rpartition(".")
     with suppress(ImportError, AttributeError):
         found = getattr(import_module(f"numba.core.{module}"), kind)
         if all(hasattr(found, member) for member in members):
@@ -35,9 +46,23 @@ def _private(name: str, members: tuple[str, ...] = ()) -> Any:
     return object
 
 
-CAN_LINK = all(_private(name, members) is not object for name, members in NEEDED.items())
+def _has(needs: dict[str, Any]) -> bool:
+    return all(_private(name, members) is not object for name, members in needs.items())
+
+
+CAN_LINK, CAN_BUNDLE = _has(LINKING_NEEDS), _has(BUNDLES_NEED)
 JITCodeLibrary, Compiler, Flags = map(_private, ("codegen.JITCodeLibrary", "compiler.Compiler", "compiler.Flags"))
+AttributeTemplate, alloca_once = map(_private, ("typing.templates.AttributeTemplate", "cgutils.alloca_once"))
 DEFAULT_FLAGS = Flags().values() if CAN_LINK else {}
+POINTER = ir.IntType(8).as_pointer()
+
+
+def jit_options(counts_references: bool, inlined: bool) -> dict[str, Any]:
+    """The private options of `njit` for a kind of kernel. They only save time, so none is needed."""
+    if not _has({"cpu.CPUTargetOptions": PRIVATE_OPTIONS}):
+        return {}
+    options = {"_nrt": counts_references, "forceinline": inlined, "no_cpython_wrapper": inlined}
+    return options | {"no_cfunc_wrapper": True} | ({"pipeline_class": Pipeline} if CAN_LINK else {})
 
 
 class Callee(NamedTuple):
@@ -95,11 +120,11 @@ class Library(JITCodeLibrary):  # type: ignore[misc, valid-type]
     def _finalize_final_module(self) -> None:
         whole = self._final_module
         if self.inlined:  # all that Numba looks up in its machine code is the address of its environment
-            stub, pointer = self._codegen._create_empty_module(self.name), ir.IntType(8).as_pointer()
+            stub = self._codegen._create_empty_module(self.name)
             for variable in whole.global_variables:
                 if variable.name.startswith("_ZN08NumbaEnv"):
-                    copy = ir.GlobalVariable(stub, pointer, variable.name)
-                    copy.linkage, copy.initializer = "common", pointer(None)
+                    copy = ir.GlobalVariable(stub, POINTER, variable.name)
+                    copy.linkage, copy.initializer = "common", POINTER(None)
             self._final_module = binding.parse_assembly(str(stub))
             self._final_module.data_layout = whole.data_layout
         super()._finalize_final_module()
@@ -126,9 +151,6 @@ class Pipeline(Compiler):  # type: ignore[misc, valid-type]
                 gc.enable()
         compiled.reload_init.extend(library.callees)
         return compiled
-
-
-LINKING = {"pipeline_class": Pipeline} if CAN_LINK else {}
 
 
 class Locator(NamedTuple):
@@ -171,3 +193,107 @@ def without_literals(dispatcher: Any) -> Any:
     if template := getattr(dispatcher, "get_call_template", None):
         dispatcher.get_call_template = lambda given, named: template(tuple(map(types.unliteral, given)), named)
     return dispatcher
+
+
+class Bundle(types.Type):
+    """A reference to a named tuple: the owner of its memory, and its address."""
+
+    def __init__(self, fields: Any) -> None:
+        self.fields = fields
+        super().__init__(f"Bundle({fields})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"{self.fields.instance_class.__name__}{zlib.crc32(self.name.encode())}", ()
+
+
+def pass_by_reference(kind: type) -> None:
+    as_tuple = extending.typeof_impl.dispatch(tuple)
+    extending.typeof_impl.register(kind)(lambda value, context: Bundle(as_tuple(value, context)))
+
+
+class _Pointers(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Bundle) -> None:
+        super().__init__(manager, kind, [("owner", types.MemInfoPointer(types.voidptr)), ("fields", types.voidptr)])
+
+
+class _FieldTypes(AttributeTemplate):  # type: ignore[misc, valid-type]
+    key = Bundle
+
+    def generic_resolve(self, kind: Bundle, name: str) -> Any:
+        return kind.fields[kind.fields.fields.index(name)] if name in kind.fields.fields else None
+
+
+def _reference(builder: Any, owner: Any, address: Any) -> Any:
+    empty = ir.LiteralStructType([POINTER, POINTER])(None)
+    return builder.insert_value(builder.insert_value(empty, owner, 0), address, 1)
+
+
+def _place(context: Any, builder: Any, kind: Bundle, address: Any) -> Any:
+    return builder.bitcast(address, context.get_value_type(kind.fields).as_pointer())
+
+
+def _slot(builder: Any, place: Any, index: int) -> Any:
+    return builder.gep(place, [ir.IntType(32)(0), ir.IntType(32)(index)], inbounds=True)
+
+
+def _read_field(context: Any, builder: Any, kind: Bundle, value: Any, name: str) -> Any:
+    index = kind.fields.fields.index(name)
+    field = builder.load(_slot(builder, _place(context, builder, kind, builder.extract_value(value, 1)), index))
+    if context.enable_nrt:
+        context.nrt.incref(builder, kind.fields[index], field)
+    return field
+
+
+@extending.intrinsic
+def on_heap(_: Any, fields: Any) -> Any:
+    kind = Bundle(fields)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        size = context.get_value_type(types.uintp)
+        shape = ir.FunctionType(ir.VoidType(), [POINTER, size, POINTER])
+        release = ir.Function(builder.module, shape, builder.module.get_unique_name("release"))
+        release.linkage, inner = "internal", ir.IRBuilder(release.append_basic_block())
+        context.nrt.decref(inner, fields, inner.load(_place(context, inner, kind, release.args[0])))
+        inner.ret_void()
+        length = size(context.get_abi_sizeof(context.get_value_type(fields)))
+        owner = context.nrt.meminfo_alloc_dtor(builder, length, release)
+        address = context.nrt.meminfo_data(builder, owner)
+        context.nrt.incref(builder, fields, arguments[0])
+        builder.store(arguments[0], _place(context, builder, kind, address))
+        return _reference(builder, owner, address)
+
+    return kind(fields), generate
+
+
+def _from_python(kind: Bundle, source: Any, c: Any) -> Any:
+    """The fields lie on the stack for the length of the call, and the caller's tuple keeps their arrays alive.
+
+    An array's type was read from that very array, so it is described in place with no checks. Those would be compiled
+    for every field into every kernel.
+    """
+    builder, place = c.builder, alloca_once(c.builder, c.context.get_value_type(kind.fields))
+    uncounted = c.context.subtarget(enable_nrt=False).get_python_api(builder)
+    for index, field in enumerate(kind.fields):
+        item, slot = c.pyapi.tuple_getitem(source, index), _slot(builder, place, index)
+        if isinstance(field, types.Array):
+            uncounted.numba_array_adaptor(item, builder.bitcast(slot, POINTER))
+        else:
+            builder.store(uncounted.to_native_value(field, item).value, slot)
+    reference = _reference(builder, POINTER(None), builder.bitcast(place, POINTER))
+    return extending.NativeValue(reference, c.pyapi.c_api_error())
+
+
+def _to_python(kind: Bundle, value: Any, c: Any) -> Any:
+    fields = c.builder.load(_place(c.context, c.builder, kind, c.builder.extract_value(value, 1)))
+    c.context.nrt.incref(c.builder, kind.fields, fields)
+    c.context.nrt.decref(c.builder, kind, value)
+    return c.box(kind.fields, fields)
+
+
+if CAN_BUNDLE:
+    extending.register_model(Bundle)(_Pointers)
+    extending.infer_getattr(_FieldTypes)
+    extending.lower_getattr_generic(Bundle)(_read_field)
+    extending.unbox(Bundle)(_from_python)
+    extending.box(Bundle)(_to_python)

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 from typing import Any, TypeVar
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from geebench.compiled.cache import ForgivingCache, NotCompiled
 
@@ -51,7 +51,7 @@ def interpreted(seconds: float) -> Iterator[None]:
     )
     swapped = []
     for module in [vars(module) for name, module in sys.modules.items() if name.startswith("geebench.")]:
-        kernels = {name: member.py_func for name, member in module.items() if isinstance(member, Dispatcher)}
+        kernels = {name: member.py_func for name, member in module.items() if is_jitted(member)}
         changes = kernels | ({"math": ieee} if kernels and "math" in module else {})
         swapped.append((module, {name: module[name] for name in changes}))
         module.update(changes)

@@ -4,39 +4,54 @@ import math
 import sys
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NoReturn, TypeVar
 
 import numba
 from numba.core import event
+from numba.extending import is_jitted
 
 from geebench.compiled.cache import with_cache
-from geebench.compiled.internals import LINKING, without_literals
+from geebench.compiled.internals import jit_options, without_literals
 
 PROGRESS_SECONDS = 4.0
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. The flags that assume away NaN and infinity stay off.
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"reassoc", "contract", "nsz"}} | LINKING
+OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"reassoc", "contract", "nsz"}}
 
 
-def _declared(function: Any, **options: bool) -> Any:
-    return without_literals(numba.njit(**options, **OPTIONS)(function))
+def _declared(function: Any, counts_references: bool = False, inlined: bool = False) -> Any:
+    return without_literals(numba.njit(**jit_options(counts_references, inlined), **OPTIONS)(function))
 
 
 def kernel(function: F) -> F:
     """A compiled function that allocates nothing and returns no array, and so can do without reference counts."""
-    return with_cache(_declared(function, _nrt=False, nogil=True, forceinline=False))
+    return with_cache(_declared(function))
 
 
 def allocating(function: F) -> F:
     """A compiled function that makes arrays or bundles."""
-    return with_cache(_declared(function, _nrt=True, nogil=True, forceinline=False))
+    return with_cache(_declared(function, counts_references=True))
 
 
 def inlined(function: F) -> F:
     """A kernel for other kernels alone, small or hot enough to be copied into its callers."""
-    return _declared(function, _nrt=False, forceinline=True, no_cpython_wrapper=True)
+    dispatcher = _declared(function, inlined=True)
+    if is_jitted(dispatcher):
+        dispatcher.__class__ = _without_calls(type(dispatcher))
+    return dispatcher
+
+
+@cache
+def _without_calls(kind: type) -> type:
+    """An inlined function has no machine code of its own for Python to enter."""
+
+    def refuse(self: Any, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(f"{self.__name__} is @inlined, so only kernels can call it; from Python, use its py_func")
+
+    return type("Inlined", (kind,), {"__call__": refuse})
 
 
 def uncompiled(function: F) -> F:
