@@ -6,6 +6,10 @@ and CasADi's matrix expressions the shortest times.
 """
 
 import math
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -14,7 +18,7 @@ import numpy as np
 
 from geebench.baselines.log_model import LogModel
 from geebench.compiled.jit import Deadline
-from geebench.errors import InputError
+from geebench.errors import MissingExtra
 from geebench.objectives import TINY
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
@@ -27,7 +31,7 @@ from geebench.validation import Floats
 try:
     import casadi
 except ImportError:
-    raise InputError('ipopt needs CasADi; install geebench with its extra: pip install "geebench[ipopt]"') from None
+    raise MissingExtra('ipopt needs CasADi; get it with: pip install "casadi>=3.7.2"') from None
 
 MOST_COEFFICIENTS = 2_000_000  # K * K * N
 SETTINGS = {
@@ -45,6 +49,7 @@ ENDINGS = {
     "Maximum_Iterations_Exceeded": Status.ITERATION_LIMIT,
     "User_Requested_Stop": Status.TIME_LIMIT,
 }
+ONE_AT_A_TIME = threading.Lock()  # the programs are shared, and Ipopt's linear solver is not safe in threads
 
 
 def longest_step(problem: Problem) -> float:
@@ -74,6 +79,28 @@ class Clock(casadi.Callback):
     def eval(self, arguments: list[Any]) -> list[int]:
         self.losses.append(float(arguments[casadi.nlpsol_out().index("f")]))
         return [int(self.deadline.passed())]
+
+
+@contextmanager
+def deferring_signals(clock: Clock) -> Iterator[None]:
+    """CasADi would swallow Ctrl-C, and report it like any other exception. So a signal only stops the clock, and is
+    raised again once Ipopt has returned."""
+    caught: list[int] = []
+
+    def stop(number: int, _: Any) -> None:
+        caught.append(number)
+        clock.deadline = Deadline(0.0)
+
+    in_main = threading.current_thread() is threading.main_thread()
+    handled = [number for number in (signal.SIGINT, signal.SIGTERM) if in_main and callable(signal.getsignal(number))]
+    before = {number: signal.signal(number, stop) for number in handled}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
 
 
 def terms_of(objective: str, weights: Any, rates: Any, consumed: Any, extra: Any) -> tuple[Any, Any]:
@@ -134,7 +161,8 @@ class Ipopt(Iterative):
     def allocate(self, problem: Problem) -> Allocation:
         check_size(self.name, problem, "K * K * N", problem.users**2 * problem.subcarriers, MOST_COEFFICIENTS)
         check_step_fits(self.name, problem, longest_step(problem), self.time_limit)
-        return self.in_own_units(problem, self.descend)
+        with ONE_AT_A_TIME:
+            return self.in_own_units(problem, self.descend)
 
     def descend(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline, model, level = Deadline(self.time_limit), LogModel(problem), backed_off_power(problem)
@@ -175,16 +203,18 @@ class Ipopt(Iterative):
         least[len(shares) + model.constrained] = model.target
         most = np.where((np.arange(len(least)) < len(shares) + K) | (name == "max-min"), np.inf, 0.0)
         clock.deadline, clock.losses = deadline, []
-        found = solver(x0=np.r_[x.ravel("F"), extra], p=np.concatenate([np.ravel(array, "F") for array in given]),
-                       lbx=np.r_[lowest.ravel("F"), floor], ubx=np.r_[np.zeros(K * N), extra + np.inf],
-                       lbg=least, ubg=most)  # fmt: skip
+        with deferring_signals(clock):
+            found = solver(x0=np.r_[x.ravel("F"), extra], p=np.concatenate([np.ravel(array, "F") for array in given]),
+                           lbx=np.r_[lowest.ravel("F"), floor], ubx=np.r_[np.zeros(K * N), extra + np.inf],
+                           lbg=least, ubg=most)  # fmt: skip
         power = within_budgets(problem, np.nan_to_num(np.exp(found["x"].full()[: K * N].reshape(N, K).T)) * highest)
         best = max(power, first, key=lambda candidate: rank(problem, candidate))
         ending, gains = solver.stats()["return_status"], np.divide(clock.losses, -scale)
         traffic = model.users.r_min.sum() if name == "least-power" else 1.0
         history = unit * (traffic * np.exp(gains) if logarithmic else gains)
-        if ending == "NonIpopt_Exception_Thrown" or (ending == "User_Requested_Stop" and not deadline.passed()):
-            raise KeyboardInterrupt  # CasADi takes the signal for itself
-        status = ENDINGS.get(ending, Status.RATES_UNMET if rank(problem, best)[0] < K else Status.FAILED)
+        if ending == "User_Requested_Stop" and not deadline.passed():  # the callback raised
+            ending = "Exception_In_The_Callback"
+        gave_up = rank(problem, best)[0] < K and "Exception" not in ending
+        status = ENDINGS.get(ending, Status.RATES_UNMET if gave_up else Status.FAILED)
         message = "" if ending in ENDINGS else f"Ipopt: {ending.replace('_', ' ').lower()}"
         return Allocation(best, status, max(len(history) - 1, 0), history, message=message)

@@ -24,5 +24,9 @@ def describe(error: BaseException) -> str:
     return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}"
 
 
+class MissingExtra(InputError):
+    """A solver needs a package that a plain install leaves out. Only asking for it by name is an error."""
+
+
 class Refusal(InputError):
     """A solver cannot take this problem, though another can. In a study that is a note, not a failure."""

@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from geebench.errors import InputError, describe, unknown
+from geebench.errors import InputError, MissingExtra, describe, unknown
 from geebench.solver import Solver, options_of
 
 if TYPE_CHECKING:
@@ -44,6 +44,15 @@ def absolute_spec(spec: str, folder: Path = Path()) -> str:
 
 def find(spec: str) -> type[Solver]:
     return _find(absolute_spec(spec) if ".py" in spec else spec)
+
+
+def why_missing(spec: str) -> str:
+    """What a registered solver lacks, with the cure; empty if it has all its packages."""
+    try:
+        find(spec)
+    except MissingExtra as error:
+        return str(error)
+    return ""
 
 
 @cache

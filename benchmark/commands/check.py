@@ -30,6 +30,10 @@ def check_quality(names: list[str], path: Path | None, update: bool) -> int:
     stored = baseline["solvers"]
     specs = specs or [registry.absolute_spec(entry["solver"], path.parent) for entry in stored.values()]
     specs = specs or sorted(name for name in registry.entry_points() if _is_ours(name))
+    for spec in [] if names else list(specs):
+        if why := registry.why_missing(spec):
+            print(f"{spec} is left out: {why}")
+            specs.remove(spec)
     solvers = {
         registry.name_of(registry.find(spec)) if registry.split_file_spec(spec) else spec: spec for spec in specs
     }

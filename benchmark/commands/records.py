@@ -87,7 +87,8 @@ def _longer_runs(name: str, specs: list[str], seconds: float) -> Change:
             solution, proves = attempt(problem, kind, options | timed), kind is registry.find("global")
             new = improved(new, solution, "geebench " * _is_ours(kind) + registry.name_of(kind), proves)
 
-    wanted = specs or [spec for spec in registry.entry_points() if _is_ours(registry.find(spec))]
+    installed = (spec for spec in registry.entry_points() if not registry.why_missing(spec))
+    wanted = specs or [spec for spec in installed if _is_ours(registry.find(spec))]
     for spec in (spec for spec in wanted if spec not in ("search", "global")):
         if new.status == BEST_KNOWN:
             run(spec, seconds if specs else BRIEF * seconds)

@@ -37,6 +37,8 @@ def run_study(
 ) -> None:
     study = read_study(name, quick, solvers)
     folder = out or Path("out", study.name + "-quick" * quick)
+    for sentence in study.left_out:
+        _say(sentence)
     with opened(folder, create=True) as store:
         outlook = runner.prepare(store, study, rerun_changed, rerun_failed)
         _say(f"{outlook.missing:,} runs to do, {outlook.stored:,} already stored in {folder}")

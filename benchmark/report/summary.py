@@ -165,7 +165,8 @@ def notices(results: Results) -> list[Block]:
         ),
         (len(machines) > 1, "The runs come from different machines or versions, so their times may not compare."),
     ]
-    return [*map(Text, results.refutations), *(Text(text) for applies, text in notes if applies)]
+    left_out = results.study.get("left_out", [])
+    return [*map(Text, results.refutations + left_out), *(Text(text) for applies, text in notes if applies)]
 
 
 def in_brief(results: Results) -> list[Block]:

@@ -34,7 +34,7 @@ def cluster(study: str, address: str) -> Iterator[Venue]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask; install geebench with its extra: pip install ".[dask]"') from None
+        raise InputError('--scheduler needs Dask; get it with: pip install "dask[distributed]"') from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -164,7 +164,8 @@ class Store:
                 f"this folder holds results that no longer match: {'; '.join(reasons[:3])}. Choose another --out, or "
                 "add --rerun-changed to set them aside and run them again"
             )
-        described = {name: getattr(study, name) for name in ("name", "title", "report", "reference", "quick")}
+        fields = ("name", "title", "report", "reference", "quick", "left_out")
+        described = {name: getattr(study, name) for name in fields}
         described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
         started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []
         db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])

@@ -72,6 +72,7 @@ class Study:
     quick: bool
     parts: list[Part]
     source: str  # the file's text
+    left_out: list[str] = field(default_factory=list)  # a sentence for each solver whose extra is missing
 
 
 def defaults_of(scenario: str) -> dict[str, Any]:

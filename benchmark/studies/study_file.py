@@ -42,7 +42,7 @@ def read_study(name: str, quick: bool = False, solvers: Sequence[str] = ()) -> S
             raise InputError(f"{name}: no such study file")
         raise unknown("study", name, built_in_studies())
     try:
-        study = _study(path, read_text(path), quick)
+        study = _study(path, read_text(path), quick, name in built_in_studies())
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{name}: it is not valid TOML: {error}") from None
     except InputError as error:
@@ -71,12 +71,13 @@ def _list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _study(path: Path, source: str, quick: bool) -> Study:
+def _study(path: Path, source: str, quick: bool, built_in: bool) -> Study:
     top = tomllib.loads(source)
     if top.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"format_version is {top['format_version']!r}; this geebench reads up to {FORMAT_VERSION}")
     _table("the study", top, STUDY_KEYS)
     parts = []
+    left_out: dict[str, str] = {}
     for own in _list(top.get("parts", {"name": "main"})):
         _table("a part", own, (*PART_KEYS, "name"))
         table = top | own
@@ -84,6 +85,8 @@ def _study(path: Path, source: str, quick: bool) -> Study:
         faster = _table("quick", table.get("quick", {}), ("drops", "sweep", "solvers", "time_limit"))
         if quick:
             table |= faster | {"sweep": table.get("sweep", {}) | _table("quick.sweep", faster.get("sweep", {}))}
+        if built_in:
+            table["solvers"] = _installed(table["solvers"], left_out)
         part = _part(_text("a part's name", own.get("name")), table, path.parent)
         parts.append(replace(part, drops=min(part.drops, QUICK_DROPS)) if quick and "drops" not in faster else part)
     if len({part.name for part in parts}) < max(len(parts), 1):
@@ -97,7 +100,14 @@ def _study(path: Path, source: str, quick: bool) -> Study:
     if reference and reference not in labels:
         raise unknown("reference", reference, labels)
     title, jobs = _text("title", top.get("title", path.stem)), whole_number("jobs", top.get("jobs", 1))
-    return Study(path.stem, title, report, reference, jobs, quick, parts, source)
+    return Study(path.stem, title, report, reference, jobs, quick, parts, source, list(left_out.values()))
+
+
+def _installed(solvers: list[Any], left_out: dict[str, str]) -> list[Any]:
+    """Those whose packages are there. `left_out` gets a sentence for each of the others."""
+    names = [solver if isinstance(solver, str) else solver["name"] for solver in solvers]
+    left_out |= {name: f"{name} is left out: {why}" for name in names if (why := registry.why_missing(name))}
+    return [solver for solver, name in zip(solvers, names, strict=True) if name not in left_out]
 
 
 def _scenario(table: dict[str, Any]) -> dict[str, Any]:
@@ -217,4 +227,5 @@ def _with_solvers(study: Study, names: Sequence[str]) -> Study:
         kept = [e for e in part.entries if len(added) == len(specs) or e.label in specs or e.spec in specs]
         _check_labels(kept + added)
         parts.append(replace(part, entries=kept + added))
-    return replace(study, parts=parts)
+    narrowed = len(added) < len(specs)
+    return replace(study, parts=parts, left_out=[] if narrowed else study.left_out)
