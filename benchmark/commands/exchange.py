@@ -13,11 +13,11 @@ from geebench import registry, save
 from geebench.benchmark import statistics
 from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.flags import parse_options
-from geebench.benchmark.commands.solve import against_record, attempt, problems_from, quiet_stdout
+from geebench.benchmark.commands.solve import against_record, problems_from, quiet_stdout, solutions_of, soonest
 from geebench.benchmark.commands.submissions import export_instance, export_library, score_library
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import figures, percent, words_for
-from geebench.benchmark.report.table import share_of
+from geebench.benchmark.report.table import paired, share_of_best
 from geebench.benchmark.studies.study import SCENARIOS, TERMS, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.powers import read_powers
@@ -64,7 +64,7 @@ def score_powers(
     wants_json: bool,
     out: Path | None,
 ) -> None:
-    from geebench.scoring import score
+    from geebench import scoring
 
     if str(file) == LIBRARY:
         if out or variable or any(keywords.values()):
@@ -76,13 +76,13 @@ def score_powers(
     problems = problems_from(file, keywords)[0]
     allocations = read_powers(powers, problems, variable, keywords.get("stack"))
     with quiet_stdout():
-        solved = {YOURS: [score(problem, power) for problem, power in zip(problems, allocations, strict=True)]}
+        solved = {YOURS: soonest(problems, lambda: list(map(scoring.score, problems, allocations)))}
         for name, kind in kinds.items():
-            solved[name + " (theirs)" * (name == YOURS)] = [attempt(problem, kind, {}) for problem in problems]
+            solved[name + " (theirs)" * (name == YOURS)] = solutions_of(problems, kind, {})
     runs = _table(solved)
     proving = [name for name, kind in kinds.items() if kind is registry.find("global")]
-    bound, verdicts = judged(runs.assign(valid=runs["satisfied"] == 1), ["drop"], proving)
-    runs["proved_loss"] = 1 - runs["value"].where(runs["satisfied"] == 1) / bound
+    bound, verdicts = judged(runs, ["drop"], proving)
+    runs["proved_loss"] = 1 - runs["earned"] / bound
     sentences, (header, rows) = [*_findings(problems, runs), *verdicts], _summary(runs)
     sentences += against_record(file, keywords, solved[YOURS][0])
     if out:
@@ -90,7 +90,9 @@ def score_powers(
         from geebench.benchmark.report.scores import write_scores
 
         out.mkdir(parents=True, exist_ok=True)
-        write_scores(TITLE + powers.name, runs, sentences, Table(header, rows), out)
+        write_scores(
+            TITLE + powers.name, runs.drop(columns=["valid", "best", "earned"]), sentences, Table(header, rows), out
+        )
         print(f"Report: {out / 'report.html'}", file=sys.stderr if wants_json else sys.stdout)
     if wants_json:
         print(json.dumps(list(_entries(solved, bound.tolist()))))
@@ -122,28 +124,33 @@ def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
          "upper_bound": math.nan if s.upper_bound is None else s.upper_bound, "message": s.message}
         for name, solutions in solved.items() for drop, s in enumerate(solutions)
     )  # fmt: skip
-    value = runs["value"].where(runs["satisfied"] == 1)
-    runs["efficiency"] = share_of(value, value.groupby(runs["drop"]).transform("max"), value.notna())
-    return runs
+    runs = paired(runs.assign(part="", case=0), "").drop(columns=["part", "case", "success"])
+    earned = runs["value"].where(runs["valid"], 0.0).where(runs["best"].notna())
+    return runs.assign(efficiency=share_of_best(runs), earned=earned)
 
 
 def _summary(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
-    values, rows = runs.pivot(index="drop", columns="solver", values="value"), []
+    earned, rows = runs.pivot(index="drop", columns="solver", values="earned"), []
     for name, own in runs.groupby("solver", sort=False):
-        ratio = f"{statistics.ratio_of_means(values[YOURS], values[name]):.4f}" * (name != YOURS)
+        ratio = f"{statistics.ratio_of_means(earned[YOURS], earned[name]):.4f}" * (name != YOURS)
         failed = str((own["status"] == Status.FAILED).sum())
-        rows.append([name, f"{own['value'].mean():.6g}", ratio, percent((own["satisfied"] == 1).mean()), failed])
+        rows.append([name, f"{own['earned'].mean():.6g}", ratio, percent(own["valid"].mean()), failed])
     return ["solver", "mean value", "yours over it", "all rates met", "failed"], rows
 
 
 def _findings(problems: list[Problem], runs: pd.DataFrame) -> Iterator[str]:
     own, (word, unit) = runs[runs["solver"] == YOURS], words_for(problems[0])
-    failed = own[own["status"] == Status.FAILED]
+    failed, feasible = own[own["status"] == Status.FAILED], own["best"].notna()
     first = f" The first is number {failed['drop'].iloc[0]}: {failed['message'].iloc[0]}." if len(failed) else ""
-    valid = (own["satisfied"] == 1).sum()
-    yield f"Of {len(own):,} allocations, {valid:,} keep every limit, and {len(failed):,} failed.{first}"
-    yield f"The mean {word} of those that did not fail is {figures(own['value'].mean())} {unit}."
-    if own["efficiency"].notna().any():
+    yield f"Of {len(own):,} allocations, {own['valid'].sum():,} keep every limit, and {len(failed):,} failed.{first}"
+    if missed := (feasible & ~own["valid"] & (own["status"] != Status.FAILED)).sum():
+        yield f"{missed:,} miss a rate that can be met. Like those that failed, they count as 0."
+    if not feasible.all():
+        proved = runs.loc[(runs["status"] == Status.INFEASIBLE) & runs["best"].isna(), "drop"].nunique()
+        yield (f"On {(~feasible).sum():,} problems no one met every rate, and {proved:,} of those are infeasible; they "
+               "are left out of the means.")  # fmt: skip
+    if feasible.any():
+        yield f"The mean {word} is {figures(own['earned'].mean())} {unit}."
         mean, worst = own["efficiency"].mean(), own["efficiency"].min()
         yield f"They reach {mean:.4f} of the best known on average, and {worst:.4f} at worst."
     if own["proved_loss"].notna().any():

@@ -4,10 +4,11 @@ import json
 import math
 import os
 import sys
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -23,6 +24,8 @@ from geebench.library.instances import file_of, named_by
 from geebench.problem import SETTINGS, Problem, objective_of
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
+
+T = TypeVar("T")
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 SMALL = 100  # links in all the problems: up to here, plain Python is done sooner than the compiler
@@ -68,13 +71,21 @@ def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], 
     return listed(loaded), isinstance(loaded, list)
 
 
-def _solutions(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
+def soonest(problems: list[Problem], work: Callable[[], T]) -> T:
+    """`work()`, which runs our kernels on these problems: on a few links, without waiting for the compiler."""
     from geebench.compiled.interpreting import without_waiting
 
     small = sum(problem.users * problem.subcarriers for problem in problems) <= SMALL
-    if small and kind.__module__.startswith("geebench.") and "time_limit" not in options:
-        return without_waiting(lambda: [solve(problem, kind, **options) for problem in problems])
-    return [attempt(problem, kind, options) for problem in problems]
+    return without_waiting(work) if small else work()
+
+
+def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
+    def work() -> list[Solution]:
+        return [attempt(problem, kind, options) for problem in problems]
+
+    return (
+        soonest(problems, work) if kind.__module__.startswith("geebench.") and "time_limit" not in options else work()
+    )
 
 
 def solve_file(
@@ -96,7 +107,7 @@ def solve_file(
     with quiet_stdout():
         kind = type(registry.create(spec, options))
         problems, stacked = problems_from(file, keywords)
-        solutions = _solutions(problems, kind, options)
+        solutions = solutions_of(problems, kind, options)
     if out:
         save(out, solutions if stacked else solutions[0])
     if plot:
@@ -106,7 +117,7 @@ def solve_file(
     if wants_json:
         print(json.dumps([as_json(solution) for solution in solutions] if stacked else as_json(solutions[0])))
     else:
-        _print_stack(problems, solutions) if stacked else _print_one(problems[0], solutions[0], kind)
+        _print_stack(problems, solutions, kind) if stacked else _print_one(problems[0], solutions[0], kind)
         _print_caveats(problems, kind)
         for sentence in against_record(file, keywords, solutions[0]):
             print(printable(sentence))
@@ -152,7 +163,7 @@ def _print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None
     print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
 
 
-def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
+def _print_stack(problems: list[Problem], solutions: list[Solution], kind: type[Solver]) -> None:
     rows = [
         [str(r), *map(str, problem.shape), f"{s.value:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
          str(s.satisfied.sum()), str(s.status)]
@@ -163,7 +174,17 @@ def _print_stack(problems: list[Problem], solutions: list[Solution]) -> None:
     print_table(
         ["realisation", "K", "N", f"{word} ({unit})", "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows
     )
-    print(f"\nmean {word}: {np.mean([solution.value for solution in solutions]):.6g} {unit}")
+    values, apart = [], Counter[str]()
+    for solution in solutions:
+        if solution.status in (Status.FAILED, Status.INFEASIBLE):
+            apart[str(solution.status)] += 1
+        elif kind.handles_rates and not solution.satisfied.all():
+            apart["with rates unmet"] += 1
+        else:
+            values.append(solution.value)
+    print(f"\nmean {word}: {np.mean(values):.6g} {unit}" if values else f"\nmean {word}: none")
+    if apart:
+        print(f"Left out of the mean: {', '.join(f'{count:,} {why}' for why, count in apart.items())}.")
 
 
 def _print_caveats(problems: list[Problem], kind: type[Solver]) -> None:

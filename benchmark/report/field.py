@@ -9,10 +9,10 @@ from matplotlib.ticker import NullFormatter
 from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
-from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, share_of_best, speed_up, trade_off
+from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, speed_up, trade_off
 from geebench.benchmark.report.labels import duration, figures, percent, setting
 from geebench.benchmark.report.summary import has_rates, solving_time
-from geebench.benchmark.report.table import PROBLEM, Results
+from geebench.benchmark.report.table import PROBLEM, Results, share_of_best
 from geebench.objectives import OBJECTIVES
 from geebench.solution import Status
 

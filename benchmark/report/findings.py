@@ -11,7 +11,7 @@ from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.summary import LEAST_LOSS, shared_problems, solving_time
-from geebench.benchmark.report.table import PROBLEM, Results, objective_of, share_of
+from geebench.benchmark.report.table import PROBLEM, Results, objective_of, share_of_best
 from geebench.solution import Status
 
 LEAST, MOST = 3, 6
@@ -31,11 +31,6 @@ def opening(results: Results, own: Sections) -> list[Block]:
     sentences = own.findings if len(own.findings) >= LEAST else [*own.findings, *general(results.runs)]
     picture = own.picture or overview(results)
     return [*[Text(own.question)] * bool(own.question), Heading("Findings"), *map(Text, sentences[:MOST]), picture]
-
-
-def share_of_best(runs: pd.DataFrame) -> pd.Series:
-    """0 for a run that missed rates which another met; missing where no one met them."""
-    return share_of(runs["value"].where(runs["valid"], 0.0), runs["best"], runs["valid"])
 
 
 def speed_up(runs: pd.DataFrame, fast: str, slow: str) -> statistics.Estimate:

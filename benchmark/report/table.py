@@ -97,7 +97,7 @@ def read_results(store: Store) -> Results:
     runs = runs.join(counts.rename(columns=lambda name: f"counts.{name}" if name in taken else name))
     used = set(runs["environment"])
     environments = [json.loads(text) for key, text in db.execute("SELECT * FROM environments") if key in used]
-    runs, proving = _paired(runs, study["reference"]), {s["label"] for s in series if s["solver"]["class"] == PROVER}
+    runs, proving = paired(runs, study["reference"]), {s["label"] for s in series if s["solver"]["class"] == PROVER}
     places = {
         s["id"]: ", ".join([s["part"]] * (len(axes) > 1) + [f"{k} = {v}" for k, v in s["point"].items()])
         for s in series
@@ -135,7 +135,7 @@ def _all_axes(axes: dict[str, list[str]]) -> list[str]:
     return list(dict.fromkeys(axis for names in axes.values() for axis in names))
 
 
-def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+def paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
     """Adds what each run is compared with on its own problem: the best value known, and the reference."""
     runs["valid"] = runs["satisfied"] == 1
     runs["success"] = runs["valid"] & runs["status"].isin(SUCCESSES)
@@ -153,6 +153,11 @@ def _paired(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
 def share_of(earned: pd.Series, yardstick: pd.Series, valid: pd.Series) -> pd.Series:
     """Where nothing can earn more than 0, as when max-min has a user with no link, a valid answer has all there is."""
     return (earned / yardstick).replace(np.inf, np.nan).mask((yardstick == 0) & (earned == 0), valid.astype(float))
+
+
+def share_of_best(runs: pd.DataFrame) -> pd.Series:
+    """0 for a run that missed rates which another met; missing where no one met them."""
+    return share_of(runs["value"].where(runs["valid"], 0.0), runs["best"], runs["valid"])
 
 
 def as_text(cell: Any) -> Any:

@@ -90,6 +90,18 @@ def test_powers_of_a_wrong_or_doubtful_shape_are_refused(call, shape, hint):
     assert call("score", "p.npz", "w.npy", "--stack", "last")[0] == (0 if shape == (4, 4) else 2)
 
 
+def test_powers_that_miss_a_rate_earn_nothing_and_infeasible_drops_are_counted_apart(call):
+    easy = PROBLEM.replace(objective="sum-rate", r_min=1)
+    save("p.npz", [easy, easy, easy.replace(r_min=30)])
+    best = solve(easy)
+    np.save("w.npy", [best.power, [[1], [0]], [[1], [2]]])
+    out = call("score", "p.npz", "w.npy")[1]
+    for text in ("1 miss a rate that can be met", "0.5000 of the best known", "0.0000 at worst", "1 of those are infe"):
+        assert text in out
+    out = call("solve", "p.npz")[1]
+    assert (f"mean sum rate: {best.value:.6g} " in out, "1 infeasible" in out) == (True, True)
+
+
 def test_json_is_all_that_is_on_standard_output(call):
     save("three.npz", scenarios.uplink(users=3))
     code, out, err = call("solve", "three.npz", "--json", "--solver", UNRULY, "--option", "vice=print")

@@ -89,6 +89,15 @@ def test_a_small_problem_is_solved_without_compiling(tmp_path):
     assert json.loads(finished.stdout)["value"] == pytest.approx(solve(problem).value, rel=1e-6)
 
 
+def test_a_small_problem_is_scored_without_compiling(tmp_path):
+    problem = random_problem(3, 3, 1)
+    save(tmp_path / "p.npz", problem)
+    save(tmp_path / "s.npz", solve(problem))
+    how = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}}
+    finished = geebench("score", "p.npz", "s.npz", **how)
+    assert ("compiling" in finished.stderr, "1.0000 at worst" in finished.stdout) == (False, True)
+
+
 def test_threads_that_load_kernels_at_once_file_each_in_its_own_folder(tmp_path):
     for number in range(8):
         (tmp_path / f"level{number}.py").write_text(f"LEVEL = {number}")
