@@ -79,6 +79,7 @@ def test_the_exponent_of_a_sweep(benchmark, record, name):
         solutions = [
             solve(problem, name, max_iterations=1000) for problem in drops(scenarios.uplink, 5, users=K, r_min=0.3 / K)
         ]
+        assert all(solution.value > 0 and solution.iterations > 1 for solution in solutions)
         return np.median([solution.runtime / solution.iterations for solution in solutions])
 
     sizes = [32, 64, 128, 256, 512]
@@ -213,7 +214,9 @@ def test_the_certificate_in_thirty_seconds(benchmark, record, network, gap, obje
 def test_the_exponents_of_the_further_objectives(benchmark, record, scenario, objective):
     def seconds(K, N):
         problems = drops(scenario, 3, users=K, subcarriers=N, r_min=0.4 * N / K, objective=objective)
-        return np.median([solve(problem, "pricing-qos").runtime for problem in problems])
+        solutions = [solve(problem, "pricing-qos") for problem in problems]
+        assert all(solution.satisfied.all() and solution.value > 0 for solution in solutions)
+        return np.median([solution.runtime for solution in solutions])
 
     def exponents():
         users, subcarriers = [64, 256, 1024, 4096], [8, 32, 128, 512]

@@ -54,8 +54,12 @@ def each_drop(benchmark, work):
     return results, seconds
 
 
-def record(request, benchmark, load, axis, size, label, seconds, **more):
+def name_it(benchmark, load, axis, size, label):
+    """Before it runs, since its statistics take the group and the name then."""
     benchmark.group, benchmark.name = f"{axis} = {size:3}" + ", with rates" * bool(load), label
+
+
+def record(request, benchmark, load, axis, size, label, seconds, **more):
     benchmark.extra_info.update(solver=label, axis=axis, size=size, load=load, seconds=seconds, **more)
     request.node.user_properties.append(("scaling", dict(benchmark.extra_info)))
 
@@ -63,6 +67,7 @@ def record(request, benchmark, load, axis, size, label, seconds, **more):
 @pytest.mark.parametrize(("load", "axis", "size", "label"), CASES)
 def test_solver(request, benchmark, load, axis, size, label):
     problems, name, options = drops(load, axis, size), label.split()[0], SOLVERS[load][label]
+    name_it(benchmark, load, axis, size, label)
     solve(problems[0], name, **options, max_iterations=2)
     if name == "sfp":
         answer_of_sfp.cache_clear()
@@ -82,6 +87,7 @@ def test_solver(request, benchmark, load, axis, size, label):
 @pytest.mark.parametrize("size", SIZES["subcarriers"])
 def test_the_test_25(request, benchmark, size, label):
     """As Algorithm 4 calls it: the program is compiled once. Its efficiency is the rate over the closed form's."""
+    name_it(benchmark, LOAD, "subcarriers", size, label)
     problems = drops(LOAD, "subcarriers", size)
     links = [_link(problem, solve(problem, "full-power").power, 0) for problem in problems]
     program, budget = RateProgram(size, conic.backend_named("CLARABEL")), problems[0].p_max[0]
