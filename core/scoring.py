@@ -80,7 +80,7 @@ def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tu
         satisfied[k] = rates[k] >= net.r_min[k] * (1 - RATE_TOLERANCE)
         unmet += not satisfied[k]
         total += net.weights[k] * rate
-    return net.unit * total / consumed, unmet
+    return net.unit * total / consumed if total else 0.0, unmet  # silence may consume nothing
 
 
 def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:

@@ -214,3 +214,28 @@ def at_the_edge(seed):
     weights = np.random.default_rng(seed).exponential(size=problem.users) ** 2
     rates = geebench.solve(problem.replace(objective="sum-rate", weights=weights)).rates
     return problem.replace(r_min=rates * [0.9, 0.99][seed % 2])
+
+
+def extreme_problem(seed, objective):
+    """Gains, masks, weights and rates each span twenty decades. Returns it, and (points, K, N) powers within its
+    limits, the first of which meets its rates."""
+    rng = np.random.default_rng([seed, 20])
+    K, N = int(rng.integers(1, 4)), int(rng.integers(1, 4))
+
+    def spread(*shape):
+        return 10 ** rng.uniform(-10, 10, shape)
+
+    settings = {"noise": 1.0, "p_max": 10 ** rng.uniform(-1, 1, K), "p_circuit": 10 ** rng.uniform(-1, 1, K)}
+    settings |= {"weights": spread(K) if rng.random() < 0.5 else 1.0}
+    settings |= {"p_cap": np.where(rng.random((K, N)) < 0.5, spread(K, N) * 1e-10, 20.0)}
+    if (form := rng.integers(3)) == 0:
+        problem = geebench.Problem(alpha=spread(K, N), beta=spread(K, K, N) * (1 - np.eye(K))[:, :, None], **settings)
+    else:
+        make = geebench.Problem.from_receivers if form == 1 else geebench.Problem.from_transmitters
+        problem = make(gain=spread(K, 2, N), serving=rng.integers(2, size=K), **settings)
+    shares = 10 ** -rng.exponential(rng.choice([0.1, 1, 5], (2000, 1, 1)), (2000, K, N))
+    shares[1:] *= rng.random((1999, K, N)) < 0.7
+    points = within_limits(problem, shares * np.minimum(problem.p_cap, problem.p_max[:, None]))
+    wanted = rates_of(problem, points[0]) * np.where(rng.random(K) < 0.5, 0.9, spread(K) * 1e-10)
+    has_rates = objective == "least-power" or rng.random() < 0.5
+    return problem.replace(objective=objective, r_min=wanted * has_rates), points

@@ -14,10 +14,12 @@ from geebench.solvers.certified.boxes import PAD
 from geebench.solvers.certified.relaxation import Model
 from geebench.solvers.rates.feasibility import rates_alone
 from geebench.solvers.rates.linear import least_powers
+from geebench.solvers.shared.limits import OVERRUN
 from geebench.validation import Floats
 
 MARGIN = 1e-8  # beyond the scorer's tolerance on the limits, and the rounding of a linear solve
 CUTS = 200  # rounds of tangent planes
+SECONDS_PER_ENTRY = 5e-7  # of the linear program, to set it up: no time limit interrupts that
 
 
 def alone_bound(problem: Problem) -> float:
@@ -60,7 +62,9 @@ def _by_tangents(model: Model, power: Floats, value: float, target: float, deadl
     box = np.column_stack((np.minimum(lowest, np.log(highest)), np.log(highest)))
     rows, limits, bound, centre = [], [], math.inf, np.log(power[on]).clip(*box.T)
     x = centre
-    for _ in range(CUTS):
+    for cuts in range(1, CUTS + 1):
+        if cuts * (K + len(shares)) * 2 * K * SECONDS_PER_ENTRY > deadline.remaining() + OVERRUN:
+            break
         p = np.exp(x)
         heard = 1 + unwanted @ p
         gamma = alpha * p / heard
@@ -82,4 +86,4 @@ def _by_tangents(model: Model, power: Floats, value: float, target: float, deadl
         if bound <= target or deadline.passed():
             break
         x = centre + (result.x[:K] - centre) * min(1.0, 1 / abs(result.x[:K] - centre).max())
-    return max(bound, value)
+    return bound

@@ -58,7 +58,7 @@ def by_trees(claim: Claim, deadline: Deadline, meanwhile: Callable[[], None] = l
 def by_cells(claim: Claim, members: Ints, deadline: Deadline) -> Verdict:
     """One subcarrier after another. Each may take up to twice its part of the time that is left."""
     N, K = claim.points.shape
-    best, most, made = claim.values.copy(), np.empty(N), 0
+    best, most, made = claim.values.copy(), np.full(N, np.inf), 0
 
     def target() -> float:
         return float(best[n] + claim.allowance)
@@ -68,6 +68,8 @@ def by_cells(claim: Claim, members: Ints, deadline: Deadline) -> Verdict:
             best[n], claim.points[n] = value, cells.by_user(point, K)
 
     for n in range(N):
+        if deadline.passed():
+            break
         cells = Cells(claim.terms, n, members)
         most[n], nodes = cells.prove(target, offer, Deadline(deadline.remaining() * 2 / (N - n + 1)))
         made += nodes

@@ -11,7 +11,7 @@ from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
 from geebench.objectives import PROPORTIONAL_FAIR
 from geebench.problem import Problem, arrays_of, objective_of
-from geebench.scoring import within_budgets
+from geebench.scoring import BOUND_TOLERANCE, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.certified.batches import STORE_BYTES
 from geebench.solvers.certified.cells import members_of
@@ -27,6 +27,7 @@ from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.search.solver import Exploration, Search
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
+from geebench.solvers.shared.starts import uniform_power
 from geebench.validation import Floats, real_number
 
 MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
@@ -40,6 +41,7 @@ SMOOTHING = 0.4  # of the way from the best multipliers so far to the linear pro
 COLUMN_TRIALS = 2  # per user
 MOST_COLUMNS = 400
 PATIENCE = 0.1  # of the time left, after which the clusters get their turn
+REFUTED = "the bound is below the value of these powers, so the proof is wrong; please report this, with the problem"
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,6 +62,7 @@ class Global(Startable):
         deadline = Deadline(self.time_limit)
         ratio, effort = objective_of(problem).is_ratio, SEARCH_EFFORT[bool(problem.r_min.any())]
         search = Exploration(problem, effort, 0, Deadline(self.time_limit and FIRST_SHARE * self.time_limit))
+        search.offer(uniform_power(problem))
         if ratio:
             search.run(self.given_start(problem))
         else:
@@ -86,6 +89,8 @@ class Global(Startable):
         if bound == -math.inf and not proof.feasible:
             message = "no powers meet every minimum rate"
             return Allocation(search.best, Status.INFEASIBLE, proof.nodes, search.history, counts, message=message)
+        if proof.feasible and not bound >= proof.incumbent * (1 - BOUND_TOLERANCE):
+            return Allocation(search.best, Status.FAILED, proof.nodes, search.history, counts, message=REFUTED)
         bound = max(bound, proof.incumbent * (1 + min(CLEARANCE, self.gap / 2)))
         if proof.feasible and bound <= proof.incumbent * (1 + self.gap):
             status = Status.OPTIMAL

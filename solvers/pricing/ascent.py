@@ -28,7 +28,8 @@ FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
 AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
 LARGE = 128  # pairs, from which `ascend_with_momentum` takes over
 LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
-ENTRIES_PER_CALL = 400_000_000  # of the block, read before an ascent returns to Python: under half a second
+GAINS_PER_CALL = 400_000_000  # read before an ascent returns to Python: under half a second
+GAINS_PER_LINK = 100  # a link's water-filling takes as long as reading this many
 WARM_UP = 2  # sweeps before momentum begins
 HOPE = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
@@ -84,6 +85,12 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
     if net.shared:
         respond_together(net, state, band, ratio, full)
     return asked
+
+
+@inlined
+def responses_per_call(net: Network) -> float:
+    N, K = net.alpha.shape
+    return GAINS_PER_CALL / (net.gain.size / K + GAINS_PER_LINK * N)
 
 
 @inlined
@@ -146,7 +153,7 @@ def ascend_with_momentum(
         if done < len(history):
             history[done] = value
         stalled = not lost and not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
-        if (full and stalled) or asked / K * len(net.block) > ENTRIES_PER_CALL:
+        if (full and stalled) or asked > responses_per_call(net):
             return value, done + 1, full and stalled
         full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
     return value, goal.sweeps, False
@@ -185,7 +192,7 @@ def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: 
         if done < len(history):
             history[done] = value
         hopeless = value + HOPE * max(value - before, gain / 4) < goal.incumbent
-        if (full and (stalled or hopeless)) or (done % 2 and asked / K * len(net.block) > ENTRIES_PER_CALL):
+        if (full and (stalled or hopeless)) or (done % 2 and asked > responses_per_call(net)):
             return value, done + 1, full and stalled
         full, gain = stalled or hopeless or done % 4 == 1 or done == 0, value - before
     return value, goal.sweeps, False

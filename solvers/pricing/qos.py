@@ -12,7 +12,7 @@ from geebench.solvers.pricing.solver import Pricing
 from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.rates.scouts import send_scouts
 from geebench.solvers.rates.serving import SWEEPS, Serving
-from geebench.solvers.shared.starts import stand_in
+from geebench.solvers.shared.starts import at_least_full_power, stand_in
 from geebench.validation import Floats
 
 ROUGH = 1e-4  # for the start, which the rates will move anyway
@@ -37,7 +37,8 @@ class PricingQos(Pricing):
 
     def allocate(self, problem: Problem) -> Allocation:
         plain = objective_of(problem).is_ratio and not problem.r_min.any()
-        return super().allocate(problem) if plain else self.in_own_units(problem, self.serve)
+        answer = super().allocate(problem) if plain else self.in_own_units(problem, self.serve)
+        return at_least_full_power(problem, answer)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline, net = Deadline(self.time_limit), arrays_of(problem)

@@ -19,7 +19,7 @@ from geebench.validation import Bools, Floats
 
 T = TypeVar("T")
 
-WATCHED_FROM = 100_000  # K * K * N, from which one kernel call can take a noticeable time
+WATCHED_FROM = 300_000  # N (K^2 + J^3), from which one kernel call can take a noticeable time
 WATCH_SECONDS = 0.02
 LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
@@ -61,7 +61,8 @@ def why_infeasible(problem: Problem) -> str:
 
 def watched(problem: Problem, deadline: Deadline, halt: Bools, kernel: Callable[..., T], *arguments: Any) -> T:
     """Run a kernel on the network. On a large one it gets a thread, while this one minds the time and Ctrl-C."""
-    if problem.users**2 * problem.subcarriers < WATCHED_FROM:
+    N, *ends = arrays_of(problem).gain.shape
+    if N * (problem.users**2 + min(ends) ** 3) < WATCHED_FROM:
         return kernel(arrays_of(problem), *arguments)
     halt[0] = deadline.passed()
     with ThreadPoolExecutor(1) as pool:

@@ -20,7 +20,7 @@ from geebench.solvers.rates.serving import FULL_TRIAL_LINKS, Serving
 from geebench.solvers.search.moves import ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
 from geebench.solvers.shared.moves import DRAWS
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
-from geebench.solvers.shared.starts import stand_in
+from geebench.solvers.shared.starts import at_least_full_power, stand_in
 from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
@@ -65,7 +65,7 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
 
     def allocate(self, problem: Problem) -> Allocation:
-        return self.in_own_units(problem, self.explore)
+        return at_least_full_power(problem, self.in_own_units(problem, self.explore))
 
     def explore(self, problem: Problem, start: Floats | None) -> Allocation:
         run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))

@@ -120,12 +120,13 @@ def _fill_under_caps(link: Link, size: int, budget: float, guess: float) -> floa
     for m in range(size):
         link.pegged[m] = link.power[m] == 0
     while True:
-        multiplier, left = _fill_budget(link, size, budget, guess), budget
+        multiplier, left, settled = _fill_budget(link, size, budget, guess), budget, True
         for m in range(size):
             if not link.pegged[m] and link.power[m] > link.cap[m]:
                 link.pegged[m], link.power[m] = 1, link.cap[m]
                 left -= link.cap[m]
-        if left == budget:
+                settled = False  # a tiny cap may leave `left` as it was
+        if settled:
             return multiplier
         budget = max(left, 0.0)
 

@@ -6,7 +6,8 @@ from geebench.compiled.jit import allocating
 from geebench.compiled.network import OBJECTIVE, STATIC_POWER, stated, unpack
 from geebench.objectives import ALL, GEE, SUM_RATE
 from geebench.problem import Problem, arrays_of, objective_of, with_block
-from geebench.scoring import measure, within_budgets
+from geebench.scoring import measure, rank, within_budgets
+from geebench.solution import Allocation
 from geebench.validation import Bools, Floats
 
 BACK_OFF = 0.5  # the step of the search for a common power level
@@ -105,3 +106,11 @@ def budget_shares(problem: Problem) -> Floats:
     groups = np.unique(net.group)[:, None]
     shared = (net.group == groups) / np.where(net.p_group[groups] > 0, net.p_group[groups], 1.0)
     return np.concatenate((own[net.p_max < net.p_group[net.group]], shared))
+
+
+def at_least_full_power(problem: Problem, answer: Allocation) -> Allocation:
+    """The answer; with full power in place of its own if that serves more users, or as many at a higher value."""
+    full = uniform_power(problem)
+    if not rank(problem, np.asarray(answer.power)) >= rank(problem, full):
+        answer.power = full
+    return answer
