@@ -10,7 +10,7 @@ from geebench.files.saving import save
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution, Status
 from geebench.solver import Solver
-from geebench.solving import solve, solve_many
+from geebench.solving import score, solve, solve_many
 
 __all__ = [
     "Allocation",
@@ -23,6 +23,7 @@ __all__ = [
     "robust",
     "save",
     "scenarios",
+    "score",
     "solve",
     "solve_many",
 ]

@@ -10,13 +10,16 @@ from geebench.errors import InputError, unknown
 from geebench.objectives import ALL, GEE, OBJECTIVES, Users
 from geebench.validation import Floats, Ints, real_array, shaped
 
+SPARE_INDICES = 2**20  # of cells or groups that hold no user; a higher index would only exhaust the memory
+
 
 class Links(NamedTuple):
-    gain: Floats  # (transmitters, receivers, N)
+    gain: Floats  # (transmitters, receivers, N); or (K, D, N), with neighbours
     source: Ints  # (K,)
     serving: Ints  # (K,)
     alpha: Floats  # (K, N)
     downlink: bool = False
+    neighbours: Ints | None = None  # (K, D)
 
 
 def dense_links(alpha: Any, beta: Any) -> Links:
@@ -40,34 +43,63 @@ def dense_links(alpha: Any, beta: Any) -> Links:
     return Links(cross.transpose(1, 0, 2), users, users, direct)
 
 
-def cellular_links(gain: Any, serving: Any, downlink: bool) -> Links:
+def cellular_links(gain: Any, serving: Any, downlink: bool, neighbours: Any = None) -> Links:
     gains, chosen = real_array("gain", gain), real_array("serving", serving)
     if gains.ndim != 3 or not gains.size:
-        raise InputError(f"gain has shape {gains.shape}; expected (K, J, N) with no empty axis")
+        expected = "(K, J, N)" if neighbours is None else "(K, D, N)"
+        raise InputError(f"gain has shape {gains.shape}; expected {expected} with no empty axis")
     K, J, _ = gains.shape
     if chosen.shape != (K,):
         raise InputError(f"serving has shape {chosen.shape}; expected (K,) = {(K,)}")
+    if neighbours is not None:
+        return _sparse_links(gains, chosen, downlink, real_array("neighbours", neighbours, signed=True))
     users, cell = np.arange(K), _indices("serving", chosen, J, "transmitter" if downlink else "receiver")
     if downlink:
         return Links(gains.transpose(1, 0, 2), cell, users, gains[users, cell], True)
     return Links(gains, users, cell, gains[users, cell])
 
 
+def _sparse_links(gain: Floats, serving: Floats, downlink: bool, listed: Floats) -> Links:
+    if listed.shape != gain.shape[:2]:
+        raise InputError(f"neighbours has shape {listed.shape}; expected (K, D) = {gain.shape[:2]}, as gain has")
+    neighbours = _indices("neighbours", listed, SPARE_INDICES + listed.size, "cell")
+    ordered = np.sort(neighbours, axis=1)
+    for k, d in np.argwhere(ordered[:, 1:] == ordered[:, :-1])[:1]:
+        raise InputError(f"neighbours[{k}] lists cell {ordered[k, d]} twice; pad with another cell, at a gain of 0")
+    is_home = neighbours == serving[:, None]
+    for k in np.flatnonzero(~is_home.any(axis=1))[:1]:
+        raise InputError(f"serving[{k}] is {serving[k]:g}, which neighbours[{k}] does not list; add that cell")
+    users, home = np.arange(len(gain)), serving.astype(np.int64)
+    source, receiver = (home, users) if downlink else (users, home)
+    return Links(gain, source, receiver, gain[is_home], downlink, neighbours)
+
+
 def _indices(name: str, values: Floats, count: int, kind: str) -> Ints:
-    wrong = (values >= count) | (values != np.floor(values))
+    wrong = ~((values >= 0) & (values < count) & (values == np.floor(values)))
     if wrong.any():
-        k = int(wrong.argmax())
-        raise InputError(f"{name}[{k}] is {values[k]:g}; expected a {kind}'s index, from 0 to {count - 1}")
+        place = np.argwhere(wrong)[0].tolist()
+        raise InputError(f"{name}{place} is {values[tuple(place)]:g}; expected a {kind}'s index, from 0 to {count - 1}")
     return values.astype(np.int64)
 
 
-def _groups(links: Links, group: Any, p_group: Any) -> tuple[Ints, Floats]:
+def _count_cells(links: Links, p_group: Any) -> int:
+    """J. A sparse downlink's budgets say how many transmitters there are, if each has its own."""
+    if links.neighbours is None:
+        return links.gain.shape[0 if links.downlink else 1]
+    last = int(links.neighbours.max())
+    if not links.downlink or p_group is None or real_array("p_group", p_group).ndim == 0:
+        return last + 1
+    if last >= len(p_group):
+        raise InputError(f"neighbours lists the unknown cell {last}; p_group has budgets for 0 to {len(p_group) - 1}")
+    return len(p_group)
+
+
+def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Floats]:
     """Each user's group, and the groups' budgets. There are none of these where users share no budget."""
     K = len(links.alpha)
     if links.downlink:
         if p_group is None:
             return links.source, np.empty(0)
-        J = len(links.gain)
         return links.source, np.full(J, shaped("p_group", real_array("p_group", p_group), {"(J,)": (J,)}))
     if group is None and p_group is None:
         return np.zeros(K, dtype=np.int64), np.empty(0)
@@ -83,7 +115,7 @@ def _groups(links: Links, group: Any, p_group: Any) -> tuple[Ints, Floats]:
         raise InputError(f"p_group has shape {budgets.shape}; expected a scalar or (G,)")
     if budgets.ndim and members.max() >= len(budgets):
         raise InputError(f"group {members.max():g} has no budget; p_group has {len(budgets)}, and groups count from 0")
-    index = _indices("group", members, len(budgets) if budgets.ndim else 2**20 + K, "group")
+    index = _indices("group", members, len(budgets) if budgets.ndim else SPARE_INDICES + K, "group")
     return index, budgets if budgets.ndim else np.full(index.max() + 1, budgets)
 
 
@@ -101,11 +133,12 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
         raise unknown("objective", given["objective"], OBJECTIVES)
     objective = OBJECTIVES[given["objective"]]
-    group, p_group = _groups(links, given.get("group"), given["p_group"])
+    J, reach = _count_cells(links, given["p_group"]), 0 if links.neighbours is None else links.gain.shape[1]
+    group, p_group = _groups(links, J, given.get("group"), given["p_group"])
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
 
-    block = network.blank(K, links.gain.shape[0 if links.downlink else 1], N, len(p_group), links.downlink)
+    block = network.blank(K, J, N, len(p_group), links.downlink, reach)
     net, own = network.unpack(block), network.stated(block)
     net.noise.T[:] = checked("noise", {"(N,)": (N,), "(K, N)": (K, N)})
     own.p_max[:], own.p_circuit[:] = checked("p_max", per_user, math.inf), checked("p_circuit", per_user, 0.0)
@@ -121,6 +154,8 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
 
     net.gain[:], net.alpha[:] = links.gain.transpose(2, 0, 1), links.alpha.T
+    if links.neighbours is not None:
+        net.neighbours[:] = links.neighbours
     net.source[:], net.serving[:], net.weights[:] = links.source, links.serving, own.weights / largest
     net.mu[:], net.p_max[:], net.p_group[:] = own.mu if objective.counts_power else 0.0, own.p_max, math.inf
     if len(p_group):

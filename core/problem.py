@@ -7,13 +7,14 @@ from numpy.typing import ArrayLike
 
 from geebench.compiled import network
 from geebench.compiled.network import Network, stated, unpack
-from geebench.errors import unknown
+from geebench.errors import Refusal, unknown
 from geebench.objectives import ALL, GEE, Objective
 from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
-from geebench.validation import Floats, Ints
+from geebench.validation import Floats, Ints, whole_number
 
 PAPER_SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
 SETTINGS = (*PAPER_SETTINGS, "weights", "objective", "p_cap", "group", "p_group")
+MOST_SPREAD = 200_000_000  # numbers in the beta of a sparse problem
 
 
 class Problem:
@@ -67,6 +68,7 @@ class Problem:
         gain: ArrayLike,
         serving: ArrayLike,
         noise: ArrayLike,
+        neighbours: ArrayLike | None = None,
         p_max: ArrayLike | None = None,
         p_circuit: ArrayLike | None = None,
         xi: ArrayLike = 0.0,
@@ -82,8 +84,9 @@ class Problem:
         """An uplink: K users that share J receivers, held in K*J*N numbers.
 
         gain: (K, J, N), from transmitter k into receiver j. serving: (K,), each user's receiver, from 0.
+        neighbours: (K, D), the only receivers that each user reaches, with its own among them. gain is then (K, D, N).
         """
-        return cls._from_cells(cellular_links(gain, serving, False), locals())
+        return cls._from_cells(cellular_links(gain, serving, False, neighbours), locals())
 
     @classmethod
     def from_transmitters(
@@ -92,6 +95,7 @@ class Problem:
         gain: ArrayLike,
         serving: ArrayLike,
         noise: ArrayLike,
+        neighbours: ArrayLike | None = None,
         p_group: ArrayLike | None = None,
         p_max: ArrayLike | None = None,
         p_circuit: ArrayLike | None = None,
@@ -107,8 +111,9 @@ class Problem:
 
         gain: (K, J, N), from transmitter j to user k. serving: (K,), the one that sends to each user, from 0.
         p_group: scalar or (J,), each transmitter's budget.
+        neighbours: (K, D), the only transmitters that each user hears, with its own among them. gain is then (K, D, N).
         """
-        return cls._from_cells(cellular_links(gain, serving, True), locals())
+        return cls._from_cells(cellular_links(gain, serving, True, neighbours), locals())
 
     @classmethod
     def _from_cells(cls, links: Links, settings: dict[str, Any]) -> Self:
@@ -126,6 +131,20 @@ class Problem:
         if "alpha" in arguments:
             return Problem(**arguments)
         return (Problem.from_transmitters if self.downlink else Problem.from_receivers)(**arguments)
+
+    def nearest(self, count: int) -> "Problem":
+        """A sparse copy, in which each user keeps its serving cell and the strongest others: `count` in all, or as many
+        as there are. A cell's strength is its gain, summed over the subcarriers. Pairs become cells of one user."""
+        gain, serving, users = self.gain, self.serving, np.arange(self.users)
+        if gain is None or serving is None:
+            gain, serving = self.beta.transpose(1, 0, 2).copy(), users
+            gain[users, users] = self.alpha
+        if (cells := self.neighbours) is None:
+            cells = np.broadcast_to(np.arange(gain.shape[1]), gain.shape[:2])
+        strength = np.where(cells == serving[:, None], np.inf, gain.sum(axis=2))
+        kept = users[:, None], np.argsort(-strength, axis=1, kind="stable")[:, : whole_number("count", count)]
+        links = cellular_links(gain[kept], serving, self.downlink, cells[kept])
+        return Problem._from_cells(links, arguments_of(self, names=list(SETTINGS)))
 
     @property
     def _network(self) -> Network:
@@ -156,7 +175,10 @@ class Problem:
         """(K, K, N). It is built at the first read, and kept."""
         beta = self._beta
         if beta is None:
-            net = self._network
+            if self.neighbours is not None and self.users * self.alpha.size > MOST_SPREAD:
+                raise Refusal(f"beta of this sparse problem would hold {self.users * self.alpha.size:,} numbers, and "
+                              f"the limit is {MOST_SPREAD:,}; read gain and neighbours instead")  # fmt: skip
+            net = spread_out(self)._network
             beta = np.array(net.gain.transpose(2, 1, 0)[net.serving[:, None], net.source], order="C", copy=None)
             beta[np.diag_indices(self.users)] = 0.0
             beta = np.frombuffer(beta.tobytes()).reshape(beta.shape)
@@ -170,17 +192,23 @@ class Problem:
 
     @property
     def gain(self) -> Floats | None:
-        """(K, J, N), or None unless the problem was made by `from_receivers` or `from_transmitters`."""
+        """(K, J, N), or (K, D, N) with neighbours. None unless made by `from_receivers` or `from_transmitters`."""
         if not self._cellular:
             return None
-        return self._network.gain.T if self.downlink else self._network.gain.transpose(1, 2, 0)
+        net = self._network
+        return net.gain.T if net.downlink and not net.sparse else net.gain.transpose(1, 2, 0)
+
+    @property
+    def neighbours(self) -> Ints | None:
+        """(K, D), or None where every user reaches every cell."""
+        return self._network.neighbours.view() if self._network.sparse else None
 
     @property
     def serving(self) -> Ints | None:
         """(K,), or None where `gain` is."""
         if not self._cellular:
             return None
-        return (self._network.source if self.downlink else self._network.serving).view()
+        return self._network.home.view()
 
     @property
     def noise(self) -> Floats:
@@ -239,7 +267,7 @@ class Problem:
     def __getstate__(self) -> tuple[bytes, bool]:
         return self._block.tobytes(), self._cellular
 
-    def __setstate__(self, state: tuple[bytes, bool]) -> None:
+    def __setstate__(self, state: tuple[bytes | memoryview, bool]) -> None:
         if hasattr(self, "_block"):
             self.__delattr__("_block")
         block = np.frombuffer(state[0])
@@ -277,17 +305,31 @@ def block_of(problem: Problem) -> Floats:
 
 
 def with_block(problem: Problem, block: Floats) -> Problem:
-    """A problem of the same form, from a changed copy of its block."""
+    """A problem of the same form, from a changed copy of its block, which the caller gives up."""
     changed = Problem.__new__(Problem)
-    changed.__setstate__((block.tobytes(), problem._cellular))
+    changed.__setstate__((block.data.toreadonly(), problem._cellular))
     return changed
+
+
+def is_sparse(problem: Problem) -> bool:
+    """Without making the views, which would show in the time of the quickest solver."""
+    return network.is_sparse(problem._block)
+
+
+def spread_out(problem: Problem) -> Problem:
+    """The problem with the zeros of its gains written out."""
+    if not (net := problem._network).sparse:
+        return problem
+    gain = np.zeros((problem.users, net.cells, problem.subcarriers))
+    gain[np.arange(problem.users)[:, None], net.neighbours] = problem.gain
+    return problem.replace(gain=gain, neighbours=None)
 
 
 def argument_names(problem: Problem, dense: bool = False) -> list[str]:
     """The arguments of the constructor that makes the problem again, or makes it from alpha and beta if `dense`."""
     if dense or not problem._cellular:
         return ["alpha", "beta", *SETTINGS]
-    return ["gain", "serving", *(name for name in SETTINGS if name != "group" or not problem.downlink)]
+    return ["gain", "serving", "neighbours", *(name for name in SETTINGS if name != "group" or not problem.downlink)]
 
 
 def arguments_of(problem: Problem, dense: bool = False, names: list[str] | None = None) -> dict[str, Any]:

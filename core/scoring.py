@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from geebench.compiled.cells import fill_interference
 from geebench.compiled.jit import allocating
 from geebench.compiled.network import LN2, STATIC_POWER, Network, stated
 from geebench.compiled.unpacking import unpack
@@ -24,34 +25,15 @@ ROUNDING = 1e-6  # of a budget: single precision, or a convex solver's tolerance
 
 @allocating
 def interference_of(net: Network, power: Floats) -> Floats:
-    """(K, N) noise plus the other users' power at each user's receiver, for (K, N) powers.
-
-    The users before and after k are summed apart: taking k's own signal from a total would lose the noise in rounding.
-    """
+    """(K, N) noise plus the other users' power at each user's receiver, for (K, N) powers."""
     K, N = power.shape
-    T, J = net.gain.shape[1:]
-    interference, heard, sent = np.empty((K, N)), np.empty(J), np.empty(T)
+    interference, rows, totals = np.empty((K, N)), np.empty((2, K)), np.empty(net.cells)
     for n in range(N):
         for k in range(K):
-            interference[k, n] = net.noise[n, k]
-        for backwards in range(1 if net.pairs else 2):
-            heard[:], sent[:] = 0.0, 0.0
-            for step in range(K):
-                k = K - 1 - step if backwards else step
-                t, p = net.source[k], power[k, n]
-                if T < K:  # a downlink is summed by transmitter
-                    for other in range(T):
-                        interference[k, n] += net.gain[n, other, net.serving[k]] * sent[other]
-                    sent[t] += p
-                    continue
-                if not net.pairs:
-                    interference[k, n] += heard[net.serving[k]]
-                if p > 0:
-                    row = net.gain[n, t]
-                    for j in range(J):
-                        heard[j] += row[j] * p
-        for k in range(K if net.pairs else 0):
-            interference[k, n] += heard[k]
+            rows[0, k] = power[k, n]
+        fill_interference(net, n, rows[0], rows[1], totals)
+        for k in range(K):
+            interference[k, n] = rows[1, k]
     return interference
 
 

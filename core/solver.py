@@ -26,11 +26,15 @@ class Solver(ABC):
 
 
 class BuiltIn(Solver):
-    """The internal contract: what `solve_many` may ask of our own solvers. Neither member is inherited, since a
-    subclass may change what `allocate` does."""
+    """The internal contract: what `solve_many` may ask of our own solvers. `threaded` and `allocate_batch` are not
+    inherited, since a subclass may change what `allocate` does."""
 
     # True where nearly all the work is in kernels that release the GIL: `solve_many` then uses threads.
     threaded: ClassVar[bool] = False
+
+    def takes_sparse(self, problem: Problem) -> bool:
+        """Whether it works on this sparse problem's own gains. If not, `solve` writes the zeros out."""
+        return False
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         """All the answers from one kernel call, for a solver so fast that the call itself matters."""

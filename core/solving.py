@@ -1,20 +1,22 @@
-"""Running a solver on one problem, or on many."""
+"""Running a solver on one problem, or on many; and scoring powers from elsewhere."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cache
 from time import perf_counter
 from typing import Any
 
 from geebench.errors import InputError, Refusal
-from geebench.problem import Problem
+from geebench.problem import Problem, arrays_of, is_sparse, objective_of, spread_out
 from geebench.registry import SolverLike, create, name_of
 from geebench.solution import Solution
-from geebench.solver import Solver, declares
-from geebench.validation import whole_number
+from geebench.solver import BuiltIn, Solver, declares
+from geebench.validation import as_array, whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
 MOST_IN_THREADS = 5_000  # beyond this, queueing for the GIL between kernels costs more than starting processes
+MOST_SPREAD_OUT = 20_000_000  # gains
 
 
 @cache
@@ -30,6 +32,53 @@ def _check_objective(method: Solver, problem: Problem) -> None:
         raise Refusal(f"{name} takes the objective {taken}, and not {problem.objective}; use search or pricing-qos")
 
 
+def _as_taken(method: Solver, problem: Problem) -> Problem:
+    """The problem, spread out for one of our solvers that needs every gain."""
+    if not isinstance(method, BuiltIn) or not is_sparse(problem) or method.takes_sparse(problem):
+        return problem
+    if (size := problem.alpha.size * arrays_of(problem).cells) <= MOST_SPREAD_OUT:
+        return spread_out(problem)
+    cure = "use alg4 or alg5" if problem.r_min.any() else "use pricing, search or alg3"
+    if not objective_of(problem).is_ratio:
+        cure = f"at this size only the GEE and the sum rate can be solved, and for those {cure}"
+    raise Refusal(
+        f"{name_of(type(method))} needs this problem's zeros written out, which it does up to K * J * N = "
+        f"{MOST_SPREAD_OUT:,}, and here that is {size:,}; {cure}"
+    )
+
+
+def score(problem: Any, power: Any) -> Any:
+    """The Solution of these powers in watts, checked as any solver's are: invalid ones give the status `failed`.
+
+    power: (K, N); (K,) on one subcarrier; or a Solution. A list of R problems takes a stack of R, and gives a list.
+    """
+    if isinstance(problem, Problem):
+        return _scorer()(problem, _as_allocation(problem, power))
+    problems = _checked(problem)
+    powers = power if isinstance(power, list | tuple) else as_array(power)
+    if getattr(powers, "ndim", 1) == 0 or len(powers) != len(problems):
+        given = f"{len(powers):,} entries" if isinstance(powers, list | tuple) else f"the shape {powers.shape}"
+        raise InputError(f"power has {given}; expected the powers of each of {len(problems):,} problems, first")
+    return [_scorer()(one, _as_allocation(one, own)) for one, own in zip(problems, powers, strict=True)]
+
+
+def _as_allocation(problem: Problem, power: Any) -> Any:
+    with suppress(ValueError):  # the scorer says what is wrong with ragged rows
+        power = as_array(power.power if isinstance(power, Solution) else power)
+        return power[:, None] if power.shape == (problem.users,) and problem.subcarriers == 1 else power
+    return power
+
+
+def _checked(problems: Any) -> list[Problem]:
+    if not isinstance(problems, Iterable):
+        raise InputError(f"problems is a {type(problems).__name__}; expected a list of geebench.Problem")
+    listed = list(problems)
+    for index, problem in enumerate(listed):
+        if not isinstance(problem, Problem):
+            raise InputError(f"problems[{index}] is a {type(problem).__name__}; expected a geebench.Problem")
+    return listed
+
+
 def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> Solution:
     """Maximise the objective. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
     if not isinstance(problem, Problem):
@@ -37,7 +86,7 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
     method = create(solver, options)
     _check_objective(method, problem)
     began = perf_counter()
-    answer = method.allocate(problem)
+    answer = method.allocate(_as_taken(method, problem))
     runtime = perf_counter() - began
     return _scorer()(problem, answer, method.handles_rates, runtime)
 
@@ -48,13 +97,7 @@ def solve_many(
     """What `solve` gives for each problem, in order, worked out on `jobs` cores (by default all of them)."""
     import joblib
 
-    if not isinstance(problems, Iterable):
-        raise InputError(f"problems is a {type(problems).__name__}; expected a list of geebench.Problem")
-    todo = list(problems)
-    for index, problem in enumerate(todo):
-        if not isinstance(problem, Problem):
-            raise InputError(f"problems[{index}] is a {type(problem).__name__}; expected a geebench.Problem")
-    method = create(solver, options)
+    todo, method = _checked(problems), create(solver, options)
     cores = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs)
     size = min(max(len(todo) // (cores * CHUNKS_PER_JOB), 1), LARGEST_CHUNK)
     chunks = [todo[i : i + size] for i in range(0, len(todo), size)]

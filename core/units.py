@@ -41,6 +41,7 @@ UNITS_OF = {
     "xi_ratio": RATIO,
     "time_limit": TIME,
     "side": LENGTH,
+    "cell_side": LENGTH,
     "min_distance": LENGTH,
     "max_distance": LENGTH,
     "radius": LENGTH,

@@ -14,12 +14,17 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 
+def as_array(value: Any) -> np.ndarray:
+    """As NumPy sees it. A tensor leaves its gradient and its device behind first."""
+    return np.asanyarray(value.detach().cpu() if hasattr(value, "detach") else value)
+
+
 def real_array(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> Floats:
     """`value` as finite floats that are not negative, or above zero if `positive`; as any floats if `signed`."""
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
-        array = np.asarray(value)
+        array = np.asarray(as_array(value))
     except ValueError:
         raise InputError(f"{name} has rows of different lengths; expected a rectangular array") from None
     if array.dtype.kind == "c":

@@ -239,3 +239,20 @@ def extreme_problem(seed, objective):
     wanted = rates_of(problem, points[0]) * np.where(rng.random(K) < 0.5, 0.9, spread(K) * 1e-10)
     has_rates = objective == "least-power" or rng.random() < 0.5
     return problem.replace(objective=objective, r_min=wanted * has_rates), points
+
+
+def shuffled(problem, seed=0):
+    """A sparse uplink with its users and its cells numbered at random."""
+    rng = np.random.default_rng(seed)
+    users, cells = rng.permutation(problem.users), rng.permutation(problem.neighbours.max() + 1)
+    moved = {"neighbours": cells[problem.neighbours[users]], "serving": cells[problem.serving[users]]}
+    return problem.replace(gain=problem.gain[users], xi=problem.xi[users], **moved)
+
+
+def written_out(problem):
+    """A sparse problem with its zeros."""
+    cells = len(problem.p_group) if problem.downlink and problem.p_group is not None else problem.neighbours.max() + 1
+    gain = np.zeros((problem.users, cells, problem.subcarriers))
+    for k, listed in enumerate(problem.neighbours):
+        gain[k, listed] = problem.gain[k]
+    return problem.replace(gain=gain, neighbours=None)

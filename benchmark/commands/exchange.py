@@ -25,6 +25,7 @@ from geebench.files.saving import PROBLEM_SUFFIXES, TEXT_SUFFIXES, check_readabl
 from geebench.files.solutions import as_json
 from geebench.library.instances import LIBRARY, named_by
 from geebench.problem import Problem
+from geebench.scenarios.uplinks import DENSE, USERS_PER_CELL
 from geebench.solution import Solution, Status
 from geebench.validation import whole_number
 
@@ -48,6 +49,11 @@ def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[s
     sizes = defaults_of(scenario) | settings
     K, N = (whole_number(name, sizes[name]) for name in ("users", "subcarriers"))
     J = whole_number("J", sizes[ENDS[scenario]]) if scenario in ENDS else K
+    if scenario == "city":
+        J = min(
+            math.ceil(K / USERS_PER_CELL),
+            K if sizes["neighbours"] in DENSE else whole_number("neighbours", sizes["neighbours"]),
+        )
     check_readable(file, drops * stored_numbers(K, N, J), drops)
     if file.suffix.lower() in TEXT_SUFFIXES:  # no gain takes fewer bytes; `save` checks the true size
         check_readable(file, text_bytes=drops * K * N * J * LEAST_DIGITS)

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from geebench import library, registry, solve
-from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.commands.terminal import print_table, printable, showing_progress
 from geebench.benchmark.commands.understanding import understanding
 from geebench.benchmark.report.labels import words_for
 from geebench.errors import InputError, Refusal, describe
@@ -29,6 +29,7 @@ T = TypeVar("T")
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 SMALL = 100  # links in all the problems: up to here, plain Python is done sooner than the compiler
+MOST_ROWS, FIRST_ROWS = 1000, 10  # of users; a longer table is cut to its first rows
 WIDEST = 6  # subcarriers that get a column each
 
 
@@ -107,7 +108,8 @@ def solve_file(
     with quiet_stdout():
         kind = type(registry.create(spec, options))
         problems, stacked = problems_from(file, keywords)
-        solutions = solutions_of(problems, kind, options)
+        with showing_progress():
+            solutions = solutions_of(problems, kind, options)
     if out:
         save(out, solutions if stacked else solutions[0])
     if plot:
@@ -145,13 +147,18 @@ def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> 
 
 def _print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
     K, N = problem.shape
+    shown = range(K if K <= MOST_ROWS else FIRST_ROWS)
     each = range(N if 1 < N <= WIDEST else 0)
     rows = [
         [str(k), f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each), f"{rate:.4f}", "yes" if met else "no"]
-        for k, (power, rate, met) in enumerate(zip(solution.power, solution.rates, solution.satisfied, strict=True))
+        for k, power, rate, met in zip(shown, solution.power, solution.rates, solution.satisfied, strict=False)
     ]
     print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
     print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
+    if len(shown) < K:
+        print(
+            f"and {K - len(shown):,} more; {solution.satisfied.sum():,} are satisfied. --out and --json have them all."
+        )
     (word, unit), fixed = words_for(problem), objective_of(problem).fixes_rates
     print(f"\n{'weighted ' * bool((problem.weights != 1).any() and not fixed)}{word}: {solution.value:.6g} {unit}")
     if fixed:

@@ -14,15 +14,10 @@ UNITS |= {"bandwidth": " Hz", "r_min": " bit/s/Hz", "xi": " (linear)"}
 
 def understanding(problems: list[Problem], how: Reading) -> Iterator[str]:
     first = problems[0]
-    _, transmitters, receivers = arrays_of(first).gain.shape
-    form, J = (
-        ("a downlink", transmitters)
-        if first.downlink
-        else ("pairs", first.users)
-        if first.gain is None
-        else ("an uplink", receivers)
-    )
+    form = "a downlink" if first.downlink else "pairs" if first.gain is None else "an uplink"
+    J = first.users if first.gain is None else arrays_of(first).cells
     ends = "transmitters" if first.downlink else "receivers"
+    ends += "" if first.neighbours is None else f" of which each user reaches {first.neighbours.shape[1]}"
     varied = " (the first's sizes)" * (len({problem.shape for problem in problems}) > 1)
     yield (f"read {form}: K = {first.users} users, J = {J} {ends}, N = {first.subcarriers} subcarriers{varied}, "
            f"{len(problems):,} drop{'s' * (len(problems) > 1)}")  # fmt: skip

@@ -75,5 +75,5 @@ def _data_digest(problem: Problem) -> str:
     """A problem of the paper is known by its block's head, as in version 1."""
     block = arrays_of(problem).block
     plain = problem.objective == GEE.name and (problem.weights == 1).all() and not problem.downlink
-    plain = plain and problem.p_cap is None and problem.p_group is None
+    plain = plain and problem.p_cap is None and problem.p_group is None and problem.neighbours is None
     return hashlib.sha256((head_of(block) if plain else block).data).hexdigest()[:12]

@@ -78,7 +78,7 @@ class Study:
 def defaults_of(scenario: str) -> dict[str, Any]:
     """The scenario's own settings. It also takes TERMS."""
     parameters = inspect.signature(SCENARIOS[scenario]).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "seed"}
+    return {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "seed"}
 
 
 def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: Problem | None = None) -> Problem:

@@ -19,7 +19,7 @@ from geebench.solver import options_of
 from geebench.units import UNITS_OF, in_si
 from geebench.validation import real_number, whole_number
 
-FORMAT_VERSION = 3  # earlier versions lack only keys that have defaults
+FORMAT_VERSION = 4  # earlier versions lack only keys that have defaults
 BUILT_IN = Path(__file__).parent
 REPORTS = ("complexity", "field", "library", "optimality", "paper")
 PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")

@@ -4,6 +4,9 @@ One block is cheap to hand to a kernel, to send to a process and to join into a 
 transmitters and receivers here: user l reaches user k with gain[n, source[l], serving[k]]. The wanted signal is always
 read from `alpha`. Subcarriers come first because interference never crosses them.
 
+In a sparse problem each user reaches only D cells, and gain[n, k, d] is between user k and the cell neighbours[k, d].
+`cells` reads the gains of either form.
+
 Most kernels maximise a weighted sum rate over a consumed power, which is 1 for an objective that counts no power.
 """
 
@@ -15,20 +18,24 @@ import numpy as np
 from geebench.validation import Floats, Ints
 
 # The block's layout, in order. The head alone states a problem of the paper, and stored results know it by that.
-USERS, ENDS, SUBCARRIERS, BANDWIDTH, STATIC_POWER, SCALARS = range(6)  # ENDS is J. Then come the N K J gains
+USERS, ENDS, SUBCARRIERS, BANDWIDTH, STATIC_POWER, SCALARS = range(6)  # ENDS is J, or D. Then come the gains
 ALPHA, XI, NOISE, MU, LINK_ROWS = range(5)  # (N, K) each
 P_MAX, R_MIN, P_CIRCUIT, SERVING, USER_ROWS = range(5)  # (K,) each, and the head ends
 GROUPS, LARGEST_WEIGHT, DOWNLINK, OBJECTIVE, PAIRS, SHARED, CAPPED, FLAGS = range(8)
 CAP, STATED_MU, TAIL_LINK_ROWS = range(3)
 SOURCE, WEIGHTS, GROUP, STATED_P_MAX, STATED_WEIGHTS, TAIL_USER_ROWS = range(6)  # then the groups' budgets
+# A sparse problem's block goes on with J, and the K D neighbours.
 
 LN2 = math.log(2.0)
 
 
 class Network(NamedTuple):
-    gain: Floats  # (N, transmitters, receivers)
+    gain: Floats  # (N, transmitters, receivers); or (N, K, D) if sparse
     source: Ints  # (K,), each user's transmitter
     serving: Ints  # (K,), each user's receiver
+    home: Ints  # (K,), each user's cell: its transmitter in a downlink, and else its receiver
+    neighbours: Ints  # (K, D); D is 0 unless sparse
+    cells: int  # J
     alpha: Floats  # (N, K)
     xi: Floats  # (N, K)
     noise: Floats  # (N, K), W
@@ -45,6 +52,7 @@ class Network(NamedTuple):
     unit: float  # turns weighted nats over consumed power into the objective's unit
     downlink: bool  # users share transmitters, and each has its own receiver
     pairs: bool  # gain is (N, K, K) with a zero diagonal, so that loops over users are contiguous
+    sparse: bool
     shared: bool  # some group has several users
     capped: bool
     block: Floats  # all of the above; the cheapest form to hand to a kernel, which unpacks it
@@ -68,6 +76,7 @@ class Sections(NamedTuple):
     tail_links: Floats
     tail_users: Floats
     p_group: Floats
+    reach: Floats  # J and the neighbours; empty unless sparse
 
 
 def _head_size(K: int, J: int, N: int) -> int:
@@ -79,11 +88,14 @@ def sizes_of(block: Floats) -> tuple[int, int, int]:
     return int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
 
 
-def blank(K: int, J: int, N: int, groups: int, downlink: bool) -> Floats:
-    """A block that knows its sizes, to be filled through `unpack` and `stated`."""
-    head = _head_size(K, J, N)
-    block = np.zeros(head + FLAGS + TAIL_LINK_ROWS * N * K + TAIL_USER_ROWS * K + max(groups, 1))
-    block[USERS], block[ENDS], block[SUBCARRIERS] = K, J, N
+def blank(K: int, J: int, N: int, groups: int, downlink: bool, reach: int = 0) -> Floats:
+    """A block that knows its sizes, to be filled through `unpack` and `stated`. `reach` is D, if it is sparse."""
+    head = _head_size(K, reach or J, N)
+    end = head + FLAGS + TAIL_LINK_ROWS * N * K + TAIL_USER_ROWS * K + max(groups, 1)
+    block = np.zeros(end + (1 + K * reach if reach else 0))
+    block[USERS], block[ENDS], block[SUBCARRIERS] = K, reach or J, N
+    if reach:
+        block[end] = J
     block[head + GROUPS], block[head + DOWNLINK] = groups, downlink
     return block
 
@@ -96,6 +108,12 @@ def objective_in(block: Floats) -> int:
     return int(block[_head_size(int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])) + OBJECTIVE])
 
 
+def is_sparse(block: Floats) -> bool:
+    K, J, N = sizes_of(block)
+    head = _head_size(K, J, N)
+    return len(block) > head + FLAGS + (TAIL_LINK_ROWS * N + TAIL_USER_ROWS) * K + max(int(block[head + GROUPS]), 1)
+
+
 def sections(block: Floats) -> Sections:
     K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
     links = SCALARS + N * K * J
@@ -103,6 +121,7 @@ def sections(block: Floats) -> Sections:
     flags = users + USER_ROWS * K
     tail_users = flags + FLAGS + TAIL_LINK_ROWS * N * K
     groups = tail_users + TAIL_USER_ROWS * K
+    end = groups + max(int(block[flags + GROUPS]), 1)
     return Sections(
         block[SCALARS:links],
         block[links:users].reshape((LINK_ROWS, N, K)),
@@ -110,18 +129,23 @@ def sections(block: Floats) -> Sections:
         block[flags : flags + FLAGS],
         block[flags + FLAGS : tail_users].reshape((TAIL_LINK_ROWS, N, K)),
         block[tail_users:groups].reshape((TAIL_USER_ROWS, K)),
-        block[groups:],
+        block[groups:end],
+        block[end:],
     )
 
 
 def unpack(block: Floats) -> Network:
     """Views of the block's fields. Numba compiles this too, and `sections`."""
-    gain, links, users, flags, tail_links, tail_users, p_group = sections(block)
+    gain, links, users, flags, tail_links, tail_users, p_group, reach = sections(block)
     K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
+    source, serving, sparse = tail_users[SOURCE].view(np.int64), users[SERVING].view(np.int64), len(reach) > 0
     return Network(
-        gain.reshape((N, J, K) if flags[DOWNLINK] else (N, K, J)),
-        tail_users[SOURCE].view(np.int64),
-        users[SERVING].view(np.int64),
+        gain.reshape((N, J, K) if flags[DOWNLINK] and not sparse else (N, K, J)),
+        source,
+        serving,
+        source if flags[DOWNLINK] else serving,
+        reach[1:].view(np.int64).reshape((K, J if sparse else 0)),
+        int(reach[0]) if sparse else J,
         links[ALPHA],
         links[XI],
         links[NOISE],
@@ -138,6 +162,7 @@ def unpack(block: Floats) -> Network:
         block[BANDWIDTH] * flags[LARGEST_WEIGHT] / LN2,
         flags[DOWNLINK] > 0,
         flags[PAIRS] > 0,
+        sparse,
         flags[SHARED] > 0,
         flags[CAPPED] > 0,
         block,
@@ -148,3 +173,17 @@ def stated(block: Floats) -> Stated:
     parts = sections(block)
     p_max, weights = parts.tail_users[STATED_P_MAX], parts.tail_users[STATED_WEIGHTS]
     return Stated(parts.tail_links[STATED_MU], parts.users[P_CIRCUIT], p_max, weights, parts.flags)
+
+
+def renumbered(block: Floats, users: Ints, cell_number: Ints) -> Floats:
+    """A sparse problem's block with its users in this order, and each cell under its new number. Groups keep theirs."""
+    copy = block.copy()
+    old, new = sections(block), sections(copy)
+    for name in ("links", "users", "tail_links", "tail_users"):
+        np.take(getattr(old, name), users, axis=-1, out=getattr(new, name), mode="clip")
+    before, net = unpack(block), unpack(copy)
+    np.take(before.gain, users, axis=1, out=net.gain, mode="clip")  # this mode needs no buffer
+    np.take(cell_number, before.neighbours[users], out=net.neighbours, mode="clip")
+    net.home[:] = cell_number[net.home]
+    (net.serving if net.downlink else net.source)[:] = np.arange(len(users))
+    return copy

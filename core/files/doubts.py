@@ -21,7 +21,7 @@ class InputWarning(UserWarning):
 def doubts(problem: Problem, how: Reading) -> Iterator[str]:
     """About a file's first problem. Files that `save` wrote raise none about their layout."""
     net, foreign = arrays_of(problem), "format_version" not in how.origins
-    if foreign and problem.gain is not None and problem.serving is not None and not how.axes:
+    if foreign and problem.gain is not None and problem.serving is not None and not (how.axes or net.sparse):
         idle = sorted(set(range(problem.gain.shape[1])) - set(problem.serving.tolist()))
         if idle:
             ends = "transmitters" if problem.downlink else "receivers"

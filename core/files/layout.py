@@ -15,6 +15,7 @@ from geebench.files.limits import MOST_REALISATIONS, check_shapes
 from geebench.files.names import (
     FROM_MATLAB,
     LABELS,
+    SPARSE_VERSION,
     TRANSMITTERS_FIRST,
     UNMATCHED_LABELS,
     Cells,
@@ -68,7 +69,9 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
     elif "gain" not in gains:
         links, axis = _named(gains["alpha"], gains["beta"], stack, how)
     elif "serving" in found:
-        links, axis = _shared(gains["gain"], found["serving"], stack, how, base, FROM_MATLAB in variables)
+        links, axis = _shared(
+            gains["gain"], found["serving"], found.get("neighbours"), stack, how, base, FROM_MATLAB in variables
+        )
     elif not how.downlink:
         links, axis = _matrix(names["gain"], gains["gain"], stack, how)
     if how.downlink and ("serving" not in found or "gain" not in gains):
@@ -115,11 +118,12 @@ def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[
     if "serving" in how.overrides:
         columns["serving"] = ()
     silence = np.inf if how.loss else -np.inf if how.db else 0.0
-    arrays, stacked = (
-        long_table.arrays_of(columns, silence if how.sparse else None, how.downlink),
-        "realisation" in found,
-    )
+    saved_sparse, stacked = np.any(found.get("format_version", 0) == SPARSE_VERSION), "realisation" in found
+    arrays = long_table.arrays_of(columns, silence if how.sparse or saved_sparse else None, how.downlink, saved_sparse)
     found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
+    if "neighbours" in arrays and "serving" not in arrays:  # it was given beside the table, perhaps from 1
+        cells = np.asarray(found["serving"])
+        found["serving"], base = cells - (int(cells.min() > 0) if base is None else base), 0
     if "serving" in found:
         found["gain"] = found["gain"].swapaxes(-3, -2)
     return "first" if stacked else None, 0 if "serving" in arrays else base
@@ -142,7 +146,10 @@ def _by_pattern(
     if serving is None:
         serving = found["serving"] = np.zeros(gain.shape[1])
         base = 0
-    return _shared(gain, np.transpose(serving) if axis == "last" else serving, "first", how, base, from_matlab)[0], axis
+    serving, neighbours = np.transpose(serving) if axis == "last" else serving, found.get("neighbours")
+    if axis == "last" and np.ndim(neighbours) == 3:
+        neighbours = np.moveaxis(found["neighbours"], -1, 0)
+    return _shared(gain, serving, neighbours, "first", how, base, from_matlab)[0], axis
 
 
 def _numeric(name: str, value: Any) -> np.ndarray:
@@ -232,7 +239,13 @@ def _named(alpha: np.ndarray, beta: np.ndarray, stack: str | None, how: Reading)
 
 
 def _shared(
-    gain: np.ndarray, serving: Any, stack: str | None, how: Reading, base: int | None, from_matlab: bool
+    gain: np.ndarray,
+    serving: Any,
+    neighbours: Any,
+    stack: str | None,
+    how: Reading,
+    base: int | None,
+    from_matlab: bool,
 ) -> tuple[Variables, str | None]:
     chosen, fits = np.atleast_1d(_numeric("serving", np.asarray(serving))), {}
     for axis in (None, "first", "last"):
@@ -245,11 +258,28 @@ def _shared(
             fits[axis] = {"gain": view, "serving": np.broadcast_to(each, view.shape[:2])}
     shapes = f"gain has shape {gain.shape} and serving {chosen.shape}"
     links, axis = _one_way(fits, stack, shapes, "(K, J, N) and (K,), or a stack of these", axes.suggestion(gain.shape))
+    if neighbours is not None:
+        return _with_neighbours(links, _numeric("neighbours", np.asarray(neighbours)), axis, base, from_matlab), axis
     if base is None:
         base = int(chosen.min() > 0 and chosen.max() == links["gain"].shape[2])
         if from_matlab and not base and chosen.min() > 0:
             raise InputError("serving may count receivers from 0 or from 1; say which with --index-base")
     return {"gain": links["gain"], "serving": links["serving"].astype(float) - base}, axis
+
+
+def _with_neighbours(
+    links: Variables, listed: np.ndarray, axis: str | None, base: int | None, from_matlab: bool
+) -> Variables:
+    """One table of neighbours may serve all the realisations."""
+    shape = links["gain"].shape[:3]
+    table = listed if listed.shape == shape[1:] else _stacked(listed, axis, 2)
+    if table is None or table.shape not in (shape, shape[1:]):
+        raise InputError(f"neighbours has shape {listed.shape}; expected (K, D) = {shape[1:]}, or a stack of these")
+    base = int(from_matlab and table.min() > 0) if base is None else base
+    return links | {
+        "serving": links["serving"].astype(float) - base,
+        "neighbours": np.broadcast_to(table - base, shape),
+    }
 
 
 def _assembled(

@@ -56,7 +56,7 @@ def load(
     downlink: the gains are users by transmitters. sparse: NaN, or no row in a long table, is no path.
     stack: "first" or "last", the axis of the realisations. index_base: 0 or 1, the first index in `serving`.
     take: the variables that hold settings under other names, such as {"noise": "sigma2"}.
-    settings: any of Problem's, or serving; they override the file, and take units.
+    settings: any of Problem's, serving or neighbours; they override the file, and take units.
     """
     how = reading(variable=variable, transpose=transpose, db=db, amplitude=amplitude, sparse=sparse, stack=stack,
                   index_base=index_base, loss=loss, downlink=downlink, axes=axes, take=take, **settings)  # fmt: skip
@@ -65,8 +65,8 @@ def load(
 
 def reading(**keywords: Any) -> Reading:
     """`load`'s keywords, checked."""
-    for name in keywords.keys() - {*SETTINGS, "serving", *KEYWORDS}:
-        raise unknown("argument", name, [*SETTINGS, "serving", *KEYWORDS])
+    for name in keywords.keys() - set(valid := [*SETTINGS, "serving", "neighbours", *KEYWORDS]):
+        raise unknown("argument", name, valid)
     given = {name: value for name, value in keywords.items() if value is not None}
     how = Reading(**{name: given.pop(name) for name in KEYWORDS if name in given})
     how.take, how.overrides = _taken(how.take), {name: in_si(name, value) for name, value in given.items()}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.limits import check_shapes
+from geebench.files.limits import MOST_NUMBERS, check_shapes
 from geebench.files.names import Variables, label_numbers
 from geebench.objectives import GEE
 from geebench.problem import SETTINGS
@@ -26,11 +26,12 @@ def as_columns(matrix: np.ndarray) -> Variables | None:
     return {**dict(zip(("receiver", "transmitter", "subcarrier"), index.T, strict=False)), "gain": matrix[:, -1]}
 
 
-def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Variables:
+def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse: bool = False) -> Variables:
     """gain as (R, receivers, transmitters, N); `serving` and the settings that have a column, from the direct links.
 
     `silence` is the gain of a link with no row, or None if every link needs one. In a downlink the two ends
-    trade names, so that the "transmitters" are the users.
+    trade names, so that the "transmitters" are the users. If `sparse`, or if the links with no row are too many to
+    write out, each user's cells are in `neighbours`, and gain is (R, D, K, N).
     """
     gain = np.ravel(columns["gain"])
     for name in columns.keys() & {"receiver", "transmitter", "subcarrier", "realisation"}:
@@ -51,7 +52,8 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
     shared = "serving" in columns
     if not shared and J != K:
         raise InputError(f"it has {J} receivers and {K} transmitters; expected as many, or a serving column or flag")
-    check_shapes([(R, J, K, N)])
+    sparse = sparse or (silence is not None and R * J * K * N > MOST_NUMBERS and len(gain) >= R * K)
+    check_shapes([(R, 1 if sparse else J, K, N), (J,)])
 
     def link(flat: int) -> str:
         place = zip(numbered, np.unravel_index(flat, (R, J, K, N)), strict=True)
@@ -65,8 +67,15 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
     if len(distinct) < R * J * K * N and silence is None:
         gap = int(np.argmax(np.r_[distinct != np.arange(len(distinct)), True]))
         raise InputError(f"there is no row for {link(gap)}; if links with no row have no gain, use --sparse")
-    arrays = {"gain": np.full((R, J, K, N), silence or 0.0, dtype=np.result_type(gain, float))}
-    arrays["gain"].reshape(-1)[places] = gain
+    arrays, slot, width = {}, index[1], J
+    if sparse:
+        slot, neighbours = _listed(index[0] * K + index[2], index[1], R * K)
+        width, arrays["neighbours"] = neighbours.shape[1], neighbours.reshape(R, K, -1)
+        check_shapes([(R, width, K, N)])
+        if not shared:  # pairs are cells of one user
+            arrays["serving"] = np.broadcast_to(np.arange(K), (R, K))
+    arrays["gain"] = np.full((R, width, K, N), silence or 0.0, dtype=np.result_type(gain, float))
+    arrays["gain"][index[0], slot, index[2], index[3]] = gain
     direct = index[1] == index[2]
     if shared and np.size(columns["serving"]) == len(gain):
         serving = np.ravel(columns["serving"]) - base["receiver"]
@@ -78,7 +87,7 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
             stated = dict(sorted((r, text) for r, text in zip(index[0], columns[name], strict=True) if text))
             arrays[name] = np.array(list(stated.values()) if len(stated) == R else [*stated.values(), GEE.name][0])
         elif name == "p_group" and downlink and np.size(columns.get(name, ())) == len(gain):
-            arrays[name] = _gathered(name, np.ravel(columns[name]), (index[0], index[1]), (R, J))
+            arrays[name] = _gathered(name, np.ravel(columns[name]), (index[0], index[1]), (R, J), sparse)
         elif name in columns and np.size(columns[name]) == len(gain):
             depth = 1 if name == "bandwidth" else 2 if name in PER_USER else 3
             values = np.ravel(columns[name])
@@ -95,8 +104,27 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool) -> Vari
     return arrays
 
 
-def _gathered(name: str, values: np.ndarray, where: tuple[Ints, ...], shape: tuple[int, ...]) -> np.ndarray:
-    result, filled = np.full(shape, np.nan), ~np.isnan(values)
+def _listed(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
+    """Each row's place among its user's cells, and the (users, D) cells, in the order of their first rows. A user with
+    fewer than D is padded with others."""
+    _, first, link = np.unique(user * (cell.max() + 1) + cell, return_index=True, return_inverse=True)
+    order, counts = np.lexsort((first, user[first])), np.bincount(user[first], minlength=users)
+    slot = np.empty(len(first), np.int64)
+    slot[order] = np.arange(len(first)) - np.repeat(counts.cumsum() - counts, counts)
+    check_shapes([(users, D := counts.max())])
+    neighbours, free = np.full((users, D), -1), np.ones((users, D), np.bool_)
+    neighbours[user[first], slot] = cell[first]
+    free[user[cell < D], cell[cell < D]] = False
+    neighbours[neighbours < 0] = np.nonzero(free & (free.cumsum(axis=1) <= (D - counts)[:, None]))[1]
+    return slot[link], neighbours
+
+
+def _gathered(
+    name: str, values: np.ndarray, where: tuple[Ints, ...], shape: tuple[int, ...], gaps: bool = False
+) -> np.ndarray:
+    """With `gaps`, an entry that has no row at all is 0."""
+    result, filled = np.full(shape, 0.0 if gaps else np.nan), ~np.isnan(values)
+    result[where] = np.nan
     where = tuple(column[filled] for column in where)
     result[where] = values[filled]
     if np.isnan(result).any() or (result[where] != values[filled]).any():

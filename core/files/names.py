@@ -11,9 +11,9 @@ from geebench.units import FREQUENCY, POWER, UNITS_OF
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
-FORMAT_VERSION = 3  # it adds only objectives, and a file without them is written as version 2, for the last release
-USUAL_VERSION = 2
-READ_VERSIONS = (1, 2, 3)  # version 1 lacks only what has a default
+# Version 3 adds objectives, and 4 sparse problems. A file gets the lowest that holds it, so older releases can read it.
+FORMAT_VERSION, USUAL_VERSION, SPARSE_VERSION = 4, 2, 4
+READ_VERSIONS = (1, 2, 3, 4)  # each lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
 # Variables that say something about the file itself.
 FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD = MARKERS = (
@@ -32,6 +32,7 @@ _SPELLINGS = {
     "subcarrier": ("carrier", "sc", "subcarrierid", "subcarrierindex"),
     "realisation": ("realization", "drop"),
     "gain": ("gains", "gaindb", "gainsdb", "gainlinear", "channelgain", "channelgaindb"),
+    "neighbours": ("neighbors",),
     **dict.fromkeys(("alpha", "beta", "serving", "format", "format_version", "downlink", *SETTINGS), ()),
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}

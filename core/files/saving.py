@@ -13,8 +13,8 @@ from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
 from geebench.files.limits import MOST_NUMBERS, MOST_REALISATIONS, MOST_TEXT_BYTES
-from geebench.files.names import PROBLEM, SOLUTION, USUAL_VERSION, Variables
-from geebench.problem import Problem, arguments_of, objective_of
+from geebench.files.names import PROBLEM, SOLUTION, SPARSE_VERSION, USUAL_VERSION, Variables
+from geebench.problem import Problem, arguments_of, is_sparse, objective_of
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
@@ -83,7 +83,8 @@ def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 
 def _version(items: list[Any]) -> int:
-    return max([USUAL_VERSION, *(objective_of(item).version for item in items if isinstance(item, Problem))])
+    problems = [item for item in items if isinstance(item, Problem)]
+    return max([USUAL_VERSION, *(SPARSE_VERSION if is_sparse(p) else objective_of(p).version for p in problems)])
 
 
 def _arguments(problem: Problem, dense: bool) -> Variables:
@@ -147,7 +148,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
     shared = _are_alike_cells(problems)
     entries, downlink = [_arguments(problem, not shared) for problem in problems], shared and problems[0].downlink
     _check_alike(entries)
-    extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "downlink")]
+    extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink")]
     marks, version = {"downlink": 1} if downlink else {}, _version(problems)
     yield ["realisation"] * stacked + [
         "receiver",
@@ -165,12 +166,13 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
         if budgets is not None:
             given["p_group"] = budgets[problem.group]
         settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra]
-        for j, k, n in np.ndindex(gain.shape):
+        for d, k, n in np.ndindex(gain.shape):
+            j = given["neighbours"][k, d].item() if "neighbours" in given else d
             own = [values[n, k].item() if serving[k] == j else "" for values in settings]
             if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
                 own[extra.index("p_group")] = budgets[j].item()
             ends = [k, j] if downlink else [j, k]
-            yield [r] * stacked + [*ends, n, gain[j, k, n].item(), *own, *marks.values(), version]
+            yield [r] * stacked + [*ends, n, gain[d, k, n].item(), *own, *marks.values(), version]
 
 
 def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:

@@ -12,7 +12,7 @@ from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, mea
 from geebench.objectives import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
-TAKEABLE = (*SETTINGS, "serving", "gain", "alpha", "beta")
+TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta")
 NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta")  # no other thing has these names
 
 
@@ -70,7 +70,7 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
             raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable or --take")
     rest = [name for name in rest if name not in names.values()]
     if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):
-        rest += [names.pop(name) for name in ("gain", "serving") if name in names]
+        rest += [names.pop(name) for name in ("gain", "serving", "neighbours") if name in names]
     elif "gain" not in names:
         readable = any(_is_matrix(variables[name]) for name in rest)
         for name in (name for name in rest if name in skipped and (skipped[name].is_matrix or not readable)):
@@ -104,6 +104,8 @@ def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool
         texts = {text.decode(errors="replace") if isinstance(text, bytes) else text for text in np.ravel(value).tolist()
                  if isinstance(text, str | bytes)}  # fmt: skip
         return "format_version" in meanings or bool({text.strip().lower() for text in texts} & set(OBJECTIVES))
+    if meaning == "neighbours":
+        return "serving" in meanings and "receiver" not in meanings
     if meaning == "downlink":
         return "format_version" in meanings
     if meaning == "group":

@@ -5,6 +5,6 @@ scenario also takes Problem's `weights`, `objective`, `p_cap`, `group` and `p_gr
 """
 
 from geebench.scenarios.field import cell_free, d2d, downlink, gaussian
-from geebench.scenarios.uplinks import massive_mimo, uplink
+from geebench.scenarios.uplinks import city, massive_mimo, uplink
 
-__all__ = ["cell_free", "d2d", "downlink", "gaussian", "massive_mimo", "uplink"]
+__all__ = ["cell_free", "city", "d2d", "downlink", "gaussian", "massive_mimo", "uplink"]

@@ -1,4 +1,4 @@
-"""Cellular uplinks: the paper's, and massive MIMO."""
+"""Cellular uplinks: the paper's, that tiled into a city, and massive MIMO."""
 
 import math
 from functools import cache
@@ -12,6 +12,8 @@ from geebench.units import in_si
 from geebench.validation import Floats, real_number, whole_number
 
 NOISE_DENSITY = 10 ** (-20.3)  # -173 dBm/Hz, in W/Hz
+USERS_PER_CELL = 3  # of a city, as on average in the paper
+DENSE = (None, "all")  # as a city's neighbours; a study file has no None
 
 
 def uplink(
@@ -51,6 +53,57 @@ def uplink(
         p_max=in_si("p_max", p_max),
         p_circuit=in_si("p_circuit", p_circuit),
         xi=quantity("xi_ratio", xi_ratio, positive=False) * gain[np.arange(users), serving],
+        mu=mu,
+        r_min=in_si("r_min", r_min),
+        bandwidth=hertz,
+        **terms_in_si(terms),
+    )
+
+
+def city(
+    users: int = 48,
+    subcarriers: int = 4,
+    neighbours: int | str | None = 16,
+    *,
+    seed: Seed = 0,
+    cell_side: Quantity = 100.0,
+    min_distance: Quantity = 5.0,
+    path_loss_exponent: float = 4.0,
+    reference_loss: Quantity = 1e4,
+    bandwidth: Quantity = 10930.0,
+    noise_density: Quantity = NOISE_DENSITY,
+    p_max: Quantity = 0.01,
+    p_circuit: Quantity = 0.01,
+    xi_ratio: Quantity = 0.01,
+    mu: float = 1.02,
+    r_min: Quantity = 0.0,
+    **terms: Unpack[Terms],
+) -> Problem:
+    """The uplink of Section VI, tiled: square cells with three users each, so the area grows with the users.
+
+    User k is uniform in cell k // 3, and reaches its `neighbours` nearest cells; None or "all" gives the dense form.
+    A link has the same gain whatever `neighbours` is. The cells fill a square, row by row.
+    """
+    from scipy.spatial import KDTree
+
+    K, N, rng = whole_number("users", users), whole_number("subcarriers", subcarriers), generator(seed)
+    J, serving, dense = math.ceil(K / USERS_PER_CELL), np.arange(K) // USERS_PER_CELL, neighbours in DENSE
+    D = J if dense else min(whole_number("neighbours", neighbours), J)
+    corners = np.column_stack(np.divmod(np.arange(J), math.ceil(math.sqrt(J))))
+    distance, cells = KDTree(corners + 0.5).query(corners[serving] + rng.random((K, 2)), range(1, D + 1))
+    metres = np.maximum(distance * quantity("cell_side", cell_side), quantity("min_distance", min_distance))
+    # The fading of every user's nearest cell is drawn first, then that of the next, so further cells change no draw.
+    gain = rng.standard_exponential((D, K, N)).transpose(1, 0, 2)
+    gain *= _path_gain(metres, path_loss_exponent, reference_loss)[:, :, None]
+    hertz = quantity("bandwidth", bandwidth)
+    return Problem.from_receivers(
+        gain=np.take_along_axis(gain, np.argsort(cells, axis=1)[:, :, None], axis=1) if dense else gain,
+        serving=serving,
+        neighbours=None if dense else cells,
+        noise=quantity("noise_density", noise_density) * hertz,
+        p_max=in_si("p_max", p_max),
+        p_circuit=in_si("p_circuit", p_circuit),
+        xi=quantity("xi_ratio", xi_ratio, positive=False) * gain[:, 0],
         mu=mu,
         r_min=in_si("r_min", r_min),
         bandwidth=hertz,
@@ -125,8 +178,11 @@ def _drop(
     offset = rng.random((whole_number("users", users), 1, 2)) - _grid(whole_number("receivers", receivers))
     distance = quantity("side", side) * np.hypot(offset[..., 0], offset[..., 1])
     clipped = np.maximum(distance, quantity("min_distance", min_distance))
-    path_gain = clipped ** -real_number("path_loss_exponent", exponent) / quantity("reference_loss", reference_loss)
-    return path_gain, distance.argmin(axis=1)
+    return _path_gain(clipped, exponent, reference_loss), distance.argmin(axis=1)
+
+
+def _path_gain(metres: Floats, exponent: float, reference_loss: Quantity) -> Floats:
+    return metres ** -real_number("path_loss_exponent", exponent) / quantity("reference_loss", reference_loss)
 
 
 @cache

@@ -68,7 +68,7 @@ class Global(Startable):
         else:
             found = Search(start=self.start, time_limit=self.time_limit and FIRST_SHARE * self.time_limit, effort=2.0)
             search.offer(np.asarray(found.allocate(problem).power))
-        search.deadline = deadline
+        search.deadline = search.watch.deadline = deadline
         if search.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
         proof = Proof(search, self.gap)

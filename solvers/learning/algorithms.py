@@ -9,10 +9,11 @@ from geebench.compiled.jit import Deadline
 from geebench.errors import InputError, Refusal, unknown
 from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
+from geebench.progress import report_sweeps
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
 from geebench.solvers.learning.barrier import new_barrier_model
-from geebench.solvers.learning.game import Barrier, Game, new_game
+from geebench.solvers.learning.game import Barrier, Game, hearers_of, new_game
 from geebench.solvers.learning.responses import (
     BARRIER,
     CYCLING,
@@ -75,7 +76,8 @@ class Learning(Iterative):
             raise Refusal(f"{self.name} cannot share a budget: in the paper's game each user has its own; use {others}")
         if net.capped and (net.cap < net.p_max).any():
             raise Refusal(f"{self.name} cannot take p_cap: the exponential map (16) knows only a budget; use {others}")
-        check_size(self.name, problem, "K", problem.users, MOST_USERS)
+        measure = "users who hear each other" if net.sparse else "K"
+        check_size(self.name, problem, measure, hearers_of(net), MOST_USERS)
 
     def first_power(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Floats:
         """Our own starts are made to meet the rates. Any other that misses them is played as in the paper."""
@@ -88,17 +90,19 @@ class Learning(Iterative):
         return self.feasible(problem, power, deadline)
 
     def feasible(self, problem: Problem, power: Floats, deadline: Deadline) -> Floats:
-        check_size_under_rates(self.name, problem, self.time_limit is not None)
+        if not arrays_of(problem).sparse:
+            check_size_under_rates(self.name, problem, self.time_limit is not None)
         return feasible_start(problem, power, deadline)
 
     def outside_test(self, problem: Problem) -> OutsideTest | None:
         return None
 
+    def takes_sparse(self, problem: Problem) -> bool:
+        return True
+
     def allocate(self, problem: Problem) -> Allocation:
         self.check(problem)
-        if not self.handles_rates:
-            return self.play(problem, self.given_start(problem))
-        return self.in_own_units(problem, self.play)
+        return self.in_own_terms(problem, self.play)
 
     def play(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline = Deadline(self.time_limit)
@@ -131,7 +135,9 @@ class Learning(Iterative):
         (K, N), net, progress = problem.shape, arrays_of(problem), game.progress[0]
         test, model = self.outside_test(problem) if rules.response == BARRIER else None, new_barrier_model(net)
         rules = rules._replace(outside_test=True) if test else rules
-        terms = K if rules.response == BARRIER or not game.receivers.size else min(K, 8 * game.receivers.shape[1])
+        terms = game.learner.offset.shape[1]
+        if rules.response != BARRIER and game.receivers.size:
+            terms = min(K, 8 * game.receivers.shape[1])
         portion = 1 if test else max(WORK_PER_CALL // (N * terms * (50 if rules.from_zero else 2)), 1)
         while (done := int(progress["sweeps"])) < self.max_iterations:
             user = int(progress["user"])
@@ -143,6 +149,7 @@ class Learning(Iterative):
             history.append(values[: progress["sweeps"] - done])
             if state != RUNNING:
                 return ENDINGS[state]
+            report_sweeps(int(progress["sweeps"]), progress["gee"] * net.unit)
             if deadline.passed():
                 return Status.TIME_LIMIT, ""
         return Status.ITERATION_LIMIT, ""

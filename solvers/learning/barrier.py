@@ -1,8 +1,9 @@
 """Algorithm 4's barrier: its slope (20) and (21), and the check of a step on the true potential (24).
 
-Both involve every user's rate. Where receivers are crowded, a small step is judged in J N instead, on a model that is
-kept for each receiver: the barrier as a concave quadratic in the interference that has arrived since the model was
-made. The model is made again, from the true rates, after every large step and whenever much has arrived.
+Both involve the rate of every user who hears the step. Where receivers are crowded, a small step is judged in J N
+instead, on a model that is kept for each receiver: the barrier as a concave quadratic in the interference that has
+arrived since the model was made. The model is made again, from the true rates, after every large step and whenever much
+has arrived.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import at, inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.solvers.learning.game import Barrier, Game, barrier_term, heard_by, play, potential
 from geebench.solvers.shared.links import compound, harm, marginal_rate, sinr
@@ -31,7 +32,7 @@ class BarrierModel(NamedTuple):
 
 
 def new_barrier_model(net: Network) -> BarrierModel:
-    (N, K), J = net.alpha.shape, net.gain.shape[2]
+    (N, K), J = net.alpha.shape, len(net.home) if net.downlink else net.cells
     return BarrierModel(np.zeros((N, J, 4)), np.zeros((N, K, 2)), np.zeros(J), np.ones(K), np.empty((2, N)))
 
 
@@ -88,8 +89,12 @@ def add_barrier_slope(net: Network, game: Game, model: BarrierModel, k: int, rho
         if net.r_min[k] > 0 and margin > 0:
             own = marginal_rate(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
             link.price[n] -= rho / margin * own
-        for j in range(len(model.tightness)):
-            link.price[n] += net.gain[n, net.source[k], j] * others_price(net, model, k, n, j)
+        if net.sparse:
+            for place in range(game.near_count[0]):
+                link.price[n] += game.near_gain[n, place] * model.by_user[n, at(game.near[place]), PRICE]
+        else:
+            for j in range(len(model.tightness)):
+                link.price[n] += net.gain[n, net.source[k], j] * others_price(net, model, k, n, j)
 
 
 @inlined
@@ -137,9 +142,9 @@ def advance(
             trial[n] = (1 - stride) * origin[n] + stride * goal[n]
         gain = model_gain(net, game, model, k, trial, barrier) if crowded and not once and before != before else np.nan
         if gain != gain and (loud or once):  # the few loud users may take large steps, and the many faint ones may not
-            before = potential(net, game, ratio, barrier)[0] if before != before else before
+            before = potential(net, game, ratio, barrier, False)[0] if before != before else before
             play(net, game, k, trial)
-            gain = potential(net, game, ratio, barrier)[0] - before
+            gain = potential(net, game, ratio, barrier, False)[0] - before
         if gain >= 0 or stride == 0:
             break
         stride = stride / 2 if stride > LEAST_STRIDE and not once else 0.0
@@ -154,6 +159,10 @@ def advance(
         enter_user(net, game, model, k, barrier.rho)
         if not stale:
             return stride
-        potential(net, game, ratio, barrier)
-    remake_model(net, game, model, barrier.rho)
+        potential(net, game, ratio, barrier, False)
+    if net.sparse:
+        for place in range(game.near_count[0]):
+            enter_user(net, game, model, at(game.near[place]), barrier.rho)
+    else:
+        remake_model(net, game, model, barrier.rho)
     return stride

@@ -3,6 +3,8 @@
 (14) and (17) sum over all the other users. Where many share a receiver, all but a few are faint there, and their terms
 are a short series in the power received. Its coefficients are kept for each receiver, so a response costs J N and a
 sweep K J N. The loud users keep terms of their own. Where receivers are not crowded, every user counts as loud.
+
+In a sparse problem the sums run over the users who hear this one, which `focus` lists before each response.
 """
 
 import math
@@ -12,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.cells import Lists, cells_fed, fill_interference, listeners_at, listeners_of, slot_of
+from geebench.compiled.jit import at, inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.problem import Problem, arrays_of
 from geebench.solvers.learning.exponential import Learner, new_learner
@@ -41,6 +44,11 @@ class Game(NamedTuple):
     is_loud: Bools  # (N, K)
     loud: Ints  # (N, K); the first loud_count[n] are the loud users on subcarrier n
     loud_count: Ints  # (N,)
+    listeners: Lists
+    near: Ints  # in a sparse problem, the first near_count[0] are the responding user and all who hear it
+    near_count: Ints  # (1,)
+    near_gain: Floats  # (N, len(near)), into each of those; 0 into itself
+    cell_power: Floats  # (J,), work space
     receivers: Floats  # (N, J, 7), with J = 0 unless they are crowded: the power received, and the faint users
     rate: Floats  # (K,), nats
     best: Floats  # (N, K), the iterate to return
@@ -54,9 +62,18 @@ class Barrier(NamedTuple):
     penalty: float  # C, in place of a violated user's logarithm
 
 
+def hearers_of(net: Network) -> int:
+    """The most users that hear any one."""
+    if not net.sparse:
+        return len(net.home)
+    if net.downlink:
+        return int(np.bincount(net.neighbours.ravel()).max())
+    return int(np.bincount(net.home, minlength=net.cells)[net.neighbours].sum(axis=1).max())
+
+
 def new_game(problem: Problem, power: Floats) -> Game:
     (K, N), net = problem.shape, arrays_of(problem)
-    J, beta = net.gain.shape[2], net.gain
+    J, beta, near = 0 if net.sparse else net.gain.shape[2], net.gain, hearers_of(net)
     if not net.pairs:
         beta = np.empty((0, K, K))
         if K <= CROWDED * J and K * K * N <= MOST_DENSE:
@@ -72,11 +89,16 @@ def new_game(problem: Problem, power: Floats) -> Game:
         np.ones((N, K), dtype=np.bool_),
         np.arange(K) + np.zeros((N, 1), dtype=np.int64),
         np.full(N, K),
+        listeners_of(net),
+        np.zeros(near if net.sparse else 0, np.int64),
+        np.zeros(1, np.int64),
+        np.zeros((N, near if net.sparse else 0)),
+        np.empty(net.cells),
         np.zeros((N, J if K > CROWDED * J else 0, SERIES + 3)),
         np.empty(K),
         by_subcarrier.copy(),
         np.zeros((K, N)),
-        new_learner(K + J, N),
+        new_learner(near + J, N),
         np.zeros(1, dtype=PROGRESS),
     )
 
@@ -118,6 +140,34 @@ def classify(net: Network, game: Game, n: int, k: int) -> None:
         count_faint(net, game, n, k, 1.0)
 
 
+@kernel
+def focus(net: Network, game: Game, k: int) -> None:
+    """List the users who hear user k in a sparse problem, with its gains into them."""
+    count, near, near_gain, gain = 0, game.near, game.near_gain, net.gain
+    for d in range(cells_fed(net)):
+        for place in listeners_at(net, game.listeners, k, d):
+            i = near[count] = game.listeners.user[place]
+            owner, slot = (at(i), at(slot_of(net, i, net.home[k]))) if net.downlink else (at(k), d)
+            for n in range(len(gain)):
+                near_gain[n, count] = gain[n, owner, slot] if i != k else 0.0
+            count += 1
+    game.near_count[0] = count
+
+
+@inlined
+def count_loud(net: Network, game: Game, n: int) -> int:
+    return game.near_count[0] if net.sparse else game.loud_count[n]
+
+
+@inlined
+def loud_user(net: Network, game: Game, n: int, k: int, place: int) -> tuple[int, float]:
+    """One of the loud users who may hear user k, and the gain into it; that is 0 for user k itself."""
+    if net.sparse:
+        return at(game.near[place]), game.near_gain[n, place]
+    i = at(game.loud[n, place])
+    return i, net.gain[n, at(net.source[k]), at(net.serving[i])] if i != k else 0.0
+
+
 @inlined
 def spread(net: Network, game: Game, n: int, k: int, change: float) -> None:
     """Pass a change of user k's power on to the loud users."""
@@ -127,17 +177,18 @@ def spread(net: Network, game: Game, n: int, k: int, change: float) -> None:
         for i in range(len(heard)):
             heard[i] = max(heard[i] + beta[i] * change, noise[i])
         return
-    gain = net.gain[n, net.source[k]]
-    for a in range(game.loud_count[n]):
-        i = game.loud[n, a]
-        if i != k:
-            heard[i] = max(heard[i] + gain[net.serving[i]] * change, net.noise[n, i])
+    for place in range(count_loud(net, game, n)):
+        i, gain = loud_user(net, game, n, k, place)
+        heard[i] = max(heard[i] + gain * change, net.noise[n, i])
 
 
 @kernel
 def update_interference(net: Network, game: Game, n: int) -> None:
     """Work subcarrier n out afresh, which sheds the rounding of a sweep's updates."""
     K, J, power, heard = len(game.rate), game.receivers.shape[1], game.power[n], game.interference[n]
+    if net.sparse:
+        fill_interference(net, n, power, heard, game.cell_power)
+        return
     if J:
         for j in range(J):
             for column in range(SERIES + 3):
@@ -165,12 +216,15 @@ def barrier_term(net: Network, k: int, rate: float, barrier: Barrier) -> float:
 
 
 @kernel
-def potential(net: Network, game: Game, ratio: float, barrier: Barrier) -> tuple[float, float, float]:
-    """(6), or (24) with a barrier, in nats; the weighted sum rate; and the power consumed. Fills `game.rate`."""
-    N, K = game.power.shape
-    sum_rate, consumed, barrier_value = 0.0, net.static_power, 0.0
-    for k in range(K):
-        logged = pending = 0.0
+def potential(net: Network, game: Game, ratio: float, barrier: Barrier, whole: bool) -> tuple[float, float, float]:
+    """(6), or (24) with a barrier, in nats; the weighted sum rate; and the power consumed. Fills `game.rate`.
+
+    Unless `whole`, a sparse problem counts only the users in focus, whose terms are all that a response changes.
+    """
+    (N, K), local = game.power.shape, net.sparse and not whole
+    sum_rate, consumed, barrier_value = 0.0, 0.0 if local else net.static_power, 0.0
+    for place in range(game.near_count[0] if local else K):
+        k, logged, pending = at(game.near[place] if local else place), 0.0, 0.0
         for n in range(N):
             gamma = sinr(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
             logged, pending = compound(logged, pending, gamma, 1.0)
@@ -204,7 +258,7 @@ def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
     learner, J = game.learner, game.receivers.shape[1]
     observe(net, game, k)
     for n in range(len(game.power)):
-        gain, p, count = net.gain[n, net.source[k]], game.power[n, k], game.loud_count[n]
+        gain, p, count = net.gain[n, k if J else 0], game.power[n, k], count_loud(net, game, n)
         offset, weight, price = learner.offset[n], learner.weight[n], ratio * net.mu[n, k]
         if len(game.beta):
             for i in range(count):
@@ -212,8 +266,8 @@ def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
                 price, weight[i] = price + part, net.weights[i]
         else:
             for a in range(count):
-                i = game.loud[n, a]
-                part, offset[a] = term_of(net, game, n, i, gain[net.serving[i]] if i != k else 0.0, p)
+                i, beta = loud_user(net, game, n, k, a)
+                part, offset[a] = term_of(net, game, n, i, beta, p)
                 price, weight[a] = price + part, net.weights[i]
         if not game.is_loud[n, k]:
             count_faint(net, game, n, k, -1.0)
@@ -233,7 +287,7 @@ def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
 def play(net: Network, game: Game, k: int, power: Floats) -> None:
     """User k takes up the (N,) powers."""
     for n in range(len(power)):
-        change, gain, faint = power[n] - game.power[n, k], net.gain[n, net.source[k]], not game.is_loud[n, k]
+        change, faint = power[n] - game.power[n, k], not game.is_loud[n, k]
         if change == 0:
             continue
         heard, stale = game.interference[n], False
@@ -244,7 +298,7 @@ def play(net: Network, game: Game, k: int, power: Floats) -> None:
         game.power[n, k] = power[n]
         for j in range(game.receivers.shape[1]):
             row = game.receivers[n, j]
-            row[TOTAL] = max(row[TOTAL] + gain[j] * change, 0.0)
+            row[TOTAL] = max(row[TOTAL] + net.gain[n, k, j] * change, 0.0)
             stale |= row[LARGEST] > STILL_FAINT * (row[TOTAL] + row[NOISE])
         if stale:
             update_interference(net, game, n)

@@ -8,7 +8,16 @@ from geebench.compiled.network import LN2, Network
 from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.learning.barrier import BarrierModel, add_barrier_slope, advance, own_rate, remake_model
 from geebench.solvers.learning.exponential import MOST_STEPS, exponential_map, learn, scores_of
-from geebench.solvers.learning.game import Barrier, Game, linearise, observe, play, potential, update_interference
+from geebench.solvers.learning.game import (
+    Barrier,
+    Game,
+    focus,
+    linearise,
+    observe,
+    play,
+    potential,
+    update_interference,
+)
 from geebench.solvers.learning.other_steps import learn_by_curvature, learn_by_harmonic_steps, utility
 from geebench.solvers.shared.links import Link, highest_rate
 from geebench.validation import Floats
@@ -133,6 +142,8 @@ def try_feasibility_test(net: Network, game: Game, model: BarrierModel, k: int, 
 def respond(net: Network, game: Game, model: BarrierModel, k: int, rules: Rules) -> None:
     """The body of Algorithm 3, 4 or 5: user k solves (15), (28) or (32) by Algorithm 2, and plays."""
     learner, power, spare = game.learner, game.learner.link.power, net.p_max[k]
+    if net.sparse:
+        focus(net, game, k)
     if rules.response == BARRIER and try_feasibility_test(net, game, model, k, rules):
         game.score[k, 0] = math.nan
     linearise(net, game, k, game.progress[0]["ratio"])
@@ -161,7 +172,7 @@ def measure_game(net: Network, game: Game, model: BarrierModel, rules: Rules) ->
     """The potential, the sum rate and the power consumed, from scratch."""
     for n in range(len(game.power)):
         update_interference(net, game, n)
-    measures = potential(net, game, game.progress[0]["ratio"], rules.barrier)
+    measures = potential(net, game, game.progress[0]["ratio"], rules.barrier, True)
     if rules.response == BARRIER:
         remake_model(net, game, model, rules.barrier.rho)
     return measures

@@ -9,8 +9,11 @@ from geebench.solvers.pricing.groups import count_group_power, respond_together
 from geebench.solvers.pricing.receivers import (
     Band,
     ReceiverState,
+    candidate,
+    candidates,
     copy_band,
     fit_budgets,
+    is_listed,
     move_to,
     price_links,
     refresh,
@@ -26,10 +29,9 @@ FREE = -1.0  # as a Goal's ratio: lambda follows the objective
 LARGEST_FACTOR = 4.0  # an extrapolation changes no power by more than this factor
 FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
 AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
-LARGE = 128  # pairs, from which `ascend_with_momentum` takes over
+LARGE = 128  # users, among pairs or in sparse cells, from which `ascend_with_momentum` takes over
 LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
-GAINS_PER_CALL = 400_000_000  # read before an ascent returns to Python: under half a second
-GAINS_PER_LINK = 100  # a link's water-filling takes as long as reading this many
+FEW_MOVING = 0.3  # of the users in sparse cells: so few go on among themselves
 WARM_UP = 2  # sweeps before momentum begins
 HOPE = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
@@ -59,6 +61,8 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
         k = at(turn - K if turn >= K else turn)
         if not (full or state.moving[k]):
             continue
+        if state.halt[0]:
+            break
         size, budget, moved = price_links(net, state, k, band, ratio, full), net.p_max[k], 0.0
         if net.shared:  # alone, a member may use what the others leave
             for m in range(size):
@@ -76,21 +80,31 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
             if net.shared:
                 state.group_spent[net.group[k]] += link.power[m]
         unpriced += state.moving[k]
-        if lazy and unpriced > LAZY_SHARE * K:
+        if lazy and net.pairs and unpriced > LAZY_SHARE * K:
             for n in subcarriers(band):
                 reprice(net, state, n)
             unpriced = 0
-    for n in range(band.first, band.end if lazy else 0):
-        reprice(net, state, n)
+    if lazy and net.sparse:
+        refresh(net, state, band)
+    elif lazy:
+        for n in subcarriers(band):
+            reprice(net, state, n)
     if net.shared:
         respond_together(net, state, band, ratio, full)
     return asked
 
 
 @inlined
-def responses_per_call(net: Network) -> float:
-    N, K = net.alpha.shape
-    return GAINS_PER_CALL / (net.gain.size / K + GAINS_PER_LINK * N)
+def settle(net: Network, state: ReceiverState, band: Band, ratio: float, least: float) -> None:
+    """In sparse cells most places come to rest long before the slowest, and the larger the network, the slower that
+    is. So the few users that still move go on alone, at their own cost, for as long as one full sweep would take."""
+    K, moving = len(net.home), 0
+    for k in range(K):
+        moving += state.moving[k]
+    work = 0 if moving < FEW_MOVING * K else K
+    while moving and work < K and not state.halt[0]:
+        moving = sweep(net, state, band, ratio, Turns(0, False, least, False))
+        work += moving + K // 256  # for looking at each user's flag
 
 
 @inlined
@@ -106,9 +120,8 @@ def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) ->
     for n in subcarriers(band):
         p0, p1, p2 = state.iterates[0, n], state.iterates[1, n], state.power[n]
         speed = bend = 0.0
-        count = len(p2) if net.pairs else state.active_count[n]
-        for a in range(count):
-            k = at(a if net.pairs else state.active[n, a])
+        for a in range(candidates(net, state, n)):
+            k = candidate(net, state, n, a)
             inverse = 1 / p2[k] if p2[k] > 0 else 0.0
             speed += ((p1[k] - p0[k]) * inverse) ** 2
             bend += ((p2[k] - 2 * p1[k] + p0[k]) * inverse) ** 2
@@ -127,9 +140,10 @@ def ascend_with_momentum(
     extrapolation suits them. Nesterov's momentum on the log-powers does. A sweep that loses is taken back, and the
     next is a plain one."""
     (value, rate), K = value_of(net, state, band, goal.ratio), len(net.serving)
-    older, last, full, exact, run, asked, since = state.iterates[1], state.iterates[2], True, False, 0, 0, 0
+    older, last, full, exact, run, since = state.iterates[1], state.iterates[2], True, False, 0, 0
+    aim = goal.tolerance  # of a sweep's gain: small steps are not worth taking while others are large
     for done in range(goal.sweeps):
-        before, least = value, AT_REST * goal.tolerance * rate / K
+        before, least = value, AT_REST * aim * rate / K
         copy_band(last, older, band)
         copy_band(state.power, last, band)
         if run > WARM_UP:
@@ -142,8 +156,11 @@ def ascend_with_momentum(
             fit_budgets(net, state, band, state.power, False)
             refresh(net, state, band)
         turns = Turns(goal.first_user, full, least, not exact)
-        count = sweep(net, state, band, value if goal.ratio == FREE else goal.ratio, turns)
-        asked, since, run = asked + count, 0 if full else since + count, run + 1
+        ratio = value if goal.ratio == FREE else goal.ratio
+        count = sweep(net, state, band, ratio, turns)
+        since, run = 0 if full else since + count, run + 1
+        if net.sparse:
+            settle(net, state, band, ratio, least)
         value, rate = value_of(net, state, band, goal.ratio)
         lost = value < before and not exact
         if lost:
@@ -152,9 +169,12 @@ def ascend_with_momentum(
             value, run = before, 0
         if done < len(history):
             history[done] = value
-        stalled = not lost and not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
-        if (full and stalled) or asked > responses_per_call(net):
-            return value, done + 1, full and stalled
+        gain = (value - before) / (value if goal.ratio == FREE else rate)
+        stalled = not lost and not gain > goal.tolerance
+        if (full and stalled and AT_REST * aim <= goal.tolerance) or state.halt[0]:
+            return value, done + 1, not state.halt[0]
+        if net.sparse and not lost:
+            aim = max(gain, goal.tolerance)
         full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
     return value, goal.sweeps, False
 
@@ -165,16 +185,14 @@ def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: 
 
     Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit.
     """
-    if net.pairs and len(net.serving) >= LARGE and not net.shared:
+    if not is_listed(net) and len(net.serving) >= LARGE and not net.shared:
         return ascend_with_momentum(net, state, band, goal, history)
     value, rate = value_of(net, state, band, goal.ratio)
-    K, reach, full, gain, asked = len(net.serving), FIRST_REACH, True, math.inf, 0
+    K, reach, full, gain = len(net.serving), FIRST_REACH, True, math.inf
     for done in range(goal.sweeps):
         before, least = value, AT_REST * goal.tolerance * rate / K
         copy_band(state.power, state.iterates[done % 2], band)
-        asked += sweep(
-            net, state, band, value if goal.ratio == FREE else goal.ratio, Turns(goal.first_user, full, least, False)
-        )
+        sweep(net, state, band, value if goal.ratio == FREE else goal.ratio, Turns(goal.first_user, full, least, False))
         if done % 8 == 1:
             refresh(net, state, band)
         value, rate = value_of(net, state, band, goal.ratio)
@@ -192,7 +210,7 @@ def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: 
         if done < len(history):
             history[done] = value
         hopeless = value + HOPE * max(value - before, gain / 4) < goal.incumbent
-        if (full and (stalled or hopeless)) or (done % 2 and asked > responses_per_call(net)):
-            return value, done + 1, full and stalled
+        if (full and (stalled or hopeless)) or state.halt[0]:
+            return value, done + 1, full and stalled and not state.halt[0]
         full, gain = stalled or hopeless or done % 4 == 1 or done == 0, value - before
     return value, goal.sweeps, False

@@ -6,10 +6,20 @@ subcarrier disturb each other, so their joint response is only a direction of as
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, move_to, price_links, totals
+from geebench.solvers.pricing.receivers import (
+    Band,
+    ReceiverState,
+    copy_band,
+    move_to,
+    price_links,
+    rate_near,
+    set_power,
+    totals,
+)
 from geebench.solvers.shared.links import water_fill
 
 HALVINGS = 12
+ROUNDING = 1e-14  # of a sum of rates
 
 
 @inlined
@@ -29,7 +39,7 @@ def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members
     for n in range(band.first, band.end):
         entrant[n] = -1
     for place in members:
-        k = state.members[place]
+        k = state.members.user[place]
         count = price_links(net, state, k, band, ratio, entry)
         own = water_fill(link, count, net.p_max[k], 0.0) if net.p_max[k] < net.p_group[net.group[k]] else 0.0
         state.multiplier[k] = own
@@ -52,31 +62,47 @@ def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members
 
 
 @kernel
+def move_members(net: Network, state: ReceiverState, band: Band, ratio: float, size: int, share: float) -> float:
+    """Put the joint link's users this share of the way from `joint.cap` to `joint.power`. Returns what that gains,
+    rounded up. In sparse cells only those who hear them are looked at."""
+    joint, target, gain = state.joint, state.iterates[2], 0.0
+    if not net.sparse:
+        rate, consumed, paid = totals(net, state, band)
+        gain -= rate * (1 - ROUNDING) - ratio * consumed - paid
+    for m in range(size):
+        k, n = joint.user[m], joint.subcarrier[m]
+        p = target[n, k] = share * joint.power[m] + (1 - share) * joint.cap[m]
+        if net.sparse:
+            gain -= (ratio * net.mu[n, k] + state.budget_price[k]) * (p - state.power[n, k])
+            gain -= rate_near(net, state, k, n) * (1 - ROUNDING)
+            set_power(net, state, k, n, p, joint.interference[m], False)
+            gain += rate_near(net, state, k, n)
+    if not net.sparse:
+        move_to(net, state, band, target)
+        rate, consumed, paid = totals(net, state, band)
+        gain += rate - ratio * consumed - paid
+    return gain
+
+
+@kernel
 def respond_together(net: Network, state: ReceiverState, band: Band, ratio: float, entry: bool) -> None:
     """One response from each group whose budget is spent."""
-    K, joint, target, end = len(state.members), state.joint, state.iterates[2], 0
-    copy_band(state.power, target, band)
-    while end < K:
-        first, g = end, net.group[state.members[end]]
-        while end < K and net.group[state.members[end]] == g:
-            end += 1
+    joint, members = state.joint, state.members
+    copy_band(state.power, state.iterates[2], band)
+    for g in range(len(net.p_group)):
         guess, state.group_multiplier[g] = state.group_multiplier[g], 0.0
         if state.group_spent[g] < 0.99 * net.p_group[g] and guess == 0:
             continue
-        size = gather(net, state, band, ratio, range(first, end), entry)
+        places = range(members.first[g], members.first[g + 1])
+        size = gather(net, state, band, ratio, places, entry)
         state.group_multiplier[g] = water_fill(joint, size, net.p_group[g], guess)
-        for place in range(first, end):
-            k = state.members[place]
+        for place in places:
+            k = members.user[place]
             state.multiplier[k] = max(state.multiplier[k] - state.group_multiplier[g], 0.0)
         for m in range(size):
             joint.cap[m] = state.power[joint.subcarrier[m], joint.user[m]]  # where the step begins
-        rate, consumed, paid = totals(net, state, band)
-        before = rate * (1 - 1e-14) - ratio * consumed - paid
+        gain = 0.0
         for halving in range(HALVINGS + 1):
-            share = 0.5**halving if halving < HALVINGS else 0.0
-            for m in range(size):
-                target[joint.subcarrier[m], joint.user[m]] = share * joint.power[m] + (1 - share) * joint.cap[m]
-            move_to(net, state, band, target)
-            rate, consumed, paid = totals(net, state, band)
-            if rate - ratio * consumed - paid >= before:
+            gain += move_members(net, state, band, ratio, size, 0.5**halving if halving < HALVINGS else 0.0)
+            if gain >= 0:
                 break

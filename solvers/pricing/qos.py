@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of, objective_of
+from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
-from geebench.solvers.pricing.solver import Pricing
+from geebench.solvers.pricing.solver import Pricing, climb
 from geebench.solvers.rates.feasibility import why_infeasible
 from geebench.solvers.rates.scouts import send_scouts
 from geebench.solvers.rates.serving import SWEEPS, Serving
+from geebench.solvers.shared.options import is_plain
 from geebench.solvers.shared.starts import at_least_full_power, stand_in
 from geebench.validation import Floats
 
@@ -35,15 +36,17 @@ class PricingQos(Pricing):
     objectives = None
     threaded = True
 
+    def takes_sparse(self, problem: Problem) -> bool:
+        return is_plain(problem)
+
     def allocate(self, problem: Problem) -> Allocation:
-        plain = objective_of(problem).is_ratio and not problem.r_min.any()
-        answer = super().allocate(problem) if plain else self.in_own_units(problem, self.serve)
+        answer = super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
         return at_least_full_power(problem, answer)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
         deadline, net = Deadline(self.time_limit), arrays_of(problem)
         serving = Serving(problem, np.random.default_rng(0), deadline)
-        free = self.climb(stand_in(problem), None, max(self.tolerance, ROUGH), SWEEPS, deadline)
+        free = climb(stand_in(problem), None, max(self.tolerance, ROUGH), SWEEPS, deadline)
         power = np.asarray(free.power) if start is None else start
         ceiling = rank(problem, np.asarray(free.power))[1]
         if start is not None:

@@ -9,23 +9,27 @@ import numpy as np
 from geebench.compiled.jit import Deadline, allocating
 from geebench.compiled.unpacking import unpack
 from geebench.objectives import RATIOS
-from geebench.problem import Problem, block_of
+from geebench.problem import Problem, arrays_of, block_of, is_sparse
+from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
+from geebench.solvers.shared.watch import Watch
 from geebench.validation import Bools, Floats, Ints
 
-SWEEPS_PER_CALL = 256  # keeps the history buffer small
+SWEEPS_PER_CALL = 256  # keeps the history buffer small, and a call short
 
 
 @allocating
-def maximise(block: Floats, power: Floats, cold: bool, tolerance: float, history: Floats) -> tuple[int, bool]:
+def maximise(
+    block: Floats, power: Floats, cold: bool, tolerance: float, history: Floats, halt: Bools
+) -> tuple[int, bool]:
     """Ascend from the (K, N) powers, or from the cold start, for at most len(history) sweeps."""
     net = unpack(block)
     K, N = power.shape
-    state, band = new_receiver_state(net), Band(0, N)
+    state, band = new_receiver_state(net, halt), Band(0, N)
     if cold:
         cold_start(net, state)
     else:
@@ -45,8 +49,31 @@ def maximise(block: Floats, power: Floats, cold: bool, tolerance: float, history
 @allocating
 def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, done: Bools) -> None:
     """`maximise` from the cold start, for each of many problems of one size."""
+    halt = np.zeros(1, np.bool_)
     for i in range(len(blocks)):
-        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i])
+        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i], halt)
+
+
+def climb(problem: Problem, start: Floats | None, tolerance: float, most: int, deadline: Deadline) -> Allocation:
+    """To a KKT point, in at most `most` sweeps."""
+    block, power = block_of(problem), np.empty(problem.shape) if start is None else start
+    watch, history, status = Watch(deadline, len(block)), np.zeros(0), None
+
+    def report() -> None:
+        if done := np.count_nonzero(values):
+            report_sweeps(len(history) + done, values[done - 1] * arrays_of(problem).unit)
+
+    while status is None:
+        values, cold = np.zeros(min(SWEEPS_PER_CALL, most - len(history))), start is None and not len(history)
+        sweeps, converged = watch.run(maximise, block, power, cold, tolerance, values, watch.halt, meanwhile=report)
+        history = np.concatenate((history, values[:sweeps])) if len(history) else values[:sweeps]
+        if converged:
+            status = Status.CONVERGED
+        elif len(history) >= most:
+            status = Status.ITERATION_LIMIT
+        elif deadline.passed():
+            status = Status.TIME_LIMIT
+    return Allocation(power, status, len(history), history)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -60,29 +87,20 @@ class Pricing(Iterative):
 
     tolerance: float = 1e-10
 
-    def allocate(self, problem: Problem) -> Allocation:
-        deadline = None if self.time_limit is None else Deadline(self.time_limit)
-        return self.climb(problem, self.given_start(problem), self.tolerance, self.max_iterations, deadline)
+    def takes_sparse(self, problem: Problem) -> bool:
+        return True
 
-    @staticmethod
-    def climb(
-        problem: Problem, start: Floats | None, tolerance: float, most: int, deadline: Deadline | None
-    ) -> Allocation:
-        power, history = np.empty(problem.shape) if start is None else start, np.empty(min(SWEEPS_PER_CALL, most))
-        sweeps, converged = maximise(block_of(problem), power, start is None, tolerance, history)
-        while not converged:
-            if sweeps >= most:
-                return Allocation(power, Status.ITERATION_LIMIT, sweeps, history[:sweeps])
-            if deadline and deadline.passed():
-                return Allocation(power, Status.TIME_LIMIT, sweeps, history[:sweeps])
-            more = np.empty(min(SWEEPS_PER_CALL, most - sweeps))
-            done, converged = maximise(block_of(problem), power, False, tolerance, more)
-            history, sweeps = np.concatenate((history[:sweeps], more)), sweeps + done
-        return Allocation(power, Status.CONVERGED, sweeps, history[:sweeps])
+    def allocate(self, problem: Problem) -> Allocation:
+        deadline = Deadline(self.time_limit)
+        return self.in_own_terms(
+            problem, lambda posed, start: climb(posed, start, self.tolerance, self.max_iterations, deadline)
+        )
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         first, count = problems[0], len(problems)
         if self.start is not None or self.time_limit is not None or len(block_of(first)) * count > WORK_PER_CALL:
+            return None
+        if any(map(is_sparse, problems)):
             return None
         contents: list[Any] = [block_of(problem).base for problem in problems]
         if len({problem.shape for problem in problems}) > 1 or len(set(map(len, contents))) > 1:

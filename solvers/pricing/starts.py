@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from geebench.compiled.cells import Lists, cell_at, cross_gain, hear, listeners_at, lists_of, reach
 from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
@@ -36,7 +37,7 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
     A user whose budget binds pays for a subcarrier with power from its others. Then the choices depend on each other,
     and are made a second time. The powers must be zero on entry.
     """
-    (N, K, C), cell = net.gain.shape, net.serving
+    (N, K), C, cell = net.alpha.shape, net.cells, net.home
     chosen, rows, held, cells, binding = np.empty(C, np.int64), np.zeros((3, C)), np.zeros(K), 0, False
     merit, best, used = rows[0], rows[1], rows[2]
     for k in range(K):
@@ -51,8 +52,9 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
         for k in range(K):
             held[k], power[n, k] = held[k] - (power[n, k] > 0), 0.0
             c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
-            for other in range(C):
-                leakage += used[other] * net.gain[n, k, other] if other != c else 0.0
+            for d in range(reach(net)):
+                other = cell_at(net, k, d)
+                leakage += used[other] * net.gain[n, k, d] if other != c else 0.0
             split = (held[k] + 1) * p > net.p_max[k] and net.p_max[k] < net.p_group[net.group[k]]
             p, binding = net.p_max[k] / (held[k] + 1) if split else p, binding or split
             unwanted = net.noise[n, k] + leakage * p
@@ -70,59 +72,60 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
 
 
 @kernel
-def best_users(net: Network, n: int, switched: int, rows: Floats, cells: Floats, chosen: Ints) -> float:
-    """A downlink subcarrier's sum rate, and each cell's best user, once the transmitter `switched` (-1 for none) has
-    gone off or on. rows: the users' signals and interference. cells: the transmitters' changes of power if switched,
-    which are negative for those that are on; then work space."""
-    change, merit, best = cells[0], cells[1], cells[2]
-    for t in range(len(chosen)):
-        merit[t] = best[t] = 0.0
-    for k in range(len(net.source)):
-        t, heard = at(net.source[k]), rows[1, k]
-        if (change[t] < 0) == (t == switched):
-            continue
-        if switched >= 0 and t != switched:
-            heard = max(heard + net.gain[n, switched, k] * change[switched], net.noise[n, k])
-        gamma = rows[0, k] / heard
-        if gamma > best[t] or (gamma > 0 and net.weights[k] > net.weights[chosen[t]]):
+def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, sent: Floats) -> tuple[float, int]:
+    """The highest weighted rate in a downlink's cell, and whose it is, if the other transmitters send this much."""
+    merit, best, chosen, own = 0.0, 0.0, 0, sent[cell]
+    sent[cell] = 0.0
+    for place in range(members.first[cell], members.first[cell + 1] if own > 0 else 0):
+        k = at(members.user[place])
+        if power[k] * net.alpha[n, k] <= best * net.noise[n, k] and net.weights[k] <= net.weights[chosen]:
+            continue  # it would lose even with no interference
+        gamma = power[k] * net.alpha[n, k] / (net.noise[n, k] + hear(net, n, k, sent))
+        if gamma > best or (gamma > 0 and net.weights[k] > net.weights[chosen]):
             rate = net.weights[k] * math.log1p(gamma)
-            if rate > merit[t]:
-                chosen[t], merit[t], best[t] = k, rate, gamma
-    total = 0.0
-    for t in range(len(chosen)):
-        total += merit[t]
-    return total
+            if rate > merit:
+                merit, best, chosen = rate, gamma, k
+    sent[cell] = own
+    return merit, chosen
 
 
 @allocating
-def one_user_per_transmitter(net: Network, power: Floats) -> None:
+def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> None:
     """On each subcarrier, each transmitter serves its best user, or is silent if that raises the sum rate."""
-    N, T, K = net.gain.shape
-    rows, cells, chosen = np.empty((2, K)), np.empty((3, T)), np.empty(T, np.int64)
-    change = cells[0]
+    (N, K), T = net.alpha.shape, net.cells
+    members, rows, affected, seen = lists_of(net.home, K, T), np.empty((4, T)), np.arange(T), np.zeros(T, np.bool_)
+    level, sent, merit, trial = rows[0], rows[1], rows[2], rows[3]
     for n in range(N):
         for t in range(T):
-            change[t] = 0.0
+            level[t] = sent[t] = 0.0
         for k in range(K):
             power[n, k] = min(typical_power(net, k, n, N * T), net.p_group[net.group[k]] / N)
-            rows[0, k], rows[1, k] = net.alpha[n, k] * power[n, k], net.noise[n, k]
-            change[net.source[k]] = min(change[net.source[k]], -power[n, k])
+            level[net.home[k]] = sent[net.home[k]] = max(level[net.home[k]], power[n, k])
         for t in range(T):
-            for k in range(K):
-                rows[1, k] -= net.gain[n, t, k] * change[t] if net.source[k] != t else 0.0
-        value = best_users(net, n, -1, rows, cells, chosen)
+            merit[t] = best_user(net, n, members, t, power[n], sent)[0]
         for turn in range(SWITCHING_PASSES * T):
-            t = turn % T
-            after = best_users(net, n, t, rows, cells, chosen)
-            if after > value:
-                for k in range(K):
-                    if net.source[k] != t:
-                        rows[1, k] = max(rows[1, k] + net.gain[n, t, k] * change[t], net.noise[n, k])
-                value, change[t] = after, -change[t]
-        best_users(net, n, -1, rows, cells, chosen)
-        for k in range(K):
-            if not (cells[1, net.source[k]] > 0 and chosen[net.source[k]] == k):
-                power[n, k] = 0.0
+            t, count, gain = turn % T, 0 if net.sparse else T, 0.0
+            if level[t] == 0:
+                continue
+            for place in listeners_at(net, listeners, members.user[members.first[t]], 0) if net.sparse else range(0):
+                cell = net.home[listeners.user[place]]
+                if not seen[cell]:
+                    affected[count], seen[cell] = cell, True
+                    count += 1
+            sent[t] = level[t] - sent[t]
+            for cell in affected[:count]:
+                trial[cell], seen[cell] = best_user(net, n, members, cell, power[n], sent)[0], False
+                gain += trial[cell] - merit[cell]
+            if gain > 0:
+                for cell in affected[:count]:
+                    merit[cell] = trial[cell]
+            else:
+                sent[t] = level[t] - sent[t]
+        for t in range(T):
+            chosen = best_user(net, n, members, t, power[n], sent)[1]
+            for k in members.user[members.first[t] : members.first[t + 1]]:
+                if k != chosen or merit[t] == 0:
+                    power[n, k] = 0.0
 
 
 @inlined
@@ -135,7 +138,7 @@ def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, pri
             change = -level[k]
     for i in on:
         if i != k:
-            interference = max(heard[i] + net.gain[n, net.source[k], net.serving[i]] * change, net.noise[n, i])
+            interference = max(heard[i] + cross_gain(net, n, k, i) * change, net.noise[n, i])
             gamma = sinr(net.alpha[n, i], net.xi[n, i], interference, level[i])
             logged, pending = compound(logged - price * rows[2, i], pending, gamma, net.weights[i])
     if change > 0:
@@ -169,7 +172,7 @@ def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
             on[place], count = (chosen, count + 1) if place == count else (on[count - 1], count - 1)
             for k in range(K):
                 if k != chosen:
-                    heard[k] = max(heard[k] + net.gain[n, net.source[chosen], net.serving[k]] * change, net.noise[n, k])
+                    heard[k] = max(heard[k] + cross_gain(net, n, chosen, k) * change, net.noise[n, k])
             chosen = -1
             for k in range(K if count < MOST_ON else 0):
                 if level[k] > 0:
@@ -263,7 +266,7 @@ def cold_start(net: Network, state: ReceiverState) -> None:
         best_of_many_and_few(net, state)
         return
     if net.downlink:
-        one_user_per_transmitter(net, state.power)
+        one_user_per_transmitter(net, state.listeners, state.power)
     else:
         one_user_per_receiver(net, state.power)
     band = Band(0, len(state.power))

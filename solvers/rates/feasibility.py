@@ -1,30 +1,27 @@
 """Finding powers that meet the minimum rates, or those of as many users as can be served."""
 
 import math
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, is_sparse, spread_out
 from geebench.scoring import RATE_TOLERANCE, measure, within_budgets
 from geebench.solvers.rates.interior import Course, meet_rates
 from geebench.solvers.rates.linear import least_powers
+from geebench.solvers.rates.power_control import least_power_sweeps
 from geebench.solvers.shared.links import highest_rate, new_link
-from geebench.solvers.shared.starts import backed_off_power, stand_in
+from geebench.solvers.shared.starts import FAINT, backed_off_power, stand_in
+from geebench.solvers.shared.watch import Watch
 from geebench.validation import Bools, Floats
 
-T = TypeVar("T")
-
-WATCHED_FROM = 300_000  # N (K^2 + J^3), from which one kernel call can take a noticeable time
-WATCH_SECONDS = 0.02
 LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
 RESTARTS = 24
 CONTROL_STEPS = 30
+MOST_DENSE = 200_000
+CONTROL_SWEEPS, MARGIN, DROPPED_SHARE = 10, 1.05, 0.1
 LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
 ROAMING = (0.1, 3.0)  # mu and rho for a start that may be far from any answer
 NEARBY = (0.01, 3.0)  # for one that is near
@@ -59,21 +56,9 @@ def why_infeasible(problem: Problem) -> str:
     return ""
 
 
-def watched(problem: Problem, deadline: Deadline, halt: Bools, kernel: Callable[..., T], *arguments: Any) -> T:
-    """Run a kernel on the network. On a large one it gets a thread, while this one minds the time and Ctrl-C."""
-    N, *ends = arrays_of(problem).gain.shape
-    if N * (problem.users**2 + min(ends) ** 3) < WATCHED_FROM:
-        return kernel(arrays_of(problem), *arguments)
-    halt[0] = deadline.passed()
-    with ThreadPoolExecutor(1) as pool:
-        work = pool.submit(kernel, arrays_of(problem), *arguments)
-        try:
-            while not wait([work], WATCH_SECONDS).done:
-                halt[0] = deadline.passed()
-        except KeyboardInterrupt:
-            halt[0] = True
-            raise
-        return work.result()
+def watch_over(problem: Problem, deadline: Deadline) -> Watch:
+    """For the kernels under minimum rates, which hold a matrix of the users or invert one of the cells."""
+    return Watch(deadline, problem.subcarriers * (problem.users**2 + arrays_of(problem).cells ** 3))
 
 
 class Admission:
@@ -81,12 +66,12 @@ class Admission:
 
     def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
         self.problem, self.net, self.rng, self.deadline = problem, arrays_of(problem), rng, deadline
-        self.rate, self.halt = np.zeros(problem.users), np.zeros(1, dtype=np.bool_)
+        self.rate, self.watch = np.zeros(problem.users), watch_over(problem, deadline)
         self.level = backed_off_power(problem)
 
     def course(self, served: Bools, mu: float, rho: float, tolerance: float, incumbent: float = -math.inf) -> Course:
         target = served * self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 2))
-        return Course(target, self.rate, self.halt, 1.0, mu, rho, tolerance, incumbent)
+        return Course(target, self.rate, self.watch.halt, 1.0, mu, rho, tolerance, incumbent)
 
     def ascend(self, start: Floats, course: Course) -> tuple[Floats, float, bool]:
         """`meet_rates` from these powers: where it ends, its estimate, and whether the targets are met."""
@@ -95,7 +80,7 @@ class Admission:
             self.rate[:] = rates_of(self.problem, start) * LN2
             return start, 0.0, False
         power, barred = np.array(start.T, order="C"), np.zeros(start.T.shape, np.bool_)
-        estimate, met = watched(self.problem, self.deadline, self.halt, meet_rates, power, barred, course)
+        estimate, met = self.watch.run(meet_rates, self.net, power, barred, course)
         return np.ascontiguousarray(power.T), estimate, met
 
     def scattered(self, served: Bools) -> Floats:
@@ -149,6 +134,22 @@ class Admission:
         return served, power
 
 
+def by_power_control(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
+    """The least powers for all the users, less those that had to be dropped. Those with no minimum rate are faint."""
+    net, wanted = arrays_of(problem), problem.r_min * (rates_alone(problem) >= problem.r_min)
+    power, unmet = np.array(start.T * FAINT, order="C"), math.inf
+    while True:
+        least_power_sweeps(net, power, wanted * (LN2 * MARGIN), CONTROL_SWEEPS)
+        found = within_budgets(problem, power.T)
+        reached = np.divide(rates_of(problem, found), wanted, out=np.full(len(wanted), np.inf), where=wanted > 0)
+        before, unmet = unmet, np.count_nonzero(reached < 1)
+        if not unmet or deadline.passed():
+            return found
+        if unmet > before / 2:  # they no longer recover by themselves
+            worst = np.argsort(reached, kind="stable")[: math.ceil(DROPPED_SHARE * unmet)]
+            wanted[worst] = power[:, worst] = 0.0
+
+
 def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
     """The first point found from `start` with every rate above its minimum, or as many as can be.
 
@@ -167,6 +168,9 @@ def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Float
         )
         fitting = within_budgets(problem, power)
         power = power * (fitting[power > 0] / power[power > 0]).min()
+    if is_sparse(problem) and problem.users * problem.alpha.size > MOST_DENSE:
+        return by_power_control(problem, start, deadline)
+    problem = spread_out(problem)
     admission = Admission(stand_in(problem), np.random.default_rng(0), deadline)
     served, power = admission.serve_most(start)
     if problem.subcarriers == 1:

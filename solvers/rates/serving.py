@@ -19,7 +19,7 @@ from geebench.solvers.rates.feasibility import (
     Admission,
     rates_alone,
     rates_of,
-    watched,
+    watch_over,
 )
 from geebench.solvers.rates.standing import STEP, USED, new_sweeps, take_up
 from geebench.solvers.rates.sweeps import Aim, ascend
@@ -46,8 +46,8 @@ class Serving:
 
     def __init__(self, problem: Problem, rng: np.random.Generator, deadline: Deadline) -> None:
         self.problem, self.net, self.rng, self.deadline = problem, arrays_of(problem), rng, deadline
-        self.halt, self.target = np.zeros(1, np.bool_), self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 4))
-        self.run = new_sweeps(self.net, self.target, self.halt)
+        self.watch, self.target = watch_over(problem, deadline), self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 4))
+        self.run = new_sweeps(self.net, self.target, self.watch.halt)
         self.power, self.rate, self.value = np.zeros(self.net.alpha.shape), np.zeros(problem.users), -math.inf
         self.thinning = min(1.0, FULL_TRIAL_LINKS / self.power.size)
         self.dense = problem.users * self.power.size <= (MOST_TIMED_COEFFICIENTS if self.net.pairs else SMALL)
@@ -73,7 +73,7 @@ class Serving:
             np.zeros(start.shape, np.bool_),
             Aim(tolerance, sweeps, -math.inf),
         )
-        value, made = watched(self.problem, self.deadline, self.halt, ascend, self.run, power, barred, aim)
+        value, made = self.watch.run(ascend, self.net, self.run, power, barred, aim)
         self.sweeps, self.priced = self.sweeps + made, self.priced or bool(self.run.limits[:, STEP].any())
         if value >= self.value:
             self.power, self.rate, self.value = power, self.run.rate.copy(), value
@@ -95,7 +95,7 @@ class Serving:
             if self.deadline.passed():
                 break
             draws = draws if len(draws) else self.rng.random((min(left, TRIALS_PER_DRAW), DRAWS))
-            watched(self.problem, self.deadline, self.halt, explore_rates, self.run, walk, draws[:portion])
+            self.watch.run(explore_rates, self.net, self.run, walk, draws[:portion])
             left, draws = left - len(draws[:portion]), draws[portion:]
         self.trials += int(walk.progress[MADE])
         if walk.progress[BEST] > self.value:

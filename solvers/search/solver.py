@@ -13,14 +13,16 @@ from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing.ascent import FREE, Goal, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
+from geebench.solvers.pricing.solver import SWEEPS_PER_CALL
 from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.rates.feasibility import NEARBY, Admission, why_infeasible
 from geebench.solvers.rates.scouts import send_scouts
 from geebench.solvers.rates.serving import FULL_TRIAL_LINKS, Serving
 from geebench.solvers.search.moves import ROUGH, TRIAL_SWEEPS, explore_budgets, explore_subcarriers
 from geebench.solvers.shared.moves import DRAWS
-from geebench.solvers.shared.options import WORK_PER_CALL, Startable
+from geebench.solvers.shared.options import WORK_PER_CALL, Startable, is_plain
 from geebench.solvers.shared.starts import at_least_full_power, stand_in
+from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats, real_number, whole_number
 
 # Trials at effort 1.
@@ -64,8 +66,11 @@ class Search(Startable):
         real_number("effort", self.effort)
         whole_number("seed", self.seed, 0)
 
+    def takes_sparse(self, problem: Problem) -> bool:
+        return is_plain(problem)
+
     def allocate(self, problem: Problem) -> Allocation:
-        return at_least_full_power(problem, self.in_own_units(problem, self.explore))
+        return at_least_full_power(problem, self.in_own_terms(problem, self.explore))
 
     def explore(self, problem: Problem, start: Floats | None) -> Allocation:
         run = Exploration(problem, self.effort, self.seed, Deadline(self.time_limit))
@@ -87,7 +92,8 @@ class Exploration:
         self.standing = (-1, 0.0)
         self.history: list[float] = []
         self.trials = 0
-        self.state = new_receiver_state(self.net)
+        self.watch = Watch(deadline, len(self.net.block))
+        self.state = new_receiver_state(self.net, self.watch.halt)
 
     def run(self, start: Floats | None) -> None:
         if start is not None:
@@ -151,7 +157,8 @@ class Exploration:
             state.power[:] = start.T
             refresh(self.net, state, band)
         while left:
-            ratio, made, converged = ascend(self.net, state, band, Goal(FREE, POLISH, left, 0, -math.inf), np.empty(0))
+            goal = Goal(FREE, POLISH, min(left, SWEEPS_PER_CALL), 0, -math.inf)
+            ratio, made, converged = self.watch.run(ascend, self.net, state, band, goal, np.empty(0))
             left = 0 if converged or self.deadline.passed() else left - made
         self.offer(state.power.T)
         return ratio
@@ -172,7 +179,7 @@ class Exploration:
         for n in range(0, N, together):
             made = 0
             for draws in self.draws(trials * effort, links, min(together, N - n)):
-                rose |= explore_subcarriers(net, state, n, order, ratio, draws, made)
+                rose |= self.watch.run(explore_subcarriers, net, state, n, order, ratio, draws, made)
                 made += draws.shape[1]
         state.budget_price[:] = 0.0
         if not (rose and self.polish(within_budgets(self.problem, state.power.T)) > ratio):
@@ -183,7 +190,7 @@ class Exploration:
         for _ in range(BUDGET_ROUNDS if at_stake > 0 and N > 1 else 0):
             before = ratio
             for draws in self.whole_trials(trials, effort):
-                ratio = explore_budgets(net, state, ratio, draws)
+                ratio = self.watch.run(explore_budgets, net, state, ratio, draws)
             ratio = self.polish(state.power.T.copy())
             if ratio < before * (1 + 10 * ROUGH):
                 break

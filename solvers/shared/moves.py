@@ -3,6 +3,7 @@
 Random numbers come in as rows of uniform draws, one row a trial, so that a seed fixes the result on any thread.
 """
 
+from geebench.compiled.cells import cross_gain
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
 from geebench.validation import Bools, Floats
@@ -52,7 +53,7 @@ def toggle(net: Network, power: Floats, barred: Bools, k: int, n: int, ratio: fl
         if power[n, i] > 0:
             typical = max(typical, power[n, i])
             # The inverse of the product of the pair's SIRs, whatever their powers.
-            mutual = net.gain[n, net.source[i], net.serving[k]] * net.gain[n, net.source[k], net.serving[i]]
+            mutual = cross_gain(net, n, i, k) * cross_gain(net, n, k, i)
             if mutual > clash * net.alpha[n, i]:
                 interferer, clash = i, mutual / net.alpha[n, i]
             if draw < SOLO_SHARE:

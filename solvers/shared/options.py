@@ -11,15 +11,22 @@ from geebench.problem import Problem, objective_of
 from geebench.scoring import checked_power, unreachable_users, within_budgets
 from geebench.solution import Allocation, Solution
 from geebench.solver import BuiltIn
+from geebench.solvers.shared.ordering import gains_from_order, in_local_order
 from geebench.solvers.shared.scaling import unit_free
 from geebench.solvers.shared.starts import backed_off_power, stand_in, strongest_power, uniform_power
 from geebench.validation import Floats, real_number, whole_number
 
 Start = ArrayLike | Solution | None
+Allocate = Callable[[Problem, Floats | None], Allocation]
 STARTS = {"uniform": uniform_power, "backed-off": backed_off_power, "strongest": strongest_power}
 
 # Kernels return to Python, for Ctrl-C and the time limit, after about this many link updates.
 WORK_PER_CALL = 4_000_000
+
+
+def is_plain(problem: Problem) -> bool:
+    """Whether it is a ratio with no minimum rates, which interference pricing solves."""
+    return objective_of(problem).is_ratio and not problem.r_min.any()
 
 
 @dataclass(kw_only=True, eq=False)
@@ -48,11 +55,22 @@ class Startable(BuiltIn):
         power = checked_power("start", problem, self.start.power if isinstance(self.start, Solution) else self.start)
         return within_budgets(problem, power * (problem.alpha > 0))
 
-    def in_own_units(self, problem: Problem, allocate: Callable[[Problem, Floats | None], Allocation]) -> Allocation:
+    def in_own_terms(self, problem: Problem, allocate: Allocate) -> Allocation:
+        """`allocate(problem, start)`, in the units of `in_own_units`, and with a large sparse problem in its local order."""
+
+        def reordered(posed: Problem, start: Floats | None) -> Allocation:
+            local, users = in_local_order(posed)
+            answer = allocate(local, None if start is None else start[users])
+            answer.power = np.asarray(answer.power)[np.argsort(users)]
+            return answer
+
+        return self.in_own_units(problem, reordered if gains_from_order(problem) else allocate)
+
+    def in_own_units(self, problem: Problem, allocate: Allocate) -> Allocation:
         """`allocate(problem, start)`. Unless it is a plain ratio, the problem comes in units that do not depend on the
         caller's, and without what would only flatten its objective: a user with no link, or a fixed circuit power."""
         objective = objective_of(problem)
-        if objective.is_ratio and not problem.r_min.any():
+        if not self.handles_rates or is_plain(problem):
             return allocate(problem, self.given_start(problem))
         plain, weights, lost = problem, problem.weights.copy(), unreachable_users(problem)
         if len(lost):

@@ -8,7 +8,7 @@ from geebench.objectives import ALL, GEE, SUM_RATE
 from geebench.problem import Problem, arrays_of, objective_of, with_block
 from geebench.scoring import measure, rank, within_budgets
 from geebench.solution import Allocation
-from geebench.validation import Bools, Floats
+from geebench.validation import Bools, Floats, Ints
 
 BACK_OFF = 0.5  # the step of the search for a common power level
 FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
@@ -41,20 +41,22 @@ def uniform_power(problem: Problem, among: Bools | None = None) -> Floats:
     net = arrays_of(problem)
     live = net.alpha.T > 0 if among is None else (net.alpha.T > 0) & among
     if net.capped:
-        power = _levelled(net.cap.T * live, net.p_max)
+        power = _levelled(np.minimum(net.cap, net.p_max).T * live, np.arange(problem.users), net.p_max)
     else:
         power = np.ascontiguousarray(live * (net.p_max / np.maximum(live.sum(axis=1), 1))[:, None])
-    for g in np.unique(net.group) if net.shared else ():
-        members = net.group == g
-        power[members] = _levelled(power[members].reshape(1, -1), net.p_group[g : g + 1]).reshape(-1, power.shape[1])
-    return power
+    return _levelled(power, net.group, net.p_group) if net.shared else power
 
 
-def _levelled(most: Floats, budget: Floats) -> Floats:
-    """Each row of `most`, cut at the level at which it spends its budget."""
-    ordered = np.sort(most, axis=1)
-    levels = (budget[:, None] - (ordered.cumsum(axis=1) - ordered)) / np.arange(most.shape[1], 0, -1)
-    return np.ascontiguousarray(np.minimum(most, levels.max(axis=1, keepdims=True)))
+def _levelled(most: Floats, owner: Ints, budget: Floats) -> Floats:
+    """The (K, N) powers `most`, cut at a level for each of the users' `owner`s, at which it spends its budget."""
+    below = most == 0  # the links that stay under the level; it rises as more are found
+    while True:
+        left = budget - np.bincount(owner, (most * below).sum(axis=1), len(budget))
+        sharing = np.bincount(owner, (~below).sum(axis=1), len(budget))
+        level = np.divide(left, sharing, out=np.full(len(budget), np.inf), where=sharing > 0)[owner, None]
+        if not (more := ~below & (most < level)).any():
+            return np.ascontiguousarray(np.where(below, most, level))
+        below |= more
 
 
 def backed_off_power(problem: Problem) -> Floats:
@@ -73,7 +75,7 @@ def strongest_power(problem: Problem) -> Floats:
     Few users of a crowded cell are on at an optimum, and silencing the rest one by one takes ever more sweeps.
     """
     net, uniform = arrays_of(problem), uniform_power(problem)
-    cell = net.source if net.downlink else net.serving
+    cell = net.home
     strength = net.weights[:, None] * np.log1p(problem.alpha * uniform / problem.noise)
     order = np.argsort(cell, kind="stable")
     on = np.zeros(problem.shape, np.bool_)

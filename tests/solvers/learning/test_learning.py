@@ -148,7 +148,9 @@ def test_a_barrier_response_never_crosses_the_barrier_or_lowers_its_potential():
     for _ in range(100):
         turn()
         assert (rates_of(problem, game.power.T) > 0.266).all()
-        values.append(potential(arrays_of(problem), game, game.progress[0]["ratio"], Alg4().rules(problem).barrier)[0])
+        values.append(
+            potential(arrays_of(problem), game, game.progress[0]["ratio"], Alg4().rules(problem).barrier, True)[0]
+        )
     assert (np.diff(values) > -1e-9).all()
     assert values[-1] > values[0]
 

@@ -1,0 +1,165 @@
+"""The cells that user k reaches: all J, or the D that a sparse problem lists. Sums over them are made here alone.
+
+On one subcarrier, keep a total for each cell. In an uplink a user sends into every cell that it reaches, and hears its
+home's total. In a downlink it adds to its home's total, and hears every cell that it reaches. Prices of interference
+travel the other way. Pairs are an uplink of K cells, whose totals leave their own signals out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.compiled.bundles import bundle, bundled
+from geebench.compiled.jit import allocating, at, inlined, kernel
+from geebench.compiled.network import Network
+from geebench.validation import Floats, Ints
+
+
+@inlined
+def reach(net: Network) -> int:
+    """How many cells each user reaches."""
+    return net.neighbours.shape[1] if net.sparse else net.cells
+
+
+@inlined
+def cell_at(net: Network, k: int, d: int) -> int:
+    return at(net.neighbours[k, d] if net.sparse else d)
+
+
+@inlined
+def slot_of(net: Network, k: int, cell: int) -> int:
+    """The place of a cell among user k's in a sparse problem, or -1."""
+    for d in range(net.neighbours.shape[1]):
+        if net.neighbours[k, d] == cell:
+            return d
+    return -1
+
+
+@inlined
+def cross_gain(net: Network, n: int, sender: int, hearer: int) -> float:
+    """From one user's transmitter into another's receiver."""
+    if not net.sparse:
+        return net.gain[n, at(net.source[sender]), at(net.serving[hearer])]
+    k, other = (hearer, sender) if net.downlink else (sender, hearer)
+    slot = slot_of(net, k, net.home[other])
+    return net.gain[n, k, at(slot)] if slot >= 0 else 0.0
+
+
+@inlined
+def _add(net: Network, n: int, k: int, amount: float, totals: Floats, at_home: bool) -> None:
+    gain, neighbours = net.gain[n], net.neighbours[k]
+    if at_home:
+        totals[at(net.home[k])] += amount
+    elif net.sparse:
+        for d in range(len(neighbours)):
+            totals[at(neighbours[d])] += gain[k, d] * amount
+    elif net.downlink:
+        for j in range(len(totals)):
+            totals[j] += gain[j, k] * amount
+    else:
+        for j in range(len(totals)):
+            totals[j] += gain[k, j] * amount
+
+
+@inlined
+def _read(net: Network, n: int, k: int, totals: Floats, at_home: bool) -> float:
+    gain, neighbours, total = net.gain[n], net.neighbours[k], 0.0
+    if at_home:
+        total = totals[at(net.home[k])]
+    elif net.sparse:
+        for d in range(len(neighbours)):
+            total += gain[k, d] * totals[at(neighbours[d])]
+    elif net.downlink:
+        for j in range(len(totals)):
+            total += gain[j, k] * totals[j]
+    else:
+        for j in range(len(totals)):
+            total += gain[k, j] * totals[j]
+    return total
+
+
+@inlined
+def send(net: Network, n: int, k: int, power: float, totals: Floats) -> None:
+    _add(net, n, k, power, totals, net.downlink)
+
+
+@inlined
+def hear(net: Network, n: int, k: int, totals: Floats) -> float:
+    """All that user k's receiver gets from the powers in these totals."""
+    return _read(net, n, k, totals, not net.downlink)
+
+
+@inlined
+def charge(net: Network, n: int, k: int, price: float, totals: Floats) -> None:
+    """User k puts this price on a watt at its receiver."""
+    _add(net, n, k, price, totals, not net.downlink)
+
+
+@inlined
+def charged(net: Network, n: int, k: int, totals: Floats) -> float:
+    """What a watt from user k costs at the prices in these totals."""
+    return _read(net, n, k, totals, net.downlink)
+
+
+@kernel
+def fill_interference(net: Network, n: int, power: Floats, interference: Floats, totals: Floats) -> None:
+    """Noise plus the others' power at each user's receiver, from subcarrier n's (K,) powers. Fills the (J,) totals too.
+
+    The users before and after k are summed apart: taking k's own signal from a total would lose the noise in rounding.
+    """
+    K = len(power)
+    for k in range(K):
+        interference[k] = net.noise[n, k]
+    for backwards in range(1 if net.pairs else 2):
+        for j in range(len(totals)):
+            totals[j] = 0.0
+        for step in range(K):
+            k = at(K - 1 - step if backwards else step)
+            if not net.pairs:
+                interference[k] += hear(net, n, k, totals)
+            if power[k] > 0:
+                send(net, n, k, power[k], totals)
+    for k in range(K if net.pairs else 0):
+        interference[k] += totals[k]
+
+
+@bundle
+class Lists(NamedTuple):
+    """Some users for each cell or group: those of j are user[first[j]:first[j + 1]]."""
+
+    first: Ints
+    user: Ints
+
+
+@allocating
+def lists_of(keys: Ints, users: int, count: int) -> Lists:
+    """By a counting sort. `keys` has the same number of entries for each user in turn, each below `count`."""
+    first, user, each = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int64), len(keys) // users
+    for key in keys:
+        first[key + 2] += 1
+    for j in range(count):
+        first[j + 2] += first[j + 1]
+    for place, key in enumerate(keys):
+        user[first[key + 1]] = place // each
+        first[key + 1] += 1
+    return bundled(Lists(first[:-1], user))
+
+
+@allocating
+def listeners_of(net: Network) -> Lists:
+    """The users that hear each cell's total in a sparse problem. In any other, the lists are empty."""
+    keys = net.neighbours.reshape(-1) if net.downlink or not net.sparse else net.home
+    return lists_of(keys, len(net.home), net.cells if net.sparse else 0)
+
+
+@inlined
+def cells_fed(net: Network) -> int:
+    """How many cells' totals a user's power enters."""
+    return 1 if net.downlink else reach(net)
+
+
+@inlined
+def listeners_at(net: Network, listeners: Lists, k: int, d: int) -> range:
+    """The places in `listeners.user` of those who hear user k through the d-th total that it enters."""
+    cell = at(net.home[k]) if net.downlink else cell_at(net, k, d)
+    return range(max(listeners.first[cell], 0), listeners.first[cell + 1])

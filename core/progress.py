@@ -1,0 +1,9 @@
+"""How far a long solve has come. Solvers say it between their kernel calls, and the command line shows it."""
+
+import logging
+
+LOG = logging.getLogger("geebench.progress")
+
+
+def report_sweeps(sweeps: int, value: float) -> None:
+    LOG.info("%d sweeps, value %.6g", sweeps, value)

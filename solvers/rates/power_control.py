@@ -1,0 +1,48 @@
+"""Meeting minimum rates at a cost that is linear in the gains, by iterative water-filling with gradual removal.
+
+Each user in turn takes the least power that gives its rate against the interference that it hears (Yu, Ginis and
+Cioffi, 2002). On one subcarrier that is Foschini and Miljanic's power control. A user that cannot reach its rate sends
+all that it may, and so pushes its neighbours up too. So those furthest from their rates are dropped a few at a time,
+which lets the others recover (Andersin, Rosberg and Zander, 1996).
+"""
+
+import math
+
+import numpy as np
+
+from geebench.compiled.cells import hear, send
+from geebench.compiled.jit import allocating
+from geebench.compiled.network import Network
+from geebench.solvers.rates.levels import Wish, fill_to_rate
+from geebench.solvers.shared.links import marginal_rate, new_link
+from geebench.validation import Floats
+
+HIGHEST_LEVEL = 1e100
+
+
+@allocating
+def least_power_sweeps(net: Network, power: Floats, target: Floats, sweeps: int) -> None:
+    """On the (N, K) powers, towards the (K,) targets in nats. A user with no target keeps its powers."""
+    N, K = power.shape
+    link, totals, spent = new_link(N), np.zeros((N, net.cells)), np.zeros(len(net.p_group))
+    for n in range(N):
+        for k in range(K):
+            send(net, n, k, power[n, k], totals[n])
+            spent[net.group[k]] += power[n, k]
+    for turn in range(sweeps * K):
+        k, g, steepest = turn % K, net.group[turn % K], 0.0
+        if target[k] == 0:
+            continue
+        for n in range(N):
+            others = hear(net, n, k, totals[n]) - (0.0 if net.pairs else net.alpha[n, k] * power[n, k])
+            link.alpha[n], link.xi[n], link.cap[n] = net.alpha[n, k], net.xi[n, k], net.cap[n, k]
+            link.interference[n] = net.noise[n, k] + max(others, 0.0)
+            steepest = max(steepest, marginal_rate(link.alpha[n], link.xi[n], link.interference[n], power[n, k]))
+            spent[g] -= power[n, k]
+        budget = min(net.p_max[k], max(net.p_group[g] - spent[g], 0.0))
+        level = 1 / steepest if 0 < steepest < math.inf else 1.0
+        fill_to_rate(link, N, Wish(target[k], 0.0, 0.0), budget, level, HIGHEST_LEVEL)
+        for n in range(N):
+            send(net, n, k, link.power[n] - power[n, k], totals[n])
+            power[n, k] = link.power[n]
+            spent[g] += link.power[n]

@@ -1,0 +1,36 @@
+"""Stopping a kernel from outside, for a time limit or Ctrl-C."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+
+T = TypeVar("T")
+
+WATCHED_FROM = 200_000  # numbers that one sweep works on; on fewer, a kernel returns soon enough by itself
+WATCH_SECONDS = 0.02
+
+
+class Watch:
+    """A kernel polls `halt`. On a large problem it runs in a thread, while this one minds the time and Ctrl-C."""
+
+    def __init__(self, deadline: Deadline, sweep_cost: int) -> None:
+        self.deadline, self.halt, self.large = deadline, np.zeros(1, np.bool_), sweep_cost >= WATCHED_FROM
+
+    def run(self, kernel: Callable[..., T], *arguments: Any, meanwhile: Callable[[], None] = lambda: None) -> T:
+        if not self.large:
+            return kernel(*arguments)
+        self.halt[0] = self.deadline.passed()
+        with ThreadPoolExecutor(1) as pool:
+            work = pool.submit(kernel, *arguments)
+            try:
+                while not wait([work], WATCH_SECONDS).done:
+                    self.halt[0] = self.deadline.passed()
+                    meanwhile()
+            except KeyboardInterrupt:
+                self.halt[0] = True
+                raise
+            return work.result()
