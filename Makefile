@@ -1,27 +1,42 @@
 PYTHON ?= python3
 BIN := .venv/bin
+COMMA := ,
+# Only the modules that are imported get compiled to bytecode, and each once.
+export PYTHONDONTWRITEBYTECODE :=
 SOURCES := $(sort $(shell find core solvers baselines benchmark reports/quality -type f -not -path '*/__pycache__/*'))
 
 .NOTPARALLEL:
 .PHONY: install kernels report reports test test-long lint bench
 
 # A strict editable install links each file, so it is made again when the list of files changes.
-install:
+# The stamp is the extras that were installed; the development ones serve every target.
+define install-with
 	@test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@state="$$(echo $(SOURCES) | cat - pyproject.toml | cksum)"; \
-	if [ "$$state" != "$$(cat .venv/installed 2>/dev/null)" ] || ! ls build/__editable__* >/dev/null 2>&1; then \
+	if ! grep -qxF -e "$$state $(1)" -e "$$state [dev]" .venv/installed 2>/dev/null \
+		|| ! ls build/__editable__* >/dev/null 2>&1; then \
 		echo "Installing geebench into .venv"; \
-		$(BIN)/python -m pip install --quiet $(PIP_FLAGS) -e ".[dev]" --config-settings editable_mode=strict \
-		&& echo "$$state" > .venv/installed; \
+		$(BIN)/python -m pip install --quiet --no-compile -e ".$(1)" --config-settings editable_mode=strict \
+		&& echo "$$state $(1)" > .venv/installed; \
 	fi
+endef
 
-# The two families of kernels compile side by side, before any clock starts.
-kernels: install
-	@printf '%s\n' alg4,pricing-qos global | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
+# Two groups of solvers compile side by side, before any clock starts.
+define compile
+	@printf '%s\n' $(1) | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
 	problem = geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5); \
 	[geebench.solve(problem, name, time_limit=5) for name in sys.argv[1].split(',')]"
+endef
 
-report: kernels
+install:
+	$(call install-with,[dev])
+
+kernels: install
+	$(call compile,alg4$(COMMA)pricing-qos global)
+
+report:
+	$(call install-with,)
+	$(call compile,alg4 pricing)
 	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
 
 test: kernels

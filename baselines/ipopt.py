@@ -23,9 +23,10 @@ from geebench.objectives import TINY
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import rank, within_budgets
 from geebench.solution import Allocation, Status
+from geebench.solvers.shared.budgets import budget_shares
 from geebench.solvers.shared.limits import check_size, check_step_fits
 from geebench.solvers.shared.options import Iterative
-from geebench.solvers.shared.starts import backed_off_power, budget_shares
+from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats
 
 try:
@@ -173,7 +174,7 @@ class Ipopt(Iterative):
         highest[model.live] = model.highest
         lowest[model.live], x[model.live] = model.floor_and_start(level, first) - np.log(model.highest)
         model.move_to(x[model.live] + np.log(model.highest))
-        name, watts, shares = problem.objective, model.consumed.sum() or 1.0, budget_shares(problem)
+        name, watts, shares = problem.objective, model.consumed.sum() or 1.0, budget_shares(problem).toarray()
         circuit = net.p_circuit / watts + (0.0 if name == "least-power" else TINY)
         circuit = circuit if model.objective.counts_power else np.full(K, 1 / K)
         extra = extra_at(name, net.weights, model.rates, circuit + (net.mu.T * model.power).sum(axis=1) / watts)

@@ -5,7 +5,8 @@ import numpy as np
 from geebench.compiled.network import LN2
 from geebench.objectives import Users
 from geebench.problem import Problem, arrays_of, objective_of
-from geebench.solvers.shared.starts import budget_shares, live_links
+from geebench.solvers.shared.budgets import budget_shares
+from geebench.solvers.shared.starts import live_links
 from geebench.validation import Floats
 
 SILENT = 1e-4  # a link is as good as off when no receiver hears it above this share of its noise
@@ -25,7 +26,7 @@ class LogModel:
         self.owner = np.nonzero(self.live)[0]
         self.owns = self.owner == np.arange(problem.users)[:, None]
         self.highest = np.minimum(net.p_max[:, None], net.cap.T)[self.live]
-        self.shares = budget_shares(problem)[:, self.owner]
+        self.shares = budget_shares(problem).toarray()[:, self.owner]
         self.constrained = np.flatnonzero(problem.r_min > 0)
         self.target = problem.r_min[self.constrained] * LN2 * (1 + RATE_MARGIN)
         self.x = np.empty(0)

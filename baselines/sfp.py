@@ -13,7 +13,7 @@ import numpy as np
 from geebench.baselines import conic
 from geebench.baselines.surrogate import Surrogate
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, objective_of
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import rank, score
 from geebench.solution import Allocation, Status
 from geebench.solvers.rates.feasibility import feasible_start
@@ -22,7 +22,8 @@ from geebench.solvers.shared.options import Iterative
 from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats
 
-MOST_COEFFICIENTS = 20_000_000  # K * K * N; the program then takes several gigabytes
+MOST_COEFFICIENTS = 20_000_000  # K * K * N, of pairs; the program then takes several gigabytes
+MOST_GAINS = 250_000  # of cells beyond that size
 DINKELBACH_STEPS, HALVINGS = 20, 20
 # Dinkelbach's error is about the square of its last step, so a smaller step than this needs no further solve.
 DINKELBACH_STEP = 1e-2
@@ -33,9 +34,9 @@ def longest_step(problem: Problem, backend: str) -> float:
 
     Building it cannot be stopped, and nor can an iteration of the back end, or ECOS at all.
     """
-    (K, N), rates = problem.shape, problem.r_min.any()
-    solving = K**3 * N * (3e-7 if rates else 1e-7) + 2e-4 * K * N
-    return K * K * N * (1e-5 if rates else 2e-6) + (solving if backend == "ECOS" else solving / 20)
+    (K, N), rates, gains = problem.shape, problem.r_min.any(), arrays_of(problem).gain.size
+    solving = gains * min(K, arrays_of(problem).cells) * (3e-7 if rates else 1e-7) + 4e-4 * K * N
+    return gains * (1e-5 if rates else 2e-6) + (solving if backend == "ECOS" else solving / 20)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -51,8 +52,12 @@ class Sfp(Iterative):
         super().__post_init__()
         self.backend = conic.backend_named(self.backend)
 
+    def takes_sparse(self, problem: Problem) -> bool:
+        return True
+
     def allocate(self, problem: Problem) -> Allocation:
-        check_size(self.name, problem, "K * K * N", problem.users**2 * problem.subcarriers, MOST_COEFFICIENTS)
+        if problem.users**2 * problem.subcarriers > MOST_COEFFICIENTS:
+            check_size(self.name, problem, "gains", arrays_of(problem).gain.size, MOST_GAINS)
         check_step_fits(self.name, problem, longest_step(problem, self.backend), self.time_limit)
         return self.in_own_units(problem, self.ascend)
 

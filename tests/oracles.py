@@ -13,7 +13,7 @@ import geebench
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
-SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "sfp", "slsqp", "ipopt", "wmmse", "full-power"]
+SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "alg5-limit", "sfp", "slsqp", "ipopt", "wmmse", "full-power"]
 SOLVERS += ["pricing", "pricing-qos", "search", "global"]
 FURTHER = ["max-min", "proportional-fair", "sum-efficiency", "least-power"]  # the objectives that are no ratio
 

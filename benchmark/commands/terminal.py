@@ -33,7 +33,7 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
 
 
 class _ProgressLine(logging.Handler):
-    """Silent for a short solve. Then one line that is redrawn, or a new line now and then where there is no terminal."""
+    """Silent for a short solve. Then one line that is redrawn; or, with no terminal, a new one now and then."""
 
     def __init__(self) -> None:
         super().__init__()

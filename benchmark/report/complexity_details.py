@@ -6,9 +6,9 @@ from geebench.benchmark import statistics
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import speed_up
-from geebench.benchmark.report.labels import duration, figures, label_of, percent
-from geebench.benchmark.report.scaling import METHOD, fit, fitted_runs
-from geebench.benchmark.report.summary import has_rates, yardstick
+from geebench.benchmark.report.labels import duration, figures, percent
+from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.report.summary import yardstick
 from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
@@ -26,13 +26,13 @@ def details(results: Results, fixed: list[str], swept: dict[str, str]) -> list[B
     ]
     for name in fixed:
         speeds += [Heading(name, 3), speed_table(results.part(name))]
-    growth: list[Block] = [Text(f"{METHOD} An iteration is a sweep for the learning solvers and pricing.")]
+    growth: list[Block] = [Text("An iteration is a sweep for the learning solvers and pricing, and a tangent for sfp.")]
     for number, (name, axis) in enumerate(swept.items(), 1):
         runs = results.part(name)
         figure, panes = plots.panels(2)
         figure.set_size_inches(10.4, 4.6)
         draw(panes, results, runs, axis)
-        growth += [Heading(title_of(results, name, axis), 3), _exponents(runs, axis), *_operation_counts(runs, axis)]
+        growth += [Heading(title_of(results, name, axis), 3), _exponents(runs, axis)]
         growth.append(Picture(f"runtime-{number}", CAPTION, plots.with_legend(figure)))
     folds = {"Speed and quality against both baselines": speeds, "Every solver's exponents and curves": growth}
     return [Folded(title, blocks) for title, blocks in folds.items() if len(blocks) > 1]
@@ -59,19 +59,18 @@ def draw(panes: list[plots.Axes], results: Results, runs: pd.DataFrame, axis: st
 
 def title_of(results: Results, name: str, axis: str) -> str:
     runs, other = results.part(name), next(size for size in LETTERS if size != axis)
-    return f"Against {LETTERS[axis]}, at {LETTERS[other]} = {runs[other].iloc[0]}" + ", with rates" * has_rates(
-        results, name
-    )
+    return plots.plain(f"{name}; {LETTERS[other]} = {runs[other].iloc[0]}")
 
 
 def _exponents(runs: pd.DataFrame, axis: str) -> Table:
     fits = {label: fit(own, axis) for label, own in runs.groupby("solver", sort=False)}
     rows = [
-        [label, f"{f.sizes[0]} to {f.sizes[-1]}" if f.sizes else "none", *(f"{e:.2f}" for e in f[1:4]), f.verdict]
+        [label, *(f"{e:.2f}" for e in (f.time, f.time_per_iteration, f.iterations, f.learning_steps)), f.verdict]
         for label, f in fits.items()
     ]
-    header = ["solver", f"{label_of(axis)} fitted", "total time", "time per iteration", "iterations"]
-    return Table([*header, f"linear in {LETTERS[axis]}"], rows)
+    return Table(
+        ["solver", "time", "time per iteration", "iterations", "learning steps", f"linear in {LETTERS[axis]}"], rows
+    )
 
 
 def speed_table(runs: pd.DataFrame) -> Table:
@@ -93,16 +92,3 @@ def speed_table(runs: pd.DataFrame) -> Table:
         rows.append([*row, percent(own["valid"].mean()), f"{cut} of {len(own)}"])
     header = [*(f"speed-up over {name}" for name in peers), *(f"GEE over {name}" for name in peers)]
     return Table(["solver", "time", *header, "all rates met", "cut off or failed"], rows)
-
-
-def _operation_counts(runs: pd.DataFrame, axis: str) -> list[Block]:
-    """The paper's own measure of Algorithms 3 to 5, which needs no clock."""
-    if not {"I_D", "I_B", "I_L"} <= set(runs):
-        return []
-    sentences = []
-    for label, own in runs[runs["I_L"].notna()].groupby("solver", sort=False):
-        used = fitted_runs(own, axis)
-        count = used[["users", "subcarriers", "I_D", "I_B", "I_L"]].prod(axis=1)
-        exponents = [statistics.exponent(used[axis], values, used["drop"]) for values in (count, used["I_L"])]
-        sentences.append(f"{label} {exponents[0]:.2f}, of which I_L {exponents[1].value:z.2f}")
-    return [Text(f"The exponent of the paper's count K N I_D I_B I_L: {'; '.join(sentences)}.")] * bool(sentences)

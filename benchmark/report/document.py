@@ -100,5 +100,7 @@ def write_document(title: str, blocks: list[Block], folder: Path) -> None:
     write_text(folder / "report.html", templates.get_template("report.html.jinja").render(title=title, blocks=blocks))
     shown = [Heading(title, 1), *(block for block in blocks if not isinstance(block, Folded))]
     if folded := [block.title for block in blocks if isinstance(block, Folded)]:
-        shown.append(Text(f"results.csv has every run. The web page, report.html, also has: {'; '.join(folded)}."))
+        shown.append(
+            Text(f"Running the study also writes a table of every run, and a web page that adds: {'; '.join(folded)}.")
+        )
     write_text(folder / "README.md", markdown(shown))

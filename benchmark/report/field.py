@@ -18,7 +18,7 @@ from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing", "pricing-qos")
-THEIRS = ("slsqp", "ipopt", "sfp", "wmmse", "wmmse (backed off)", "alg3", "alg4", "alg4 (rho 0.01)")
+UNRANKED = (*OURS, "global", "full-power")  # how a label begins, if it is no solver from elsewhere
 COLUMNS, PANELS = 4, 20  # of a figure
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
@@ -97,7 +97,8 @@ def _findings(cases: Cases) -> Iterator[str]:
             speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
             yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
                    f"{speed}. It is weakest on {worst}.")  # fmt: skip
-    theirs = {label: sum(means.values()) / len(means) for label in THEIRS if (means := _means(cases, label))}
+    labels = {label for runs in cases.values() for label in runs["solver"].unique() if not label.startswith(UNRANKED)}
+    theirs = {label: sum(means.values()) / len(means) for label in sorted(labels) if (means := _means(cases, label))}
     if theirs:
         best, worst = (choose(theirs, key=theirs.__getitem__) for choose in (max, min))
         yield (f"Of the solvers from elsewhere, {best} comes closest, at {percent(theirs[best])} on average over the "

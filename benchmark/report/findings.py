@@ -33,10 +33,12 @@ def opening(results: Results, own: Sections) -> list[Block]:
     return [*[Text(own.question)] * bool(own.question), Heading("Findings"), *map(Text, sentences[:MOST]), picture]
 
 
-def speed_up(runs: pd.DataFrame, fast: str, slow: str) -> statistics.Estimate:
-    """The ratio of mean times, on the problems that both finished."""
+def speed_up(runs: pd.DataFrame, fast: str, slow: str, counting: str = "runtime") -> statistics.Estimate:
+    """The ratio of mean times, on the problems that both finished. `counting` names the slow one's time."""
+    if counting not in runs:
+        return statistics.UNKNOWN
     whole = runs[~runs["status"].isin([Status.TIME_LIMIT, Status.FAILED])].set_index(PROBLEM)
-    top, bottom = (whole.loc[whole["solver"] == name, "runtime"] for name in (slow, fast))
+    top, bottom = whole.loc[whole["solver"] == slow, counting], whole.loc[whole["solver"] == fast, "runtime"]
     return statistics.ratio_of_means(*(time.groupby("drop").sum() for time in top.align(bottom, join="inner")))
 
 

@@ -34,10 +34,6 @@ LABELS = {
 }
 
 
-ALGORITHMS = {"alg3": "Algorithm 3", "alg4": "Algorithm 4", "alg5": "Algorithm 5"}
-BEST_START = " (best start)"  # ends the label of a solver that has the start and the tolerance that suit it best
-
-
 def words_for(problem: Problem) -> tuple[str, str]:
     """Its objective, and that one's unit."""
     return objective_of(problem).word, objective_of(problem).unit

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogFormatter
 from geebench.benchmark.report import claims, plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections, ranged
-from geebench.benchmark.report.labels import BEST_START, percent, setting
+from geebench.benchmark.report.labels import percent, setting
 from geebench.benchmark.report.scaling import fit
 from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import Verdict
@@ -25,8 +25,7 @@ ASSUMPTIONS = (
     "gives Algorithm 2 no step size, so every count of its steps depends on our rule. Iterations are counted from zero "
     "scores, as in its box, and at a relative tolerance of 1e-4; I_B grows as that is tightened. Elsewhere the scores "
     "are kept between responses. Solvers marked (paper) start from uniform full power and relax unmet rates as the "
-    "paper does; the others use our default start. The best start has each cell's strongest user on, with zero "
-    "scores and a tolerance of 1e-4."
+    "paper does; the others use our default start."
 )
 
 
@@ -63,7 +62,8 @@ def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
     data, tally = claims.Data(results), Counter(row[3].partition(":")[0] for row in rows)
     holds, fails, open_ = (tally[verdict] for verdict in Verdict)
     yield (f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive, on our reading of the "
-           "scenario and with our step size.")  # fmt: skip
+           f"scenario. The other {len(rows) - holds - fails - open_} rest on the step size, which the paper does not "
+           "give, and are not reproduced with ours.")  # fmt: skip
     if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
         yield f"Algorithm 3 reaches {percent(close)} of the GEE of [16] at K = 20, on average over P_max and xi."
     I_D, I_B, I_L = (data(claims.LOOPS, claims.BOXED, name).mean() for name in ("I_D", "I_B", "I_L"))
@@ -75,10 +75,8 @@ def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
         yield f"Table I's formula puts [16] at {ranged(ratios)} times its cost; the paper has {ranged(theirs)}."
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         if (growth := fit(data.runs(axis, "alg3"), axis)).time.value > 0:
-            best = fit(data.runs(axis, "alg3" + BEST_START), axis).time.value
-            more = f", and as {letter}^{best:z.2f} from the best start" if best == best else ""
             sweep = f"One sweep's time grows as {letter}^{growth.time_per_iteration.value:.2f}"
-            yield f"{sweep}. A whole solve's grows as {letter}^{growth.time.value:.2f} from a neutral start{more}."
+            yield f"{sweep}, and a whole solve's as {letter}^{growth.time.value:.2f}."
 
 
 def _drops(runs: pd.DataFrame) -> str:

@@ -164,7 +164,7 @@ class Store:
                 f"this folder holds results that no longer match: {'; '.join(reasons[:3])}. Choose another --out, or "
                 "add --rerun-changed to set them aside and run them again"
             )
-        fields = ("name", "title", "report", "reference", "quick", "left_out")
+        fields = ("name", "title", "report", "reference", "quick", "built_in", "left_out")
         described = {name: getattr(study, name) for name in fields}
         described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
         started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []

@@ -72,6 +72,7 @@ class Study:
     quick: bool
     parts: list[Part]
     source: str  # the file's text
+    built_in: bool = False
     left_out: list[str] = field(default_factory=list)  # a sentence for each solver whose extra is missing
 
 

@@ -100,7 +100,7 @@ def _study(path: Path, source: str, quick: bool, built_in: bool) -> Study:
     if reference and reference not in labels:
         raise unknown("reference", reference, labels)
     title, jobs = _text("title", top.get("title", path.stem)), whole_number("jobs", top.get("jobs", 1))
-    return Study(path.stem, title, report, reference, jobs, quick, parts, source, list(left_out.values()))
+    return Study(path.stem, title, report, reference, jobs, quick, parts, source, built_in, list(left_out.values()))
 
 
 def _installed(solvers: list[Any], left_out: dict[str, str]) -> list[Any]:

@@ -16,7 +16,7 @@ from geebench.problem import Problem, arrays_of
 from geebench.scoring import BUDGET_TOLERANCE, RATE_TOLERANCE
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, ROUNDING
 from geebench.solvers.certified.columns import Lagrangian
-from geebench.solvers.shared.starts import budget_shares
+from geebench.solvers.shared.budgets import budget_shares
 from geebench.validation import Floats
 
 SHORTFALL_PRICE = 1e3  # of missing a whole minimum rate, in sum rates; it caps the multipliers
@@ -48,7 +48,7 @@ class Model:
         self.caused = np.ascontiguousarray(self.beta.transpose(0, 2, 1))
         self.static_power, self.p_circuit = float(net.static_power), net.p_circuit
         self.weights, self.highest = net.weights, np.minimum(net.p_max, net.cap) * (1 + BUDGET_TOLERANCE)
-        self.shares = budget_shares(problem) / (1 + BUDGET_TOLERANCE)
+        self.shares = budget_shares(problem).toarray() / (1 + BUDGET_TOLERANCE)
         self.r_min = net.r_min * (LN2 * (1 - RATE_TOLERANCE))
         with np.errstate(all="ignore"):
             gamma = np.expm1(self.r_min)

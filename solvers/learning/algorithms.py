@@ -8,7 +8,7 @@ import numpy as np
 from geebench.compiled.jit import Deadline
 from geebench.errors import InputError, Refusal, unknown
 from geebench.objectives import RATIOS
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, is_sparse
 from geebench.progress import report_sweeps
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
@@ -17,7 +17,6 @@ from geebench.solvers.learning.game import Barrier, Game, hearers_of, new_game
 from geebench.solvers.learning.responses import (
     BARRIER,
     CYCLING,
-    FLOOR_MARGIN,
     FLOORS,
     HARMONIC,
     LAMBDA_CYCLING,
@@ -34,6 +33,10 @@ from geebench.solvers.shared.starts import backed_off_power
 from geebench.validation import Floats, real_number
 
 STEPS = ("scalar", "curvature", "1/t")  # in the order of their numbers in `responses`
+SPLITS = ("ceiling", "strongest")
+# Above r_min, for Algorithm 5's floors: later users eat into an earlier one's rate. In a cycle they eat far more, and
+# of 0.0001 to 1, the margins from 0.2 to 0.5 kept the most GEE.
+MARGINS = (1e-4, 0.3)
 SCORES = ("warm", "zero")
 MOST_USERS = 16_384  # the sweeps grow with K, and here a solve takes many minutes
 ENDINGS = {
@@ -79,20 +82,18 @@ class Learning(Iterative):
         measure = "users who hear each other" if net.sparse else "K"
         check_size(self.name, problem, measure, hearers_of(net), MOST_USERS)
 
-    def first_power(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Floats:
-        """Our own starts are made to meet the rates. Any other that misses them is played as in the paper."""
+    def first_power(self, problem: Problem, start: Floats | None, deadline: Deadline) -> tuple[Floats, bool]:
+        """The start, and whether it holds the rates: all of them, or as many as we could. Our own starts are made to.
+        Any other that misses a rate is played as in the paper."""
         power = backed_off_power(problem) if start is None else start
         if not (self.handles_rates and problem.r_min.any()):
-            return power
+            return power, False
         ours = start is None or (isinstance(self.start, str) and self.start == "strongest")
         if not ours and rank(problem, power)[0] < problem.users:
-            return power
-        return self.feasible(problem, power, deadline)
-
-    def feasible(self, problem: Problem, power: Floats, deadline: Deadline) -> Floats:
-        if not arrays_of(problem).sparse:
+            return power, False
+        if not is_sparse(problem):
             check_size_under_rates(self.name, problem, self.time_limit is not None)
-        return feasible_start(problem, power, deadline)
+        return feasible_start(problem, power, deadline), True
 
     def outside_test(self, problem: Problem) -> OutsideTest | None:
         return None
@@ -102,31 +103,42 @@ class Learning(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         self.check(problem)
-        return self.in_own_terms(problem, self.play)
+        return self.in_own_terms(problem, self.answer)
 
-    def play(self, problem: Problem, start: Floats | None) -> Allocation:
+    def answer(self, problem: Problem, start: Floats | None) -> Allocation:
+        """What play reaches; or the start, if that holds the rates and is no worse."""
         deadline = Deadline(self.time_limit)
-        first = self.first_power(problem, start, deadline)
-        game = new_game(problem, first)
+        first, holds_rates = self.first_power(problem, start, deadline)
+        answer, only_start = self.play(problem, first, holds_rates, deadline), False
+        if holds_rates:
+            given = first if start is None else start  # before it was moved inside the rates
+            kept = max(first, given, key=lambda power: rank(problem, power))
+            if only_start := rank(problem, np.asarray(answer.power)) <= rank(problem, kept):
+                answer.power, answer.history = kept, np.full(answer.iterations, rank(problem, kept)[1])
+                answer.message = "; ".join(filter(None, [answer.message, "no iterate bettered the start"]))
+        if (
+            answer.counts["cycled"]
+            and self.handles_rates
+            and rank(problem, np.asarray(answer.power))[0] < problem.users
+        ):
+            answer.status = Status.RATES_UNMET
+        answer.counts = {**answer.counts, "start_value": rank(problem, first)[1], "only_start": int(only_start)}
+        return answer
+
+    def play(self, problem: Problem, first: Floats, holds_rates: bool, deadline: Deadline) -> Allocation:
+        return self.play_game(problem, new_game(problem, first), holds_rates, deadline)
+
+    def play_game(self, problem: Problem, game: Game, holds_rates: bool, deadline: Deadline) -> Allocation:
         rules, progress = self.rules(problem), game.progress[0]
-        satisfied, start_value = rank(problem, first)
-        if rules.response != PLAIN and satisfied == problem.users:
-            progress["best_satisfied"], progress["best_gee"] = problem.users, -1.0  # any iterate as feasible beats it
+        if holds_rates:  # only an iterate that satisfies as many users takes the start's place in `game.best`
+            progress["best_satisfied"] = rank(problem, game.power.T)[0]
             rules = rules._replace(barrier=rules.barrier._replace(penalty=min(rules.barrier.penalty, FORBIDDING)))
-        if rules.response == FLOORS:
-            game.sinr_target[:] = sinr_targets(problem, problem.r_min * (1 + FLOOR_MARGIN))
         history: list[Floats] = []
-        status, message = self.run(problem, game, rules, deadline, history)
-        if message and self.handles_rates and rank(problem, game.best.T)[0] < problem.users:
-            status = Status.RATES_UNMET
-        if progress["best_gee"] < 0:
-            message = "; ".join(filter(None, [message, "no iterate met every rate, so the answer is the start"]))
-            history = [np.full(int(progress["sweeps"]), start_value)]
-        rounds, sweeps = int(progress["rounds"]), int(progress["sweeps"])
+        status, cycle = self.run(problem, game, rules, deadline, history)
+        rounds, sweeps, steps = (int(progress[name]) for name in ("rounds", "sweeps", "steps"))
         responses = max(sweeps * problem.users + int(progress["user"]), 1)
-        counts = {"I_D": rounds, "I_B": sweeps / rounds, "I_L": int(progress["steps"]) / responses}
-        counts["start_value"] = start_value
-        return Allocation(game.best.T, status, sweeps, np.concatenate(history), counts, message=message)
+        counts = {"I_D": rounds, "I_B": sweeps / rounds, "I_L": steps / responses, "cycled": int(bool(cycle))}
+        return Allocation(game.best.T, status, sweeps, np.concatenate(history), counts, message=cycle)
 
     def run(
         self, problem: Problem, game: Game, rules: Rules, deadline: Deadline, history: list[Floats]
@@ -188,25 +200,50 @@ class Alg4(Learning):
 
 @dataclass(kw_only=True, eq=False)
 class Alg5(Learning):
-    """Algorithm 5: minimum rates split over the subcarriers, where they become power floors."""
+    """Algorithm 5: minimum rates split over the subcarriers, where they become power floors.
+
+    split: "ceiling" is Remark 3's, and "strongest" puts each user's whole rate on its strongest subcarrier.
+    margin: the share by which the floors aim above r_min. None is a slight one, and then a wide one if that cycles.
+    """
 
     name = "alg5"
     threaded = True
+
+    split: str = "ceiling"
+    margin: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.margin is not None:
+            real_number("margin", self.margin, positive=False)
+        if self.split not in SPLITS:
+            raise unknown("split", self.split, SPLITS)
 
     def rules(self, problem: Problem) -> Rules:
         plain = super().rules(problem)
         return plain._replace(response=FLOORS) if problem.r_min.any() else plain
 
-    def feasible(self, problem: Problem, power: Floats, deadline: Deadline) -> Floats:
-        """Its own start is the least powers. From higher ones, strong users soon push weak ones' floors over budget."""
-        power = feasible_start(problem, power, deadline)
-        return lowered(problem, power, deadline) if self.start is None else power
+    def play(self, problem: Problem, first: Floats, holds_rates: bool, deadline: Deadline) -> Allocation:
+        """From the default start it first comes down to the least powers. From higher ones, strong users soon push
+        weak ones' floors over their budgets."""
+        if holds_rates and self.start is None:
+            first = lowered(problem, first, deadline)
+        answers: list[Allocation] = []
+        for margin in MARGINS if self.margin is None else (self.margin,):
+            game = new_game(problem, first)
+            game.sinr_target[:] = sinr_targets(problem, problem.r_min * (1 + margin), self.split)
+            answers.append(self.play_game(problem, game, holds_rates, deadline))
+            if not answers[-1].counts["cycled"]:
+                break
+        return max(answers, key=lambda answer: rank(problem, np.asarray(answer.power)))
 
 
-def sinr_targets(problem: Problem, r_min: Floats) -> Floats:
+def sinr_targets(problem: Problem, r_min: Floats, split: str = "ceiling") -> Floats:
     """(K, N) targets for (30). By Remark 3, a subcarrier's share of the rate follows its ceiling log(1 + alpha / xi);
     a user with no ceiling on some subcarrier splits its rate equally."""
     live = problem.alpha > 0
+    if split == "strongest":
+        live &= np.arange(problem.subcarriers) == (problem.alpha / problem.noise).argmax(axis=1)[:, None]
     with np.errstate(all="ignore"):
         ceiling = np.where(live, np.log1p(problem.alpha / problem.xi), 0.0)
         share = np.where(np.isinf(ceiling).any(axis=1, keepdims=True), live, ceiling)

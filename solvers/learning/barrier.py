@@ -18,6 +18,7 @@ from geebench.solvers.shared.links import compound, harm, marginal_rate, sinr
 from geebench.validation import Floats
 
 LEAST_STRIDE = 1e-12
+SMALL_LOSS = 1e-3  # of rho: no margin has changed much
 TRUSTED = 0.1  # the model holds while no user's margin can have changed by more than this share
 PRICE, BEND, ARRIVED, SCALE = range(4)
 
@@ -135,6 +136,7 @@ def advance(
     """
     ratio, trial, origin, goal = game.progress[0]["ratio"], game.learner.link.power, model.path[0], model.path[1]
     crowded, before, loud = game.receivers.shape[1] > 0, np.nan, False
+    longer = -np.inf  # the gain of the last stride tried
     for n in range(len(origin)):
         origin[n], loud = game.power[n, k], loud or game.is_loud[n, k]
     while True:
@@ -147,7 +149,9 @@ def advance(
             gain = potential(net, game, ratio, barrier, False)[0] - before
         if gain >= 0 or stride == 0:
             break
-        stride = stride / 2 if stride > LEAST_STRIDE and not once else 0.0
+        # A small loss that halves with the stride is the slope itself, so no shorter step would gain.
+        downhill, longer = -SMALL_LOSS * barrier.rho < longer and gain < 0.45 * longer, gain
+        stride = stride / 2 if stride > LEAST_STRIDE and not (once or downhill) else 0.0
     if before != before:
         play(net, game, k, trial)
         game.rate[k], stale = own_rate(game, trial), False

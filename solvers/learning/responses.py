@@ -35,7 +35,7 @@ BARRIER_STEPS = 30
 FIRST_STRIDE = 1 / 16  # the least that a response tries first: after one short step, doubling would take many sweeps
 UNLEARNT = 10.0  # times the tolerance: with more than this left to gain, a sweep that gained nothing proves nothing
 PATIENCE = 200  # sweeps with no new peak of the potential and no better iterate: then floors have made them cycle
-FLOOR_MARGIN = 1e-4  # targets lie this far above r_min, since later users eat into an earlier user's rate
+FLOOR_TOLERANCE = 5e-5  # the dynamics are at rest only if every floor is met to within this share
 
 
 class Rules(NamedTuple):
@@ -191,14 +191,14 @@ def update_lambda(net: Network, game: Game, model: BarrierModel, rules: Rules) -
 
 @inlined
 def floors_hold(net: Network, game: Game) -> bool:
-    """Whether every floor that its user can afford is met, to within half of the targets' margin."""
+    """Whether every floor that its user can afford is met, to within the tolerance."""
     learner = game.learner
     for k in range(len(game.rate)):
         observe(net, game, k)
         power_floors(learner.link, game.sinr_target[k], learner.floor)
         relax_floors(learner.floor, net.p_max[k])
         for n in range(len(learner.floor)):
-            if game.power[n, k] < learner.floor[n] * (1 - FLOOR_MARGIN / 2):
+            if game.power[n, k] < learner.floor[n] * (1 - FLOOR_TOLERANCE):
                 return False
     return True
 

@@ -1,7 +1,7 @@
 """Refusing what a solver cannot take, before it starts."""
 
 from geebench.errors import Refusal
-from geebench.problem import Problem
+from geebench.problem import Problem, is_sparse
 
 # The interior-point method holds three square matrices for each subcarrier, and factorises them.
 MOST_COEFFICIENTS = 200_000_000  # K * K * N
@@ -13,7 +13,8 @@ OVERRUN = 0.7  # seconds by which a step that cannot be interrupted may be expec
 def check_size(solver: str, problem: Problem, measure: str, size: int, most: int) -> None:
     """`measure` says in words what `size` counts."""
     if size > most:
-        other = "pricing-qos or search" if problem.r_min.any() else "pricing or search"
+        under_rates = "alg4" if is_sparse(problem) else "pricing-qos or search"
+        other = under_rates if problem.r_min.any() else "pricing or search"
         raise Refusal(f"{solver} takes {measure} up to {most:,}, and this problem has {size:,}; use {other}")
 
 

@@ -56,7 +56,7 @@ class Startable(BuiltIn):
         return within_budgets(problem, power * (problem.alpha > 0))
 
     def in_own_terms(self, problem: Problem, allocate: Allocate) -> Allocation:
-        """`allocate(problem, start)`, in the units of `in_own_units`, and with a large sparse problem in its local order."""
+        """`in_own_units`, and with a large sparse problem in its local order."""
 
         def reordered(posed: Problem, start: Floats | None) -> Allocation:
             local, users = in_local_order(posed)

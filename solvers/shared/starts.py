@@ -98,18 +98,6 @@ def _backed_off(block: Floats, uniform: Floats) -> Floats:
         above, power, gee = power, lower, lower_gee
 
 
-def budget_shares(problem: Problem) -> Floats:
-    """(budgets, K): the share of each budget that a watt of each user takes. Budgets that a group's implies are left
-    out."""
-    net = arrays_of(problem)
-    own = np.eye(problem.users) / np.where(net.p_max > 0, net.p_max, 1.0)
-    if not net.shared:
-        return own
-    groups = np.unique(net.group)[:, None]
-    shared = (net.group == groups) / np.where(net.p_group[groups] > 0, net.p_group[groups], 1.0)
-    return np.concatenate((own[net.p_max < net.p_group[net.group]], shared))
-
-
 def at_least_full_power(problem: Problem, answer: Allocation) -> Allocation:
     """The answer; with full power in place of its own if that serves more users, or as many at a higher value."""
     full = uniform_power(problem)

@@ -90,6 +90,23 @@ def test_a_size_that_hit_the_time_limit_is_not_fitted(power, verdict):
     assert (growth.sizes, growth.time.value, growth.linear) == ([16, 64, 256], pytest.approx(power, abs=0.01), verdict)
 
 
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [({"iterations": 1}, "stop at their first sweep"), ({"message": "the better responses cycle"}, "cycle")],
+)
+def test_runs_that_are_no_solves_get_no_verdict(change, reason):
+    growth = fit(timings([16, 64, 256], lambda n: n).assign(**change), "users")
+    assert growth.in_words == f"no verdict: 100% of the runs {reason}"
+
+
+def test_sizes_that_span_too_little_give_no_exponent():
+    assert np.isnan(fit(timings([4, 16, 32, 64], lambda n: n), "users").time.value)
+
+
+def test_a_time_that_grows_more_slowly_than_the_size_is_never_called_steeper():
+    assert fit(timings([16, 64, 256], lambda n: 1 + (n / 110) ** 2), "users").linear == Verdict.INCONCLUSIVE
+
+
 @pytest.mark.parametrize("power", [1, 2])
 def test_slow_small_sizes_are_not_taken_for_overhead(power):
     runs = timings([16, 64, 256, 1024, 8192], lambda n: np.where(n < 256, 3.0, (n / 256) ** power))

@@ -1,7 +1,6 @@
-"""The suite's own question, for `pytest --benchmark-only`: time and GEE against K and N. It ends in a summary."""
+"""The suite's own question, for `pytest --benchmark-only`: the runs of the study `complexity`. It ends in a summary."""
 
 import time
-from functools import cache
 
 import numpy as np
 import pytest
@@ -9,99 +8,77 @@ import pytest
 from geebench import solve
 from geebench.baselines import conic
 from geebench.baselines.feasibility import RateProgram, _link
-from geebench.benchmark.statistics import LEAST_DROPS, mean
+from geebench.benchmark.statistics import LEAST_DROPS
+from geebench.benchmark.studies.plan import series_of
 from geebench.benchmark.studies.study import draw
+from geebench.benchmark.studies.study_file import read_study
 from geebench.solvers.shared.links import highest_rate
 
-LOAD = 0.8  # R_min K / N
-SIZES = {"users": [4, 8, 16, 64, 256], "subcarriers": [1, 4, 16, 64, 256]}
-BEST = {"start": "strongest", "tolerance": 1e-4}
-# Without minimum rates, Algorithms 4 and 5 are Algorithm 3.
-SOLVERS = {
-    0: {"sfp": {}, "alg3": {}, "alg3 (best start)": BEST | {"scores": "zero"}, "pricing": {}},
-    LOAD: {"sfp": {}, "alg4": {}, "alg4 (best start)": BEST | {"rho": 0.01}, "alg5": {}, "pricing-qos": {}},
-}
-SFP_UP_TO = 16
-CASES = [
-    pytest.param(load, axis, size, label, id=f"{label}, {axis} {size}" + ", rates" * bool(load))
-    for load, solvers in SOLVERS.items()
-    for axis, sizes in SIZES.items()
-    for size in sizes
-    for label in solvers
-    if label != "sfp" or size <= SFP_UP_TO
-]
+CALLS = 200  # of the closed form of (25) in one timing, since one takes microseconds
 
 
-def drops(load, axis, size):
-    return [draw("uplink", {axis: size, "load": load}, 0, drop) for drop in range(LEAST_DROPS)]
+def pytest_generate_tests(metafunc):
+    if "series" in metafunc.fixturenames:
+        timing = metafunc.config.getoption("benchmark_only")  # reading the study loads every solver in it
+        every = list(series_of(read_study("complexity"))) if timing else []
+        metafunc.parametrize("series", every, ids=lambda series: f"{series.entry.label}, {group_of(series)}")
 
 
-@cache
-def answer_of_sfp(load, axis, size, drop):
-    return solve(drops(load, axis, size)[drop], "sfp")
+def group_of(series):
+    return ", ".join([series.part.name, *(f"{axis} = {size:5}" for axis, size in series.point.items())])
 
 
-def each_drop(benchmark, work):
+def each_drop(benchmark, work, drops):
     """One round of the benchmark for each drop. Returns what `work(drop)` gave, and its seconds."""
-    results, seconds, numbers = [], [], iter(range(LEAST_DROPS))
+    results, seconds, numbers = [], [], iter(range(drops))
 
     def timed(drop):
         began = time.perf_counter()
         results.append(work(drop))
         seconds.append(time.perf_counter() - began)
 
-    benchmark.pedantic(timed, setup=lambda: ((next(numbers),), {}), rounds=LEAST_DROPS)
+    benchmark.pedantic(timed, setup=lambda: ((next(numbers),), {}), rounds=drops)
     return results, seconds
 
 
-def name_it(benchmark, load, axis, size, label):
-    """Before it runs, since its statistics take the group and the name then."""
-    benchmark.group, benchmark.name = f"{axis} = {size:3}" + ", with rates" * bool(load), label
+def record(request, benchmark, **figures):
+    benchmark.extra_info.update(figures)
+    request.node.user_properties.append(("scaling", figures))
 
 
-def record(request, benchmark, load, axis, size, label, seconds, **more):
-    benchmark.extra_info.update(solver=label, axis=axis, size=size, load=load, seconds=seconds, **more)
-    request.node.user_properties.append(("scaling", dict(benchmark.extra_info)))
-
-
-@pytest.mark.parametrize(("load", "axis", "size", "label"), CASES)
-def test_solver(request, benchmark, load, axis, size, label):
-    problems, name, options = drops(load, axis, size), label.split()[0], SOLVERS[load][label]
-    name_it(benchmark, load, axis, size, label)
+def test_solver(request, benchmark, series):
+    part, name, options = series.part, series.entry.spec, series.options
+    problems = [draw(part.scenario, part.settings_at(series.point), part.seed, drop) for drop in range(series.drops)]
+    benchmark.group, benchmark.name = group_of(series), series.entry.label
     solve(problems[0], name, **options, max_iterations=2)
-    if name == "sfp":
-        answer_of_sfp.cache_clear()
-        solutions, seconds = each_drop(benchmark, lambda drop: answer_of_sfp(load, axis, size, drop))
-    else:
-        solutions, seconds = each_drop(benchmark, lambda drop: solve(problems[drop], name, **options))
-    earned, efficiency = np.array([s.value * s.satisfied.all() for s in solutions]), None
-    if size <= SFP_UP_TO:
-        theirs = [answer_of_sfp(load, axis, size, drop) for drop in range(len(solutions))]
-        efficiency = mean(earned / [s.value if s.satisfied.all() else np.nan for s in theirs]).value
-    more = {"iterations": [s.iterations for s in solutions], "status": [str(s.status) for s in solutions]}
-    record(request, benchmark, load, axis, size, label, seconds, gee=earned.mean(), efficiency=efficiency, **more)
-    assert "failed" not in more["status"]
+    solutions, seconds = each_drop(benchmark, lambda drop: solve(problems[drop], name, **options), series.drops)
+    ((axis, size),) = series.point.items() or [("users", problems[0].users)]
+    runs = {"runtime": seconds, "earned": [s.value * bool(s.satisfied.all()) for s in solutions]}
+    runs |= {"iterations": [s.iterations for s in solutions], "status": [str(s.status) for s in solutions]}
+    runs |= {"message": [s.message for s in solutions]}
+    record(request, benchmark, part=part.name, solver=series.entry.label, axis=axis, size=size, **runs)
+    assert "failed" not in runs["status"]
+    assert all(solution.value > 0 for solution in solutions)
 
 
-@pytest.mark.parametrize("label", ["(25) in CVXPY", "(25) in closed form"])
-@pytest.mark.parametrize("size", SIZES["subcarriers"])
+@pytest.mark.parametrize("label", ["in CVXPY", "in closed form"])
+@pytest.mark.parametrize("size", [16, 64, 256, 1024])
 def test_the_test_25(request, benchmark, size, label):
-    """As Algorithm 4 calls it: the program is compiled once. Its efficiency is the rate over the closed form's."""
-    name_it(benchmark, LOAD, "subcarriers", size, label)
-    problems = drops(LOAD, "subcarriers", size)
+    """As Algorithm 4 calls it: the program is compiled once."""
+    benchmark.group, benchmark.name = f"the test (25), subcarriers = {size:5}", label
+    problems = [draw("uplink", {"subcarriers": size, "load": 0.8}, 0, drop) for drop in range(LEAST_DROPS)]
     links = [_link(problem, solve(problem, "full-power").power, 0) for problem in problems]
-    program, budget = RateProgram(size, conic.backend_named("CLARABEL")), problems[0].p_max[0]
-    program.solve(links[0], budget)
-    exact = np.array([highest_rate(link, budget) for link in links])
+    budget = problems[0].p_max[0]
+    exact = [highest_rate(link, budget) for link in links]
     if "CVXPY" in label:
-        powers, seconds = each_drop(benchmark, lambda drop: program.solve(links[drop], budget))
+        program = RateProgram(size, conic.backend_named("CLARABEL"))
+        program.solve(links[0], budget)
+        powers, seconds = each_drop(benchmark, lambda drop: program.solve(links[drop], budget), LEAST_DROPS)
     else:
-        powers, seconds = (
-            [link.power for link in links],
-            each_drop(benchmark, lambda d: highest_rate(links[d], budget))[1],
-        )
+        _, seconds = each_drop(benchmark, lambda d: [highest_rate(links[d], budget) for _ in range(CALLS)], LEAST_DROPS)
+        powers, seconds = [link.power for link in links], [total / CALLS for total in seconds]
     rates = [np.log1p(k.alpha * p / (k.interference + k.xi * p)).sum() for k, p in zip(links, powers, strict=False)]
-    more = {"iterations": [1] * len(seconds), "status": ["converged"] * len(seconds)}
-    efficiency = mean(rates / exact[: len(rates)]).value
-    record(request, benchmark, LOAD, "subcarriers", size, label, seconds, efficiency=efficiency, **more)
-    assert efficiency == pytest.approx(1, abs=1e-4)
+    runs = {"runtime": seconds, "earned": rates, "iterations": [None] * len(rates)}
+    runs |= {"status": ["converged"] * len(rates), "message": [""] * len(rates)}
+    record(request, benchmark, part="the test (25)", solver=label, axis="subcarriers", size=size, **runs)
+    assert rates == pytest.approx(exact[: len(rates)], rel=1e-4)
