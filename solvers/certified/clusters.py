@@ -19,7 +19,7 @@ from geebench.validation import Floats, Ints
 SECONDS_PER_PATTERN = 6e-5  # a cluster's proof takes about this long for each pattern of links on and off
 PROVING, ANNEALING = 0.4, 0.15  # of the time, as planned
 LEAST_SIZE = 6
-MOVES_PER_USER, FIRST_LEEWAY = 60, 0.8  # the leeway is in mean values of a link
+MOVES_PER_USER, FIRST_TEMPERATURE = 60, 0.8  # the temperature is in mean values of a link
 COMPANION = 0.4  # of the moves: a neighbour goes along
 GLANCE, LOOK, STUDY = 12, 30, 300  # trials of local search: for a move, for one that is kept, and before a proof
 SILENT = 0.1  # of the median power: how loud a silent link is taken to be, since it may come on
@@ -123,8 +123,8 @@ def partition(
         if pair[0] == pair[1]:
             continue
         changed, before = {c: alone(new, c, GLANCE) for c in pair}, sum(clusters[c].value for c in pair)
-        leeway = FIRST_LEEWAY * left * total / len(power) * rng.exponential()
-        if sum(cluster.value for cluster in changed.values()) < before + leeway:
+        temperature = FIRST_TEMPERATURE * left * total / len(power) * rng.exponential()
+        if sum(cluster.value for cluster in changed.values()) < before + temperature:
             label, clusters = new, clusters | changed
             for cluster in changed.values():
                 power[cluster.users] = cluster.improved(LOOK, rng).power[0]

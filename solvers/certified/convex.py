@@ -12,9 +12,9 @@ from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import RATE_TOLERANCE, consumed_by
 from geebench.solvers.certified.boxes import PAD
 from geebench.solvers.certified.relaxation import Model
-from geebench.solvers.rates.feasibility import rates_alone
 from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.shared.limits import OVERRUN
+from geebench.solvers.shared.rates import rates_alone
 from geebench.validation import Floats
 
 MARGIN = 1e-8  # beyond the scorer's tolerance on the limits, and the rounding of a linear solve

@@ -18,20 +18,18 @@ from geebench.solvers.certified.cells import members_of
 from geebench.solvers.certified.clusters import cluster_bound
 from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.convex import alone_bound, one_carrier_bound
+from geebench.solvers.certified.incumbent import Incumbent
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.monotone import Boxes
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.shares import SINR_MOST_USERS, Claim, by_cells, by_trees
-from geebench.solvers.pricing.qos import PricingQos
-from geebench.solvers.rates.feasibility import why_infeasible
-from geebench.solvers.search.solver import Exploration, Search
+from geebench.solvers.rates.admission import why_infeasible
+from geebench.solvers.search.solver import PricingQos
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
-from geebench.solvers.shared.starts import uniform_power
 from geebench.validation import Floats, real_number
 
 MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
-SEARCH_EFFORT = (2.0, 12.0)  # without minimum rates, and with them: there the gap is mostly lost to a poor incumbent
 FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
 AIM = 0.999  # of the gap, so that rounding cannot reopen it
 CLEARANCE = 1e-6  # a bound stays this far above the GEE, so that it survives a check in single precision
@@ -60,15 +58,8 @@ class Global(Startable):
     def allocate(self, problem: Problem) -> Allocation:
         check_size_under_rates(self.name, problem, self.time_limit is not None)
         deadline = Deadline(self.time_limit)
-        ratio, effort = objective_of(problem).is_ratio, SEARCH_EFFORT[bool(problem.r_min.any())]
-        search = Exploration(problem, effort, 0, Deadline(self.time_limit and FIRST_SHARE * self.time_limit))
-        search.offer(uniform_power(problem))
-        if ratio:
-            search.run(self.given_start(problem))
-        else:
-            found = Search(start=self.start, time_limit=self.time_limit and FIRST_SHARE * self.time_limit, effort=2.0)
-            search.offer(np.asarray(found.allocate(problem).power))
-        search.deadline = search.watch.deadline = deadline
+        ratio, search = objective_of(problem).is_ratio, Incumbent(problem, deadline)
+        search.search(self.start, self.time_limit and FIRST_SHARE * self.time_limit)
         if search.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
         proof = Proof(search, self.gap)
@@ -111,9 +102,10 @@ class Region:
 
 
 class Proof:
-    def __init__(self, search: Exploration, gap: float) -> None:
+    def __init__(self, search: Incumbent, gap: float) -> None:
         self.search, self.problem, self.gap, self.deadline = search, search.problem, gap, search.deadline
         self.nodes, self.regions = 1, 0  # the bound without interference counts as a node
+        self.rng = np.random.default_rng(0)
         self.outer = math.inf  # the first bound, or that from clusters
         self.clusters_at = (1 - PATIENCE) * self.deadline.remaining()  # never, without a time limit
 
@@ -139,7 +131,8 @@ class Proof:
         def offer(power: Floats, value: float) -> None:
             if value > self.incumbent * (1 + CLEARANCE) or (value >= 0 and not self.feasible):
                 self.search.offer(within_budgets(self.problem, power.T))
-                self.search.offer(np.asarray(PricingQos(start=self.search.best).allocate(self.problem).power))
+                polish = PricingQos(start=self.search.best, time_limit=min(max(self.deadline.remaining(), 1e-3), 1e9))
+                self.search.offer(np.asarray(polish.allocate(self.problem).power))
 
         boxes = Boxes(self.model, objective_of(self.problem), self.problem.r_min * LN2)
         bound, nodes = boxes.prove(lambda: self.target if self.feasible else -math.inf, offer, self.deadline)
@@ -217,7 +210,7 @@ class Proof:
             COLUMN_TRIALS * self.problem.users, 10 * WORK_PER_CALL // (relaxation.model.beta.size * self.problem.users)
         )
         if trials:
-            improve_columns(relaxation.terms(level, multipliers), points, self.search.rng.random((trials, DRAWS)))
+            improve_columns(relaxation.terms(level, multipliers), points, self.rng.random((trials, DRAWS)))
         relaxation.add(points)
 
     def bound_lagrangian(

@@ -26,7 +26,7 @@ from geebench.solvers.learning.responses import (
     Rules,
     algorithm_1,
 )
-from geebench.solvers.rates.feasibility import feasible_start, lowered
+from geebench.solvers.rates.feasible_start import feasible_start, lowered
 from geebench.solvers.shared.limits import check_size, check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.starts import backed_off_power

@@ -25,7 +25,7 @@ from geebench.solvers.pricing.receivers import (
 from geebench.solvers.shared.links import water_fill
 from geebench.validation import Floats
 
-FREE = -1.0  # as a Goal's ratio: lambda follows the objective
+FREE = -1.0  # as a StoppingRule's ratio: lambda follows the objective
 LARGEST_FACTOR = 4.0  # an extrapolation changes no power by more than this factor
 FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
 AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
@@ -33,10 +33,10 @@ LARGE = 128  # users, among pairs or in sparse cells, from which `ascend_with_mo
 LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
 FEW_MOVING = 0.3  # of the users in sparse cells: so few go on among themselves
 WARM_UP = 2  # sweeps before momentum begins
-HOPE = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
+OPTIMISM = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
 
-class Goal(NamedTuple):
+class StoppingRule(NamedTuple):
     ratio: float  # a fixed lambda, or FREE
     tolerance: float  # of a sweep's gain, relative to the sum rate
     sweeps: int
@@ -134,15 +134,15 @@ def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) ->
 
 @inlined
 def ascend_with_momentum(
-    net: Network, state: ReceiverState, band: Band, goal: Goal, history: Floats
+    net: Network, state: ReceiverState, band: Band, rule: StoppingRule, history: Floats
 ) -> tuple[float, int, bool]:
     """As `ascend`. In a large network, whole regions drift up or down together at many different speeds, so no one
     extrapolation suits them. Nesterov's momentum on the log-powers does. A sweep that loses is taken back, and the
     next is a plain one."""
-    (value, rate), K = value_of(net, state, band, goal.ratio), len(net.serving)
+    (value, rate), K = value_of(net, state, band, rule.ratio), len(net.serving)
     older, last, full, exact, run, since = state.iterates[1], state.iterates[2], True, False, 0, 0
-    aim = goal.tolerance  # of a sweep's gain: small steps are not worth taking while others are large
-    for done in range(goal.sweeps):
+    aim = rule.tolerance  # of a sweep's gain: small steps are not worth taking while others are large
+    for done in range(rule.sweeps):
         before, least = value, AT_REST * aim * rate / K
         copy_band(last, older, band)
         copy_band(state.power, last, band)
@@ -155,13 +155,13 @@ def ascend_with_momentum(
                         state.moving[k] |= factor != 1
             fit_budgets(net, state, band, state.power, False)
             refresh(net, state, band)
-        turns = Turns(goal.first_user, full, least, not exact)
-        ratio = value if goal.ratio == FREE else goal.ratio
+        turns = Turns(rule.first_user, full, least, not exact)
+        ratio = value if rule.ratio == FREE else rule.ratio
         count = sweep(net, state, band, ratio, turns)
         since, run = 0 if full else since + count, run + 1
         if net.sparse:
             settle(net, state, band, ratio, least)
-        value, rate = value_of(net, state, band, goal.ratio)
+        value, rate = value_of(net, state, band, rule.ratio)
         lost = value < before and not exact
         if lost:
             copy_band(last, state.power, band)
@@ -169,39 +169,41 @@ def ascend_with_momentum(
             value, run = before, 0
         if done < len(history):
             history[done] = value
-        gain = (value - before) / (value if goal.ratio == FREE else rate)
-        stalled = not lost and not gain > goal.tolerance
-        if (full and stalled and AT_REST * aim <= goal.tolerance) or state.halt[0]:
+        gain = (value - before) / (value if rule.ratio == FREE else rate)
+        stalled = not lost and not gain > rule.tolerance
+        if (full and stalled and AT_REST * aim <= rule.tolerance) or state.halt[0]:
             return value, done + 1, not state.halt[0]
         if net.sparse and not lost:
-            aim = max(gain, goal.tolerance)
+            aim = max(gain, rule.tolerance)
         full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
-    return value, goal.sweeps, False
+    return value, rule.sweeps, False
 
 
 @kernel
-def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: Floats) -> tuple[float, int, bool]:
+def ascend(
+    net: Network, state: ReceiverState, band: Band, rule: StoppingRule, history: Floats
+) -> tuple[float, int, bool]:
     """Sweep, from a fresh state, until a full sweep gains no more than the tolerance.
 
     Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit.
     """
     if not is_listed(net) and len(net.serving) >= LARGE and not net.shared:
-        return ascend_with_momentum(net, state, band, goal, history)
-    value, rate = value_of(net, state, band, goal.ratio)
+        return ascend_with_momentum(net, state, band, rule, history)
+    value, rate = value_of(net, state, band, rule.ratio)
     K, reach, full, gain = len(net.serving), FIRST_REACH, True, math.inf
-    for done in range(goal.sweeps):
-        before, least = value, AT_REST * goal.tolerance * rate / K
+    for done in range(rule.sweeps):
+        before, least = value, AT_REST * rule.tolerance * rate / K
         copy_band(state.power, state.iterates[done % 2], band)
-        sweep(net, state, band, value if goal.ratio == FREE else goal.ratio, Turns(goal.first_user, full, least, False))
+        sweep(net, state, band, value if rule.ratio == FREE else rule.ratio, Turns(rule.first_user, full, least, False))
         if done % 8 == 1:
             refresh(net, state, band)
-        value, rate = value_of(net, state, band, goal.ratio)
-        stalled = not value - before > goal.tolerance * (value if goal.ratio == FREE else rate)
+        value, rate = value_of(net, state, band, rule.ratio)
+        stalled = not value - before > rule.tolerance * (value if rule.ratio == FREE else rate)
         if done % 2 and not stalled:
             copy_band(state.power, state.iterates[2], band)
             extrapolate(net, state, band, reach)
             move_to(net, state, band, state.iterates[0])
-            far = value_of(net, state, band, goal.ratio)[0]
+            far = value_of(net, state, band, rule.ratio)[0]
             if far > value:
                 value, reach = far, reach * 2
             else:
@@ -209,8 +211,8 @@ def ascend(net: Network, state: ReceiverState, band: Band, goal: Goal, history: 
                 reach = max(reach / 4, 2.0)
         if done < len(history):
             history[done] = value
-        hopeless = value + HOPE * max(value - before, gain / 4) < goal.incumbent
+        hopeless = value + OPTIMISM * max(value - before, gain / 4) < rule.incumbent
         if (full and (stalled or hopeless)) or state.halt[0]:
             return value, done + 1, full and stalled and not state.halt[0]
         full, gain = stalled or hopeless or done % 4 == 1 or done == 0, value - before
-    return value, goal.sweeps, False
+    return value, rule.sweeps, False

@@ -12,7 +12,7 @@ from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of, block_of, is_sparse
 from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
-from geebench.solvers.pricing.ascent import FREE, Goal, ascend
+from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
@@ -37,7 +37,7 @@ def maximise(
             for n in range(N):
                 state.power[n, k] = power[k, n]
         refresh(net, state, band)
-    _, sweeps, converged = ascend(net, state, band, Goal(FREE, tolerance, len(history), 0, -np.inf), history)
+    _, sweeps, converged = ascend(net, state, band, StoppingRule(FREE, tolerance, len(history), 0, -np.inf), history)
     for i in range(sweeps):
         history[i] *= net.unit
     for k in range(K):

@@ -7,7 +7,7 @@ import numpy as np
 from geebench.compiled.cells import Lists, cell_at, cross_gain, hear, listeners_at, lists_of, reach
 from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.pricing.ascent import FREE, Goal, ascend, value_of
+from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
 from geebench.solvers.shared.links import compound, power_at, sinr
 from geebench.validation import Floats, Ints
@@ -204,7 +204,7 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
     """Ascend roughly from all links on and from few, and take the better of the two on each subcarrier."""
     N, K = net.alpha.shape
     band, power = Band(0, N), state.power
-    goal = Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
+    rule = StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
     kept, share, mixed, best, rate = np.empty((N, K)), np.empty(N), np.empty((N, K)), 0.0, 0.0
     prices, ratio, no_history = np.empty(K), 0.0, np.empty(0)
     for attempt in range(3 if N > 1 else 2):
@@ -223,7 +223,7 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
         refresh(net, state, band)
         if attempt == 0 and not few_could_win(net, value_of(net, state, band, FREE)[1]):
             return
-        value = ascend(net, state, band, goal, no_history)[0]
+        value = ascend(net, state, band, rule, no_history)[0]
         if attempt == 0 or value > best:
             copy_band(power, kept, band)
         if attempt == 0:
@@ -248,7 +248,7 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
 def keep_if_better(net: Network, state: ReceiverState) -> None:
     """Ascend roughly from the state's start, and stay there if that ends above the best of many links and few."""
     band, kept = Band(0, len(state.power)), np.empty(state.power.shape)
-    value = ascend(net, state, band, Goal(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]
+    value = ascend(net, state, band, StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]
     copy_band(state.power, kept, band)
     best_of_many_and_few(net, state)
     if value > value_of(net, state, band, FREE)[0]:

@@ -1,17 +1,23 @@
 """Minimum rates on one subcarrier, where they are linear in the powers.
 
 With t = 2^r_min - 1, user k needs (alpha_k / t_k - xi_k) p_k - sum_l beta_kl p_l >= noise_k. If any powers meet these,
-the solution of the equations is positive and lies below them all (Perron and Frobenius).
+the solution of the equations is positive and lies below them all (Perron and Frobenius). So that solution has the least
+power. It rises with the targets, so the max-min rate is the one at which it meets its first limit.
 """
+
+import math
+from contextlib import suppress
 
 import numpy as np
 
+from geebench.compiled.jit import Deadline
 from geebench.compiled.network import Network
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import BUDGET_TOLERANCE
 from geebench.validation import Floats, Ints
 
 MOST_DENSE = 32  # users; beyond, the system has a row for each cell, which is cheaper but loses digits at a high SINR
+ACCURACY, MOST_SOLVES = 1e-10, 200  # of the max-min rate; bisection alone would need about 40
 
 
 def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
@@ -25,7 +31,7 @@ def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
 
 
 def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
-    """The same x, by the equations of `holding`."""
+    """The same x, by the equations of `fixed_sinr.state`."""
     noise, (gain, home) = (
         net.noise[0, users],
         (net.gain[0].T, net.source) if net.downlink else (net.gain[0], net.serving),
@@ -37,23 +43,58 @@ def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
     return np.asarray(c * (noise + hears @ z) / alone * (z >= -1e-12 * abs(z).max()).all())
 
 
+def _solved(net: Network, target: Floats) -> tuple[Floats, float]:
+    """The (K,) powers at which the rates are these targets, and the largest share that they use of any limit. That is
+    infinite if the equations have no positive solution."""
+    users, power = np.flatnonzero(target > 0), np.zeros(len(target))
+    crowded = not net.pairs and len(users) > max(MOST_DENSE, net.cells)
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+        alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
+        if ((alone > 0) & (alone < np.inf)).all():
+            x = _through_cells(net, users, alone) if crowded else _through_users(net, users, alone)
+            power[users] = x * alone
+            own = power[users] / np.minimum(net.p_max, net.cap[0])[users]
+            shared = (np.bincount(net.group, power, len(net.p_group)) / net.p_group)[net.group[users]]
+            if (x > 0).all():
+                return power, float(np.maximum(own, shared).max(initial=0.0))
+    return power, math.inf
+
+
 def least_powers(problem: Problem, target: Floats) -> Floats | None:
     """The least (K, 1) powers that give the (K,) rates in nats. None proves that none within the limits do."""
-    net, users = arrays_of(problem), np.flatnonzero(target > 0)
-    with np.errstate(all="ignore"):
-        alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
-    if not ((alone > 0) & (alone < np.inf)).all():
-        return None
-    crowded = not net.pairs and len(users) > max(MOST_DENSE, min(net.gain.shape[1:]))
-    try:
-        x = _through_cells(net, users, alone) if crowded else _through_users(net, users, alone)
-    except np.linalg.LinAlgError:
-        return None
-    power, loose = np.zeros(problem.users), 1 + BUDGET_TOLERANCE
-    power[users] = x * alone
-    own = (x > 0).all() and (power <= np.minimum(net.p_max, net.cap[0]) * loose).all()
-    return (
-        power[:, None]
-        if own and (np.bincount(net.group, power, len(net.p_group)) <= net.p_group * loose).all()
-        else None
-    )
+    power, used = _solved(arrays_of(problem), target)
+    return power[:, None] if used <= 1 + BUDGET_TOLERANCE else None
+
+
+def max_min_powers(problem: Problem, target: Floats, start: Floats, deadline: Deadline) -> Floats:
+    """The (K, 1) powers with the highest least weighted rate, among those that give the targets; `start` gives them.
+
+    For a common rate v, let u be the share used of the tightest limit. v (1 / u - 1) is nearly linear in v, whether
+    noise or interference limits, and its root is the optimum. Secants find it, within a bracket.
+    """
+    net, best = arrays_of(problem), start[:, 0]
+    counted, most = net.weights > 0, np.minimum(net.p_max, net.cap[0])
+    alone = np.log1p(net.alpha[0] * most / (net.noise[0] + net.xi[0] * most))
+    low, high, points = 0.0, float((net.weights * alone)[counted].min()), []
+    common = high / problem.users
+    for _ in range(MOST_SOLVES):
+        if high - low <= ACCURACY * high or deadline.passed():
+            break
+        shares = np.divide(common, net.weights, out=np.zeros(len(target)), where=counted)
+        power, used = _solved(net, np.maximum(target, shares))
+        if used <= 1:
+            low, best = common, power
+        else:
+            high = common
+        common = math.sqrt(low * high) if low else high / 16
+        if 0 < used < math.inf:
+            points.append((low if used <= 1 else high, 1 / used - 1))
+            if len(points) > 1 and low <= (root := _secant(*points[-2:])) <= high:
+                common = min(max(root, low * (1 + ACCURACY / 2)), high * (1 - ACCURACY / 2))
+    return best[:, None]
+
+
+def _secant(first: tuple[float, float], second: tuple[float, float]) -> float:
+    """The root of the line through v (1 / u - 1) at two points (v, 1 / u - 1)."""
+    (v0, f0), (v1, f1) = ((v, v * room) for v, room in (first, second))
+    return v1 - f1 * (v1 - v0) / (f1 - f0) if f1 != f0 else math.nan

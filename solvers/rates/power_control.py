@@ -1,9 +1,8 @@
-"""Meeting minimum rates at a cost that is linear in the gains, by iterative water-filling with gradual removal.
+"""The least powers for given rates, by iterative water-filling, at a cost that is linear in the gains.
 
 Each user in turn takes the least power that gives its rate against the interference that it hears (Yu, Ginis and
 Cioffi, 2002). On one subcarrier that is Foschini and Miljanic's power control. A user that cannot reach its rate sends
-all that it may, and so pushes its neighbours up too. So those furthest from their rates are dropped a few at a time,
-which lets the others recover (Andersin, Rosberg and Zander, 1996).
+all that it may.
 """
 
 import math
@@ -12,12 +11,22 @@ import numpy as np
 
 from geebench.compiled.cells import hear, send
 from geebench.compiled.jit import allocating
-from geebench.compiled.network import Network
-from geebench.solvers.rates.levels import Wish, fill_to_rate
+from geebench.compiled.network import LN2, Network
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import within_budgets
+from geebench.solvers.shared.levels import RateDemand, fill_to_rate
 from geebench.solvers.shared.links import marginal_rate, new_link
 from geebench.validation import Floats
 
+SWEEPS = 30
 HIGHEST_LEVEL = 1e100
+
+
+def power_control(problem: Problem, start: Floats, r_min: Floats) -> Floats:
+    """From (K, N) powers towards these (K,) rates. A user that asks for none keeps its powers."""
+    power = np.array(start.T, order="C")
+    least_power_sweeps(arrays_of(problem), power, r_min * LN2, SWEEPS)
+    return within_budgets(problem, power.T)
 
 
 @allocating
@@ -41,7 +50,7 @@ def least_power_sweeps(net: Network, power: Floats, target: Floats, sweeps: int)
             spent[g] -= power[n, k]
         budget = min(net.p_max[k], max(net.p_group[g] - spent[g], 0.0))
         level = 1 / steepest if 0 < steepest < math.inf else 1.0
-        fill_to_rate(link, N, Wish(target[k], 0.0, 0.0), budget, level, HIGHEST_LEVEL)
+        fill_to_rate(link, N, RateDemand(target[k], 0.0, 0.0), budget, level, HIGHEST_LEVEL)
         for n in range(N):
             send(net, n, k, link.power[n] - power[n, k], totals[n])
             power[n, k] = link.power[n]

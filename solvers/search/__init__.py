@@ -1,9 +1,10 @@
-"""`search`: iterated local search around interference pricing.
+"""`search`: iterated local search (Lourenco, Martin and Stuetzle, 2003), and `pricing-qos`, which is its first stage.
 
-With lambda and the budgets' multipliers fixed, (4) splits by subcarrier, so most trials solve one subcarrier alone.
-Binding budgets and minimum rates tie the subcarriers together, and then trials solve the whole problem.
+`driver` orders the steps, and `budget` says how much work each may take. Without minimum rates the trials switch links
+on and off around interference pricing (`switching`). Under them, and for the further objectives, they are simulated
+annealing (`annealing`) around `rates.fixed_sinr`. `link_moves` and `moves` make the trials' starts.
 """
 
-from geebench.solvers.search.solver import Search
+from geebench.solvers.search.solver import PricingQos, Search
 
-__all__ = ["Search"]
+__all__ = ["PricingQos", "Search"]

@@ -1,95 +1,123 @@
-"""Iterated local search: switch a few links on or off, ascend again, and keep what is better."""
+"""Moves from one local maximum under minimum rates towards another. Powers are (N, K).
+
+`surplus` is each user's rate over its minimum.
+"""
 
 import math
 
-import numpy as np
-
-from geebench.compiled.jit import allocating, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.pricing.ascent import FREE, Goal, Turns, ascend, sweep, value_of
-from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, move_to, refresh, unbar
-from geebench.solvers.shared.moves import next_active, perturb, pick, toggle
-from geebench.validation import Floats, Ints
+from geebench.solvers.search.link_moves import (
+    CHOICE,
+    KIND,
+    PARTNER,
+    SECOND_WAY,
+    SUBCARRIER,
+    USER,
+    WAY,
+    next_active,
+    perturb,
+    pick,
+)
+from geebench.validation import Bools, Floats
 
-ROUGH = 1e-4  # enough to tell one local maximum from another
-FINE = 1e-7
-TRIAL_SWEEPS = 40
-NEAR_MISS = 2e-3  # a rough value this close to the best may pass it once refined
+POWER_STEP = 30.0  # the factor by which a user's powers rise or fall in a move
+HELD = 1.2  # of its minimum rate: a user below this is held at it
+CELL = 0.5  # two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL
 
-# Moves on one subcarrier. A row of draws has these places, and then a user and a way for each switch.
-LENGTH, OPENING, SWITCHES = range(3)
-TRIPLE_SHARE = 0.3  # three switches in place of two
-OFF_FIRST_SHARE = 0.4  # the first switch silences a user
-STRONG_BIAS = 1.5  # the power of a draw, which favours the strong users
-DISPLACE = 0.5  # as a draw: silence the one user that clashes most
+FAMILY = 7  # the place of the draw that chooses the move; `link_moves` names the others
+RESCALE_UP_TO, EXCHANGE_UP_TO, VACATE_UP_TO = 0.07, 0.57, 0.75  # of that draw; the rest are `link_moves`
+FALL_SHARE = 0.3  # of the rescalings: the user falls
+ALL_YIELD_SHARE = 0.3  # of the other rescalings: every other user falls, and not just one
+ALL_LEAVE_SHARE, BARRING_SHARE = 0.5, 0.6  # of the vacatings
+WHOLE_SHARE, SUCCESSOR_SHARE = 0.62, 0.65  # of the exchanges
+FURTHEST = 1e-4  # of CELL: the weakest clash that an exchange may take in
+HELD_ODDS = 0.3  # a held user is this much less likely to take the place that is left
+
+
+@inlined
+def redraw(draw: float, k: int) -> float:
+    """From one uniform draw, another for each k."""
+    return (draw * 997 * (k + 1)) % 1
+
+
+@inlined
+def rescale(net: Network, power: Floats, draw: Floats) -> None:
+    """Where every user must transmit, local maxima differ in who gets more than its minimum: one user rises above the
+    others, or falls."""
+    N, K = power.shape
+    k = pick(draw[USER], K)
+    for n in range(N):
+        if draw[SUBCARRIER] < FALL_SHARE:
+            power[n, k] /= POWER_STEP**2
+            continue
+        top = 0.0
+        for i in range(K):
+            top = max(top, power[n, i])
+            if i != k and (draw[WAY] < ALL_YIELD_SHARE or i == pick(draw[PARTNER], K)):
+                power[n, i] /= POWER_STEP
+        if power[n, k] > 0 or N == 1:
+            power[n, k] = min(max(power[n, k] * POWER_STEP, top), net.p_max[k], net.cap[n, k]) * (net.alpha[n, k] > 0)
+
+
+@inlined
+def vacate(power: Floats, barred: Bools, surplus: Floats, draw: Floats) -> None:
+    """Users that are held at their minimum rates leave one subcarrier, and may be barred from it. Each of them limits
+    what the others can do there, so it often takes all of them to leave before anything is gained."""
+    N, K = power.shape
+    n = pick(draw[SUBCARRIER], N)
+    for k in range(K):
+        if (
+            power[n, k] > 0
+            and surplus[k] < HELD
+            and (draw[CHOICE] < ALL_LEAVE_SHARE or redraw(draw[SECOND_WAY], k) < 0.5)
+        ):
+            power[n, k], barred[n, k] = 0.0, draw[PARTNER] < BARRING_SHARE
 
 
 @kernel
-def try_move(net: Network, state: ReceiverState, band: Band, goal: Goal, kept: Floats, no_history: Floats) -> float:
-    """Ascend from the powers in iterates[0], and keep the result if it beats the incumbent, whose powers are `kept`.
+def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None:
+    """A user and its neighbours swap two subcarriers. Or only the held ones cross over, displace the others, and may
+    leave their place to a strong user.
 
-    Returns the better value. The others adapt before the mover may retreat.
+    Users at their minimum rates gather on a subcarrier that they can share, so moving one at a time leads back.
     """
-    best = goal.incumbent
-    fit_budgets(net, state, band, state.iterates[0], False)
-    move_to(net, state, band, state.iterates[0])
-    for k in range(len(state.moving)):
-        state.moving[k] = True
-    ratio = value_of(net, state, band, FREE)[0] if goal.ratio == FREE else goal.ratio
-    sweep(net, state, band, ratio, Turns(goal.first_user, False, 0.0, False))
-    value = ascend(net, state, band, goal, no_history)[0]
-    unbar(state, band)
-    if value > best - NEAR_MISS * abs(best) and abs(value - best) > 0.1 * ROUGH * abs(best):
-        refresh(net, state, band)
-        value = ascend(net, state, band, Goal(goal.ratio, FINE, goal.sweeps, goal.first_user, best), no_history)[0]
-    if value > best:
-        copy_band(state.power, kept, band)
+    N, K = power.shape
+    whole, k = draw[KIND] < WHOLE_SHARE, pick(draw[USER], K)
+    for _ in range(0 if whole else K):
+        k = (k + (not surplus[k] < HELD)) % K
+    n = next_active(power[:, k], draw[SUBCARRIER])
+    m = (n + 1 + pick(draw[WAY], N - 1)) % N
+    reach = CELL * FURTHEST ** max(4 * draw[PARTNER] - 3, 0.0)  # one move in four takes in users further off
+    successor, best_chance, top = k, 0.0, 0.0
+    for i in range(K):
+        mutual = net.gain[n, net.source[i], net.serving[k]] * net.gain[n, net.source[k], net.serving[i]]
+        if (i != k and mutual < reach * net.alpha[n, i] * net.alpha[n, k]) or not net.alpha[n, i] * net.alpha[m, i] > 0:
+            continue
+        scale, held = math.sqrt(net.alpha[n, i] / net.alpha[m, i]), surplus[i] < HELD
+        here, there = power[n, i], power[m, i]
+        carried = min(here * scale, net.cap[m, i])
+        if whole:
+            power[n, i], power[m, i] = min(there / scale, net.cap[n, i]), carried
+        elif not held:
+            power[m, i] = 0.0
+        elif here > 0:
+            power[n, i], power[m, i] = 0.0, carried
+        chance = net.alpha[n, i] / net.noise[n, i] * (HELD_ODDS if held else 1.0) * redraw(draw[SECOND_WAY], i) ** 0.5
+        if chance > best_chance:
+            successor, best_chance = i, chance
+        top = max(top, here, there)
+    if not whole and draw[CHOICE] < SUCCESSOR_SHARE:
+        power[n, successor] = min(top, net.p_max[successor], net.cap[n, successor])
+
+
+@inlined
+def move(net: Network, power: Floats, barred: Bools, surplus: Floats, estimate: float, draw: Floats) -> None:
+    if len(power) == 1 or draw[FAMILY] < RESCALE_UP_TO:
+        rescale(net, power, draw)
+    elif draw[FAMILY] < EXCHANGE_UP_TO:
+        exchange(net, power, surplus, draw)
     else:
-        copy_band(kept, state.power, band)
-    refresh(net, state, band)
-    return max(value, best)
-
-
-@allocating
-def explore_subcarriers(
-    net: Network, state: ReceiverState, first: int, order: Ints, ratio: float, draws: Floats, made: int
-) -> bool:
-    """Raise each subcarrier's share of the Lagrangian, from `first` on, one for each block of draws. True if any rose.
-
-    `order` is (N, K), the strongest users first, and `made` the trials that each subcarrier has had already.
-    """
-    K, rose, no_history = len(net.serving), False, np.empty(0)
-    kept, target = np.empty(state.power.shape), state.iterates[0]
-    for n in range(first, first + len(draws)):
-        band = Band(n, n + 1)
-        fixed = ratio if len(kept) > 1 else FREE
-        before = best = ascend(net, state, band, Goal(fixed, FINE, TRIAL_SWEEPS, 0, -math.inf), no_history)[0]
-        copy_band(state.power, kept, band)
-        for trial in range(draws.shape[1]):
-            draw, turn, k = draws[n - first, trial], made + trial, 0
-            single = turn % 2 == 0 and turn < 2 * K  # each user alone, between random pairs and triples
-            copy_band(kept, target, band)
-            for move in range(1 if single else 2 + (draw[LENGTH] < TRIPLE_SHARE)):
-                if single:
-                    k = order[n, turn // 2]
-                elif move == 0 and draw[OPENING] < OFF_FIRST_SHARE:
-                    k = next_active(kept[n], draw[SWITCHES])
-                else:
-                    k = order[n, pick(draw[SWITCHES + 2 * move] ** STRONG_BIAS, K)]
-                way = DISPLACE if single else draw[SWITCHES + 2 * move + 1]
-                toggle(net, target, state.barred, k, n, ratio, way)
-            best = try_move(net, state, band, Goal(fixed, ROUGH, TRIAL_SWEEPS, (k + 1) % K, best), kept, no_history)
-        rose |= best - before > 10 * FINE * abs(before)
-    return rose
-
-
-@allocating
-def explore_budgets(net: Network, state: ReceiverState, best: float, draws: Floats) -> float:
-    """Trials on the whole problem, for when budgets tie the subcarriers together. Returns the value reached."""
-    N, K = state.power.shape
-    band, kept, no_history = Band(0, N), state.power.copy(), np.empty(0)
-    for trial in range(len(draws)):
-        copy_band(kept, state.iterates[0], band)
-        k = perturb(net, state.iterates[0], state.barred, best, draws[trial])
-        best = try_move(net, state, band, Goal(FREE, ROUGH, TRIAL_SWEEPS, (k + 1) % K, best), kept, no_history)
-    return best
+        if draw[FAMILY] < VACATE_UP_TO:
+            vacate(power, barred, surplus, draw)
+        perturb(net, power, barred, estimate, draw)

@@ -10,7 +10,7 @@ from oracles import FURTHER, brute_force, gradient_of, problem_for, rates_of, va
 from geebench import InputError, Problem, scenarios, solve
 from geebench.compiled.jit import Deadline
 from geebench.objectives import OBJECTIVES, Users
-from geebench.solvers.rates.feasibility import ROAMING
+from geebench.solvers.rates.admission import ROAMING
 from geebench.solvers.rates.serving import Serving
 
 TAKE_ALL = ["pricing-qos", "search", "global", "sfp", "slsqp", "ipopt"]

@@ -11,7 +11,7 @@ LEVEL_STEPS = 60
 LONGEST_STEP = 4.0  # of the level's logarithm
 
 
-class Wish(NamedTuple):
+class RateDemand(NamedTuple):
     """For the rate target + fair / level^exponent: a minimum rate, or the best for a concave function of the rate."""
 
     target: float
@@ -36,8 +36,8 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
     on; and whether that is the whole answer."""
     best, first, second = 0, 0.0, 0.0
     for m in range(size):
-        appeal, link.power[m] = link.alpha[m] / (link.interference[m] * link.price[m]), 0.0
-        best, first, second = (m, appeal, first) if appeal > first else (best, first, max(second, appeal))
+        merit, link.power[m] = link.alpha[m] / (link.interference[m] * link.price[m]), 0.0
+        best, first, second = (m, merit, first) if merit > first else (best, first, max(second, merit))
     alpha, xi, heard = link.alpha[best], link.xi[best], link.interference[best]
     p = link.power[best] = sinr * heard / (alpha - xi * sinr)
     if not 0 < p <= min(budget, link.cap[best]):
@@ -47,10 +47,10 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
 
 
 @kernel
-def fill_to_rate(link: Link, size: int, wish: Wish, budget: float, level: float, highest: float) -> float:
-    """The level at which the rate is as wished, from a guess: by Newton's method on its logarithm, or the
+def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float) -> float:
+    """The level at which the rate is as demanded, from a guess: by Newton's method on its logarithm, or the
     secant where the budget binds. Infinite if the `highest` level does not reach that, whose powers are then left."""
-    target, fair, exponent = wish
+    target, fair, exponent = demand
     low, high, top, last, last_rate = -math.inf, math.inf, math.log(highest), math.nan, math.nan
     x = min(math.log(level) + ACCURACY, top)
     for _ in range(LEVEL_STEPS):

@@ -13,7 +13,7 @@ import numpy as np
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.rates.support import Support
+from geebench.solvers.rates.interior.model import Support
 from geebench.validation import Bools, Floats, Ints
 
 SLACK = 0.7  # a budget with this share unspent is too soft to be worth a row of the border
@@ -27,12 +27,10 @@ class System(NamedTuple):
     row: Ints  # (C,), each constraint's row of the border, or -1
     border: Floats  # (B, S), the gradients of those constraints
     solved: Floats  # (B, S), the blocks' inverse times each
-    give: Floats  # (B,), one over the stiffness of each
+    inverse_weight: Floats  # (B,), one over the barrier_weight of each
     schur: Floats  # (B * B,)
     scale: Floats  # (S,), the size of the terms in each gradient, by which steps are damped
     work: Floats  # (2, max(S, B))
-    by_link: Floats  # (4, S), and
-    by_constraint: Floats  # (9, C), for the caller
     halt: Bools  # (1,), set by another thread to give up
 
 
@@ -43,13 +41,14 @@ def new_system(links: Support, halt: Bools) -> System:
         B += links.size[j] > 1
     blocks, borders = np.empty((2, len(links.gain))), np.empty((2, B, S))
     return bundled(System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B),
-                          np.empty(S), np.empty((2, max(S, B))), np.empty((4, S)), np.zeros((9, len(row))),
-                          halt))  # fmt: skip
+                          np.empty(S), np.empty((2, max(S, B))), halt))  # fmt: skip
 
 
 @kernel
-def pull(net: Network, links: Support, share: float, ratio: float, force: Floats, gradient: Floats) -> None:
-    """The gradient of share * (sum rate - ratio * power) + force . c."""
+def lagrangian_gradient(
+    net: Network, links: Support, share: float, ratio: float, multiplier: Floats, gradient: Floats
+) -> None:
+    """The gradient of share * (sum rate - ratio * power) + multiplier . c."""
     for n in range(len(links.first) - 1):
         first, end = links.first[n], links.first[n + 1]
         own = gradient[first:end]
@@ -58,10 +57,10 @@ def pull(net: Network, links: Support, share: float, ratio: float, force: Floats
             gradient[s] = -share * ratio * net.mu[n, k]
             for kind in range(3):
                 j = links.limits[s, kind]
-                gradient[s] -= force[j] / links.limit[j] if j >= 0 else 0.0
+                gradient[s] -= multiplier[j] / links.limit[j] if j >= 0 else 0.0
         for s in range(first, end):
             k, gain = links.user[s], links.gain[links.block[n] + (s - first) * len(own) :]
-            benefit = (share * net.weights[k] + force[k] / links.level[k]) * links.wanted[s]
+            benefit = (share * net.weights[k] + multiplier[k] / links.level[k]) * links.wanted[s]
             price = benefit / links.unwanted[s]
             for b in range(len(own)):
                 own[b] -= price * gain[b]
@@ -91,15 +90,21 @@ def margin_changes(links: Support, step: Floats, change: Floats) -> None:
 
 @kernel
 def assemble(
-    net: Network, links: Support, system: System, share: float, force: Floats, stiffness: Floats, gradient: Floats
+    net: Network,
+    links: Support,
+    system: System,
+    share: float,
+    multiplier: Floats,
+    barrier_weight: Floats,
+    gradient: Floats,
 ) -> int:
-    """Minus the Hessian at the multipliers `force`, whose `pull` is `gradient`. Returns the rows of the border."""
+    """Minus the Hessian at the multipliers `multiplier`, whose `lagrangian_gradient` is `gradient`. Returns the rows of the border."""
     K, B = len(net.serving), 0
-    for j in range(len(force)):
-        extra = stiffness[j] + (force[j] if j < K else 0.0)  # with the curvature of the logarithm in c
+    for j in range(len(multiplier)):
+        extra = barrier_weight[j] + (multiplier[j] if j < K else 0.0)  # with the curvature of the logarithm in c
         system.row[j] = B if links.size[j] > 1 and (j < K or links.margin[j] < SLACK) else -1
         if system.row[j] >= 0:
-            system.give[B] = 1 / extra
+            system.inverse_weight[B] = 1 / extra
             for s in range(len(gradient)):
                 system.border[B, s] = 0.0
             B += 1
@@ -113,8 +118,8 @@ def assemble(
                 return B
             s, gain = first + a, links.gain[links.block[n] + a * m :]
             k, wanted, inverse = links.user[s], links.wanted[s], 1 / links.unwanted[s]
-            weight = share * net.weights[k] + force[k] / links.level[k]
-            folded = (stiffness[k] + force[k]) / links.level[k] ** 2 if links.size[k] == 1 else 0.0
+            weight = share * net.weights[k] + multiplier[k] / links.level[k]
+            folded = (barrier_weight[k] + multiplier[k]) / links.level[k] ** 2 if links.size[k] == 1 else 0.0
             square = wanted * wanted * (weight + folded)
             for b in range(m):
                 u[b] = gain[b] * power[b] * inverse
@@ -133,7 +138,7 @@ def assemble(
                 if j >= 0 and system.row[j] >= 0:
                     system.border[system.row[j], s] = -power[a] / links.limit[j]
                 elif j >= 0 and links.size[j] == 1:
-                    block[a * m + a] += stiffness[j] * (power[a] / links.limit[j]) ** 2
+                    block[a * m + a] += barrier_weight[j] * (power[a] / links.limit[j]) ** 2
     return B
 
 
@@ -199,7 +204,9 @@ def factorise(links: Support, system: System, B: int, damping: float) -> bool:
                 _substitute(factor, m, x)
     for j in range(B):
         for i in range(j, j if system.halt[0] else B):
-            system.schur[j * B + i] = _dot(system.border[j], system.solved[i]) + (system.give[j] if i == j else 0.0)
+            system.schur[j * B + i] = _dot(system.border[j], system.solved[i]) + (
+                system.inverse_weight[j] if i == j else 0.0
+            )
     return _decompose(system.schur, B, system.halt) == negative
 
 

@@ -2,6 +2,10 @@
 
 Every constraint is c >= 0, with c = log(rate / target) for a rate and c = 1 - power / limit for a budget or a mask.
 They are numbered: K rates, K budgets, G groups, then a mask for each link.
+
+The fair objectives are smooth functions of the log-rates. Max-min is the soft minimum -log(sum of exp(-a log(w r))) / a,
+whose sharpness a rises as the barrier falls. A rate's constraint is in its logarithm too, so the objective's slope acts
+as a further multiplier on it.
 """
 
 import math
@@ -12,6 +16,7 @@ import numpy as np
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, kernel
 from geebench.compiled.network import Network
+from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Floats, Ints
 
 
@@ -100,3 +105,21 @@ def evaluate(net: Network, links: Support) -> tuple[float, float]:
             share = links.level[j] / links.limit[j]
             links.margin[j] = math.log(share) if j < K else 1 - share
     return rate, consumed
+
+
+@kernel
+def fair_value(net: Network, links: Support, scale: float, sharpness: float, slope: Floats) -> float:
+    """After `evaluate`: `scale` times the logarithm of the objective. Fills its slope in each user's log-rate."""
+    K, least, total, value = len(net.weights), math.inf, 0.0, 0.0
+    for k in range(K):
+        least = min(least, net.weights[k] * links.level[k]) if net.weights[k] > 0 else least
+    for k in range(K):
+        slope[k] = net.weights[k]
+        if slope[k] > 0 and net.objective == MAX_MIN:
+            slope[k] = (least / (net.weights[k] * links.level[k])) ** sharpness
+        elif slope[k] > 0:
+            value += slope[k] * math.log(links.level[k])
+        total += slope[k]
+    for k in range(K):
+        slope[k] *= scale / total
+    return scale * (math.log(least) - math.log(total) / sharpness if net.objective == MAX_MIN else value / total)

@@ -10,30 +10,37 @@ from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.rates.holding import Holding, echo, interference_in, others_price, received, set_link
-from geebench.solvers.rates.levels import ACCURACY, Wish, fill_to_level, fill_to_rate, on_one_link
-from geebench.solvers.rates.utility import own_level
+from geebench.solvers.rates.fixed_sinr.state import (
+    FixedSinrState,
+    feedback,
+    interference_in,
+    others_price,
+    received,
+    set_link,
+)
+from geebench.solvers.rates.fixed_sinr.utility import own_level
+from geebench.solvers.shared.levels import ACCURACY, RateDemand, fill_to_level, fill_to_rate, on_one_link
 from geebench.solvers.shared.links import Link, link_rate
 from geebench.validation import Bools
 
 STILL = 1e-7  # a power that would change by less than this share stays
 
 
-class Need(NamedTuple):
+class Requirement(NamedTuple):
     target: float  # nats
     sinr: float  # that gives the target on one subcarrier
     highest: float  # the level beyond which the user would rather stay short
 
 
 @inlined
-def describe_links(net: Network, state: Holding, k: int, barred: Bools) -> int:
+def describe_links(net: Network, state: FixedSinrState, k: int, barred: Bools) -> int:
     """Fill the link with what user k would meet on each subcarrier that it may use. Returns how many there are."""
     link, size = state.link, 0
     for n in range(len(state.power)):
         c, p = state.held[n, k], state.power[n, k]
         if p == 0 and (barred[n, k] or not net.alpha[n, k] * net.cap[n, k] > 0):
             continue
-        total, own, price = received(net, state, n, k), echo(state, n, k), others_price(net, state, n, k)
+        total, own, price = received(net, state, n, k), feedback(state, n, k), others_price(net, state, n, k)
         if c > 0:  # without its own following
             p, price, own = c * total, price / (1 + c * own), own / (1 + c * own)
         following = max(own if net.pairs else own - net.alpha[n, k], 0.0)
@@ -46,21 +53,28 @@ def describe_links(net: Network, state: Holding, k: int, barred: Bools) -> int:
 
 
 @inlined
-def choose_powers(link: Link, size: int, weight: float, need: Need, budget: float) -> bool:
+def choose_powers(link: Link, size: int, weight: float, requirement: Requirement, budget: float) -> bool:
     """Into the link. True if they give the target exactly."""
-    level, enough = on_one_link(link, size, need.sinr, budget) if need.target > 0 else (0.0, False)
-    if enough and weight < level <= need.highest:
+    level, enough = on_one_link(link, size, requirement.sinr, budget) if requirement.target > 0 else (0.0, False)
+    if enough and weight < level <= requirement.highest:
         return True
-    if fill_to_level(link, size, weight, budget)[0] >= need.target:
+    if fill_to_level(link, size, weight, budget)[0] >= requirement.target:
         return False
     return (
-        fill_to_rate(link, size, Wish(need.target, 0.0, 0.0), budget, max(level, weight), max(need.highest, weight))
+        fill_to_rate(
+            link,
+            size,
+            RateDemand(requirement.target, 0.0, 0.0),
+            budget,
+            max(level, weight),
+            max(requirement.highest, weight),
+        )
         < math.inf
     )
 
 
 @kernel
-def respond(net: Network, state: Holding, k: int, need: Need, barred: Bools) -> None:
+def respond(net: Network, state: FixedSinrState, k: int, requirement: Requirement, barred: Bools) -> None:
     """User k's response. If it cannot meet its target within its limits, it passes them, and their prices must bring it
     back. If the highest level is too low even so, it stays short, and its rate has that weight for the others."""
     link, size, holds, short = state.link, describe_links(net, state, k, barred), False, False
@@ -68,20 +82,21 @@ def respond(net: Network, state: Holding, k: int, need: Need, barred: Bools) -> 
     for attempt in range(3 if size else 0):
         for m in range(size):
             link.cap[m] = math.inf if attempt == 1 else net.cap[link.subcarrier[m], k]
-        holds = choose_powers(link, size, weight, need, math.inf if attempt == 1 else net.p_max[k])
+        holds = choose_powers(link, size, weight, requirement, math.inf if attempt == 1 else net.p_max[k])
         spent, capped = 0.0, False
         for m in range(size):
             spent, capped = spent + link.power[m], capped or link.power[m] >= link.cap[m]
-        short = not holds and need.target > 0 and link_rate(link, size) < need.target
+        short = not holds and requirement.target > 0 and link_rate(link, size) < requirement.target
         if not short or (attempt == 0 and not capped and spent < net.p_max[k] * (1 - ACCURACY)):
             break
-    state.weight[k], state.short[k] = max(need.highest, weight) if short else weight, short
+    state.work[0] += size
+    state.weight[k], state.short[k] = max(requirement.highest, weight) if short else weight, short
     for m in range(size):
         n, p = link.subcarrier[m], link.power[m]
         following = link.xi[m] - net.xi[n, k] + (0.0 if net.pairs else link.alpha[m])
         c = p / (link.interference[m] + following * p) if holds else 0.0
         if holds:
-            moved = abs(c - state.held[n, k]) * (1 + need.sinr) > ACCURACY * c or (p == 0 < state.power[n, k])
+            moved = abs(c - state.held[n, k]) * (1 + requirement.sinr) > ACCURACY * c or (p == 0 < state.power[n, k])
         else:
             moved = abs(p - state.power[n, k]) > STILL * p or state.held[n, k] > 0
         if moved:

@@ -6,25 +6,15 @@ Max-min has no terms: every user holds its share of a common rate, and only powe
 
 import math
 
-from geebench import objectives
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.rates.holding import Holding
-from geebench.solvers.rates.levels import Wish, fill_to_level, fill_to_rate
+from geebench.solvers.rates.fixed_sinr.state import FixedSinrState
+from geebench.solvers.shared.levels import RateDemand, fill_to_level, fill_to_rate
 from geebench.solvers.shared.links import link_rate
+from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
 from geebench.validation import Floats
 
-MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY, LEAST_POWER = (
-    objectives.ALL.index(objectives.OBJECTIVES[name])
-    for name in ("max-min", "proportional-fair", "sum-efficiency", "least-power")
-)
 EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02
-
-
-@inlined
-def is_fair(net: Network) -> bool:
-    """Whether every user with a weight needs a rate, whatever its minimum."""
-    return net.objective == MAX_MIN or net.objective == PROPORTIONAL_FAIR
 
 
 @kernel
@@ -47,7 +37,7 @@ def value_of(net: Network, rate: Floats, consumed: Floats) -> float:
 
 
 @kernel
-def set_slopes(net: Network, state: Holding, rate: Floats, consumed: Floats, target: Floats) -> float:
+def set_slopes(net: Network, state: FixedSinrState, rate: Floats, consumed: Floats, target: Floats) -> float:
     """Each user's `slope` and `ratio`, on a scale where a rate's weight is near 1. Returns the value on it."""
     K, earned, wanted, power = len(rate), 0.0, 1e-300, net.static_power
     for k in range(K):
@@ -67,7 +57,7 @@ def set_slopes(net: Network, state: Holding, rate: Floats, consumed: Floats, tar
 
 
 @inlined
-def own_level(net: Network, state: Holding, k: int, size: int) -> float:
+def own_level(net: Network, state: FixedSinrState, k: int, size: int) -> float:
     """The weight at which user k's water-filling is best for its own term. Adds its own cost to the link's prices."""
     link, level, ratio = state.link, state.slope[k], state.ratio[k]
     if net.objective == SUM_EFFICIENCY and level > 0:
@@ -75,12 +65,12 @@ def own_level(net: Network, state: Holding, k: int, size: int) -> float:
     for m in range(size):
         link.price[m] += ratio * net.mu[link.subcarrier[m], k]
     if net.objective == PROPORTIONAL_FAIR and level > 0:
-        return fill_to_rate(link, size, Wish(0.0, net.weights[k], 1.0), net.p_max[k], level, 1e100)
+        return fill_to_rate(link, size, RateDemand(0.0, net.weights[k], 1.0), net.p_max[k], level, 1e100)
     return level
 
 
 @kernel
-def _efficient_level(net: Network, state: Holding, k: int, size: int) -> tuple[float, float]:
+def _efficient_level(net: Network, state: FixedSinrState, k: int, size: int) -> tuple[float, float]:
     """The weight and the price of power for user k's own efficiency, from its present powers in the link.
 
     Jong's weight w / P swings at a low SINR. Shen and Yu's bound r / P >= 2 y sqrt(r) - y^2 P only ever ascends.
@@ -100,7 +90,7 @@ def _efficient_level(net: Network, state: Holding, k: int, size: int) -> tuple[f
         efficiency, ratio = rate / consumed, scale * rate / consumed**2
         for m in range(size):
             link.price[m] = state.others[m] + ratio * net.mu[link.subcarrier[m], k]
-        level = fill_to_rate(link, size, Wish(0.0, scale * ratio, 2.0), net.p_max[k], scale / consumed, 1e100)
+        level = fill_to_rate(link, size, RateDemand(0.0, scale * ratio, 2.0), net.p_max[k], scale / consumed, 1e100)
     for m in range(size):
         link.price[m] = state.others[m]
     return level, ratio

@@ -8,9 +8,9 @@ import numpy as np
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.rates.holding import Holding, interference_in, new_holding, rebuild, received
-from geebench.solvers.rates.levels import ACCURACY
-from geebench.solvers.rates.utility import value_of
+from geebench.solvers.rates.fixed_sinr.state import FixedSinrState, interference_in, new_state, rebuild, received
+from geebench.solvers.rates.fixed_sinr.utility import value_of
+from geebench.solvers.shared.levels import ACCURACY
 from geebench.solvers.shared.links import sinr
 from geebench.validation import Bools, Floats
 
@@ -19,8 +19,8 @@ MET = 1 - 10 * ACCURACY  # of the target
 
 
 @bundle
-class Sweeps(NamedTuple):
-    state: Holding
+class Iterate(NamedTuple):
+    state: FixedSinrState
     least: Floats  # (K,), nats: the minimum rates of the users that are served
     target: Floats  # (K,), those; under max-min, raised to the common rate
     sinr: Floats  # (K,), that gives the target on one subcarrier
@@ -32,12 +32,12 @@ class Sweeps(NamedTuple):
 
 
 @allocating
-def new_sweeps(net: Network, least: Floats, halt: Bools) -> Sweeps:
+def new_iterate(net: Network, least: Floats, halt: Bools) -> Iterate:
     N, K = net.alpha.shape
     users, limits = np.zeros((6, K)), np.zeros((K + len(net.p_group) + N * K * (net.capped > 0), LIMIT_ROWS))
     for k in range(K):
         users[0, k] = users[1, k] = least[k]
-    return bundled(Sweeps(new_holding(net, halt), users[0], users[1], users[2], users[3], users[4], users[5], limits,
+    return bundled(Iterate(new_state(net, halt), users[0], users[1], users[2], users[3], users[4], users[5], limits,
                           np.empty((N, K))))  # fmt: skip
 
 
@@ -47,12 +47,12 @@ def mask_row(net: Network, n: int, k: int) -> int:
 
 
 @kernel
-def measure(net: Network, run: Sweeps) -> float:
+def measure(net: Network, iterate: Iterate) -> float:
     """The value of the state, which is rebuilt here; NaN if no powers give its SINRs. Fills the rates, the powers
     consumed and the shares of the limits that are used."""
-    state, (N, K) = run.state, net.alpha.shape
-    for j in range(len(run.limits)):
-        run.limits[j, USED] = 0.0
+    state, (N, K) = iterate.state, net.alpha.shape
+    for j in range(len(iterate.limits)):
+        iterate.limits[j, USED] = 0.0
     for n in range(N):
         if not rebuild(net, state, n):
             return math.nan
@@ -68,55 +68,55 @@ def measure(net: Network, run: Sweeps) -> float:
                     rate, pending = rate + math.log(pending), 0.0
                 spent, consumed = spent + p, consumed + net.mu[n, k] * p
                 if net.capped:
-                    run.limits[mask_row(net, n, k), USED] = p / net.cap[n, k]
-        run.rate[k], run.consumed[k] = rate + math.log1p(pending), consumed
+                    iterate.limits[mask_row(net, n, k), USED] = p / net.cap[n, k]
+        iterate.rate[k], iterate.consumed[k] = rate + math.log1p(pending), consumed
         if spent > 0:
-            run.limits[k, USED] = spent / net.p_max[k]
-            run.limits[K + net.group[k], USED] += spent / net.p_group[net.group[k]]
-    return value_of(net, run.rate, run.consumed)
+            iterate.limits[k, USED] = spent / net.p_max[k]
+            iterate.limits[K + net.group[k], USED] += spent / net.p_group[net.group[k]]
+    return value_of(net, iterate.rate, iterate.consumed)
 
 
 @inlined
-def overrun(run: Sweeps) -> float:
+def largest_use(iterate: Iterate) -> float:
     most = 0.0
-    for j in range(len(run.limits)):
-        most = max(most, run.limits[j, USED])
+    for j in range(len(iterate.limits)):
+        most = max(most, iterate.limits[j, USED])
     return most
 
 
 @inlined
-def shortfall(run: Sweeps) -> float:
+def shortfall(iterate: Iterate) -> float:
     """The shares by which rates fall short and limits are passed, added up."""
     total = 1e-12
-    for k in range(len(run.rate)):
-        total += 1 - run.rate[k] / run.target[k] if run.rate[k] < run.target[k] else 0.0
-    for j in range(len(run.limits)):
-        total += 1 - 1 / max(run.limits[j, USED], 1.0)
+    for k in range(len(iterate.rate)):
+        total += 1 - iterate.rate[k] / iterate.target[k] if iterate.rate[k] < iterate.target[k] else 0.0
+    for j in range(len(iterate.limits)):
+        total += 1 - 1 / max(iterate.limits[j, USED], 1.0)
     return total
 
 
 @inlined
-def all_met(run: Sweeps) -> bool:
+def all_met(iterate: Iterate) -> bool:
     met = True
-    for k in range(len(run.rate)):
-        met &= run.rate[k] >= run.target[k] * MET
+    for k in range(len(iterate.rate)):
+        met &= iterate.rate[k] >= iterate.target[k] * MET
     return met
 
 
 @inlined
-def hold_at(net: Network, state: Holding, n: int, k: int, gamma: float) -> None:
+def hold_at(net: Network, state: FixedSinrState, n: int, k: int, gamma: float) -> None:
     headroom = net.alpha[n, k] + ((0.0 if net.pairs else net.alpha[n, k]) - net.xi[n, k]) * gamma
     state.held[n, k] = 0.0 if gamma == 0 else gamma / headroom if headroom > 0 else math.inf
     state.power[n, k] = 1.0 if gamma > 0 else 0.0  # until `measure` works it out
 
 
 @kernel
-def hold(net: Network, run: Sweeps, below: float, exactly: bool) -> None:
+def hold(net: Network, iterate: Iterate, below: float, exactly: bool) -> None:
     """After `measure`, the users below this multiple of their targets hold their SINRs: the present ones, or `exactly`
     those that share out the target as the present ones share out the rate."""
-    state = run.state
-    for k in range(len(run.rate)):
-        if run.rate[k] > below * run.target[k] and below < math.inf:
+    state = iterate.state
+    for k in range(len(iterate.rate)):
+        if iterate.rate[k] > below * iterate.target[k] and below < math.inf:
             continue
         for n in range(len(state.power)):
             p = state.power[n, k]
@@ -125,7 +125,11 @@ def hold(net: Network, run: Sweeps, below: float, exactly: bool) -> None:
                 state.held[n, k] = p / total
                 if exactly:
                     gamma = sinr(alpha, xi, interference_in(net, n, k, total, p), p)
-                    gamma = math.expm1(math.log1p(gamma) * run.target[k] / run.rate[k]) if run.target[k] > 0 else 0.0
+                    gamma = (
+                        math.expm1(math.log1p(gamma) * iterate.target[k] / iterate.rate[k])
+                        if iterate.target[k] > 0
+                        else 0.0
+                    )
                     hold_at(net, state, n, k, gamma)
 
 
@@ -137,46 +141,46 @@ def copy_powers(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def take_up(net: Network, run: Sweeps, power: Floats) -> float:
+def load_powers(net: Network, iterate: Iterate, power: Floats) -> float:
     """`measure`, with every link free at these (N, K) powers."""
     for n in range(len(power)):
         for k in range(power.shape[1]):
-            run.state.power[n, k], run.state.held[n, k] = power[n, k], 0.0
-    return measure(net, run)
+            iterate.state.power[n, k], iterate.state.held[n, k] = power[n, k], 0.0
+    return measure(net, iterate)
 
 
 @kernel
-def mend(net: Network, run: Sweeps) -> float:
+def repair(net: Network, iterate: Iterate) -> float:
     """After `measure`: the value of nearby powers that meet every target and limit, which are left in the state; or
     minus infinity. At fixed SINR targets the constraints are linear, so a blend of two solutions is one."""
-    state, (N, K), rich = run.state, net.alpha.shape, run.kept
+    state, (N, K), kept = iterate.state, net.alpha.shape, iterate.kept
     for _ in range(4):  # users that others' responses have left just short
-        if all_met(run):
+        if all_met(iterate):
             break
-        hold(net, run, 1 + 1e-3, True)
-        if not measure(net, run) >= 0:
+        hold(net, iterate, 1 + 1e-3, True)
+        if not measure(net, iterate) >= 0:
             return -math.inf
-    copy_powers(state.power, rich)
-    if overrun(run) > 1 + 1e-10:
-        hold(net, run, math.inf, True)
-        if not (measure(net, run) >= 0 and overrun(run) <= 1):
+    copy_powers(state.power, kept)
+    if largest_use(iterate) > 1 + 1e-10:
+        hold(net, iterate, math.inf, True)
+        if not (measure(net, iterate) >= 0 and largest_use(iterate) <= 1):
             return -math.inf
         share = 1.0
         for g in range(len(net.p_group)):
-            run.limits[K + g, BEFORE] = 0.0
+            iterate.limits[K + g, BEFORE] = 0.0
         for k in range(K):
             least = most = 0.0
             for n in range(N):
-                least, most = least + state.power[n, k], most + rich[n, k]
-                if rich[n, k] > net.cap[n, k]:
-                    share = min(share, (net.cap[n, k] - state.power[n, k]) / (rich[n, k] - state.power[n, k]))
+                least, most = least + state.power[n, k], most + kept[n, k]
+                if kept[n, k] > net.cap[n, k]:
+                    share = min(share, (net.cap[n, k] - state.power[n, k]) / (kept[n, k] - state.power[n, k]))
             share = min(share, (net.p_max[k] - least) / (most - least)) if most > net.p_max[k] else share
-            run.limits[K + net.group[k], BEFORE] += most / net.p_group[net.group[k]] if most > 0 else 0.0
+            iterate.limits[K + net.group[k], BEFORE] += most / net.p_group[net.group[k]] if most > 0 else 0.0
         for j in range(K, K + len(net.p_group)):
-            least, most = run.limits[j, USED], run.limits[j, BEFORE]
+            least, most = iterate.limits[j, USED], iterate.limits[j, BEFORE]
             share = min(share, (1 - least) / (most - least)) if most > 1 else share
         for n in range(N):
             for k in range(K):
-                rich[n, k] = share * rich[n, k] + (1 - share) * state.power[n, k]
-    value = take_up(net, run, rich)
-    return value if all_met(run) else -math.inf
+                kept[n, k] = share * kept[n, k] + (1 - share) * state.power[n, k]
+    value = load_powers(net, iterate, kept)
+    return value if all_met(iterate) else -math.inf

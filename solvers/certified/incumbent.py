@@ -1,0 +1,48 @@
+"""The best allocation that a proof knows: most users satisfied, then highest value."""
+
+import math
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+from geebench.problem import Problem, arrays_of, objective_of
+from geebench.scoring import rank, within_budgets
+from geebench.solvers.rates.interior.method import FROM_NEARBY, interior_point
+from geebench.solvers.search import Search
+from geebench.solvers.search.driver import FINEST
+from geebench.solvers.search.without_rates import WithoutRates
+from geebench.solvers.shared.options import Start, is_plain
+from geebench.validation import Floats
+
+EFFORT, EFFORT_UNDER_RATES = 2.0, 12.0  # of the first search; under rates the gap is mostly lost to a poor incumbent
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+        self.problem, self.deadline = problem, deadline
+        self.best, self.standing = np.zeros(problem.shape), (-1, 0.0)
+        self.history: list[float] = []
+
+    def search(self, start: Start, seconds: float | None) -> None:
+        effort = EFFORT_UNDER_RATES if self.problem.r_min.any() and objective_of(self.problem).is_ratio else EFFORT
+        self.offer(np.asarray(Search(start=start, time_limit=seconds, effort=effort).allocate(self.problem).power))
+
+    def offer(self, power: Floats) -> None:
+        standing = rank(self.problem, power)
+        if standing > self.standing and not math.isnan(standing[1]):
+            if standing[0] > self.standing[0]:  # values with fewer users satisfied do not compare
+                self.history.clear()
+            self.best, self.standing = np.array(power, order="C"), standing
+        self.history.append(self.standing[1])
+
+    def refine(self, power: Floats) -> None:
+        """Offer the local maximum of a ratio that these (K, N) powers lead to."""
+        problem, power = self.problem, within_budgets(self.problem, power)
+        if is_plain(problem):
+            pricing = WithoutRates(problem, self.deadline)
+            pricing.ascend(power)
+            self.offer(pricing.power)
+            return
+        to_beat = self.standing[1] / arrays_of(problem).unit if self.standing[0] == problem.users else -math.inf
+        schedule = FROM_NEARBY._replace(tolerance=FINEST, incumbent=to_beat)
+        self.offer(interior_point(problem, power, problem.r_min, schedule, self.deadline))

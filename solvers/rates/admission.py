@@ -1,0 +1,109 @@
+"""Finding powers that meet the minimum rates, or choosing whom to drop.
+
+Users are dropped by gradual removal (Andersin, Rosberg and Zander, 1996): those furthest from their rates go first, a
+few at a time, which lets the others recover. Powers are (K, N) here.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+from geebench.compiled.network import LN2
+from geebench.problem import Problem
+from geebench.scoring import RATE_TOLERANCE, within_budgets
+from geebench.solvers.rates.interior.method import FROM_AFAR, interior_point
+from geebench.solvers.rates.linear import least_powers
+from geebench.solvers.rates.power_control import power_control
+from geebench.solvers.shared.rates import rates_alone, rates_of
+from geebench.solvers.shared.starts import random_starts, stand_in
+from geebench.validation import Bools, Floats
+
+LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
+ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
+RESTARTS = 40  # before anyone is dropped: where the rates can only just be met, most starts miss them
+DROPPED_SHARE = 0.25  # of the users that fall short, in one round
+READMITTED = 8  # the last users to be dropped are offered their places again
+
+# One try at serving these users: from some powers to others within the limits, which need not succeed.
+Attempt = Callable[[Bools, Floats], Floats]
+
+
+def why_infeasible(problem: Problem) -> str:
+    """A proof that the minimum rates cannot all be met, in words; empty if there is no simple one."""
+    least = problem.r_min * (1 - RATE_TOLERANCE) * (1 - 1e-9)
+    if (short := rates_alone(problem) < least).any():
+        return f"user {short.argmax()} cannot reach r_min even with the others silent"
+    if problem.subcarriers == 1 and least_powers(problem, least * LN2) is None:
+        return "no powers within the budgets meet every minimum rate"
+    return ""
+
+
+def reached(problem: Problem, served: Bools, power: Floats) -> Floats:
+    """Each served user's rate over the least that counts as met, and infinity for the others."""
+    return np.divide(rates_of(problem, power), problem.r_min * LOOSEST, out=np.full(len(served), np.inf), where=served)
+
+
+def meets(problem: Problem, served: Bools, power: Floats) -> bool:
+    return bool((reached(problem, served, power) >= 1).all())
+
+
+def by_linear_solve(problem: Problem, deadline: Deadline) -> Attempt:
+    """On one subcarrier. It succeeds whenever any powers do, as far inside the rates as there is room."""
+
+    def attempt(served: Bools, start: Floats) -> Floats:
+        target = served * problem.r_min * LN2
+        if (least := least_powers(problem, target * LOOSEST * (1 + 1e-10))) is None:
+            return power_control(problem, start * served[:, None], served * problem.r_min)  # which shows who is short
+        for share in (ROOM, 1 + 1e-4, 1 + 1e-7):
+            if not deadline.passed() and (power := least_powers(problem, target * share)) is not None:
+                return within_budgets(problem, power)
+        return within_budgets(problem, least)
+
+    return attempt
+
+
+def by_interior_point(problem: Problem, deadline: Deadline, restarts: int = RESTARTS) -> Attempt:
+    """From the given powers and then from random ones. Once a user has been dropped, far fewer are tried."""
+    ratio, tries = stand_in(problem), restarts
+    starts, rates_only = random_starts(problem, np.random.default_rng(0)), FROM_AFAR._replace(share=0.0)
+
+    def attempt(served: Bools, start: Floats) -> Floats:
+        nonlocal tries
+        first = power = interior_point(ratio, start, served * problem.r_min, FROM_AFAR, deadline)
+        for restart in range(tries):
+            if meets(problem, served, power) or deadline.passed():
+                break
+            # The objective leads to a good answer, but may lead away from the rates.
+            schedule = FROM_AFAR if restart % 4 else rates_only
+            power = interior_point(
+                ratio, next(starts) if restart else start, served * problem.r_min, schedule, deadline
+            )
+        tries = min(tries, RESTARTS // READMITTED)
+        return power if meets(problem, served, power) else first
+
+    return attempt
+
+
+def admit(problem: Problem, attempt: Attempt, start: Floats, deadline: Deadline) -> tuple[Bools, Floats]:
+    """The users served, and their powers: all with a minimum rate, if `attempt` manages that."""
+    served = (problem.r_min > 0) & (rates_alone(problem) >= problem.r_min * LOOSEST)
+    dropped: list[int] = []
+    power = attempt(served, start)
+    while short := np.count_nonzero((shares := reached(problem, served, power)) < 1):
+        if deadline.passed():  # the last attempt's powers serve whom they can
+            return served & (shares >= 1), power
+        worst = np.argsort(shares, kind="stable")[: math.ceil(DROPPED_SHARE * short)]
+        served[worst], power[worst] = False, 0.0
+        dropped += worst.tolist()
+        power = attempt(served, power)
+    for k in dropped[::-1][:READMITTED]:
+        if deadline.passed():
+            break
+        served[k] = True
+        if meets(problem, served, found := attempt(served, power)):
+            power = found
+        else:
+            served[k] = False
+    return served, power

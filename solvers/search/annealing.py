@@ -1,0 +1,129 @@
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983) over the local maxima of `rates.fixed_sinr`.
+
+A trial moves from the present maximum, ascends, and takes its place unless it loses more than a random share of the
+temperature. The temperature falls to zero as the trials or the work run out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.compiled.bundles import bundle
+from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.network import Network
+from geebench.solvers.rates.fixed_sinr.iterate import Iterate, copy_powers
+from geebench.solvers.rates.fixed_sinr.method import FixedSinr, Point
+from geebench.solvers.rates.fixed_sinr.sweep import StoppingRule, ascend
+from geebench.solvers.search.budget import Budget
+from geebench.solvers.search.link_moves import DRAWS
+from geebench.solvers.search.moves import FAMILY, move, redraw
+from geebench.solvers.shared.objectives import is_fair
+from geebench.validation import Bools, Floats, Ints
+
+ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
+TRIAL_SWEEPS = 30
+TEMPERATURE = 0.1  # at first, of the value that the rates cost
+TEMPERATURE_PER_TRIAL = 2e-5  # of the value, at most: a short run must stay near, or it cannot climb back
+SAME = 0.01  # a trial whose rates differ by less than this share of their sum has come back to its start
+PATIENCE, PATIENCE_SHARE = 12, 0.02  # after so many in a row, and this share of all, there seems to be no other maximum
+MAGNITUDE = 3.0  # in log-power: starts that agree to within this count as one
+TABLE = 8191  # starts remembered
+PRIME = 2**47 - 115  # of their keys; small enough that no product overflows
+TRIALS_PER_CALL, WORK_PER_CALL = 2000, 200_000  # between two looks at the clock
+VALUE, BEST, MADE, RETURNED = range(4)  # in Chain.progress
+
+
+@bundle
+class Chain(NamedTuple):
+    """Where the trials start from, and the best that they have passed."""
+
+    best: Floats  # (N, K)
+    power: Floats  # (N, K)
+    trial: Floats  # (N, K)
+    barred: Bools  # (N, K)
+    rate: Floats  # (K,), nats
+    surplus: Floats  # (K,), over the target
+    progress: Floats  # the values of `power` and `best`, the trials made, and those in a row that came back
+    tried: Ints  # a hash table of the starts that have had their trial
+    temperature: float  # the share of the value that a step may lose at first
+    trials: float
+    first_work: float  # the method's count of work when the chain began
+    work: float  # the most that it may take
+
+
+def anneal(method: FixedSinr, start: Point, trials: int, at_stake: float, budget: Budget) -> tuple[Point, int]:
+    """The best point passed, and the trials made. `at_stake` is the share of the value that might be won."""
+    if not trials:
+        return start, 0
+    best, power, trial = np.array([start.power.T] * 3)
+    progress, tried = np.array([start.value, start.value, 0.0, 0.0]), np.zeros(min(TABLE, 8 * trials + 1), np.int64)
+    temperature = min(TEMPERATURE * at_stake, TEMPERATURE_PER_TRIAL * trials)
+    chain = Chain(best, power, trial, np.zeros(power.shape, np.bool_), start.rate.copy(), start.rate.copy(), progress,
+                  tried, temperature, float(trials), method.work, budget.work)  # fmt: skip
+    draws, finished = np.empty((0, DRAWS)), False
+    while not (finished or budget.deadline.passed()):
+        made = int(progress[MADE])
+        draws = draws if len(draws) else budget.rng.random((min(trials - made, TRIALS_PER_CALL), DRAWS))
+        finished = method.watch.run(advance, method.net, method.iterate, chain, draws)
+        draws = draws[int(progress[MADE]) - made :]
+    return method.evaluate(best.T) if progress[BEST] > start.value else start, int(progress[MADE])
+
+
+@kernel
+def is_new(tried: Ints, power: Floats, barred: Bools) -> bool:
+    """Enter a start in the table. Starts count as one if their powers have the same orders of magnitude."""
+    N, K = power.shape
+    key = 1
+    for n in range(N):
+        for k in range(K):
+            order = int(math.log(power[n, k]) / MAGNITUDE + 1000) if power[n, k] > 0 else int(barred[n, k])
+            key = (key * 1009 + order) % PRIME
+    new, tried[key % len(tried)] = tried[key % len(tried)] != key, key
+    return new
+
+
+@inlined
+def share_left(iterate: Iterate, chain: Chain) -> float:
+    """Of the trials or of the work, whichever runs out first; none once the trials keep coming back."""
+    if chain.progress[RETURNED] >= PATIENCE + PATIENCE_SHARE * chain.trials:
+        return 0.0
+    return 1 - max(chain.progress[MADE] / chain.trials, (iterate.state.work[0] - chain.first_work) / chain.work)
+
+
+@kernel
+def advance(net: Network, iterate: Iterate, chain: Chain, draws: Floats) -> bool:
+    """A trial for each row of draws, or as many as one call may take. True once the chain has ended."""
+    (N, K), power, barred, progress = chain.power.shape, chain.trial, chain.barred, chain.progress
+    pause = iterate.state.work[0] + WORK_PER_CALL
+    if progress[MADE] == 0:
+        is_new(chain.tried, chain.power, barred)  # so that a move that changes nothing costs no ascent
+    for trial in range(len(draws)):
+        if share_left(iterate, chain) <= 0 or iterate.state.work[0] > pause or iterate.state.halt[0]:
+            break
+        for k in range(K):
+            chain.surplus[k] = 1.0 if is_fair(net) else chain.rate[k] / iterate.least[k]
+            for n in range(N):
+                power[n, k], barred[n, k] = chain.power[n, k], False
+        move(net, power, barred, chain.surplus, progress[BEST], draws[trial])
+        progress[MADE] += 1
+        if not is_new(chain.tried, power, barred):
+            continue
+        temperature = chain.temperature * share_left(iterate, chain)
+        threshold = progress[VALUE] * (1 - temperature * redraw(draws[trial, FAMILY], 0))
+        value = ascend(net, iterate, power, barred, StoppingRule(ROUGH, TRIAL_SWEEPS, threshold))[0]
+        distance = total = 0.0
+        for k in range(K):
+            distance += abs(iterate.rate[k] - chain.rate[k])
+            total += iterate.rate[k]
+        progress[RETURNED] = progress[RETURNED] + 1 if distance < SAME * total else 0.0
+        if value > threshold:
+            progress[VALUE] = value
+            copy_powers(power, chain.power)
+            is_new(chain.tried, power, barred)
+            for k in range(K):
+                chain.rate[k] = iterate.rate[k]
+        if value > progress[BEST]:
+            progress[BEST] = value
+            copy_powers(power, chain.best)
+    return share_left(iterate, chain) <= 0

@@ -1,0 +1,33 @@
+"""Users' rates in bit/s/Hz: at given powers, and at best."""
+
+import numpy as np
+
+from geebench.compiled.jit import allocating
+from geebench.compiled.network import LN2, Network
+from geebench.problem import Problem, arrays_of
+from geebench.scoring import measure
+from geebench.solvers.shared.links import highest_rate, new_link
+from geebench.validation import Floats
+
+
+@allocating
+def _rates_alone(net: Network) -> Floats:
+    N, K = net.alpha.shape
+    link, rates = new_link(N), np.empty(K)
+    for k in range(K):
+        for n in range(N):
+            link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
+            link.cap[n] = net.cap[n, k]
+        rates[k] = highest_rate(link, net.p_max[k]) / LN2
+    return rates
+
+
+def rates_alone(problem: Problem) -> Floats:
+    """Each user's highest rate with all the others silent."""
+    return _rates_alone(arrays_of(problem))
+
+
+def rates_of(problem: Problem, power: Floats) -> Floats:
+    rates = np.zeros(problem.users)
+    measure(arrays_of(problem).block, np.ascontiguousarray(power), rates, np.empty(problem.users, np.bool_))
+    return rates

@@ -1,0 +1,92 @@
+"""`search` and `pricing-qos` against those of a release, over every scenario and objective, with and without rates.
+
+For `pytest --benchmark-only -m long -k release`. The release runs in a second process, and the two take turns.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from itertools import product
+
+import numpy as np
+import pytest
+from oracles import FURTHER, ROOT
+
+from geebench import scenarios
+
+RELEASE = "efc5f8e"
+FIRST_SEED, DROPS = 5000, 4  # nothing was tuned on these
+R_MIN = {"uplink": 0.266, "massive_mimo": 0.5, "gaussian": 0.02, "d2d": 0.1, "cell_free": 0.3, "downlink": 0.5}
+WORKER = """
+import pickle, sys, time, geebench
+while sys.stdin.buffer.peek(1):
+    problem, name = pickle.load(sys.stdin.buffer)
+    times = []
+    while len(times) < 3 and sum(times) < 0.05:
+        began = time.process_time()
+        solution = geebench.solve(problem, name)
+        times.append(time.process_time() - began)
+    print(solution.value * solution.satisfied.all(), min(times), flush=True)
+"""
+
+
+def cases():
+    for (scenario, r_min), objective in product(R_MIN.items(), ["gee", "sum-rate", *FURTHER]):
+        for rates in (r_min,) if objective == "least-power" else (0, r_min):
+            yield scenario, objective, rates
+
+
+def worker(path=None):
+    environment = os.environ | ({"PYTHONPATH": str(path)} if path else {})
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([sys.executable, "-P", "-c", WORKER], env=environment, **pipes)
+
+
+def ask(process, problem, name):
+    """Its value, which is 0 if a rate is missed, and its processor time."""
+    process.stdin.write(pickle.dumps((problem, name)))
+    process.stdin.flush()
+    return [float(word) for word in process.stdout.readline().split()]
+
+
+def ratios(old, new, name, problems):
+    """Today's value and time over the release's, on each problem that the release solved."""
+    pairs = np.array([[ask(process, problem, name) for process in (old, new)] for problem in problems])
+    pairs = pairs[pairs[:, 0, 0] > 0]
+    return pairs[:, 1] / pairs[:, 0]
+
+
+@pytest.fixture(scope="module")
+def release(tmp_path_factory):
+    source, installed = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("release")
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        pytest.skip(f"this copy has no commit {RELEASE}")
+    subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", installed, source], check=True)
+    return installed
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["pricing-qos", "search"])
+def test_against_the_release(benchmark, record_property, release, name):
+    def compare(seeds):
+        problems = [
+            getattr(scenarios, scenario)(seed=seed, objective=objective, r_min=r_min)
+            for scenario, objective, r_min in cases()
+            for seed in seeds
+        ]
+        return ratios(old, new, name, problems).T
+
+    with worker(release) as old, worker() as new:
+        compare([0])  # compiles both
+        value, time = benchmark.pedantic(compare, (range(FIRST_SEED, FIRST_SEED + DROPS),))
+    for figure, number in {
+        "value": value.mean(),
+        "least_value": value.min(),
+        "time": np.exp(np.log(time).mean()),
+    }.items():
+        benchmark.extra_info[figure] = float(number)
+        record_property(figure, float(number))
+    assert value.mean() >= 0.998
