@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.compiled import network
-from geebench.compiled.network import Network, stated, unpack
+from geebench.compiled.network import Network, Stated, stated, unpack
 from geebench.errors import Refusal, unknown
 from geebench.objectives import ALL, GEE, Objective
 from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
@@ -33,12 +33,13 @@ class Problem:
     """
 
     # The block rests on `bytes`, so no array that we hand out can be made writable again.
-    __slots__ = ("_beta", "_block", "_cellular", "_objective", "_shape", "_views")
+    __slots__ = ("_beta", "_block", "_cellular", "_objective", "_shape", "_stated_views", "_views")
     _beta: Floats | None
     _block: Floats
     _cellular: bool
     _objective: Objective
     _shape: tuple[int, int]
+    _stated_views: Stated | None
     _views: Network | None
 
     def __init__(
@@ -154,6 +155,12 @@ class Problem:
         return views
 
     @property
+    def _stated(self) -> Stated:
+        views = self._stated_views or stated(self._block)
+        object.__setattr__(self, "_stated_views", views)
+        return views
+
+    @property
     def users(self) -> int:
         return self._shape[0]
 
@@ -188,7 +195,7 @@ class Problem:
     @property
     def downlink(self) -> bool:
         """Whether the problem was made by `from_transmitters`."""
-        return bool(stated(self._block).flags[network.DOWNLINK])
+        return bool(self._stated.flags[network.DOWNLINK])
 
     @property
     def gain(self) -> Floats | None:
@@ -220,17 +227,17 @@ class Problem:
 
     @property
     def mu(self) -> Floats:
-        return stated(self._block).mu.T
+        return self._stated.mu.T
 
     @property
     def p_max(self) -> Floats:
         """(K,). A user that was given no budget of its own has its group's."""
-        own = stated(self._block).p_max
-        return own if own[0] < np.inf else self._network.p_max.view()
+        own = self._stated.p_max
+        return own.view() if own[0] < np.inf else self._network.p_max.view()
 
     @property
     def p_circuit(self) -> Floats:
-        return stated(self._block).p_circuit
+        return self._stated.p_circuit.view()
 
     @property
     def r_min(self) -> Floats:
@@ -242,7 +249,7 @@ class Problem:
 
     @property
     def weights(self) -> Floats:
-        return stated(self._block).weights
+        return self._stated.weights.view()
 
     @property
     def objective(self) -> str:
@@ -276,6 +283,7 @@ class Problem:
         object.__setattr__(self, "_beta", None)
         object.__setattr__(self, "_block", block)
         object.__setattr__(self, "_views", None)
+        object.__setattr__(self, "_stated_views", None)
         object.__setattr__(self, "_objective", ALL[network.objective_in(block)])
         object.__setattr__(self, "_cellular", state[1])
         object.__setattr__(self, "_shape", (int(block[network.USERS]), int(block[network.SUBCARRIERS])))
@@ -335,6 +343,6 @@ def argument_names(problem: Problem, dense: bool = False) -> list[str]:
 def arguments_of(problem: Problem, dense: bool = False, names: list[str] | None = None) -> dict[str, Any]:
     """Those arguments, or the named ones, as they were given."""
     arguments = {name: getattr(problem, name) for name in (argument_names(problem, dense) if names is None else names)}
-    if "p_max" in arguments and stated(problem._block).p_max[0] == np.inf:
+    if "p_max" in arguments and problem._stated.p_max[0] == np.inf:
         arguments["p_max"] = None
     return arguments

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from geebench.compiled.cells import fill_interference
 from geebench.compiled.jit import allocating
-from geebench.compiled.network import LN2, STATIC_POWER, Network, stated
+from geebench.compiled.network import LN2, STATIC_POWER, Network
 from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
 from geebench.objectives import GEE, Users
@@ -93,7 +93,7 @@ def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:
 
 def consumed_by(problem: Problem, power: Floats) -> Floats:
     """(K,) watts, with each user's circuit power."""
-    own = stated(problem._block)
+    own = problem._stated
     return np.asarray(own.p_circuit + np.einsum("nk,kn->k", own.mu, power))
 
 
@@ -110,7 +110,7 @@ def gee_of(problem: Problem, power: Floats, rates: Floats, value: float) -> floa
     """The weighted GEE beside an objective's `value`. NaN if there are rates and no power is consumed."""
     if problem._objective is GEE:
         return value
-    own = stated(problem._block)
+    own = problem._stated
     earned = problem.bandwidth * float(own.weights @ rates)
     consumed = float(own.p_circuit.sum() + np.vdot(own.mu.T, power))
     return earned / consumed if consumed else math.nan if earned else 0.0

@@ -13,16 +13,19 @@ from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
 from geebench.problem import Problem
 from geebench.scoring import RATE_TOLERANCE, within_budgets
+from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr
 from geebench.solvers.rates.interior.method import FROM_AFAR, interior_point
 from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.rates.power_control import power_control
 from geebench.solvers.shared.rates import rates_alone, rates_of
-from geebench.solvers.shared.starts import random_starts, stand_in
+from geebench.solvers.shared.starts import random_starts, stand_in, uniform_power
 from geebench.validation import Bools, Floats
 
 LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
 RESTARTS = 40  # before anyone is dropped: where the rates can only just be met, most starts miss them
+DEAR_RESTARTS = 6  # in their place on a large problem, or once a user has been dropped
+SWEEPS = 30  # of one try; by then the limits' prices have stopped rising
 DROPPED_SHARE = 0.25  # of the users that fall short, in one round
 READMITTED = 8  # the last users to be dropped are offered their places again
 
@@ -80,7 +83,30 @@ def by_interior_point(problem: Problem, deadline: Deadline, restarts: int = REST
             power = interior_point(
                 ratio, next(starts) if restart else start, served * problem.r_min, schedule, deadline
             )
-        tries = min(tries, RESTARTS // READMITTED)
+        tries = min(tries, DEAR_RESTARTS)
+        return power if meets(problem, served, power) else first
+
+    return attempt
+
+
+def by_sweeps(problem: Problem, deadline: Deadline) -> Attempt:
+    """For large problems. A user that falls short has often lost its best subcarriers to others, so the sweeps begin
+    again with such users alone on those, and with the prices that their limits have reached."""
+    tries = DEAR_RESTARTS
+
+    def attempt(served: Bools, start: Floats) -> Floats:
+        nonlocal tries
+        method, favoured = FixedSinr(problem, served, deadline), np.zeros_like(served)
+        first = power = method.ascend(start, ROUGH, SWEEPS).power.copy()
+        for _ in range(tries):
+            if meets(problem, served, power) or deadline.passed():
+                break
+            missing = 1 - reached(problem, served, power)
+            favoured |= missing >= missing.max() / 2
+            alone = power_control(problem, uniform_power(problem) * favoured[:, None], favoured * problem.r_min)
+            cleared = favoured[:, None] | alone.any(axis=0)
+            power = method.ascend(np.where(cleared, alone, start), ROUGH, SWEEPS).power.copy()
+        tries = 0
         return power if meets(problem, served, power) else first
 
     return attempt

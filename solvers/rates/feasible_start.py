@@ -41,7 +41,7 @@ def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Float
 
 
 def raised(problem: Problem, power: Floats, deadline: Deadline) -> Floats | None:
-    """The powers with the short users' scaled up, if that meets every rate. It mostly does, and keeps the start's form."""
+    """The powers with the short users' scaled up, if that meets every rate. It mostly does, and keeps their form."""
     r_min = problem.r_min
     for _ in range(SCALING_STEPS):
         rates = rates_of(problem, power)

@@ -13,7 +13,7 @@ from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.rates.fixed_sinr.iterate import Iterate, copy_powers
-from geebench.solvers.rates.fixed_sinr.method import FixedSinr, Point
+from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr, Point
 from geebench.solvers.rates.fixed_sinr.sweep import StoppingRule, ascend
 from geebench.solvers.search.budget import Budget
 from geebench.solvers.search.link_moves import DRAWS
@@ -21,7 +21,6 @@ from geebench.solvers.search.moves import FAMILY, move, redraw
 from geebench.solvers.shared.objectives import is_fair
 from geebench.validation import Bools, Floats, Ints
 
-ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
 TRIAL_SWEEPS = 30
 TEMPERATURE = 0.1  # at first, of the value that the rates cost
 TEMPERATURE_PER_TRIAL = 2e-5  # of the value, at most: a short run must stay near, or it cannot climb back
@@ -52,15 +51,22 @@ class Chain(NamedTuple):
     work: float  # the most that it may take
 
 
-def anneal(method: FixedSinr, start: Point, trials: int, at_stake: float, budget: Budget) -> tuple[Point, int]:
-    """The best point passed, and the trials made. `at_stake` is the share of the value that might be won."""
-    if not trials:
+class Plan(NamedTuple):
+    trials: int
+    work: float  # link updates, at most
+    at_stake: float  # the share of the value that might be won
+
+
+def anneal(method: FixedSinr, start: Point, plan: Plan, budget: Budget) -> tuple[Point, int]:
+    """The best point passed, and the trials made."""
+    trials, work, at_stake = plan
+    if not trials or work <= 0:
         return start, 0
     best, power, trial = np.array([start.power.T] * 3)
     progress, tried = np.array([start.value, start.value, 0.0, 0.0]), np.zeros(min(TABLE, 8 * trials + 1), np.int64)
     temperature = min(TEMPERATURE * at_stake, TEMPERATURE_PER_TRIAL * trials)
     chain = Chain(best, power, trial, np.zeros(power.shape, np.bool_), start.rate.copy(), start.rate.copy(), progress,
-                  tried, temperature, float(trials), method.work, budget.work)  # fmt: skip
+                  tried, temperature, float(trials), method.work, work)  # fmt: skip
     draws, finished = np.empty((0, DRAWS)), False
     while not (finished or budget.deadline.passed()):
         made = int(progress[MADE])

@@ -15,20 +15,23 @@ from geebench.compiled.network import LN2
 from geebench.problem import Problem, objective_of
 from geebench.scoring import RATE_TOLERANCE, within_budgets
 from geebench.solvers.rates import admission, linear
-from geebench.solvers.rates.fixed_sinr.method import FixedSinr, Point, better
+from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr, Point, better
 from geebench.solvers.rates.interior import method as interior
-from geebench.solvers.search.annealing import ROUGH, anneal
+from geebench.solvers.search.annealing import Plan, anneal
 from geebench.solvers.search.budget import WORK, Budget
 from geebench.solvers.search.without_rates import WithoutRates
 from geebench.solvers.shared.options import is_plain
 from geebench.solvers.shared.starts import backed_off_power, random_starts, stand_in
-from geebench.validation import Bools, Floats
+from geebench.validation import Floats
 
-FIRST_EFFORT = 0.025  # of the first stage
+FIRST_EFFORT = 0.02  # of the first stage
 FINE, FINEST = 1e-5, 1e-8  # the tolerance of the first stage's polish, and of the others'
-SWEEPS, LEAST_SWEEPS = 60, 12  # of an ascent from afar: the most, and the fewest that a large problem is cut to
+SWEEPS, POLISH_SWEEPS = 60, 15  # the most, of an ascent from afar and of one from a rough maximum
+ASCENT_SHARE, LEAST_SWEEPS = 0.25, 8  # where sweeps are dear, an ascent is cut to this share of the work, or to so many
 RESTARTS, RESTART_SHARE = 160, 0.01  # at effort 1, and the most of the work that they may take
 MOST_RESTARTS = 12  # in one stage: further ones gain less than as much annealing
+AGREEING = 6  # restarts at effort 1: if more than so many lead to the best again, the rest will hardly beat it
+TRIAL_COST = 0.25  # of an ascent from afar
 TRIALS, TRIALS_PER_PAIR = 20, 2.0  # of annealing: the fewest, and for each two links that a user could move to
 UNKNOWN_STAKE = 0.3  # of the value, where no relaxation says what the trials might win; and the most that is counted
 RELAXED_EFFORT = 0.15  # for the search without the rates, where they will rearrange the links anyway
@@ -57,8 +60,7 @@ def optimise(problem: Problem, start: Floats | None, stages: Iterable[Budget], d
     for budget in stages:
         if deadline.passed():
             break
-        best = run.stage(better(best, run.from_relaxation(best, budget)), budget, FINEST)
-        best = run.finish(best, FINEST)
+        best = run.finish(run.stage(best, budget, FINEST), FINEST)
         history.append(best.value)
     return Outcome(best.power, [value for value in history if value >= 0], run.method.sweeps, run.trials)
 
@@ -78,13 +80,15 @@ def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budg
 
 def _exactly(problem: Problem, deadline: Deadline) -> Outcome:
     """Max-min or least power on one subcarrier."""
-    attempt = admission.by_linear_solve(problem, deadline)
-    served, power = admission.admit(problem, attempt, np.zeros(problem.shape), deadline)
-    target = served * problem.r_min * (LN2 * (1 - RATE_TOLERANCE / 4))
-    if (least := linear.least_powers(problem, target)) is not None:
-        power = (
-            linear.max_min_powers(problem, target, least, deadline) if objective_of(problem).is_least_rate else least
-        )
+    target, power = problem.r_min * (LN2 * (1 - RATE_TOLERANCE / 4)), np.zeros(problem.shape)
+    least = linear.least_powers(problem, target) if target.any() else power
+    if least is None:
+        served, power = admission.admit(problem, admission.by_linear_solve(problem, deadline), power, deadline)
+        target = target * served
+        least = linear.least_powers(problem, target)
+    if least is not None:
+        is_max_min = objective_of(problem).is_least_rate
+        power = linear.max_min_powers(problem, target, least, deadline) if is_max_min else least
     return Outcome(within_budgets(problem, power), [], 1, 0)
 
 
@@ -100,9 +104,7 @@ class UnderRates:
         self.ascent_cost = 0.0  # of one from afar, once that is known
 
     def ascend(self, start: Floats, tolerance: float = ROUGH, sweeps: int = SWEEPS) -> Point:
-        """Where sweeps are dear, an ascent gets no more of them than the whole budget of effort 1 would buy."""
-        if self.method.sweeps:
-            sweeps = min(sweeps, max(int(WORK * self.method.sweeps / self.method.work), LEAST_SWEEPS))
+        sweeps = min(sweeps, max(int(ASCENT_SHARE * WORK / self.method.sweep_cost), LEAST_SWEEPS))
         return self.method.ascend(start, tolerance, max(min(sweeps, self.most_sweeps - self.method.sweeps), 1))
 
     def first_point(self, start: Floats | None) -> Point:
@@ -111,8 +113,9 @@ class UnderRates:
         self.ascent_cost = self.method.work
         if start is not None:
             best = better(best, self.method.evaluate(start))
-        if best.value < 0 or not (self.objective.is_ratio or self.objective.fixes_rates):
-            best = better(best, self.ascend(backed_off_power(self.problem)))
+        is_near = best.value >= 0 and (self.objective.is_ratio or self.objective.fixes_rates)  # to the relaxation
+        if self.problem.subcarriers > 1 and not is_near:
+            best = better(best, self.ascend(backed_off_power(self.relaxation.problem)))
         if best.value >= 0:
             return best
         served, power = admission.admit(self.problem, self.way_to_meet_rates(), best.power, self.deadline)
@@ -126,11 +129,7 @@ class UnderRates:
             return admission.by_linear_solve(self.problem, self.deadline)
         if self.is_small:
             return admission.by_interior_point(self.problem, self.deadline)
-
-        def by_sweeps(served: Bools, start: Floats) -> Floats:
-            return FixedSinr(self.problem, served, self.deadline).ascend(start, ROUGH, SWEEPS // 2).power.copy()
-
-        return by_sweeps
+        return admission.by_sweeps(self.problem, self.deadline)
 
     @property
     def is_small(self) -> bool:
@@ -150,24 +149,35 @@ class UnderRates:
             return min(max(1 - best.value / self.relaxed_value, 0.0), UNKNOWN_STAKE)
         return UNKNOWN_STAKE
 
+    def restart(self, best: Point, budget: Budget) -> Point:
+        """Ascents from random starts, until they run out or enough of them have only found the best again."""
+        count = budget.count(RESTARTS, self.ascent_cost, RESTART_SHARE)
+        count, agreeing = min(count, math.ceil(MOST_RESTARTS * max(budget.effort, 1))), 0
+        for start in islice(random_starts(self.relaxation.problem, budget.rng), count):
+            found = self.ascend(start)
+            agreeing += abs(found.value - best.value) <= ROUGH * best.value
+            best = better(best, found)
+            if agreeing > AGREEING * budget.effort or self.deadline.passed():
+                break
+        return best
+
+    def anneal(self, best: Point, budget: Budget, last_work: float) -> Point:
+        """With what is left of the stage's work."""
+        (K, N), at_stake = self.problem.shape, self.at_stake(best)
+        trials = budget.count(TRIALS + TRIALS_PER_PAIR * at_stake * (K * (N - 1)) ** 2, self.ascent_cost * TRIAL_COST)
+        annealed, made = anneal(self.method, best, Plan(trials, last_work - self.method.work, at_stake), budget)
+        self.trials += made
+        return better(best, annealed)
+
     def stage(self, best: Point, budget: Budget, tolerance: float) -> Point:
-        (K, N), is_concave = self.problem.shape, self.problem.subcarriers == 1 and self.objective.needs_everyone
         if best.value < 0 or self.method.sweeps >= self.most_sweeps:
             return best
-        if not is_concave:
-            restarts = min(
-                budget.count(RESTARTS, self.ascent_cost, RESTART_SHARE),
-                math.ceil(MOST_RESTARTS * max(budget.effort, 1)),
-            )
-            for start in islice(random_starts(self.problem, budget.rng), restarts):
-                if self.deadline.passed():
-                    break
-                best = better(best, self.ascend(start))
-            at_stake = self.at_stake(best)
-            trials = budget.count(TRIALS + TRIALS_PER_PAIR * at_stake * (K * (N - 1)) ** 2, self.ascent_cost / 4)
-            annealed, made = anneal(self.method, best, trials, at_stake, budget)
-            best, self.trials = better(best, annealed), self.trials + made
-        polished = self.ascend(best.power, tolerance, SWEEPS // 4)
+        last_work = self.method.work + budget.work
+        if budget.effort > FIRST_EFFORT:
+            best = better(best, self.from_relaxation(best, budget))
+        if self.problem.subcarriers > 1 or not self.objective.needs_everyone:  # or else it has one maximum
+            best = self.anneal(self.restart(best, budget), budget, last_work)
+        polished = self.ascend(best.power, tolerance, POLISH_SWEEPS)
         return polished if polished.value >= best.value else best._replace(at_rest=False)
 
     def finish(self, best: Point, tolerance: float) -> Point:

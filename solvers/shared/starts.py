@@ -15,6 +15,7 @@ from geebench.validation import Bools, Floats, Ints
 
 BACK_OFF = 0.5  # the step of the search for a common power level
 FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
+QUIETEST = 1e-3  # of its level, for a user in a random start: local maxima differ in who drowns out whom
 SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the most of any other power
 
 
@@ -104,14 +105,14 @@ def _backed_off(block: Floats, uniform: Floats) -> Floats:
 
 def random_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
     """Without end. Most users get one subcarrier, a different one from the others of their cell while there are enough.
-    All have a little power everywhere. The level is in turn the backed-off one and the whole budget."""
+    All have a little power everywhere. The level is at most, in turn, the backed-off one and the whole budget."""
     (K, N), home = problem.shape, arrays_of(problem).home
     for level in cycle((backed_off_power(problem), uniform_power(problem))):
         order = np.lexsort((rng.random(K), home))
         slots = rng.permutation(N)[(np.arange(K) + rng.integers(0, N, home.max() + 1)[home[order]]) % N]
         share = THIN * rng.random((K, N))
         share[order, slots] += rng.random(K) < SEATED
-        yield share / (1 + THIN) * level
+        yield share / (1 + THIN) * level * QUIETEST ** rng.random((K, 1))
 
 
 def at_least_full_power(problem: Problem, answer: Allocation) -> Allocation:

@@ -10,9 +10,12 @@ from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, within_budgets
 from geebench.solvers.rates.fixed_sinr.iterate import STEP, load_powers, new_iterate
+from geebench.solvers.rates.fixed_sinr.state import PRODUCTS_PER_LINK
 from geebench.solvers.rates.fixed_sinr.sweep import StoppingRule, ascend
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Bools, Floats
+
+ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
 
 
 class Point(NamedTuple):
@@ -35,7 +38,7 @@ class FixedSinr:
         self.iterate = new_iterate(
             self.net, served * self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 4)), self.watch.halt
         )
-        self.sweeps = 0
+        self.sweeps, self.sweep_cost = 0, problem.alpha.size * (1 + self.net.cells**2 / PRODUCTS_PER_LINK)
 
     @property
     def work(self) -> float:
@@ -43,7 +46,7 @@ class FixedSinr:
         return float(self.iterate.state.work[0])
 
     def ascend(self, start: Floats, tolerance: float, sweeps: int) -> Point:
-        """From (K, N) powers, which need not meet the rates, until a sweep changes the value by less than this share."""
+        """From (K, N) powers, which need not meet the rates, until a sweep changes the value by less than so much."""
         power, barred = np.array(start.T, order="C"), np.zeros(start.T.shape, np.bool_)
         rule = StoppingRule(tolerance, sweeps, -math.inf)
         value, made = self.watch.run(ascend, self.net, self.iterate, power, barred, rule)

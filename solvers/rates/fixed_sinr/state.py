@@ -27,7 +27,7 @@ from geebench.solvers.shared.links import Link, harm, new_link
 from geebench.validation import Bools, Floats, Ints
 
 HEARD, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # z, q, the sum that q is made from, and work space
-PRODUCTS_PER_LINK = 400  # of two numbers in a matrix, which take as long as one link's water-filling
+PRODUCTS_PER_LINK = 250  # of two numbers in a matrix, which take as long as one link's water-filling
 
 
 @bundle

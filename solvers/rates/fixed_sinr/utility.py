@@ -14,7 +14,8 @@ from geebench.solvers.shared.links import link_rate
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
 from geebench.validation import Floats
 
-EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02
+EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02  # the next sweep goes on from where they stop
+LEVEL_COST = 1.0  # link updates, for each link in the search for a level
 
 
 @kernel
@@ -42,7 +43,8 @@ def set_slopes(net: Network, state: FixedSinrState, rate: Floats, consumed: Floa
     K, earned, wanted, power = len(rate), 0.0, 1e-300, net.static_power
     for k in range(K):
         earned += 0.0 if net.objective == LEAST_POWER else net.weights[k] * rate[k]
-        wanted, power = wanted + target[k], power + consumed[k]
+        wanted += target[k] if net.objective == LEAST_POWER or net.objective == MAX_MIN else net.weights[k] * target[k]
+        power += consumed[k]
     for k in range(K):
         state.slope[k], state.ratio[k] = net.weights[k], max(earned, wanted) / (power + 1e-300)
         if net.objective == LEAST_POWER or net.objective == MAX_MIN:
@@ -65,6 +67,7 @@ def own_level(net: Network, state: FixedSinrState, k: int, size: int) -> float:
     for m in range(size):
         link.price[m] += ratio * net.mu[link.subcarrier[m], k]
     if net.objective == PROPORTIONAL_FAIR and level > 0:
+        state.work[0] += LEVEL_COST * size
         return fill_to_rate(link, size, RateDemand(0.0, net.weights[k], 1.0), net.p_max[k], level, 1e100)
     return level
 
@@ -90,6 +93,7 @@ def _efficient_level(net: Network, state: FixedSinrState, k: int, size: int) -> 
         efficiency, ratio = rate / consumed, scale * rate / consumed**2
         for m in range(size):
             link.price[m] = state.others[m] + ratio * net.mu[link.subcarrier[m], k]
+        state.work[0] += LEVEL_COST * size
         level = fill_to_rate(link, size, RateDemand(0.0, scale * ratio, 2.0), net.p_max[k], scale / consumed, 1e100)
     for m in range(size):
         link.price[m] = state.others[m]

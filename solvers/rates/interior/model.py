@@ -3,7 +3,7 @@
 Every constraint is c >= 0, with c = log(rate / target) for a rate and c = 1 - power / limit for a budget or a mask.
 They are numbered: K rates, K budgets, G groups, then a mask for each link.
 
-The fair objectives are smooth functions of the log-rates. Max-min is the soft minimum -log(sum of exp(-a log(w r))) / a,
+The fair objectives are smooth in the log-rates. Max-min is the soft minimum -log(sum of exp(-a log(w r))) / a,
 whose sharpness a rises as the barrier falls. A rate's constraint is in its logarithm too, so the objective's slope acts
 as a further multiplier on it.
 """

@@ -98,7 +98,7 @@ def assemble(
     barrier_weight: Floats,
     gradient: Floats,
 ) -> int:
-    """Minus the Hessian at the multipliers `multiplier`, whose `lagrangian_gradient` is `gradient`. Returns the rows of the border."""
+    """Minus the Hessian at these multipliers, with this `lagrangian_gradient`. Returns the rows of the border."""
     K, B = len(net.serving), 0
     for j in range(len(multiplier)):
         extra = barrier_weight[j] + (multiplier[j] if j < K else 0.0)  # with the curvature of the logarithm in c
