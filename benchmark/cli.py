@@ -19,6 +19,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 SOLVER = "a name from `geebench list`, or file.py:Class"
+Track = Annotated[str | None, typer.Option(help="Only this track of the library, from `geebench list`.")]
 MISTAKE, INTERRUPTED = 2, 130  # exit codes
 
 
@@ -37,13 +38,14 @@ def run(
         typer.Option("--rerun-changed", help="Set aside results whose study or solver has changed, and redo them."),
     ] = False,
     rerun_failed: Annotated[bool, typer.Option("--rerun-failed", help="Try the runs that failed again.")] = False,
+    track: Track = None,
 ) -> None:
     """Run a study, or go on with it, and write its report."""
     from geebench.benchmark.commands.run import run_study
 
     if jobs and scheduler:
         raise InputError("--jobs and --scheduler exclude each other; a cluster has its own workers")
-    run_study(study, out, quick, solver or [], jobs, scheduler, rerun_changed, rerun_failed)
+    run_study(study, out, quick, solver or [], jobs, scheduler, rerun_changed, rerun_failed, track)
 
 
 @app.command()
@@ -97,11 +99,12 @@ def export(
     settings: Annotated[
         list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Repeatable; a setting, such as users=20.")
     ] = None,
+    track: Track = None,
 ) -> None:
     """Write a scenario's drops as a stack of problems, for a solver in another language."""
     from geebench.benchmark.commands.exchange import export_drops
 
-    export_drops(scenario, file, drops, seed, settings or [])
+    export_drops(scenario, file, drops, seed, settings or [], track)
 
 
 @app.command()
@@ -116,6 +119,8 @@ def score(
     json: Annotated[bool, typer.Option("--json", help="Print a list of solutions as JSON, and nothing else.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write a report in this folder.")] = None,
     powers_variable: Annotated[str | None, typer.Option(help="The array that holds the powers.")] = None,
+    shares: Annotated[bool, typer.Option("--shares", help="The powers are shares of the budgets.")] = False,
+    track: Track = None,
     *,
     keywords: dict[str, Any],
 ) -> None:
@@ -124,7 +129,9 @@ def score(
 
     if more and not against:
         raise InputError(f"score takes two files, but {more[0]!r} follows them; name solvers with --against")
-    score_powers(problems, keywords, powers, powers_variable, [*(against or []), *(more or [])], json, out)
+    score_powers(
+        problems, keywords, powers, powers_variable, [*(against or []), *(more or [])], json, out, shares, track
+    )
 
 
 @app.command()

@@ -30,6 +30,7 @@ def standings(runs: pd.DataFrame, unanswered: str) -> pd.DataFrame:
         failed, skipped = own["status"] == Status.FAILED, own["status"] == unanswered
         late = own["status"] == Status.TIME_LIMIT
         row = {str(target): solved(own, target).mean() for target in TARGETS}
+        row["share"] = (own["value"] / own["record"]).where(solved(own, 1.0), 0.0).mean()
         row |= {"instances": len(own), "skipped": skipped.sum(), "failed": failed.sum(), "late": late.sum()}
         row["missed"] = (~own["valid"] & ~failed & ~skipped & ~late).sum()
         row["recognised"] = (whole["record"].isna() & (status == Status.INFEASIBLE)).sum()
@@ -38,4 +39,4 @@ def standings(runs: pd.DataFrame, unanswered: str) -> pd.DataFrame:
             row["time"] = statistics.geometric_mean(times, TIME_SHIFT).value
         rows[label] = row
     order = [str(target) for target in sorted(TARGETS, key=lambda target: target != TIMED_TARGET)]
-    return pd.DataFrame(rows.values(), index=list(rows)).sort_values(order, ascending=False, kind="stable")
+    return pd.DataFrame(rows.values(), index=list(rows)).sort_values([*order, "share"], ascending=False, kind="stable")

@@ -30,3 +30,7 @@ class MissingExtra(InputError):
 
 class Refusal(InputError):
     """A solver cannot take this problem, though another can. In a study that is a note, not a failure."""
+
+
+class InputWarning(UserWarning):
+    """Something was read as asked, but probably not as meant."""

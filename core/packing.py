@@ -7,7 +7,7 @@ import numpy as np
 
 from geebench.compiled import network
 from geebench.errors import InputError, unknown
-from geebench.objectives import ALL, GEE, OBJECTIVES, Users
+from geebench.objectives import ALL, GEE, OBJECTIVES, Objective, Users
 from geebench.validation import Floats, Ints, real_array, shaped
 
 SPARE_INDICES = 2**20  # of cells or groups that hold no user; a higher index would only exhaust the memory
@@ -146,24 +146,30 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
     net.cap[:] = checked("p_cap", per_link, math.inf).T
     block[network.BANDWIDTH] = checked("bandwidth", {"()": ()})
-    block[network.STATIC_POWER] = own.p_circuit.sum() if objective.counts_power else 1.0
     objective.check(Users(own.weights, net.r_min), None if given["p_circuit"] is None else own.p_circuit, own.mu)
-    largest = own.weights.max()
-    own.flags[network.LARGEST_WEIGHT] = largest if objective.counts_weights else 1.0
-    if largest == 0:
+    if not own.weights.any():
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
 
     net.gain[:], net.alpha[:] = links.gain.transpose(2, 0, 1), links.alpha.T
     if links.neighbours is not None:
         net.neighbours[:] = links.neighbours
-    net.source[:], net.serving[:], net.weights[:] = links.source, links.serving, own.weights / largest
-    net.mu[:], net.p_max[:], net.p_group[:] = own.mu if objective.counts_power else 0.0, own.p_max, math.inf
+    net.source[:], net.serving[:], net.p_group[:] = links.source, links.serving, math.inf
     if len(p_group):
-        net.group[:], net.p_group[:], net.p_max[:] = group, p_group, np.minimum(own.p_max, p_group[group])
+        net.group[:], net.p_group[:] = group, p_group
         own.flags[network.SHARED] = np.bincount(group).max() > 1
     own.flags[network.OBJECTIVE], own.flags[network.CAPPED] = ALL.index(objective), given["p_cap"] is not None
     own.flags[network.PAIRS] = links.source is links.serving
+    derive(block, net, own, objective)
     return block.tobytes()
+
+
+def derive(block: Floats, net: network.Network, own: network.Stated, objective: Objective) -> None:
+    """Fill in what the kernels read from what was stated: for one block, or for the rows of a stack."""
+    largest = own.weights.max(axis=-1)
+    block[..., network.STATIC_POWER] = own.p_circuit.sum(axis=-1) if objective.counts_power else 1.0
+    own.flags[..., network.LARGEST_WEIGHT] = largest if objective.counts_weights else 1.0
+    net.weights[:], net.mu[:] = own.weights / largest[..., None], own.mu if objective.counts_power else 0.0
+    net.p_max[:] = np.minimum(own.p_max, np.take_along_axis(net.p_group, net.group, axis=-1))
 
 
 def with_tail(head: Floats, cellular: bool) -> bytes:

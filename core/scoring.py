@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from geebench.compiled.cells import fill_interference
 from geebench.compiled.jit import allocating
-from geebench.compiled.network import LN2, STATIC_POWER, Network
+from geebench.compiled.network import BANDWIDTH, LN2, Network
 from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
 from geebench.objectives import GEE, Users
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations, Solution, Status, storable
+from geebench.stacks import fields_of, joined, portions
 from geebench.validation import Bools, Floats, Ints, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
@@ -179,22 +180,42 @@ def measure_many(blocks: Floats, power: Floats, values: Floats, rates: Floats, s
 
 
 def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float) -> list[Solution | None]:
-    """As `score`, with as little Python as can be, since threads take turns at it. None where `score` must look."""
+    """As `score` for a ratio, with as little Python as can be. None where `score` must look."""
     B, K, _ = answers.power.shape
     values, rates, satisfied = np.empty(B), np.empty((B, K)), np.empty((B, K), dtype=np.bool_)
     measure_many(answers.blocks, answers.power, values, rates, satisfied)
+    gees = values
+    if problems[0]._objective is not GEE:
+        own = fields_of(answers.blocks)[1]
+        with np.errstate(all="ignore"):  # the rates of powers that are not valid are unset
+            earned = answers.blocks[:, BANDWIDTH] * np.einsum("bk,bk->b", own.weights, rates)
+            consumed = own.p_circuit.sum(axis=1) + np.einsum("bnk,bkn->b", own.mu, answers.power)
+            gees = np.where(consumed > 0, earned / consumed, np.where(earned > 0, math.nan, 0.0))
     plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
-    gees = values.tolist()
-    for i in np.flatnonzero(answers.blocks[:, STATIC_POWER] == 1).tolist():
-        gees[i] = gee_of(problems[i], answers.power[i], rates[i], gees[i])
-    rows = zip(answers.power, rates, gees, satisfied, answers.iterations.tolist(), answers.history, values.tolist(),
-               plain.tolist(), strict=True)  # fmt: skip
+    rows = zip(answers.power, rates, gees.tolist(), satisfied, answers.iterations.tolist(), answers.history,
+               values.tolist(), plain.tolist(), strict=True)  # fmt: skip
     return [
         Solution(power, rate, gee, status, met, done, history[:done], {}, runtime, None, "", value)
         if is_plain
         else None
         for power, rate, gee, met, done, history, value, is_plain in rows
     ]
+
+
+def score_stack(problems: Sequence[Problem], powers: Any) -> list[Solution]:
+    """`score` for each problem. It is quickest if the powers are one (R, K, N) array."""
+    solutions: list[Solution] = []
+    for portion in portions(problems):
+        part, power = problems[portion], powers[portion]
+        scored: list[Solution | None] = [None] * len(part)
+        fits = type(power) is np.ndarray and power.shape[1:] == part[0].shape and power.dtype.kind in "fiu"
+        if fits and part[0]._objective.is_ratio and (blocks := joined(part)) is not None:
+            power, count = np.array(power, dtype=float, order="C"), len(part)
+            has_no_rates = ~fields_of(blocks)[0].r_min.any(axis=1)
+            answers = Allocations(blocks, power, np.zeros(count, np.int64), has_no_rates, np.empty((count, 0)))
+            scored = score_many(part, answers, 0)
+        solutions += [solution or score(one, own) for solution, one, own in zip(scored, part, power, strict=True)]
+    return solutions
 
 
 def rank(problem: Problem, power: Floats) -> tuple[int, float]:

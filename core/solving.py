@@ -6,9 +6,12 @@ from functools import cache
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from geebench.errors import InputError, Refusal
 from geebench.problem import Problem, arrays_of, is_sparse, objective_of, spread_out
 from geebench.registry import SolverLike, create, name_of
+from geebench.shares import in_watts
 from geebench.solution import Solution
 from geebench.solver import BuiltIn, Solver, declares
 from geebench.validation import as_array, whole_number
@@ -47,19 +50,31 @@ def _as_taken(method: Solver, problem: Problem) -> Problem:
     )
 
 
-def score(problem: Any, power: Any) -> Any:
+def score(problem: Any, power: Any, *, shares: bool = False) -> Any:
     """The Solution of these powers in watts, checked as any solver's are: invalid ones give the status `failed`.
 
     power: (K, N); (K,) on one subcarrier; or a Solution. A list of R problems takes a stack of R, and gives a list.
+    shares: the powers are shares of each user's budget.
     """
-    if isinstance(problem, Problem):
-        return _scorer()(problem, _as_allocation(problem, power))
-    problems = _checked(problem)
-    powers = power if isinstance(power, list | tuple) else as_array(power)
-    if getattr(powers, "ndim", 1) == 0 or len(powers) != len(problems):
-        given = f"{len(powers):,} entries" if isinstance(powers, list | tuple) else f"the shape {powers.shape}"
-        raise InputError(f"power has {given}; expected the powers of each of {len(problems):,} problems, first")
-    return [_scorer()(one, _as_allocation(one, own)) for one, own in zip(problems, powers, strict=True)]
+    from geebench.scoring import score_stack
+
+    is_one = isinstance(problem, Problem)
+    problems = [problem] if is_one else _checked(problem)
+    given = [power] if is_one else power if isinstance(power, list | tuple) else as_array(power)
+    if getattr(given, "ndim", 1) == 0 or len(given) != len(problems):
+        size = f"{len(given):,} entries" if isinstance(given, list | tuple) else f"the shape {given.shape}"
+        raise InputError(f"power has {size}; expected the powers of each of {len(problems):,} problems, first")
+    if type(given) is np.ndarray and given.ndim in (2, 3):
+        powers = given[:, :, None] if given.ndim == 2 and problems and problems[0].subcarriers == 1 else given
+    else:
+        powers = list(map(_as_allocation, problems, given))
+    if len(given) and isinstance(given[0], Solution):
+        if shares:
+            raise InputError("a Solution's powers are in watts, and not shares; leave out shares=True")
+    else:
+        powers = in_watts(problems, powers, shares)
+    solutions = score_stack(problems, powers)
+    return solutions[0] if is_one else solutions
 
 
 def _as_allocation(problem: Problem, power: Any) -> Any:

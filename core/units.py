@@ -5,6 +5,8 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from geebench.errors import InputError
 
 Units = dict[str, Callable[[float], float]]
@@ -34,6 +36,7 @@ UNITS_OF = {
     "p_cap": POWER,
     "p_group": POWER,
     "pilot_power": POWER,
+    "p0": POWER,
     "noise_density": DENSITY,
     "bandwidth": FREQUENCY,
     "r_min": RATE,
@@ -78,6 +81,15 @@ def in_si(name: str, value: Any) -> Any:
                     return math.inf
     hint = f", alone or with a unit: {', '.join(units)}" if units else ""
     raise InputError(f"{name} is {value!r}; expected a number with a decimal point{hint}")
+
+
+def is_density(value: Any) -> bool:
+    """Whether this text, or every text of a list or an array, is per hertz."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "US":
+        value = value.astype(str).ravel().tolist()
+    if isinstance(value, list):
+        return bool(value) and all(map(is_density, value))
+    return isinstance(value, str) and value.rstrip().lower().endswith("/hz")
 
 
 def dbw(watts: float) -> float:

@@ -8,6 +8,7 @@ from geebench.benchmark.commands.terminal import print_table
 from geebench.benchmark.studies.study import SCENARIOS
 from geebench.benchmark.studies.study_file import built_in_studies
 from geebench.errors import InputError
+from geebench.library.tracks import TRACKS
 from geebench.solver import options_of
 
 
@@ -21,6 +22,8 @@ def print_catalogue() -> None:
     print()
     titles = [[name, tomllib.loads(path.read_text())["title"]] for name, path in built_in_studies().items()]
     print_table(["study", "what it shows"], titles)
+    print()
+    print_table(["track", "what it is"], [[name, track.about] for name, track in TRACKS.items()])
     print(f"\nThe library has {len(library.names())} fixed instances; `geebench records` lists them.")
 
 

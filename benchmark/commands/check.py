@@ -8,7 +8,7 @@ from typing import Any
 
 from geebench import registry
 from geebench.benchmark import regression
-from geebench.benchmark.commands.solve import attempt
+from geebench.benchmark.commands.attempts import attempt
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.errors import InputError, Refusal
 from geebench.files.atomic import write_text

@@ -7,13 +7,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from geebench import registry, save
 from geebench.benchmark import statistics
 from geebench.benchmark.bounds import judged
+from geebench.benchmark.commands.attempts import quiet_stdout, solutions_of, soonest
 from geebench.benchmark.commands.flags import parse_options
-from geebench.benchmark.commands.solve import against_record, problems_from, quiet_stdout, solutions_of, soonest
+from geebench.benchmark.commands.inputs import against_record, problems_from
 from geebench.benchmark.commands.submissions import export_instance, export_library, score_library
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import figures, percent, words_for
@@ -26,6 +28,7 @@ from geebench.files.solutions import as_json
 from geebench.library.instances import LIBRARY, named_by
 from geebench.problem import Problem
 from geebench.scenarios.uplinks import DENSE, USERS_PER_CELL
+from geebench.shares import in_watts
 from geebench.solution import Solution, Status
 from geebench.validation import whole_number
 
@@ -35,11 +38,12 @@ ENDS = {"uplink": "receivers", "downlink": "cells"}  # the setting that gives J,
 LEAST_DIGITS = 17
 
 
-def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[str]) -> None:
+def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[str], track: str | None = None) -> None:
+    _check_track(track, scenario)
     if scenario == LIBRARY or named_by(scenario):
         if pairs:
             raise InputError("an instance of the library is fixed, so it takes no --set; solve's flags change a copy")
-        return export_library(file) if scenario == LIBRARY else export_instance(named_by(scenario) or "", file)
+        return export_library(file, track) if scenario == LIBRARY else export_instance(named_by(scenario) or "", file)
     if scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     checked_suffix(file, PROBLEM_SUFFIXES)
@@ -69,20 +73,25 @@ def score_powers(
     against: list[str],
     wants_json: bool,
     out: Path | None,
+    shares: bool = False,
+    track: str | None = None,
 ) -> None:
-    from geebench import scoring
+    from geebench.scoring import score_stack
 
+    _check_track(track, str(file))
     if str(file) == LIBRARY:
-        if out or variable or any(keywords.values()):
-            raise InputError("score library takes only --against and --json; for the other flags, score library:NAME")
-        return score_library(powers, against or ["search"], wants_json)
+        if out or variable or shares or any(keywords.values()):
+            raise InputError(
+                "score library takes only --against, --track and --json; for the other flags, score library:NAME"
+            )
+        return score_library(powers, against or ["search"], wants_json, track)
     if out:
         _check_folder(out, (file, powers))
     kinds = {registry.name_of(kind): kind for kind in map(registry.find, against or ["search"])}
     problems = problems_from(file, keywords)[0]
-    allocations = read_powers(powers, problems, variable, keywords.get("stack"))
+    allocations = in_watts(problems, read_powers(powers, problems, variable, keywords.get("stack")), shares)
     with quiet_stdout():
-        solved = {YOURS: soonest(problems, lambda: list(map(scoring.score, problems, allocations)))}
+        solved = {YOURS: soonest(problems, lambda: score_stack(problems, allocations))}
         for name, kind in kinds.items():
             solved[name + " (theirs)" * (name == YOURS)] = solutions_of(problems, kind, {})
     runs = _table(solved)
@@ -107,6 +116,11 @@ def score_powers(
         print("", *map(printable, sentences), sep="\n")
 
 
+def _check_track(track: str | None, problems: str) -> None:
+    if track is not None and problems != LIBRARY:
+        raise InputError(f"--track chooses among the library's instances; give `library` in place of {problems}")
+
+
 def _check_folder(out: Path, inputs: tuple[Path, ...]) -> None:
     """Only an earlier report of this command may be replaced."""
     page = out / "README.md"
@@ -124,12 +138,22 @@ def _entries(solved: dict[str, list[Solution]], bounds: list[float]) -> Iterator
 
 
 def _table(solved: dict[str, list[Solution]]) -> pd.DataFrame:
-    runs = pd.DataFrame(
-        {"drop": drop, "solver": name, "status": str(s.status), "value": s.value, "gee": s.gee,
-         "sum_rate": s.rates.sum(), "satisfied": s.satisfied.mean(),
-         "upper_bound": math.nan if s.upper_bound is None else s.upper_bound, "message": s.message}
-        for name, solutions in solved.items() for drop, s in enumerate(solutions)
-    )  # fmt: skip
+    def columns(name: str, solutions: list[Solution]) -> pd.DataFrame:
+        users = np.array([len(s.rates) for s in solutions])
+
+        def totals(rows: list[np.ndarray]) -> np.ndarray:
+            return np.add.reduceat(np.concatenate(rows, dtype=float), np.cumsum(users) - users)
+
+        return pd.DataFrame({
+            "drop": np.arange(len(solutions)), "solver": name, "status": [str(s.status) for s in solutions],
+            "value": [s.value for s in solutions], "gee": [s.gee for s in solutions],
+            "sum_rate": totals([s.rates for s in solutions]),
+            "satisfied": totals([s.satisfied for s in solutions]) / users,
+            "upper_bound": np.array([s.upper_bound for s in solutions], dtype=float),
+            "message": [s.message for s in solutions],
+        })  # fmt: skip
+
+    runs = pd.concat([columns(name, solutions) for name, solutions in solved.items()], ignore_index=True)
     runs = paired(runs.assign(part="", case=0), "").drop(columns=["part", "case", "success"])
     earned = runs["value"].where(runs["valid"], 0.0).where(runs["best"].notna())
     return runs.assign(efficiency=share_of_best(runs), earned=earned)

@@ -11,10 +11,10 @@ import typer
 
 from geebench.errors import InputError
 from geebench.objectives import OBJECTIVES
-from geebench.units import UNITS_OF, in_si
+from geebench.units import UNITS_OF, in_si, is_density
 
 SETTINGS = {
-    "noise": "Noise power per subcarrier: W, or with a unit ('-130 dBm').",
+    "noise": "Noise power per subcarrier: W, or with a unit ('-130 dBm'); or a density ('-174 dBm/Hz').",
     "p_max": "Each user's budget. Commas separate one value for each user.",
     "p_circuit": "Each user's circuit power.",
     "mu": "Amplifier inefficiency. Default 1.",
@@ -86,7 +86,8 @@ def parse_setting(name: str, text: str) -> Any:
     values = [_as_decimal(value) for value in text.strip("[] ").split(",")]
     unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
     values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
-    return in_si(name, values if len(values) > 1 else values[0])
+    value = values if len(values) > 1 else values[0]
+    return value if name == "noise" and is_density(value) else in_si(name, value)  # `load` knows the bandwidth
 
 
 def _as_decimal(text: str) -> str:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from geebench import library, registry
-from geebench.benchmark.commands.solve import attempt
+from geebench.benchmark.commands.attempts import attempt
 from geebench.benchmark.commands.submissions import submitted
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import percent

@@ -34,9 +34,10 @@ def run_study(
     scheduler: str | None,
     rerun_changed: bool,
     rerun_failed: bool = False,
+    track: str | None = None,
 ) -> None:
-    study = read_study(name, quick, solvers)
-    folder = out or Path("out", study.name + "-quick" * quick)
+    study = read_study(name, quick, solvers, track)
+    folder = out or Path("out", study.name + f"-{track}" * bool(track) + "-quick" * quick)
     for sentence in study.left_out:
         _say(sentence)
     with opened(folder, create=True) as store:
@@ -111,11 +112,13 @@ def _publish(store: Store, folder: Path) -> None:
 
 def _rank(store: Store, results: "Results", folder: Path) -> None:
     """Against the library's records. Powers that beat one are saved."""
-    from geebench.benchmark.report.library import beaten, beaten_sentence, every_run, ranking_table
+    from geebench.benchmark.report.library import beaten, beaten_sentence, every_run, rankings
 
     runs, powers = every_run(results), store.powers()
-    table, better = ranking_table(runs), beaten(runs)
-    print_table(table.header, table.rows)
+    for title, table in rankings(runs):
+        print(f"\n{title}")
+        print_table(table.header, table.rows)
+    better = beaten(runs)
     print(printable(beaten_sentence(runs)))
     for _, run in better[better["series"].isin(powers)].iterrows():
         (folder / BEATEN).mkdir(exist_ok=True)

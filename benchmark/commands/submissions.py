@@ -11,9 +11,9 @@ from typing import Any
 import pandas as pd
 
 from geebench import library, registry, save
-from geebench.benchmark.commands.solve import attempt, quiet_stdout
+from geebench.benchmark.commands.attempts import attempt, quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.report.library import beaten, beaten_sentence, ranking_table
+from geebench.benchmark.report.library import beaten, beaten_sentence, rankings
 from geebench.errors import InputError, Refusal
 from geebench.files.loading import naming, variables_of
 from geebench.files.powers import read_powers
@@ -33,13 +33,14 @@ def export_instance(name: str, file: Path) -> None:
     print(f"Wrote {name} to {file}. Its powers are (K, N) = {problem.shape}.")
 
 
-def export_library(file: Path) -> None:
+def export_library(file: Path, track: str | None = None) -> None:
     """problems.mat stands for problems/NAME.mat, since one file holds only problems of one size."""
     suffix, folder = checked_suffix(file, PROBLEM_SUFFIXES), file.with_suffix("")
+    names = library.names(track)
     folder.mkdir(exist_ok=True)
-    for name in library.names():
+    for name in names:
         save(folder / f"{name}{suffix}", library.load(name))
-    print(f"Wrote {len(library.names())} instances to {folder / f'NAME{suffix}'}.")
+    print(f"Wrote {len(names)} instances to {folder / f'NAME{suffix}'}.")
 
 
 def submitted(path: Path, names: list[str]) -> dict[str, Floats]:
@@ -71,11 +72,12 @@ def _arrays_in(path: Path) -> list[str]:
     return [] if isinstance(variables, list) else list(variables)
 
 
-def score_library(path: Path, against: list[str], wants_json: bool) -> None:
+def score_library(path: Path, against: list[str], wants_json: bool, track: str | None = None) -> None:
     kinds = {registry.name_of(kind): kind for kind in map(registry.find, against)}
-    powers, rows, entries = submitted(path, library.names()), [], []
+    names = library.names(track)
+    powers, rows, entries = submitted(path, names), [], []
     with quiet_stdout():
-        for name in library.names():
+        for name in names:
             record, answers = library.record(name), dict(_answers(name, powers.get(name), kinds))
             for label, s in answers.items():
                 row = {"status": str(s.status), "value": s.value, "valid": bool(s.satisfied.all())} if s else {}
@@ -88,9 +90,11 @@ def score_library(path: Path, against: list[str], wants_json: bool) -> None:
     if wants_json:
         print(json.dumps(entries))
         return
-    table, own_runs = ranking_table(runs, ABSENT), runs[runs["solver"] == YOURS]
-    print_table(table.header, table.rows)
-    print(f"\nYou gave powers for {len(powers)} of {len(library.names())} instances; every feasible one counts.")
+    for title, table in rankings(runs, ABSENT):
+        print(f"\n{title}")
+        print_table(table.header, table.rows)
+    own_runs = runs[runs["solver"] == YOURS]
+    print(f"\nYou gave powers for {len(powers)} of {len(names)} instances; every feasible one counts.")
     for entry in [entry for entry in entries if entry["status"] == "failed"][:1]:
         print(printable(f"The first that failed is {entry['instance']}: {entry['message']}."))
     print(beaten_sentence(own_runs), "`geebench records --powers` submits them." * bool(len(beaten(own_runs))))

@@ -3,7 +3,7 @@
 import logging
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich import box
@@ -12,7 +12,7 @@ from rich.table import Table
 
 from geebench.progress import LOG
 
-PIPED_WIDTH = 200
+PIPED_WIDTH, BAR = 200, 30  # characters
 QUIET_SECONDS, REDRAW_SECONDS, LOG_SECONDS = 1.0, 0.2, 10.0
 
 
@@ -41,8 +41,15 @@ class _ProgressLine(logging.Handler):
         self.due, self.drawn = self.began + QUIET_SECONDS, False
 
     def emit(self, record: logging.LogRecord) -> None:
+        self.show(record.getMessage())
+
+    def end(self) -> None:
+        if self.drawn:
+            print(file=sys.stderr)
+
+    def show(self, text: str) -> None:
         if (now := time.monotonic()) >= self.due:
-            line, self.drawn = f"geebench: {now - self.began:.0f} s: {record.getMessage()}", sys.stderr.isatty()
+            line, self.drawn = f"geebench: {now - self.began:.0f} s: {text}", sys.stderr.isatty()
             print(
                 f"\r{line}\033[K" if self.drawn else line, end="" if self.drawn else "\n", file=sys.stderr, flush=True
             )
@@ -50,15 +57,24 @@ class _ProgressLine(logging.Handler):
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """What the solvers report while they work."""
+def showing_progress() -> Iterator[Callable[[int], None]]:
+    """What a solver reports while it works on one problem, so there is nothing to count."""
     line = _ProgressLine()
     LOG.addHandler(line)
     LOG.setLevel(logging.INFO)
     try:
-        yield
+        yield lambda done: None
     finally:
         LOG.removeHandler(line)
         LOG.setLevel(logging.NOTSET)
-        if line.drawn:
-            print(file=sys.stderr)
+        line.end()
+
+
+@contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+    """Gives a function to call with the number of problems that are done."""
+    line = _ProgressLine()
+    try:
+        yield lambda done: line.show(f"[{'#' * (BAR * done // total):{BAR}}] {done:,} of {total:,} problems")
+    finally:
+        line.end()

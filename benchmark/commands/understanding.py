@@ -7,6 +7,7 @@ import numpy as np
 from geebench.benchmark.commands.flags import flag_of
 from geebench.files.variables import Reading
 from geebench.problem import SETTINGS, Problem, arguments_of, arrays_of
+from geebench.stacks import extremes
 
 UNITS = dict.fromkeys(("noise", "p_max", "p_circuit", "p_cap", "p_group"), " W")
 UNITS |= {"bandwidth": " Hz", "r_min": " bit/s/Hz", "xi": " (linear)"}
@@ -26,7 +27,7 @@ def understanding(problems: list[Problem], how: Reading) -> Iterator[str]:
     )
     sources = " and ".join(repr(how.origins[name]) for name in ("gain", "alpha", "beta") if name in how.origins)
     yield f"  gains: {kind}, from {sources}" + ", with a row for each transmitter" * how.transpose
-    given = [arguments_of(problem, names=["serving", *SETTINGS]) for problem in problems]
+    given = [arguments_of(problem, names=["serving", *SETTINGS]) for problem in extremes(problems)]
     for name in given[0]:
         values = [own[name] for own in given if own[name] is not None]
         if (name == "serving" and not values) or (name == "group" and first.downlink):

@@ -4,7 +4,8 @@
 `records/` holds the best powers known and the least bound proved; a record's value is worked out when it is read.
 """
 
-from geebench.library.instances import load, names
+from geebench.library.instances import load
 from geebench.library.records import Record, record
+from geebench.library.tracks import names
 
 __all__ = ["Record", "load", "names", "record"]

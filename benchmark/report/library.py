@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from geebench import library
+from geebench import library, registry
 from geebench.benchmark.ranking import GRACE, TARGETS, TIME_SHIFT, TIMED_TARGET, solved, standings
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
@@ -14,16 +14,21 @@ from geebench.benchmark.report.labels import duration, listing, percent
 from geebench.benchmark.report.table import Results
 from geebench.benchmark.running.store import REFUSED
 from geebench.library.records import BEATEN, INFEASIBLE, OPTIMAL, Record
-from geebench.objectives import OBJECTIVES
+from geebench.library.tracks import TRACKS, track_of
 from geebench.problem import objective_of
 
 QUESTION = "On fixed instances with public records, how many does each solver solve, and how soon?"
 RULES = (
     f"An instance is solved to {percent(TIMED_TARGET)} if the answer meets every rate, is at most that far below the "
     f"record, and comes within {GRACE} times the time limit. Every feasible instance counts for every solver, so a "
-    "refusal, a failure and a missed rate all leave it unsolved. The time is the geometric mean, shifted by "
+    "refusal, a failure and a missed rate all leave it unsolved, and count as 0 in the mean share of the record. "
+    "The time is the geometric mean, shifted by "
     f"{duration(TIME_SHIFT)}, with the whole time limit for an instance that is not solved to {percent(TIMED_TARGET)}. "
     "The instances, the time limit and the solvers' default options are our choices, and our solvers set most records."
+)
+OPEN_LOOP = (
+    "open-loop is 3GPP's fractional power control for uplinks, tuned for each instance, with one user of a cell on "
+    "each subcarrier. Its gap to the record includes scheduling."
 )
 MOST_NAMED = 5
 
@@ -31,7 +36,29 @@ MOST_NAMED = 5
 def every_run(results: Results) -> pd.DataFrame:
     """On the library's instances, with the refusals."""
     runs = pd.concat([results.runs, results.refused.assign(valid=False, value=np.nan)], ignore_index=True)
-    return runs[runs["instance"].notna()].astype({"valid": bool})
+    runs = runs[runs["instance"].notna()].astype({"valid": bool})
+    return runs.sort_values("series", kind="stable").drop_duplicates(["instance", "solver"], keep="last")
+
+
+def everywhere(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of the solvers that were given instances of every track."""
+    tracks = runs["instance"].map(track_of)
+    return runs[tracks.groupby(runs["solver"]).transform("nunique") == tracks.nunique()]
+
+
+def rankings(runs: pd.DataFrame, unanswered: str = REFUSED) -> Iterator[tuple[str, Table]]:
+    """With their titles: of all the instances, and of each track. Where there are several tracks, a user's solver is on
+    those that it takes whole."""
+    tracks = runs["instance"].map(track_of)
+    is_built_in = runs["solver"].str.partition("(")[0].isin(list(registry.entry_points()))
+    refuses = (runs["status"] == unanswered).groupby([runs["solver"], tracks]).transform("any")
+    if tracks.nunique() > 1 and len(whole := everywhere(runs)):
+        yield f"All {runs['instance'].nunique()} instances", ranking_table(whole, unanswered)
+    for name, track in TRACKS.items():
+        own = runs[(tracks == name) & (is_built_in | ~refuses | (tracks.nunique() == 1))]
+        if own["record"].notna().any():
+            count = own["instance"].nunique()
+            yield f"Track {name}: {track.about} ({count} instance{'s' * (count > 1)})", ranking_table(own, unanswered)
 
 
 def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
@@ -39,11 +66,11 @@ def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
     counts = {"skipped": unanswered, "failed": "failed", "missed": "missed rates"}
     counts |= {"late": "time limit"} if timed else {}
     rows = [
-        [label, *(percent(row[str(target)]) for target in TARGETS), *[duration(row.get("time", 0))] * timed,
-         *(f"{row[name]:.0f}" for name in counts)]
+        [label, percent(row["share"]), *(percent(row[str(target)]) for target in TARGETS),
+         *[duration(row.get("time", 0))] * timed, *(f"{row[name]:.0f}" for name in counts)]
         for label, row in table.iterrows()
     ]  # fmt: skip
-    shares = [f"to {percent(target)}" for target in TARGETS]
+    shares = ["mean share", *(f"to {percent(target)}" for target in TARGETS)]
     return Table(["solver", *shares, *["time"] * timed, *counts.values()], rows)
 
 
@@ -67,14 +94,19 @@ def beaten_sentence(runs: pd.DataFrame) -> str:
 def sections(results: Results) -> Sections:
     runs = every_run(results)
     records = [library.record(name) for name in runs["instance"].unique()]
-    blocks: list[Block] = [Heading("The ranking"), ranking_table(runs), Text(RULES)]
-    blocks += [Heading("By objective"), Text(f"The share solved to {percent(TIMED_TARGET)}."), _by_objective(runs)]
+    blocks: list[Block] = [Heading("The ranking"), Text(RULES)]
+    blocks += [block for title, table in rankings(runs) for block in (Heading(title, 3), table)]
+    blocks += [Text(OPEN_LOOP)] * bool((runs["solver"] == "open-loop").any())
     blocks += [Heading("The records"), Text(f"{records_sentence(records)} records.md lists the whole library.")]
-    return Sections(list(_findings(runs)), _picture(results, runs), blocks, QUESTION)
+    return Sections(list(_findings(runs)), _picture(results, _widest(runs)), blocks, QUESTION)
+
+
+def _widest(runs: pd.DataFrame) -> pd.DataFrame:
+    return whole if len(whole := everywhere(runs)) else runs
 
 
 def _findings(runs: pd.DataFrame) -> Iterator[str]:
-    table = standings(runs, REFUSED)
+    table = standings(_widest(runs), REFUSED)
     for place, (label, row) in enumerate(table[:3].iterrows()):
         shares = listing([f"{percent(row[str(target)])} to {percent(target)}" for target in TARGETS[1:]])
         opening = f"Of {row['instances']:.0f} feasible instances, " * (place == 0)
@@ -83,16 +115,6 @@ def _findings(runs: pd.DataFrame) -> Iterator[str]:
         said = [f"{label} on {count:.0f}" for label, count in table["recognised"].items() if count]
         yield f"Instances that are proved infeasible: {infeasible}. These solvers say so: {listing(said) or 'none'}."
     yield beaten_sentence(runs)
-
-
-def _by_objective(runs: pd.DataFrame) -> Table:
-    runs = runs[runs["record"].notna()]
-    objective = runs["instance"].map({name: library.load(name).objective for name in runs["instance"].unique()})
-    shares = solved(runs, TIMED_TARGET).groupby([runs["solver"], objective]).mean()
-    names = [name for name in OBJECTIVES if (objective == name).any()]
-    labels = standings(runs, REFUSED).index if len(runs) else []
-    rows = [[label, *(percent(shares.get((label, name), np.nan)) for name in names)] for label in labels]
-    return Table(["solver", *names], rows)
 
 
 def _picture(results: Results, runs: pd.DataFrame) -> Picture:

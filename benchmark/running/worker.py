@@ -22,7 +22,7 @@ from geebench import library, registry, scenarios, solve
 from geebench.benchmark.running.store import REFUSED, Run
 from geebench.benchmark.studies.plan import code_digest
 from geebench.benchmark.studies.study import INSTANCE, draw
-from geebench.errors import InputError, Refusal, describe
+from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.library.records import Record
 from geebench.problem import Problem
@@ -169,9 +169,9 @@ def measured(
         run = _run_of(solution, drop, time.perf_counter() - began)
         beats = record is not None and record.is_beaten_by(solution)
         return run._replace(power=json.dumps(solution.power.tolist())) if beats else run
-    except Refusal as error:
-        return Run(drop, REFUSED, 0.0, _text(error), *problem.shape)
     except BaseException as error:
+        if isinstance(error, InputError):
+            return Run(drop, REFUSED, 0.0, _text(error), *problem.shape)
         return Run(drop, str(Status.FAILED), time.perf_counter() - began, _text(describe(error)), *problem.shape)
 
 

@@ -13,6 +13,7 @@ from geebench.benchmark.studies.study import FILES, INSTANCE, SCENARIOS, TERMS, 
 from geebench.errors import InputError, unknown
 from geebench.files.loading import KEYWORDS, listed, load
 from geebench.files.text import UNREADABLE, read_text
+from geebench.library import tracks
 from geebench.library.instances import LIBRARY, matching
 from geebench.problem import SETTINGS, Problem
 from geebench.solver import options_of
@@ -25,6 +26,7 @@ REPORTS = ("complexity", "field", "library", "optimality", "paper")
 PART_KEYS = ("scenario", "sweep", "solvers", "drops", "seed", "time_limit", "repeats", "quick")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")
 ENTRY_KEYS = ("name", "label", "drops", "up_to", "beyond", "options")
+TRACK = "track"  # the one setting of the scenario "library"
 READING = (*KEYWORDS, "serving")
 DROPS, QUICK_DROPS, TIME_LIMIT, REPEATS = 20, 3, 60.0, 3
 MOST_POINTS, MOST_RUNS = 100_000, 10**9
@@ -34,7 +36,7 @@ def built_in_studies() -> dict[str, Path]:
     return {path.stem: path for path in sorted(BUILT_IN.glob("*.toml"))}
 
 
-def read_study(name: str, quick: bool = False, solvers: Sequence[str] = ()) -> Study:
+def read_study(name: str, quick: bool = False, solvers: Sequence[str] = (), track: str | None = None) -> Study:
     """A built-in study or a file. Of `solvers`, those that the study has narrow it, and the others join it."""
     path = built_in_studies().get(name, Path(name))
     if not path.is_file():
@@ -47,6 +49,7 @@ def read_study(name: str, quick: bool = False, solvers: Sequence[str] = ()) -> S
         raise InputError(f"{name}: it is not valid TOML: {error}") from None
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    study = study if track is None else _with_track(study, track)
     return _with_solvers(study, solvers) if solvers else study
 
 
@@ -130,8 +133,9 @@ def _part(name: str, table: dict[str, Any], folder: Path) -> Part:
     if scenario == FILES:
         axes, keys = [*SETTINGS], [*SETTINGS, *READING, FILES]
     elif scenario == LIBRARY:
-        axes, keys, grid = [INSTANCE], [], _table("sweep", table.get("sweep", {}))
-        table = table | {"sweep": grid | {INSTANCE: matching(_list(grid.get(INSTANCE, "*")))}, "drops": 1}
+        axes, keys, grid = [INSTANCE], [TRACK], _table("sweep", table.get("sweep", {}))
+        chosen = _on_track(matching(_list(grid.get(INSTANCE, "*"))), given.get(TRACK))
+        table = table | {"sweep": grid | {INSTANCE: chosen}, "drops": 1}
     else:
         axes = keys = [*defaults_of(scenario), *TERMS]
     for key in given.keys() & PART_KEYS:
@@ -159,6 +163,21 @@ def _part(name: str, table: dict[str, Any], folder: Path) -> Part:
                 problems, whole_number("repeats", table.get("repeats", REPEATS)))  # fmt: skip
     _try_out(part)
     return part
+
+
+def _on_track(names: list[str], track: str | None) -> list[str]:
+    return names if track is None else [name for name in names if tracks.track_of(name) == tracks.known(track)]
+
+
+def _with_track(study: Study, track: str) -> Study:
+    parts = [
+        replace(part, sweep=part.sweep | {INSTANCE: chosen})
+        for part in study.parts
+        if part.scenario == LIBRARY and (chosen := _on_track(part.sweep[INSTANCE], track))
+    ]
+    if not parts:
+        raise InputError(f"{study.name} has no instances on the track {track}; tracks are for `geebench run library`")
+    return replace(study, parts=parts)
 
 
 def _problems(settings: dict[str, Any], folder: Path) -> list[Problem]:

@@ -45,7 +45,7 @@ def arranged(array: np.ndarray, groups: list[list[str]], users: int | None, down
     shape = list(array.shape) + [1] * (len(groups) - array.ndim)  # MATLAB drops trailing axes of length 1
     ones = [place for place, size in enumerate(shape) if size == 1]
     if len(shape) - len(ones) > len(groups):
-        raise InputError(f"it has the shape {array.shape}, but axes names {len(groups)} axes{suggestion(array.shape)}")
+        raise InputError(f"it has the shape {array.shape}, but axes names {len(groups)} axes")
     readings, errors = [], []
     guesses = itertools.islice(itertools.combinations(ones, len(shape) - len(groups)), MOST_GUESSES)
     for kept in dict.fromkeys(tuple(np.delete(shape, guess).tolist()) if guess else tuple(shape) for guess in guesses):
@@ -108,20 +108,3 @@ def _split(group: list[str], length: int, known: dict[str, int], cellular: bool)
         raise InputError(f"an axis of length {length} does not split into ({' '.join(group)})")
     known.update((name, size) for name, size in zip(group, sizes, strict=True) if name != "drop")
     return sizes
-
-
-def suggestion(shape: tuple[int, ...]) -> str:
-    """The end of an error about this shape: patterns that fit it."""
-    rank, patterns = len(shape), []
-    pairs = [(i, j) for j in range(rank) for i in range(j) if shape[i] == shape[j] > 1]
-    for i, j in sorted(pairs, key=lambda pair: (pair[1] - pair[0], -pair[0]))[:1]:
-        names = ["drop"] * (rank - 1) + ["subcarrier"]
-        names[i], names[j] = "rx", "tx"
-        patterns.append(" ".join(names))
-    if rank and shape[-1] > 1 and math.isqrt(shape[-1]) ** 2 == shape[-1]:
-        patterns.append("drop " * (rank - 1) + "(rx tx)")
-    if rank == 2 and shape[0] > shape[1] > 1 and shape[0] % shape[1] == 0:
-        patterns.append("(drop rx) tx")
-    if rank and (rank <= 2 or not patterns):
-        patterns += ["drop " * (rank - 2) + "user subcarrier"] * (rank > 1) + ["drop " * (rank - 1) + "user"]
-    return "; to name its axes, try " + " or ".join(f'--axes "{pattern}"' for pattern in patterns) if patterns else ""

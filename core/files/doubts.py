@@ -14,10 +14,6 @@ LEAST_LOSS, LARGEST_LOSS = 0.1, 400.0  # dB: beyond these, they are not in dB
 MARGIN = 3.0  # dB by which direct links must be the weaker to raise a doubt
 
 
-class InputWarning(UserWarning):
-    """A file was read as asked, but probably not as meant."""
-
-
 def doubts(problem: Problem, how: Reading) -> Iterator[str]:
     """About a file's first problem. Files that `save` wrote raise none about their layout."""
     net, foreign = arrays_of(problem), "format_version" not in how.origins

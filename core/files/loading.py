@@ -10,30 +10,33 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, describe, unknown
+from geebench.errors import InputError, InputWarning, describe, unknown
 from geebench.files import solutions
 from geebench.files.axes import parsed
 from geebench.files.binary import read_mat, read_numpy
 from geebench.files.delimited import read_delimited
 from geebench.files.documents import parse_json, read_json
-from geebench.files.doubts import InputWarning, doubts
+from geebench.files.doubts import doubts
 from geebench.files.labels import Fits
 from geebench.files.layout import problems_in
 from geebench.files.matrix import is_square
+from geebench.files.memory import read_mapping
 from geebench.files.names import FORMAT_VERSION, READ_VERSIONS, SOLUTION, SOLUTION_ROWS, Variables, meaning_of
 from geebench.files.variables import TAKEABLE, Reading
 from geebench.files.workbook import read_workbook
 from geebench.problem import SETTINGS, Problem
-from geebench.units import in_si
+from geebench.units import in_si, is_density
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 SUFFIXES = (".npz", ".npy", ".mat", ".json", *TEXT_SUFFIXES, ".h5", ".hdf5", ".xlsx")
-KEYWORDS = tuple(name for name in Reading.__annotations__ if name not in ("overrides", "origins", "doubts"))
+KEYWORDS = tuple(
+    name for name in Reading.__annotations__ if name not in ("overrides", "per_hertz", "origins", "doubts")
+)
 LFS_POINTER = b"version https://git-lfs"
 
 
 def load(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | Mapping[str, Any],
     *,
     variable: str | None = None,
     transpose: bool = False,
@@ -50,6 +53,7 @@ def load(
 ) -> Any:
     """The Problem in a file, or a list of them for a stack; or the Solution or Solutions that `save` wrote.
 
+    path: a file's name; or a dict of arrays, which is read as a file with those variables would be.
     variable: the array, group or sheet that holds the gains, where there are several.
     transpose: the rows are transmitters. axes: the axes by name, such as "drop (rx tx)".
     db: the gains are in dB. loss: they are losses in dB. amplitude: they are amplitudes, perhaps complex.
@@ -69,7 +73,9 @@ def reading(**keywords: Any) -> Reading:
         raise unknown("argument", name, valid)
     given = {name: value for name, value in keywords.items() if value is not None}
     how = Reading(**{name: given.pop(name) for name in KEYWORDS if name in given})
-    how.take, how.overrides = _taken(how.take), {name: in_si(name, value) for name, value in given.items()}
+    how.take, how.per_hertz = _taken(how.take), is_density(given.get("noise"))
+    quantities = {"noise": "noise_density"} if how.per_hertz else {}
+    how.overrides = {name: in_si(quantities.get(name, name), value) for name, value in given.items()}
     if how.stack not in (None, "first", "last"):
         raise unknown("stack axis", how.stack, ["first", "last"])
     if how.index_base not in (None, 0, 1):
@@ -94,15 +100,22 @@ def _taken(take: Any) -> dict[str, str]:
     return taken
 
 
-def read(path: str | os.PathLike[str], how: Reading) -> Any:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path is a {type(path).__name__}; expected a file's name")
-    with naming(path):
-        contents = _contents(Path(path), how)
+def read(path: str | os.PathLike[str] | Mapping[str, Any], how: Reading) -> Any:
+    if not isinstance(path, str | os.PathLike | Mapping):
+        raise InputError(
+            f'path is a {type(path).__name__}; expected a file\'s name, or a dict such as {{"gain": array}}'
+        )
+    source = "the dict" if isinstance(path, Mapping) else path
+    with naming(source):
+        contents = _in_memory(read_mapping(path), how) if isinstance(path, Mapping) else _contents(Path(path), how)
     if isinstance(first := listed(contents)[0], Problem):
         for doubt in doubts(first, how):
-            warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)
+            warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=3)
     return contents
+
+
+def _in_memory(variables: Variables, how: Reading) -> Any:
+    return solutions.from_arrays(variables) if holds_solutions(variables) else problems_in(variables, how)
 
 
 @contextmanager

@@ -33,13 +33,15 @@ _SPELLINGS = {
     "realisation": ("realization", "drop"),
     "gain": ("gains", "gaindb", "gainsdb", "gainlinear", "channelgain", "channelgaindb"),
     "neighbours": ("neighbors",),
-    **dict.fromkeys(("alpha", "beta", "serving", "format", "format_version", "downlink", *SETTINGS), ()),
+    **dict.fromkeys(
+        ("alpha", "beta", "signal", "interference", "serving", "format", "format_version", "downlink", *SETTINGS), ()
+    ),
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}
 _OPENING, _CLOSING = r"(\[\uff08\uff3b", r")\]\uff09\uff3d"  # with the full-width brackets of East Asian keyboards
 _UNIT = re.compile(rf"[{_OPENING}]([^{_OPENING}{_CLOSING}]*)[{_CLOSING}]\s*$")
 _SPELT_UNITS = {unit.lower(): unit for unit in (*POWER, *FREQUENCY, "dB")} | {"watt": "W", "watts": "W"}
-# After a separator in any case, or run on where its capitals leave no doubt; and a density, so that it is refused.
+# After a separator in any case, or run on where its capitals leave no doubt; and perhaps per hertz.
 _UNIT_IN_NAME = re.compile(
     rf"(?:[ _-](?:in[ _-])?((?i:{'|'.join(_SPELT_UNITS)}))|(dB[mW]?|mW|[kMG]Hz))((?i:[ _/]?(?:per)?_?hz))?$"
 )

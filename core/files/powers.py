@@ -1,5 +1,6 @@
 """Allocations that were worked out elsewhere, as an array in any format that is read."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -23,19 +24,19 @@ def _is_power(name: str) -> bool:
     return POWER_NAME.fullmatch(squeezed(without_unit(name))) is not None
 
 
-def read_powers(path: Path, problems: list[Problem], variable: str | None, stack: str | None) -> list[Floats]:
-    """One array for each problem. They are not checked here, since one bad allocation must not spoil the others."""
-    how, links = Reading(variable=variable), sum(problem.alpha.size for problem in problems)
+def read_powers(path: Path, problems: list[Problem], variable: str | None, stack: str | None) -> Any:
+    """A stack, or a list of arrays. They are not checked, since one bad one must not spoil the rest."""
+    how, links = Reading(variable=variable), sum(math.prod(problem.shape) for problem in problems)
     with naming(path):
         variables = variables_of(path, how, lambda rows, columns: rows * columns == links)
         if isinstance(variables, list):  # JSON, such as `solve --json` prints
-            powers = [np.array(_chosen(entry, variable), dtype=float) for entry in variables]
+            powers: Any = [np.array(_chosen(entry, variable), dtype=float) for entry in variables]
         elif LABELS in variables:
             array = next(value for name, value in variables.items() if name not in MARKERS)
-            powers = list(_from_table(array, variables[LABELS], problems, stack))
+            powers = _from_table(array, variables[LABELS], problems, stack)
         elif not holds_solutions(variables):
             array = _chosen(variables, how.variable)
-            powers = list(_arranged(array, problems, "last" if isinstance(array, Cells) else stack))
+            powers = _arranged(array, problems, "last" if isinstance(array, Cells) else stack)
     if not isinstance(variables, list) and holds_solutions(variables):
         powers = [solution.power for solution in listed(load(path))]
     if len(powers) != len(problems):
@@ -142,7 +143,8 @@ def _arranged(array: np.ndarray, problems: list[Problem], stack: str | None) -> 
     if not fits:
         single = f", (R, K) = {(R, K)}" * (N == 1)
         raise InputError(f"the powers have shape {array.shape}, but there are {R:,} problems; expected (R, K, N) = "
-                         f"{(R, K, N)}{single} or MATLAB's (K, N, R) = {(K, N, R)}")  # fmt: skip
+                         f"{(R, K, N)}{single} or MATLAB's (K, N, R) = {(K, N, R)}. For any other layout, slice "
+                         "them in Python and call geebench.score(problems, powers)")  # fmt: skip
     readings = [power for exact, power in fits.values() if exact] or [power for _, power in fits.values()]
     if not np.array_equal(readings[0], readings[-1], equal_nan=True):
         raise InputError(f"the powers have the ambiguous shape {array.shape}: the problems may come first or last; say "

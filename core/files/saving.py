@@ -111,12 +111,10 @@ def _document(header: Variables, items: list[Any], stacked: bool) -> Any:
 
 
 def _arrays(items: list[Any], stacked: bool) -> Variables:
-    if isinstance(items[0], Problem):
-        dense = not _are_alike_cells(items)
-        entries = [_arguments(problem, dense) for problem in items]
-    else:
-        longest = max(len(solution.history) for solution in items)
-        entries = [solutions.as_arrays(solution, longest) for solution in items]
+    if isinstance(items[0], Solution):
+        return {name: column if stacked else column[0] for name, column in solutions.as_arrays(items).items()}
+    dense = not _are_alike_cells(items)
+    entries = [_arguments(problem, dense) for problem in items]
     _check_alike(entries)
     return {name: np.array([entry[name] for entry in entries]) for name in entries[0]} if stacked else entries[0]
 
@@ -181,14 +179,8 @@ def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
     totals = ["gee", "upper_bound", "status", "value", "format_version"]
     yield ["realisation"] * stacked + ["user", *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
     for r, solution in enumerate(found):
-        for k, power in enumerate(solution.power.tolist()):
-            own = [*power, *[""] * (N - len(power)), solution.rates[k].item(), bool(solution.satisfied[k])]
-            yield [r] * stacked + [
-                k,
-                *own,
-                solution.gee,
-                solution.upper_bound,
-                solution.status,
-                solution.value,
-                USUAL_VERSION,
-            ]
+        common = [solution.gee, solution.upper_bound, solution.status, solution.value, USUAL_VERSION]
+        common = ["" if cell is None else str(cell) for cell in common]
+        users = zip(solution.power.tolist(), solution.rates.tolist(), solution.satisfied.tolist(), strict=True)
+        for k, (power, rate, met) in enumerate(users):
+            yield [r] * stacked + [k, *power, *[""] * (N - len(power)), rate, met, *common]

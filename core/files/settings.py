@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError
+from geebench.errors import InputError, unknown
 from geebench.files.names import Variables
 from geebench.objectives import GEE, OBJECTIVES
 from geebench.units import in_si
@@ -15,7 +15,10 @@ PER_LINK = ("noise", "xi", "mu", "p_cap")
 
 
 def required(found: Variables) -> None:
-    stated = [OBJECTIVES.get(name, GEE) for name in _objectives(found.get("objective", GEE.name))]
+    names = dict.fromkeys(_objectives(found.get("objective", GEE.name)))
+    for name in (name for name in names if name not in OBJECTIVES):
+        raise unknown("objective", name, OBJECTIVES)
+    stated = [OBJECTIVES[name] for name in names]
     spared = {"p_max": "p_group" in found, "p_circuit": all(o.fixes_rates or not o.counts_power for o in stated)}
     if missing := [name for name in REQUIRED if name not in found and not spared.get(name)]:
         flags = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
@@ -56,16 +59,24 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
         return np.broadcast_to(shared, (R, *shared.shape))
     if axis is not None:
         moved = array.ravel() if array.size == R else np.moveaxis(array, -1, 0) if axis == "last" else array
-        each = [_for_one(name, entry, K, N) for entry in moved] if len(moved) == R else [None]
-        if each[0] is not None:
-            return np.array(each)
+        if len(moved) == R and (each := _for_each(name, moved, K, N)) is not None:
+            return each
     full = f"(K,) = ({K},)" + (f", (K, N) = ({K}, {N})" if name in PER_LINK else "")
     raise InputError(
         f"{name} has shape {array.shape}; expected a scalar" + ("" if name == "bandwidth" else f", {full}")
     )
 
 
-def _for_one(name: str, array: Floats, K: int, N: int) -> Floats | None:
+def _for_each(name: str, stack: Floats, K: int, N: int) -> Floats | None:
+    """`_for_one` for all the realisations at once, by where it takes the first one's entries."""
+    rows = stack.reshape(len(stack), -1)
+    _for_one(name, stack[np.ptp(rows, axis=1).argmax()], K, N)  # which refuses an ambiguous column that varies
+    places = np.arange(rows.shape[1]).reshape(stack.shape[1:])
+    taken = _for_one(name, places.ravel() if name == "noise" and places.shape == (K, 1) else places, K, N)
+    return None if taken is None else rows[:, taken]
+
+
+def _for_one(name: str, array: np.ndarray, K: int, N: int) -> np.ndarray | None:
     """The array in a shape that Problem takes, or None."""
     if array.size == 1:
         return array.reshape(())

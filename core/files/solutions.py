@@ -17,6 +17,10 @@ def as_json(solution: Solution) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, str | int | None):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fib" and math.isfinite(value.sum()):
+        return value.tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list):
@@ -26,14 +30,22 @@ def _plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def as_arrays(solution: Solution, history_length: int) -> Variables:
-    """Arrays of fixed shapes, so that solutions stack: NaN stands for no bound and pads the history."""
-    arrays = {name: getattr(solution, name) for name in Solution.__slots__}
-    history = np.pad(solution.history, (0, history_length - len(solution.history)), constant_values=math.nan)
-    bound = math.nan if solution.upper_bound is None else solution.upper_bound
-    counts = json.dumps(_plain(solution.counts))
-    arrays |= {"iterations": solution.iterations or 0, "message": storable(solution.message)}
-    return arrays | {"status": str(solution.status), "history": history, "upper_bound": bound, "counts": counts}
+def as_arrays(solutions: list[Solution]) -> Variables:
+    """Arrays with a first axis for the solutions: NaN stands for no bound and pads the histories."""
+    if len({solution.power.shape for solution in solutions}) > 1:
+        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold")
+    columns = {name: [getattr(solution, name) for solution in solutions] for name in Solution.__slots__}
+    lengths = np.array(list(map(len, columns["history"])))
+    history = np.full((len(lengths), lengths.max()), math.nan)
+    history[np.arange(lengths.max()) < lengths[:, None]] = np.concatenate(columns["history"])
+    columns |= {
+        "status": list(map(str, columns["status"])),
+        "iterations": [count or 0 for count in columns["iterations"]],
+        "counts": [json.dumps(_plain(counts)) if counts else "{}" for counts in columns["counts"]],
+        "upper_bound": [math.nan if bound is None else bound for bound in columns["upper_bound"]],
+        "message": list(map(storable, columns["message"])),
+    }
+    return {name: history if name == "history" else np.array(column) for name, column in columns.items()}
 
 
 def from_json(entry: dict[str, Any]) -> Solution:

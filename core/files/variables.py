@@ -12,7 +12,7 @@ from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, mea
 from geebench.objectives import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
-TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta")
+TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference")
 NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta")  # no other thing has these names
 
 
@@ -32,6 +32,7 @@ class Reading:
     axes: str | None = None
     take: dict[str, str] = field(default_factory=dict)
     overrides: dict[str, Any] = field(default_factory=dict)
+    per_hertz: bool = False  # the noise is a density
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
     doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
 
@@ -68,6 +69,7 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
             continue  # Pmax_dBm beside Pmax
         if usable and variables[names.setdefault(meaning, name)] is not variables[name]:
             raise InputError(f"both {names[meaning]} and {name} may be {meaning}; choose with --variable or --take")
+    _as_alpha_and_beta(names, variables)
     rest = [name for name in rest if name not in names.values()]
     if "alpha" in names and "beta" in names and not (np.size(variables[names["beta"]]) == 1 and "gain" in names):
         rest += [names.pop(name) for name in ("gain", "serving", "neighbours") if name in names]
@@ -90,6 +92,14 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
     return names
 
 
+def _as_alpha_and_beta(names: dict[str, str], variables: Variables) -> None:
+    """`signal` and `interference` count only together, and only if no other variables are named as the gains."""
+    signal, interference = names.pop("signal", None), names.pop("interference", None)
+    is_settled = "gain" in names or ("alpha" in names and "beta" in names and np.size(variables[names["beta"]]) > 1)
+    if signal and interference and not is_settled and np.size(variables[interference]) >= np.size(variables[signal]):
+        names |= {"alpha": signal, "beta": interference, "interference": interference}
+
+
 def _is_matrix(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and sum(size > 1 for size in value.shape) > 1
 
@@ -104,6 +114,8 @@ def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool
         texts = {text.decode(errors="replace") if isinstance(text, bytes) else text for text in np.ravel(value).tolist()
                  if isinstance(text, str | bytes)}  # fmt: skip
         return "format_version" in meanings or bool({text.strip().lower() for text in texts} & set(OBJECTIVES))
+    if meaning in ("signal", "interference"):
+        return {"signal", "interference"} <= meanings
     if meaning == "neighbours":
         return "serving" in meanings and "receiver" not in meanings
     if meaning == "downlink":
@@ -130,9 +142,23 @@ def _only_matrix(others: Variables, names: dict[str, str]) -> str:
     return (matrices or list(arrays))[0]
 
 
-def note_use(variables: Variables, names: dict[str, str], how: Reading) -> None:
-    """Record where each setting came from, and name every variable that was not used."""
+def note_use(variables: Variables, names: dict[str, str], how: Reading, sizes: tuple[int, int, int]) -> None:
+    """Record where each setting came from, and name every variable that was not used. `sizes` is (R, K, N)."""
     how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
     used = {id(variables[name]) for name in how.origins.values()}
     if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
         logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))
+    for name in unused:
+        if meaning_of(name) not in how.overrides and _fits(variables[name], *sizes):
+            how.doubts.append(
+                f"{name} has the shape {variables[name].shape}, which fits the problem, but was not used; if it is a "
+                f"setting or holds the wanted signals, say so with --take, as in --take weights={name}"
+            )
+
+
+def _fits(value: Any, R: int, K: int, N: int) -> bool:
+    """Whether it has a real number for each user, link or pair; in every realisation, or once for all."""
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "fiu" or K == 1:
+        return False
+    shapes = [(*stack, *one) for stack in ((), (R,)) for one in ((K,), (K, N), (K, K), (K, K, N))]
+    return sorted(value.squeeze().shape) in [sorted(size for size in shape if size > 1) for shape in shapes]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.watch import Watch
+from geebench.stacks import joined
 from geebench.validation import Bools, Floats, Ints
 
 SWEEPS_PER_CALL = 256  # keeps the history buffer small, and a call short
@@ -100,12 +101,8 @@ class Pricing(Iterative):
         first, count = problems[0], len(problems)
         if self.start is not None or self.time_limit is not None or len(block_of(first)) * count > WORK_PER_CALL:
             return None
-        if any(map(is_sparse, problems)):
+        if (blocks := joined(problems)) is None or is_sparse(first):
             return None
-        contents: list[Any] = [block_of(problem).base for problem in problems]
-        if len({problem.shape for problem in problems}) > 1 or len(set(map(len, contents))) > 1:
-            return None
-        blocks = np.frombuffer(b"".join(contents)).reshape(count, -1)
         power, history = np.empty((count, *first.shape)), np.empty((count, min(SWEEPS_PER_CALL, self.max_iterations)))
         sweeps, converged = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.bool_)
         maximise_batch(blocks, power, self.tolerance, history, sweeps, converged)

@@ -9,6 +9,7 @@ from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
+from geebench.solvers.pricing.single_user import best_alone
 from geebench.solvers.shared.links import compound, power_at, sinr
 from geebench.validation import Floats, Ints
 
@@ -257,6 +258,21 @@ def keep_if_better(net: Network, state: ReceiverState) -> None:
 
 
 @allocating
+def one_user_if_better(net: Network, state: ReceiverState) -> None:
+    """If the best single user beats the start, and also where that roughly leads, it takes its place."""
+    (N, K), band = net.alpha.shape, Band(0, len(state.power))
+    if best_alone(net, state.link, value_of(net, state, band, FREE)[0]) < 0:
+        return
+    value = ascend(net, state, band, StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]
+    best = best_alone(net, state.link, value)
+    if best >= 0:
+        for n in range(N):
+            for k in range(K):
+                state.power[n, k] = state.link.power[n] if k == best else 0.0
+        refresh(net, state, band)
+
+
+@allocating
 def cold_start(net: Network, state: ReceiverState) -> None:
     """Leave a start in a new state. Cells start with one user each; a small uplink does only if that ends higher.
 
@@ -264,13 +280,14 @@ def cold_start(net: Network, state: ReceiverState) -> None:
     """
     if net.pairs:
         best_of_many_and_few(net, state)
-        return
-    if net.downlink:
-        one_user_per_transmitter(net, state.listeners, state.power)
     else:
-        one_user_per_receiver(net, state.power)
-    band = Band(0, len(state.power))
-    fit_budgets(net, state, band, state.power, False)
-    refresh(net, state, band)
-    if len(net.serving) <= FEW_USERS and not net.downlink:
-        keep_if_better(net, state)
+        if net.downlink:
+            one_user_per_transmitter(net, state.listeners, state.power)
+        else:
+            one_user_per_receiver(net, state.power)
+        band = Band(0, len(state.power))
+        fit_budgets(net, state, band, state.power, False)
+        refresh(net, state, band)
+        if len(net.serving) <= FEW_USERS and not net.downlink:
+            keep_if_better(net, state)
+    one_user_if_better(net, state)

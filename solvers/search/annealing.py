@@ -60,7 +60,7 @@ class Plan(NamedTuple):
 def anneal(method: FixedSinr, start: Point, plan: Plan, budget: Budget) -> tuple[Point, int]:
     """The best point passed, and the trials made."""
     trials, work, at_stake = plan
-    if not trials or work <= 0:
+    if not trials:
         return start, 0
     best, power, trial = np.array([start.power.T] * 3)
     progress, tried = np.array([start.value, start.value, 0.0, 0.0]), np.zeros(min(TABLE, 8 * trials + 1), np.int64)

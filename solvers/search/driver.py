@@ -162,10 +162,12 @@ class UnderRates:
         return best
 
     def anneal(self, best: Point, budget: Budget, last_work: float) -> Point:
-        """With what is left of the stage's work."""
+        """With what is left of the stage's work, if that would pay for an ascent."""
+        if (work := last_work - self.method.work) < self.ascent_cost:
+            return best
         (K, N), at_stake = self.problem.shape, self.at_stake(best)
         trials = budget.count(TRIALS + TRIALS_PER_PAIR * at_stake * (K * (N - 1)) ** 2, self.ascent_cost * TRIAL_COST)
-        annealed, made = anneal(self.method, best, Plan(trials, last_work - self.method.work, at_stake), budget)
+        annealed, made = anneal(self.method, best, Plan(trials, work, at_stake), budget)
         self.trials += made
         return better(best, annealed)
 

@@ -10,8 +10,8 @@ from oracles import FURTHER, brute_force, gradient_of, problem_for, rates_of, va
 from geebench import InputError, Problem, scenarios, solve
 from geebench.compiled.jit import Deadline
 from geebench.objectives import OBJECTIVES, Users
-from geebench.solvers.rates.admission import ROAMING
-from geebench.solvers.rates.serving import Serving
+from geebench.solvers.rates.interior.method import FROM_AFAR, interior_point
+from geebench.solvers.shared.starts import backed_off_power
 
 TAKE_ALL = ["pricing-qos", "search", "global", "sfp", "slsqp", "ipopt"]
 
@@ -53,19 +53,9 @@ def test_pairs_on_identical_subcarriers_do_not_stay_where_each_uses_all_alike(se
 @pytest.mark.parametrize("seed", range(6))
 def test_the_interior_point_method_leaves_scipy_nothing_to_gain(seed, objective):
     problem = scenarios.gaussian(users=6, subcarriers=3, weights=[1, 2, 0, 1, 3, 1], objective=objective, seed=seed)
-    serving = Serving(problem, np.random.default_rng(seed), Deadline(None))
-    serving.by_newton(serving.admission.level, ROAMING, 1e-6)
-    reached = value_of(problem, serving.result())
-    assert reached >= (1 - 1e-4) * solve(problem, "slsqp", start=serving.result()).value > 0
-
-
-def test_a_walk_among_many_pairs_looks_at_the_clock_after_each_trial(monkeypatch):
-    problem = scenarios.d2d(users=70, subcarriers=2, objective="proportional-fair")
-    serving, looks = Serving(problem, np.random.default_rng(0), Deadline(None)), iter([False, False, True])
-    serving.ascend(serving.admission.level.T)
-    monkeypatch.setattr(serving.deadline, "passed", lambda: next(looks))
-    serving.walk(500)
-    assert serving.trials == 2
+    schedule = FROM_AFAR._replace(tolerance=1e-6)
+    power = interior_point(problem, backed_off_power(problem), problem.r_min, schedule, Deadline(None))
+    assert value_of(problem, power) >= (1 - 1e-4) * solve(problem, "slsqp", start=power).value > 0
 
 
 def geometric_program(problem):

@@ -11,13 +11,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from oracles import FURTHER, ROOT
+from oracles import FURTHER, R_MIN, ROOT
 
 from geebench import scenarios
 
 RELEASE = "efc5f8e"
 FIRST_SEED, DROPS = 5000, 4  # nothing was tuned on these
-R_MIN = {"uplink": 0.266, "massive_mimo": 0.5, "gaussian": 0.02, "d2d": 0.1, "cell_free": 0.3, "downlink": 0.5}
 WORKER = """
 import pickle, sys, time, geebench
 while sys.stdin.buffer.peek(1):

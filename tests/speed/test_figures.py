@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 import pytest
-from oracles import at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
+from oracles import R_MIN, at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
 
 from geebench import library, scenarios, solve
+from geebench.objectives import OBJECTIVES
 
 pytestmark = pytest.mark.long
 
@@ -157,21 +158,20 @@ def test_the_certificate_in_ten_seconds(benchmark, record, scenario):
     assert gaps.min() >= 0
 
 
-UNDER_RATES = {
-    "uplink 12": lambda: drops(scenarios.uplink, 30, r_min=0.266),
-    "uplink 48": lambda: drops(scenarios.uplink, 8, users=48, r_min=0.266 / 4),
-    "downlink": lambda: drops(scenarios.downlink, 8, r_min=0.5),
-}
+@pytest.mark.parametrize("scenario", R_MIN)
+def test_ten_times_the_usual_size(benchmark, record, scenario):
+    def seconds(problem):
+        began = time.process_time()
+        solve(problem)
+        return time.process_time() - began
 
-
-@pytest.mark.parametrize("network", UNDER_RATES)
-def test_solvers_under_rates(benchmark, record, network):
-    names = ["pricing-qos", "search", "slsqp", "ipopt"]
-    solvers = [*map(ours, names), ours("search", effort=4, seed=1)]
-    values, times = benchmark.pedantic(take_turns, (UNDER_RATES[network](), solvers))
-    shares = (values / values.max(axis=0)).mean(axis=1)
-    record(**dict(zip(names, shares, strict=False)), qos_speed=times[2] / times[0], search_speed=times[2] / times[1])
-    assert np.mean(values[0] / values[1]) >= (0.92 if network == "downlink" else 0.95)
+    draw = partial(getattr(scenarios, scenario), seed=FIRST_SEED)
+    K, N = draw().shape
+    sizes = [{"users": 10 * K, "r_min": R_MIN[scenario] / 10}, {"subcarriers": 10 * N, "r_min": R_MIN[scenario]}]
+    problems = [draw(objective=objective, **size) for size in sizes for objective in OBJECTIVES]
+    problems += [problem.replace(r_min=0) for problem in problems if problem.objective != "least-power"]
+    solve(draw(r_min=R_MIN[scenario], subcarriers=2, users=7, objective="max-min"))
+    record(longest_seconds=max(benchmark.pedantic(lambda: list(map(seconds, problems)))))
 
 
 def test_rates_at_the_edge(benchmark, record):
@@ -181,7 +181,7 @@ def test_rates_at_the_edge(benchmark, record):
     )
     search, qos = len(values) - np.sum(values, axis=0)
     record(search_misses=search, qos_misses=qos)
-    assert search <= 2
+    assert max(search, qos) <= 2
 
 
 @pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])

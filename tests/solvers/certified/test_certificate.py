@@ -11,15 +11,15 @@ from geebench.solvers.certified import sinr_tree
 from geebench.solvers.certified import solver as certified
 from geebench.solvers.certified.boxes import bound, shrink, trim
 from geebench.solvers.certified.columns import ascend_box, carrier_of, new_scratch
+from geebench.solvers.certified.incumbent import Incumbent
 from geebench.solvers.certified.relaxation import Model, Multipliers, Relaxation
-from geebench.solvers.search.solver import Exploration
 
 
 @pytest.fixture
 def blindfolded(monkeypatch):
     """With no search to find the optimum first, a wrongly pruned box would show as a bound that is too low."""
-    monkeypatch.setattr(Exploration, "run", lambda self, start: self.offer(np.zeros_like(self.best)))
-    monkeypatch.setattr(Exploration, "refine", lambda self, power: None)
+    monkeypatch.setattr(Incumbent, "search", lambda self, *_: self.offer(np.zeros_like(self.best)))
+    monkeypatch.setattr(Incumbent, "refine", lambda self, power: None)
     monkeypatch.setattr(certified, "COLUMN_TRIALS", 0)
 
 

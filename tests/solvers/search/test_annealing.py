@@ -4,8 +4,8 @@ import pytest
 from geebench import scenarios, solve
 from geebench.problem import arrays_of
 from geebench.solvers.search.annealing import TABLE, is_new
+from geebench.solvers.search.budget import doubling
 from geebench.solvers.search.moves import exchange
-from geebench.solvers.search.solver import doubling
 
 
 def two_cells():

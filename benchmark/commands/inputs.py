@@ -1,0 +1,40 @@
+"""The problems that a command was given: a file, or an instance of the library."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+from geebench import library
+from geebench.benchmark.commands.terminal import printable
+from geebench.benchmark.commands.understanding import understanding
+from geebench.errors import InputError
+from geebench.files.loading import listed, read, reading
+from geebench.library.instances import file_of, named_by
+from geebench.problem import SETTINGS, Problem
+from geebench.solution import Solution
+
+
+def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], bool]:
+    """The file's problems, and whether they are a stack. What was understood goes to standard error."""
+    how = reading(**keywords)
+    loaded = read(file_of(name) if (name := named_by(file)) else file, how)
+    if not isinstance(listed(loaded)[0], Problem):
+        raise InputError(f"{file} holds a solution, not a problem")
+    print("geebench: " + "\n".join(map(printable, understanding(listed(loaded), how))), file=sys.stderr)
+    return listed(loaded), isinstance(loaded, list)
+
+
+def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> list[str]:
+    """A sentence, if the file is an instance of the library and no flag has changed it."""
+    if (name := named_by(file)) is None or any(keywords.values()) or keywords.keys() & set(SETTINGS):
+        return []
+    record = library.record(name)
+    if record.power is None:
+        return ["The instance is proved infeasible."]
+    share = (
+        f"This is {solution.value / record.value:.6f} of the"
+        if solution.satisfied.all()
+        else "This is no match for the"
+    )
+    beats = " It beats the record; `geebench records --powers` submits it." * record.is_beaten_by(solution)
+    return [f"{share} record, {record.value:.6g} ({record.status}, found by {record.found_by}).{beats}"]

@@ -1,0 +1,89 @@
+"""Solutions on the terminal."""
+
+from collections import Counter
+
+import numpy as np
+
+from geebench import registry
+from geebench.benchmark.commands.terminal import print_table, printable
+from geebench.benchmark.report.labels import words_for
+from geebench.problem import Problem, objective_of
+from geebench.solution import Solution, Status
+from geebench.solver import Solver
+from geebench.stacks import extremes
+
+MOST_ROWS, FIRST_ROWS = 1000, 10  # of users; a longer table is cut to its first rows
+WIDEST = 6  # subcarriers that get a column each
+MOST_DROPS = 30  # a larger stack gets a summary in place of a row for each
+
+
+def print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
+    K, N = problem.shape
+    shown = range(K if K <= MOST_ROWS else FIRST_ROWS)
+    each = range(N if 1 < N <= WIDEST else 0)
+    rows = [
+        [str(k), f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each), f"{rate:.4f}", "yes" if met else "no"]
+        for k, power, rate, met in zip(shown, solution.power, solution.rates, solution.satisfied, strict=False)
+    ]
+    print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
+    print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
+    if len(shown) < K:
+        print(
+            f"and {K - len(shown):,} more; {solution.satisfied.sum():,} are satisfied. --out and --json have them all."
+        )
+    (word, unit), fixed = words_for(problem), objective_of(problem).fixes_rates
+    print(f"\n{'weighted ' * bool((problem.weights != 1).any() and not fixed)}{word}: {solution.value:.6g} {unit}")
+    if fixed:
+        consumed = problem.p_circuit.sum() + (problem.mu * solution.power).sum()
+        print(f"power: {solution.power.sum():.6g} W sent, {consumed:.6g} W consumed")
+    if solution.upper_bound is not None:
+        claimed = "" if kind is registry.find("global") else f", as {registry.name_of(kind)} claims"
+        print(f"upper bound: {solution.upper_bound:.6g} {unit}{claimed}")
+    print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
+
+
+def _print_drops(problems: list[Problem], solutions: list[Solution], heading: str) -> None:
+    rows = [
+        [str(r), *map(str, problem.shape), f"{s.value:.6g}", f"{s.power.sum():.4g}", f"{s.rates.sum():.4f}",
+         str(s.satisfied.sum()), str(s.status)]
+        for r, (problem, s) in enumerate(zip(problems, solutions, strict=True))
+    ]  # fmt: skip
+    print_table(["realisation", "K", "N", heading, "power (W)", "sum rate (bit/s/Hz)", "satisfied", "status"], rows)
+
+
+def _print_summary(solutions: list[Solution], heading: str) -> None:
+    values = [solution.value for solution in solutions if solution.status is not Status.FAILED]
+    if values:
+        spread = [f"{value:.6g}" for value in np.percentile(values, [0, 5, 50, 95, 100])]
+        print_table(["", "least", "5%", "median", "95%", "most"], [[heading, *spread]])
+    statuses = Counter(solution.status for solution in solutions).most_common()
+    print(f"\nstatus: {', '.join(f'{count:,} {status}' for status, count in statuses)}")
+    print("--out and --json have every realisation's powers and rates.")
+
+
+def print_stack(problems: list[Problem], solutions: list[Solution], kind: type[Solver]) -> None:
+    word, unit = words_for(problems[0])
+    print(f"A stack of {len(problems):,} realisations\n")
+    if len(problems) <= MOST_DROPS:
+        _print_drops(problems, solutions, f"{word} ({unit})")
+    else:
+        _print_summary(solutions, f"{word} ({unit})")
+    values, apart = [], Counter[str]()
+    for solution in solutions:
+        if solution.status in (Status.FAILED, Status.INFEASIBLE):
+            apart[str(solution.status)] += 1
+        elif kind.handles_rates and not solution.satisfied.all():
+            apart["with rates unmet"] += 1
+        else:
+            values.append(solution.value)
+    print(f"\nmean {word}: {np.mean(values):.6g} {unit}" if values else f"\nmean {word}: none")
+    if apart:
+        print(f"Left out of the mean: {', '.join(f'{count:,} {why}' for why, count in apart.items())}.")
+
+
+def print_caveats(problems: list[Problem], kind: type[Solver]) -> None:
+    problems = extremes(problems)
+    if all(problem.bandwidth == 1 for problem in problems):
+        print(f"The bandwidth is 1 Hz, so the {objective_of(problems[0]).word} is per hertz; --bandwidth sets it.")
+    if not kind.handles_rates and any(problem.r_min.any() for problem in problems):
+        print(f"{registry.name_of(kind)} ignores r_min.")

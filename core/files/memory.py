@@ -1,0 +1,34 @@
+"""A dict of arrays in memory, as the variables of a file."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from geebench.errors import InputError, describe
+from geebench.files.names import Variables
+from geebench.validation import as_array
+
+
+def read_mapping(mapping: Mapping[str, Any], group: str = "") -> Variables:
+    """A dict within it is a group, as in HDF5. None is no variable, nor are SciPy's `__header__` and its like."""
+    variables: Variables = {}
+    for key, value in mapping.items():
+        if not isinstance(key, str):
+            raise InputError(f"it has the key {key!r}; expected the names of variables")
+        if isinstance(value, Mapping):
+            variables |= read_mapping(value, f"{group}{key}/")
+        elif value is not None and not key.startswith("__"):
+            variables[group + key] = _array(group + key, value)
+    return variables
+
+
+def _array(name: str, value: Any) -> np.ndarray:
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked entries; fill them first")
+    try:
+        if isinstance(value, list | tuple) and any(hasattr(entry, "detach") for entry in value):
+            value = list(map(as_array, value))
+        return np.asarray(as_array(value))
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{name} is not a rectangular array that NumPy can take ({describe(error)})") from None

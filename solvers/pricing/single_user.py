@@ -1,0 +1,54 @@
+"""The best that one user can do alone. Under strong interference that is often the optimum, and no ascent from a start
+with several users leads to it."""
+
+import math
+
+from geebench.compiled.jit import kernel
+from geebench.compiled.network import Network
+from geebench.solvers.shared.links import Link, compound, link_rate, sinr, water_fill
+
+STEPS, ACCURACY = 50, 1e-9  # of Dinkelbach's method, which converges superlinearly
+
+
+@kernel
+def bound_alone(net: Network, k: int) -> float:
+    """On user k's ratio: as if each subcarrier had its whole budget, and that cost nothing."""
+    logged = pending = 0.0
+    for n in range(len(net.alpha)):
+        gamma = sinr(net.alpha[n, k], net.xi[n, k], net.noise[n, k], min(net.p_max[k], net.cap[n, k]))
+        logged, pending = compound(logged, pending, gamma, 1.0)
+    return net.weights[k] * (logged + math.log1p(pending)) / net.static_power
+
+
+@kernel
+def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
+    """User k's highest ratio, with its powers in the link, if that is above `ratio`; or else something no higher."""
+    N, value = len(net.alpha), 0.0
+    for _ in range(STEPS):
+        for n in range(N):
+            link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
+            link.weight[n], link.price[n], link.cap[n] = net.weights[k], ratio * net.mu[n, k] + 1e-200, net.cap[n, k]
+        water_fill(link, N, net.p_max[k], 0.0)
+        consumed = net.static_power
+        for n in range(N):
+            consumed += net.mu[n, k] * link.power[n]
+        value = link_rate(link, N) / consumed
+        if not value > ratio * (1 + ACCURACY):
+            break
+        ratio = value
+    return value
+
+
+@kernel
+def best_alone(net: Network, link: Link, value: float) -> int:
+    """The user that does best alone, with its powers in the link; or -1 if none beats this value."""
+    best, to_beat = -1, value
+    for k in range(len(net.home)):
+        if not bound_alone(net, k) > to_beat:
+            continue
+        own = fill_alone(net, link, k, to_beat)
+        if own > to_beat * (1 + ACCURACY):
+            best, to_beat = k, own
+    if best >= 0:
+        fill_alone(net, link, best, value)
+    return best
