@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that --help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -20,6 +21,7 @@ app = typer.Typer(
 )
 SOLVER = "a name from `geebench list`, or file.py:Class"
 Track = Annotated[str | None, typer.Option(help="Only this track of the library, from `geebench list`.")]
+COLLECT_EVERY = 200_000  # new objects; at Python's 700, collecting takes a quarter of the time on a large stack
 MISTAKE, INTERRUPTED = 2, 130  # exit codes
 
 
@@ -166,6 +168,7 @@ def list_() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(COLLECT_EVERY)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):  # a user's name may not fit the terminal's encoding
         getattr(stream, "reconfigure", dict)(errors="replace")

@@ -280,13 +280,18 @@ class Problem:
         block = np.frombuffer(state[0])
         if len(block) == len(network.head_of(block)):  # pickled by version 0.1
             block = np.frombuffer(with_tail(block, state[1]))
-        object.__setattr__(self, "_beta", None)
-        object.__setattr__(self, "_block", block)
-        object.__setattr__(self, "_views", None)
-        object.__setattr__(self, "_stated_views", None)
-        object.__setattr__(self, "_objective", ALL[network.objective_in(block)])
-        object.__setattr__(self, "_cellular", state[1])
-        object.__setattr__(self, "_shape", (int(block[network.USERS]), int(block[network.SUBCARRIERS])))
+        self._hold(block, state[1], ALL[network.objective_in(block)], network.sizes_of(block)[::2])
+
+    def _hold(self, block: Floats, cellular: bool, objective: Objective, shape: tuple[int, int]) -> Self:
+        put = object.__setattr__
+        put(self, "_block", block)
+        put(self, "_cellular", cellular)
+        put(self, "_objective", objective)
+        put(self, "_shape", shape)
+        put(self, "_beta", None)
+        put(self, "_views", None)
+        put(self, "_stated_views", None)
+        return self
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError(f"a Problem is immutable; problem.replace({name}=...) makes a changed copy")
@@ -317,6 +322,12 @@ def with_block(problem: Problem, block: Floats) -> Problem:
     changed = Problem.__new__(Problem)
     changed.__setstate__((block.data.toreadonly(), problem._cellular))
     return changed
+
+
+def with_blocks(problem: Problem, blocks: Floats) -> list[Problem]:
+    """`with_block` for each row of (R, L) blocks, all of which keep the problem's objective."""
+    rows, form = np.frombuffer(blocks.data.toreadonly()), (problem._cellular, problem._objective, problem._shape)
+    return [Problem.__new__(Problem)._hold(row, *form) for row in rows.reshape(blocks.shape)]
 
 
 def is_sparse(problem: Problem) -> bool:

@@ -211,7 +211,7 @@ def score_stack(problems: Sequence[Problem], powers: Any) -> list[Solution]:
         fits = type(power) is np.ndarray and power.shape[1:] == part[0].shape and power.dtype.kind in "fiu"
         if fits and part[0]._objective.is_ratio and (blocks := joined(part)) is not None:
             power, count = np.array(power, dtype=float, order="C"), len(part)
-            has_no_rates = ~fields_of(blocks)[0].r_min.any(axis=1)
+            has_no_rates = fields_of(blocks)[0].r_min.max(axis=1) == 0
             answers = Allocations(blocks, power, np.zeros(count, np.int64), has_no_rates, np.empty((count, 0)))
             scored = score_many(part, answers, 0)
         solutions += [solution or score(one, own) for solution, one, own in zip(scored, part, power, strict=True)]

@@ -65,7 +65,7 @@ def score(problem: Any, power: Any, *, shares: bool = False) -> Any:
         size = f"{len(given):,} entries" if isinstance(given, list | tuple) else f"the shape {given.shape}"
         raise InputError(f"power has {size}; expected the powers of each of {len(problems):,} problems, first")
     if type(given) is np.ndarray and given.ndim in (2, 3):
-        powers = given[:, :, None] if given.ndim == 2 and problems and problems[0].subcarriers == 1 else given
+        powers: Any = given[:, :, None] if given.ndim == 2 and problems and problems[0].subcarriers == 1 else given
     else:
         powers = list(map(_as_allocation, problems, given))
     if len(given) and isinstance(given[0], Solution):

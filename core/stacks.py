@@ -1,7 +1,7 @@
 """Many problems of one form as the rows of one array, so that making and scoring them takes no Python for each."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -9,10 +9,8 @@ from numpy.lib.stride_tricks import as_strided
 from geebench.compiled import network
 from geebench.compiled.network import Network, Stated
 from geebench.packing import derive
-from geebench.problem import Problem, arrays_of, block_of, objective_of, with_block
+from geebench.problem import Problem, arrays_of, block_of, objective_of, with_block, with_blocks
 from geebench.validation import Bools, Floats
-
-Fields = TypeVar("Fields", Network, Stated)
 
 FORM = ("objective", "group", "p_group", "neighbours")  # arguments that the rows must share
 CHECKED_ZEROS = ("weights", "r_min", "p_circuit", "mu")  # an objective's `check` looks only at where these are 0
@@ -23,7 +21,7 @@ MOST_JOINED = 1_000_000  # numbers in one array of blocks
 def fields_of(blocks: Floats) -> tuple[Network, Stated]:
     """The fields of (R, L) blocks, each with a first axis of R."""
 
-    def stacked(fields: Fields) -> Fields:
+    def stacked(fields: Any) -> Any:
         return fields._make(
             as_strided(one, (len(blocks), *one.shape), (blocks.strides[0], *one.strides))
             if isinstance(one, np.ndarray)
@@ -80,7 +78,7 @@ def problems_like(first: Problem, arguments: dict[str, np.ndarray]) -> list[Prob
     blocks[:, network.BANDWIDTH] = arguments.get("bandwidth", first.bandwidth)
     with np.errstate(all="ignore"):
         derive(blocks, net, own, objective_of(first))
-    return [with_block(first, block) if is_like else None for block, is_like in zip(blocks, alike, strict=True)]
+    return [one if is_like else None for one, is_like in zip(with_blocks(first, blocks), alike.tolist(), strict=True)]
 
 
 def _are_like_first(first: Problem, arguments: dict[str, np.ndarray]) -> Bools:

@@ -15,11 +15,11 @@ from geebench.errors import InputError, Refusal, describe
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution
 from geebench.solver import Solver, declares
+from geebench.stacks import portions
 
 T = TypeVar("T")
 
 SMALL = 100  # links in all the problems: up to here, plain Python is done sooner than the compiler
-BATCH = 500  # problems, for a solver that takes many at once
 
 
 @contextmanager
@@ -63,7 +63,7 @@ def soonest(problems: list[Problem], work: Callable[[], T]) -> T:
 
 def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
     is_ours = kind.__module__.startswith("geebench.")
-    size = BATCH if is_ours and len(problems) > SMALL and declares(kind(**options), "allocate_batch") else 1
+    takes_many = is_ours and len(problems) > SMALL and declares(kind(**options), "allocate_batch")
 
     def solved(batch: list[Problem]) -> list[Solution]:
         if len(batch) > 1:
@@ -74,8 +74,8 @@ def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str,
     def work() -> list[Solution]:
         solutions: list[Solution] = []
         with showing_progress() if len(problems) == 1 else progress_bar(len(problems)) as advance:
-            for start in range(0, len(problems), size):
-                solutions += solved(problems[start : start + size])
+            for batch in (problems[part] for part in portions(problems)) if takes_many else ([p] for p in problems):
+                solutions += solved(batch)
                 advance(len(solutions))
         return solutions
 

@@ -116,7 +116,7 @@ def _rank(store: Store, results: "Results", folder: Path) -> None:
 
     runs, powers = every_run(results), store.powers()
     for title, table in rankings(runs):
-        print(f"\n{title}")
+        print(title)
         print_table(table.header, table.rows)
     better = beaten(runs)
     print(printable(beaten_sentence(runs)))

@@ -91,7 +91,7 @@ def score_library(path: Path, against: list[str], wants_json: bool, track: str |
         print(json.dumps(entries))
         return
     for title, table in rankings(runs, ABSENT):
-        print(f"\n{title}")
+        print(title)
         print_table(table.header, table.rows)
     own_runs = runs[runs["solver"] == YOURS]
     print(f"\nYou gave powers for {len(powers)} of {len(names)} instances; every feasible one counts.")

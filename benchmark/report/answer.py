@@ -47,6 +47,7 @@ def sentences(results: Results) -> Iterator[str]:
         yield f"In a city that grows, where each user reaches 16 cells, the time is {growth}.{_dense(results)}"
     in_subcarriers = {
         "Algorithm 3": (SUBCARRIERS, ALG3),
+        "Algorithm 4 at rho = 1": (SUBCARRIERS_RATES, ALG4_PAPER),
         "Algorithm 4 at rho = 0.01": (SUBCARRIERS_RATES, ALG4),
         "sfp": (SUBCARRIERS, BASELINE),
     }

@@ -39,8 +39,9 @@ def _known(value: float, text: str) -> str:
 
 
 def _linearity(results: Results, name: str, axis: str) -> Iterator[list[str]]:
-    for place, (label, own) in enumerate(results.part(name).groupby("solver", sort=False)):
-        growth = fit(own, axis)
+    fits = {label: fit(own, axis) for label, own in results.part(name).groupby("solver", sort=False)}
+    fitted = {label: growth for label, growth in fits.items() if math.isfinite(growth.time.value)}
+    for place, (label, growth) in enumerate((fitted or fits).items()):
         sizes = f"{LETTERS[axis]} = {growth.sizes[0]:,} to {growth.sizes[-1]:,}" if growth.sizes else ""
         counts = [_known(count.value, f"{count.value:z.2f}") for count in (growth.iterations, growth.learning_steps)]
         time = _known(growth.time.value, f"{growth.time:.2f}")

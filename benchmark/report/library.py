@@ -47,18 +47,18 @@ def everywhere(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def rankings(runs: pd.DataFrame, unanswered: str = REFUSED) -> Iterator[tuple[str, Table]]:
-    """With their titles: of all the instances, and of each track. Where there are several tracks, a user's solver is on
+    """With their titles: of each track, and of all the instances. Where there are several tracks, a user's solver is on
     those that it takes whole."""
     tracks = runs["instance"].map(track_of)
     is_built_in = runs["solver"].str.partition("(")[0].isin(list(registry.entry_points()))
     refuses = (runs["status"] == unanswered).groupby([runs["solver"], tracks]).transform("any")
-    if tracks.nunique() > 1 and len(whole := everywhere(runs)):
-        yield f"All {runs['instance'].nunique()} instances", ranking_table(whole, unanswered)
     for name, track in TRACKS.items():
         own = runs[(tracks == name) & (is_built_in | ~refuses | (tracks.nunique() == 1))]
         if own["record"].notna().any():
             count = own["instance"].nunique()
             yield f"Track {name}: {track.about} ({count} instance{'s' * (count > 1)})", ranking_table(own, unanswered)
+    if tracks.nunique() > 1 and len(whole := everywhere(runs)):
+        yield f"All {runs['instance'].nunique()} instances", ranking_table(whole, unanswered)
 
 
 def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
@@ -66,12 +66,12 @@ def ranking_table(runs: pd.DataFrame, unanswered: str = REFUSED) -> Table:
     counts = {"skipped": unanswered, "failed": "failed", "missed": "missed rates"}
     counts |= {"late": "time limit"} if timed else {}
     rows = [
-        [label, percent(row["share"]), *(percent(row[str(target)]) for target in TARGETS),
-         *[duration(row.get("time", 0))] * timed, *(f"{row[name]:.0f}" for name in counts)]
+        [label, *(percent(row[str(target)]) for target in TARGETS),
+         *[duration(row.get("time", 0))] * timed, *(f"{row[name]:.0f}" for name in counts), percent(row["share"])]
         for label, row in table.iterrows()
     ]  # fmt: skip
-    shares = ["mean share", *(f"to {percent(target)}" for target in TARGETS)]
-    return Table(["solver", *shares, *["time"] * timed, *counts.values()], rows)
+    shares = [f"to {percent(target)}" for target in TARGETS]
+    return Table(["solver", *shares, *["time"] * timed, *counts.values(), "mean share"], rows)
 
 
 def beaten(runs: pd.DataFrame) -> pd.DataFrame:

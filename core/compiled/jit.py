@@ -40,7 +40,8 @@ def inlined(function: F) -> F:
     """A kernel for other kernels alone, small or hot enough to be copied into its callers."""
     dispatcher = _declared(function, inlined=True)
     if is_jitted(dispatcher):
-        dispatcher.__class__ = _without_calls(type(dispatcher))
+        kind: Any = type(dispatcher)
+        dispatcher.__class__ = _without_calls(kind)
     return dispatcher
 
 

@@ -113,7 +113,7 @@ def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[
     if "serving" in how.overrides:
         columns["serving"] = ()
     silence = np.inf if how.loss else -np.inf if how.db else 0.0
-    saved_sparse, stacked = np.any(found.get("format_version", 0) == SPARSE_VERSION), "realisation" in found
+    saved_sparse, stacked = bool(np.any(found.get("format_version", 0) == SPARSE_VERSION)), "realisation" in found
     arrays = long_table.arrays_of(columns, silence if how.sparse or saved_sparse else None, how.downlink, saved_sparse)
     found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
     if "neighbours" in arrays and "serving" not in arrays:  # it was given beside the table, perhaps from 1
@@ -145,6 +145,6 @@ def _by_pattern(
         serving = found["serving"] = np.zeros(gain.shape[1])
         base = 0
     serving, neighbours = np.transpose(serving) if axis == "last" else serving, found.get("neighbours")
-    if axis == "last" and np.ndim(neighbours) == 3:
+    if axis == "last" and np.ndim(found.get("neighbours", 0)) == 3:
         neighbours = np.moveaxis(found["neighbours"], -1, 0)
     return from_cells(gain, serving, neighbours, "first", how, base, from_matlab)[0], axis

@@ -179,8 +179,8 @@ def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
     totals = ["gee", "upper_bound", "status", "value", "format_version"]
     yield ["realisation"] * stacked + ["user", *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
     for r, solution in enumerate(found):
-        common = [solution.gee, solution.upper_bound, solution.status, solution.value, USUAL_VERSION]
-        common = ["" if cell is None else str(cell) for cell in common]
+        cells = [solution.gee, solution.upper_bound, solution.status, solution.value, USUAL_VERSION]
+        common = ["" if cell is None else str(cell) for cell in cells]
         users = zip(solution.power.tolist(), solution.rates.tolist(), solution.satisfied.tolist(), strict=True)
         for k, (power, rate, met) in enumerate(users):
             yield [r] * stacked + [k, *power, *[""] * (N - len(power)), rate, met, *common]

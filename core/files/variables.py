@@ -148,7 +148,8 @@ def note_use(variables: Variables, names: dict[str, str], how: Reading, sizes: t
     used = {id(variables[name]) for name in how.origins.values()}
     if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
         logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))
-    for name in unused:
+    groups = {name.rpartition("/")[0] for name in how.origins.values()}
+    for name in (name for name in unused if name.rpartition("/")[0] in groups):  # another group is another problem
         if meaning_of(name) not in how.overrides and _fits(variables[name], *sizes):
             how.doubts.append(
                 f"{name} has the shape {variables[name].shape}, which fits the problem, but was not used; if it is a "

@@ -61,7 +61,7 @@ def climb(problem: Problem, start: Floats | None, tolerance: float, most: int, d
     watch, history, status = Watch(deadline, len(block)), np.zeros(0), None
 
     def report() -> None:
-        if done := np.count_nonzero(values):
+        if done := int(np.count_nonzero(values)):
             report_sweeps(len(history) + done, values[done - 1] * arrays_of(problem).unit)
 
     while status is None:

@@ -14,17 +14,19 @@ from geebench.compiled.network import LN2
 from geebench.problem import Problem
 from geebench.scoring import RATE_TOLERANCE, within_budgets
 from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr
-from geebench.solvers.rates.interior.method import FROM_AFAR, interior_point
+from geebench.solvers.rates.interior.method import FROM_AFAR, RATES_ONLY, interior_point
 from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.rates.power_control import power_control
 from geebench.solvers.shared.rates import rates_alone, rates_of
-from geebench.solvers.shared.starts import random_starts, stand_in, uniform_power
+from geebench.solvers.shared.starts import QUIETEST, random_starts, stand_in, uniform_power
 from geebench.validation import Bools, Floats
 
 LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the scorer accepts
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
-RESTARTS = 40  # before anyone is dropped: where the rates can only just be met, most starts miss them
-DEAR_RESTARTS = 6  # in their place on a large problem, or once a user has been dropped
+# Before anyone is dropped: where the rates can only just be met, most starts miss them. Each costs K^3 N of the work.
+# The least are also for each later attempt.
+LEAST_RESTARTS, MOST_RESTARTS, RESTART_WORK = 6, 100, 3e5
+SCATTERED_SHARE = 0.4  # of the links, that are on in a start for the rates alone
 SWEEPS = 30  # of one try; by then the limits' prices have stopped rising
 DROPPED_SHARE = 0.25  # of the users that fall short, in one round
 READMITTED = 8  # the last users to be dropped are offered their places again
@@ -67,23 +69,33 @@ def by_linear_solve(problem: Problem, deadline: Deadline) -> Attempt:
     return attempt
 
 
-def by_interior_point(problem: Problem, deadline: Deadline, restarts: int = RESTARTS) -> Attempt:
-    """From the given powers and then from random ones. Once a user has been dropped, far fewer are tried."""
-    ratio, tries = stand_in(problem), restarts
-    starts, rates_only = random_starts(problem, np.random.default_rng(0)), FROM_AFAR._replace(share=0.0)
+def _scattered(problem: Problem, rng: np.random.Generator) -> Floats:
+    """Some links are on, at powers far apart, and the rest are faint."""
+    on = (rng.random(problem.shape) < SCATTERED_SHARE) * QUIETEST ** rng.random(problem.shape)
+    return within_budgets(problem, uniform_power(problem) * (problem.subcarriers * on + QUIETEST**2))
+
+
+def by_interior_point(problem: Problem, deadline: Deadline) -> Attempt:
+    """From the given powers and then from random ones. The objective leads to a good answer, but may lead away from the
+    rates; so every second restart seeks the rates alone, and stays near its start."""
+    ratio, rng = stand_in(problem), np.random.default_rng(0)
+    affordable = int(RESTART_WORK / (problem.users**3 * problem.subcarriers))
+    starts, tries = random_starts(problem, rng), min(max(affordable, LEAST_RESTARTS), MOST_RESTARTS)
 
     def attempt(served: Bools, start: Floats) -> Floats:
         nonlocal tries
-        first = power = interior_point(ratio, start, served * problem.r_min, FROM_AFAR, deadline)
+        r_min = served * problem.r_min
+        first = power = interior_point(ratio, start, r_min, FROM_AFAR, deadline)
         for restart in range(tries):
             if meets(problem, served, power) or deadline.passed():
                 break
-            # The objective leads to a good answer, but may lead away from the rates.
-            schedule = FROM_AFAR if restart % 4 else rates_only
-            power = interior_point(
-                ratio, next(starts) if restart else start, served * problem.r_min, schedule, deadline
-            )
-        tries = min(tries, DEAR_RESTARTS)
+            if restart % 2:
+                power = interior_point(ratio, next(starts), r_min, FROM_AFAR, deadline)
+            else:
+                power = interior_point(
+                    ratio, _scattered(problem, rng) if restart else start, r_min, RATES_ONLY, deadline
+                )
+        tries = LEAST_RESTARTS
         return power if meets(problem, served, power) else first
 
     return attempt
@@ -92,7 +104,7 @@ def by_interior_point(problem: Problem, deadline: Deadline, restarts: int = REST
 def by_sweeps(problem: Problem, deadline: Deadline) -> Attempt:
     """For large problems. A user that falls short has often lost its best subcarriers to others, so the sweeps begin
     again with such users alone on those, and with the prices that their limits have reached."""
-    tries = DEAR_RESTARTS
+    tries = LEAST_RESTARTS
 
     def attempt(served: Bools, start: Floats) -> Floats:
         nonlocal tries

@@ -12,7 +12,7 @@ from scipy.optimize import minimize_scalar
 import geebench
 from geebench import Allocation, InputError, Problem, scenarios, solve, solve_many
 
-OPTIMISERS = [name for name in SOLVERS if name != "full-power"]
+OPTIMISERS = [name for name in SOLVERS if name not in ("full-power", "open-loop")]
 COMPILED = ["alg3", "alg4", "alg5", "pricing", "search"]
 
 
@@ -128,7 +128,7 @@ def test_a_size_beyond_a_solver_is_refused_with_one_that_takes_it(name):
 @pytest.mark.parametrize("name", ["sfp", "slsqp"])
 def test_a_time_limit_that_cannot_be_kept_is_refused(name):
     with pytest.raises(InputError, match=r"cannot keep to 0\.5 s"):
-        solve(scenarios.uplink(users=600), name, time_limit=0.5)
+        solve(scenarios.d2d(users=600, subcarriers=4), name, time_limit=0.5)
 
 
 def test_a_solver_cannot_claim_what_its_powers_do_not_show():

@@ -33,6 +33,7 @@ class Schedule(NamedTuple):
 
 
 FROM_AFAR, FROM_NEARBY, FROM_INSIDE = Schedule(0.1, 3.0), Schedule(0.01, 3.0), Schedule(1e-3, 1e4)
+RATES_ONLY = Schedule(1e-3, 3.0, share=0.0)
 
 
 def takes(problem: Problem) -> bool:

@@ -1,4 +1,4 @@
-"""What a release stored must open in every later one. The files in data/v1, v2 and v3 never change."""
+"""What a release stored must open in every later one. The files in data/v1 to v4 never change."""
 
 import json
 import shutil
@@ -17,6 +17,7 @@ from geebench.benchmark.studies.study_file import read_study
 V1 = ROOT / "tests" / "data" / "v1"
 V2 = ROOT / "tests" / "data" / "v2"
 V3 = ROOT / "tests" / "data" / "v3"
+V4 = ROOT / "tests" / "data" / "v4"
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -95,3 +96,15 @@ def test_a_version_3_study_and_its_results_open(tmp_path):
 def test_a_problem_that_uses_nothing_new_is_stored_as_version_2(objective, version, tmp_path):
     save(tmp_path / "problem.json", load(V3 / "problem.json").replace(objective=objective))
     assert json.loads((tmp_path / "problem.json").read_text())["format_version"] == version
+
+
+@pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
+def test_a_version_4_problem_opens_sparse(suffix):
+    problem = load(V4 / f"problem.{suffix}")
+    assert (problem.neighbours.tolist(), problem.serving.tolist()) == ([[0, 1], [0, 2], [1, 2]], [0, 2, 1])
+    assert (problem.alpha.tolist(), problem.p_group.tolist()) == ([[4, 1], [2, 3], [5, 6]], [2, 3, 1])
+
+
+def test_a_version_4_study_opens():
+    city, track = read_study(str(V4 / "study.toml")).parts
+    assert (city.settings["neighbours"], "gaussian-k10-n1-sum-rate-a" in track.sweep["instance"]) == (4, True)

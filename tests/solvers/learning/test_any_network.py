@@ -35,7 +35,7 @@ def test_no_answer_depends_on_the_unit_of_power(name):
 
 def test_algorithm_5_meets_every_rate_on_most_drops_with_an_iterate_of_its_own():
     solutions = [solve(scenarios.uplink(seed=seed, r_min=0.266), "alg5") for seed in range(30)]
-    assert np.mean([s.satisfied.all() and s.value > 2 * s.counts["start_value"] for s in solutions]) >= 0.5
+    assert np.mean([s.satisfied.all() and not s.counts["only_start"] for s in solutions]) >= 0.5
 
 
 @pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])

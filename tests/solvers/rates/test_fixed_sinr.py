@@ -6,7 +6,8 @@ from oracles import planted, rates_of, wide_problem
 
 from geebench import scenarios
 from geebench.problem import arrays_of
-from geebench.solvers.rates import holding, linear, standing
+from geebench.solvers.rates import linear
+from geebench.solvers.rates.fixed_sinr import iterate, state
 
 
 def with_holders(problem, power, holders):
@@ -31,17 +32,17 @@ def test_holders_follow_an_update_as_a_dense_solve_says(form, seed):
     problem = wide_problem(seed, form, 6, 2)
     power, holders = np.random.default_rng(seed).random((6, 2)) * (problem.alpha > 0), np.arange(6) >= 3
     net = arrays_of(problem)
-    run = standing.new_sweeps(net, np.where(holders, 1e3, 0.0), np.zeros(1, np.bool_))
-    standing.take_up(net, run, power.T.copy())
-    standing.hold(net, run, 1.0, False)
-    standing.measure(net, run)
+    run = iterate.new_iterate(net, np.where(holders, 1e3, 0.0), np.zeros(1, np.bool_))
+    iterate.load_powers(net, run, power.T.copy())
+    iterate.hold(net, run, 1.0, False)
+    iterate.measure(net, run)
     changed = power.copy()
     changed[0, 1] = 3.0
-    holding.set_link(net, run.state, 1, 0, 3.0, 0.0)
-    updated = run.state.vectors[1, holding.HEARD].copy()
-    standing.measure(net, run)
+    state.set_link(net, run.state, 1, 0, 3.0, 0.0)
+    updated = run.state.vectors[1, state.HEARD].copy()
+    iterate.measure(net, run)
     np.testing.assert_allclose(run.state.power.T, with_holders(problem, power, holders)(changed), rtol=1e-6, atol=1e-15)
-    np.testing.assert_allclose(updated, run.state.vectors[1, holding.HEARD], rtol=1e-6)
+    np.testing.assert_allclose(updated, run.state.vectors[1, state.HEARD], rtol=1e-6)
 
 
 @pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])
