@@ -1,51 +1,36 @@
-"""The tracks: problems that papers solve. An instance is on the first track that takes it."""
+"""The tracks: problems that papers solve. An instance is on the first track whose pattern fits its name."""
 
-from collections.abc import Callable
-from functools import cache
+import re
 from typing import NamedTuple
 
 from geebench.errors import unknown
 from geebench.library import instances
-from geebench.problem import Problem, objective_of
 
-STANDARD = ("uma", "umi")  # as an instance's scenario
-LINKS = range(10, 501)  # on the sum-rate track
+# A budget for each user, and no weights, masks or shared budgets.
+AS_IN_THE_PAPER = r"(?!downlink-|.*-(weights|mask|shared-budgets)-)"
 
 
 class Track(NamedTuple):
     about: str
-    takes: Callable[[str, Problem], bool]  # an instance's scenario, and its problem
-
-
-def _is_as_in_the_paper(problem: Problem) -> bool:
-    """A budget for each user, and no weights, masks or shared budgets."""
-    return problem.p_group is None and problem.p_cap is None and bool((problem.weights == 1).all())
-
-
-def _is_sum_rate(_: str, problem: Problem) -> bool:
-    is_plain = problem.objective == "sum-rate" and problem.subcarriers == 1 and not problem.r_min.any()
-    return is_plain and problem.users in LINKS and _is_as_in_the_paper(problem)
-
-
-def _is_gee(problem: Problem, has_rates: bool) -> bool:
-    return problem.objective == "gee" and problem.r_min.any() == has_rates and _is_as_in_the_paper(problem)
+    pattern: str
 
 
 TRACKS = {
-    "3gpp": Track("TR 38.901 channels, with 21 cells and 210 users", lambda scenario, _: scenario in STANDARD),
-    "sum-rate": Track("the sum rate on one subcarrier, with a budget for each user and no minimum rates", _is_sum_rate),
-    "gee": Track("the paper's problem without minimum rates", lambda _, problem: _is_gee(problem, False)),
-    "gee-rates": Track("the paper's problem with minimum rates", lambda _, problem: _is_gee(problem, True)),
-    "fairness": Track("max-min and proportional fairness", lambda _, problem: objective_of(problem).needs_everyone),
-    "least-power": Track("the least power that meets the rates", lambda _, problem: objective_of(problem).fixes_rates),
-    "general": Track("the rest: other sum rates, sums of efficiencies, shared budgets and masks", lambda *_: True),
+    "3gpp": Track("TR 38.901 channels, with 21 cells and 210 users", r"um[ai]-"),
+    "sum-rate": Track(
+        "the sum rate on one subcarrier, with a budget for each user and no minimum rates",
+        AS_IN_THE_PAPER + r".*-k\d{2,3}-n1-sum-rate-(?!rates-)",
+    ),
+    "gee": Track("the paper's problem without minimum rates", AS_IN_THE_PAPER + r".*-gee-(?!rates-)"),
+    "gee-rates": Track("the paper's problem with minimum rates", AS_IN_THE_PAPER + r".*-gee-rates-"),
+    "fairness": Track("max-min and proportional fairness", r".*-(max-min|proportional-fair)-"),
+    "least-power": Track("the least power that meets the rates", r".*-least-power-"),
+    "general": Track("the rest: other sum rates, sums of efficiencies, shared budgets and masks", r""),
 }
 
 
-@cache
 def track_of(name: str) -> str:
-    problem, scenario = instances.load(name), instances.index()[name]["scenario"]
-    return next(track for track, rule in TRACKS.items() if rule.takes(scenario, problem))
+    return next(track for track, rule in TRACKS.items() if re.match(rule.pattern, name))
 
 
 def known(track: str) -> str:

@@ -229,7 +229,8 @@ def _try_out(part: Part) -> None:
                          f"and {MOST_RUNS:,} runs")  # fmt: skip
     first = next(part.points())
     for point in [first, *(first | {axis: value} for axis, values in part.sweep.items() for value in values[1:])]:
-        draw(part.scenario, part.settings_at(point), part.seed, 0, part.problems[0] if part.problems else None)
+        if part.scenario != LIBRARY:  # whose names are checked already
+            draw(part.scenario, part.settings_at(point), part.seed, 0, part.problems[0] if part.problems else None)
         for entry in part.entries:
             _table("up_to", entry.up_to, part.sweep)
             _table("beyond", entry.beyond, part.sweep)

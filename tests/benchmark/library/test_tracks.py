@@ -28,6 +28,13 @@ def test_the_sum_rate_track_is_the_fields_commonest_problem():
     assert {(p.subcarriers, p.objective, p.r_min.any(), p.p_group) for p in problems} == {(1, "sum-rate", False, None)}
 
 
+@pytest.mark.parametrize("track", ["gee", "gee-rates"])
+def test_the_papers_tracks_hold_only_the_papers_problem(track):
+    for p in map(library.load, library.names(track)):
+        assert (p.objective, p.r_min.any(), p.p_group, p.p_cap) == ("gee", track == "gee-rates", None, None)
+        assert (p.weights == 1).all()
+
+
 def test_the_standard_channels_cover_both_directions_with_and_without_rates():
     problems = {name: library.load(name) for name in library.names("3gpp")}
     assert len({(name[:3], p.downlink, p.r_min.any()) for name, p in problems.items()}) == 8
