@@ -140,7 +140,7 @@ def dress(ax: Axes, runs: pd.DataFrame, x: str, y: str, log: bool = False) -> No
     if numeric and len(values) <= 9 and np.isfinite(values).all():
         crowded = ax.get_xscale() == "log" and values[-1] > 100 * values[0]
         ticks = _spaced(values) if crowded else values
-        ax.set_xticks(ticks, [f"{value:g}" for value in ticks])
+        ax.set_xticks(ticks, [f"{value:g}" for value in ticks], fontsize="small" if max(ticks) >= 1e4 else None)
 
 
 def _spaced(values: list[float]) -> list[float]:

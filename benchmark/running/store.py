@@ -169,6 +169,8 @@ class Store:
         described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
         started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []
         db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
+        # One that has no runs yet counts as missing only while the study lists it.
+        db.execute("UPDATE series SET retired = 1 WHERE NOT EXISTS (SELECT 1 FROM runs WHERE series = id)")
         db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(described), study.source))
         for series in wanted:
             records = self._id_of("records", series.problems), self._id_of("records", series.solver)

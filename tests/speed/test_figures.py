@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 import pytest
+from harness import geebench
 from oracles import R_MIN, at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
 
-from geebench import library, scenarios, solve
+from geebench import library, load, scenarios, solve, solve_many
 from geebench.objectives import OBJECTIVES
 
 pytestmark = pytest.mark.long
@@ -172,6 +173,51 @@ def test_ten_times_the_usual_size(benchmark, record, scenario):
     problems += [problem.replace(r_min=0) for problem in problems if problem.objective != "least-power"]
     solve(draw(r_min=R_MIN[scenario], subcarriers=2, users=7, objective="max-min"))
     record(longest_seconds=max(benchmark.pedantic(lambda: list(map(seconds, problems)))))
+
+
+def shuffled(problem):
+    """With its users and its cells in random order."""
+    rng = np.random.default_rng(0)
+    users, cells = rng.permutation(problem.users), rng.permutation(problem.neighbours.max() + 1)
+    moved = {name: cells[getattr(problem, name)[users]] for name in ("neighbours", "serving")}
+    return problem.replace(gain=problem.gain[users], xi=problem.xi[users], **moved)
+
+
+@pytest.mark.parametrize("order", [lambda problem: problem, shuffled], ids=["by cell", "at random"])
+@pytest.mark.parametrize("name", ["pricing", "alg3", "alg4"])
+def test_a_growing_city(benchmark, record, name, order):
+    rates = name == "alg4"
+    sizes = [192, 768, 3072, 12288] if rates else [768, 3072, 12288, 49152]
+    options = {"rho": 0.01, "tolerance": 1e-4} if rates else {}
+    problems = [order(scenarios.city(K, seed=FIRST_SEED, r_min=0.1 * rates)) for K in sizes]
+    solve(problems[0], name, **options, max_iterations=2)
+    solutions = benchmark.pedantic(lambda: [solve(problem, name, **options) for problem in problems])
+    share = solutions[0].value / solve(problems[0], "pricing-qos").value
+    record(exponent=np.polyfit(np.log(sizes), np.log([s.runtime for s in solutions]), 1)[0], share=share)
+    assert (min(s.satisfied.mean() for s in solutions) >= 0.995, rates or share >= 0.99) == (True, True)
+
+
+def test_a_million_users(benchmark, record):
+    small, large = (scenarios.city(K, seed=FIRST_SEED) for K in (10_000, 1_000_000))
+    seconds = min(solve(small, "pricing").runtime for _ in range(3))
+    solution = benchmark.pedantic(solve, (large, "pricing"))
+    record(seconds=solution.runtime, per_user=solution.runtime / 100 / seconds)
+    assert solution.status == "converged"
+
+
+def test_a_data_set_from_file_to_file(benchmark, record, tmp_path):
+    gains = np.random.default_rng(FIRST_SEED).exponential(size=(100_000, 10, 10))
+    np.save(tmp_path / "set.npy", gains)
+    problems = load({"gain": gains}, noise=1, p_max=1, objective="sum-rate")
+    solve_many(problems[:9], "pricing", jobs=1)
+    began = time.perf_counter()
+    values = [solve(problem, "pricing").value for problem in problems]
+    solves, flags = time.perf_counter() - began, ["--noise", 1, "--p-max", 1, "--objective", "sum-rate"]
+    benchmark.pedantic(
+        geebench, ("solve", tmp_path / "set.npy", *flags, "--solver", "pricing", "--out", tmp_path / "x.npz")
+    )
+    record(solves=solves, over_the_solves=benchmark.stats["mean"] / solves)
+    assert np.load(tmp_path / "x.npz")["value"].tolist() == values
 
 
 def test_rates_at_the_edge(benchmark, record):
