@@ -50,6 +50,7 @@ def test_ctrl_c_interrupts_and_any_other_exception_fails(monkeypatch):
     assert solve(problem, "ipopt").status == "failed"
 
 
+@pytest.mark.long  # .ci/wheel checks the same on a real install
 def test_without_casadi_only_naming_ipopt_is_an_error(tmp_path):
     (tmp_path / "casadi.py").write_text("raise ImportError")
     how = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}}

@@ -1,8 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from harness import geebench
 
-from geebench import InputError, library
+from geebench import InputError, Solver, library, scenarios
+from geebench.benchmark.report.library import rankings
+from geebench.benchmark.running.worker import measured
 from geebench.benchmark.studies.study_file import read_study
 from geebench.library.tracks import TRACKS
 
@@ -56,6 +59,18 @@ def test_a_track_that_cannot_be_had_is_refused(study, track, cause):
         read_study(study, track=track)
 
 
+def test_an_input_error_is_a_refusal_and_keeps_a_solver_off_that_track():
+    class Choosy(Solver):
+        def allocate(self, problem):
+            raise InputError("not mine")
+
+    assert measured(Choosy, {}, scenarios.uplink(), 0, ours=False).status == "refused"
+    rows = [("d2d-k16-n1-sum-rate-a", "converged", True), ("d2d-k16-n1-gee-a", "refused", False)]
+    runs = pd.DataFrame(rows, columns=["instance", "status", "valid"]).assign(solver="Choosy", value=1.0, record=1.0)
+    assert [title.partition(":")[0] for title, _ in rankings(runs)] == ["Track sum-rate", "All 2 instances"]
+
+
+@pytest.mark.long
 def test_a_solver_that_refuses_has_not_failed_and_is_shown_on_the_tracks_that_it_takes_whole(tmp_path):
     (tmp_path / "choosy.py").write_text(CHOOSY)
     solvers = ["--solver", "choosy.py:Choosy", "--solver", "full-power", "--solver", "wmmse"]
@@ -66,6 +81,7 @@ def test_a_solver_that_refuses_has_not_failed_and_is_shown_on_the_tracks_that_it
     assert "wmmse" in tables["sum-rate"]
 
 
+@pytest.mark.long
 def test_a_track_goes_out_and_its_powers_come_back(tmp_path):
     assert geebench("export", "library", tmp_path / "problems.npz", "--track", "sum-rate").returncode == 0
     assert sorted(file.stem for file in (tmp_path / "problems").iterdir()) == sorted(library.names("sum-rate"))

@@ -11,7 +11,7 @@ OBJECTIVES = ["gee", "sum-rate", *FURTHER]
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(10, 25))])
 def test_no_proof_is_false_over_twenty_decades(objective, seed):
     problem, points = extreme_problem(seed, objective)
     best = value_of(problem, points[(rates_of(problem, points) >= problem.r_min).all(axis=1)]).max()
