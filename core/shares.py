@@ -29,6 +29,11 @@ def in_watts(problems: Sequence[Problem], powers: Any, are_shares: bool) -> Any:
     if are_shares:
         scaled = [_scaled(power, budget) for power, budget in zip(powers, _budgets(problems), strict=True)]
         return np.array(scaled) if type(powers) is np.ndarray else scaled
+    _warn_if_shares(problems, powers)
+    return powers
+
+
+def _warn_if_shares(problems: Sequence[Problem], powers: Any) -> None:
     arrays = [one for one in ([powers] if isinstance(powers, np.ndarray) else powers) if _is_real(one)]
     largest = max((np.fmax.reduce(one, axis=None) for one in arrays), default=0.0)
     if NEAR_ONE[0] <= largest <= NEAR_ONE[1]:
@@ -38,9 +43,8 @@ def in_watts(problems: Sequence[Problem], powers: Any, are_shares: bool) -> Any:
                 f"the powers go up to {largest:.3g} and the budgets to {budgets.max():.3g} W, so they look like shares "
                 "of the budget; if they are, use --shares (shares=True)",
                 InputWarning,
-                stacklevel=3,
+                stacklevel=4,
             )
-    return powers
 
 
 def _sum_to_one_at_most(arrays: list[np.ndarray]) -> bool:

@@ -19,7 +19,7 @@ from geebench.validation import as_array, whole_number
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
 MOST_IN_THREADS = 5_000  # beyond this, queueing for the GIL between kernels costs more than starting processes
-MOST_SPREAD_OUT = 20_000_000  # gains
+MOST_GAINS = 20_000_000  # of a sparse problem with its zeros written out
 
 
 @cache
@@ -37,16 +37,16 @@ def _check_objective(method: Solver, problem: Problem) -> None:
 
 def _as_taken(method: Solver, problem: Problem) -> Problem:
     """The problem, spread out for one of our solvers that needs every gain."""
-    if not isinstance(method, BuiltIn) or not is_sparse(problem) or method.takes_sparse(problem):
+    if not isinstance(method, BuiltIn) or method.takes_sparse(problem) or not is_sparse(problem):
         return problem
-    if (size := problem.alpha.size * arrays_of(problem).cells) <= MOST_SPREAD_OUT:
+    if (size := problem.alpha.size * arrays_of(problem).cells) <= MOST_GAINS:
         return spread_out(problem)
     cure = "use alg4 or alg5" if problem.r_min.any() else "use pricing, search or alg3"
     if not objective_of(problem).is_ratio:
         cure = f"at this size only the GEE and the sum rate can be solved, and for those {cure}"
     raise Refusal(
         f"{name_of(type(method))} needs this problem's zeros written out, which it does up to K * J * N = "
-        f"{MOST_SPREAD_OUT:,}, and here that is {size:,}; {cure}"
+        f"{MOST_GAINS:,}, and here that is {size:,}; {cure}"
     )
 
 

@@ -12,7 +12,7 @@ from geebench.packing import derive
 from geebench.problem import Problem, arrays_of, block_of, objective_of, with_block, with_blocks
 from geebench.validation import Bools, Floats
 
-FORM = ("objective", "group", "p_group", "neighbours")  # arguments that the rows must share
+FORM = ("objective", "group", "p_group")  # arguments that the rows must share
 CHECKED_ZEROS = ("weights", "r_min", "p_circuit", "mu")  # an objective's `check` looks only at where these are 0
 POSITIVE = ("noise", "bandwidth")
 MOST_JOINED = 1_000_000  # numbers in one array of blocks
@@ -60,7 +60,7 @@ def extremes(problems: Sequence[Problem]) -> list[Problem]:
 def problems_like(first: Problem, arguments: dict[str, np.ndarray]) -> list[Problem | None]:
     """The problems of a constructor's arguments, each with a first axis of R, given the first of them.
 
-    None stands for one that needs the constructor itself: it has another form, or it may be at fault.
+    None stands for one that needs the constructor itself: it is sparse, has another form, or may be at fault.
     """
     alike, shape = _are_like_first(first, arguments), first.shape
     if np.count_nonzero(alike) < 2:
@@ -86,15 +86,17 @@ def _are_like_first(first: Problem, arguments: dict[str, np.ndarray]) -> Bools:
         return holds.all(axis=tuple(range(1, holds.ndim)))
 
     net, alike = arrays_of(first), np.ones(len(next(iter(arguments.values()))), np.bool_)
+    if net.sparse:
+        return ~alike
     for name, values in arguments.items():
-        if name in FORM or (name == "serving" and net.sparse):
+        if name in FORM:
             alike &= throughout(values == values[0])
         else:
             alike &= throughout((values > 0 if name in POSITIVE else values >= 0) & (values < np.inf))
         if name in CHECKED_ZEROS:
             alike &= throughout((values == 0) == (values[0] == 0))
     if "serving" in arguments:
-        return alike & throughout(np.isin(arguments["serving"], np.arange(net.cells))) & (not net.sparse)
+        return alike & throughout(np.isin(arguments["serving"], np.arange(net.cells)))
     alpha, beta = arguments["alpha"], arguments["beta"]
     may_share_receivers = beta[..., 0] == alpha[:, None, :, 0]
     return alike & net.pairs & throughout(~may_share_receivers) & throughout(beta.diagonal(0, 1, 2) == 0)

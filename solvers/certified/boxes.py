@@ -13,6 +13,7 @@ from typing import NamedTuple
 from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.shared.links import harm, marginal_rate, power_at, sinr
+from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats
 
 LOW, HIGH = 0, 1
@@ -48,14 +49,6 @@ class Scratch(NamedTuple):
     )
     slope: Floats  # (K,), s
     cost: Floats  # (K,), the price with the others' slopes
-
-
-@inlined
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
 
 
 @inlined

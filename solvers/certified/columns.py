@@ -7,8 +7,9 @@ import numpy as np
 
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
-from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, best_reply, dot, net_rate
+from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, best_reply, net_rate
 from geebench.solvers.shared.links import harm, marginal_rate
+from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats
 
 SWEEPS = 60

@@ -12,8 +12,9 @@ import numpy as np
 
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined
-from geebench.solvers.certified.boxes import HIGH, LOW, PAD, Carrier, dot
+from geebench.solvers.certified.boxes import HIGH, LOW, PAD, Carrier
 from geebench.solvers.certified.columns import Lagrangian, carrier_of
+from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats, Ints
 
 LEAST, POINT = 2, 3  # a node's rows after LOW and HIGH: the least powers that reach its SINRs, and where to start

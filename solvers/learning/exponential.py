@@ -52,32 +52,33 @@ def new_learner(terms: int, subcarriers: int) -> Learner:
 @inlined
 def marginal_utility(learner: Learner) -> None:
     """(17) without nu, and (38)."""
-    link = learner.link
-    for n in range(len(learner.terms)):
-        p = link.power[n]
-        benefit = link.weight[n] * marginal_rate(link.alpha[n], link.xi[n], link.interference[n], p)
-        curvature = benefit * decay(link.alpha[n], link.xi[n], link.interference[n], p)
-        offset, weight = learner.offset[n], learner.weight[n]
-        for i in range(learner.terms[n]):
-            inverse = 1 / (offset[i] + p)
-            benefit += weight[i] * inverse
-            curvature += weight[i] * inverse * inverse
-        learner.benefit[n], learner.curvature[n] = benefit, curvature
+    link, terms, offset, weight = learner.link, learner.terms, learner.offset, learner.weight
+    alpha, xi, heard, power, own_weight = link.alpha, link.xi, link.interference, link.power, link.weight
+    benefits, curvatures = learner.benefit, learner.curvature
+    for n in range(len(terms)):
+        p = power[n]
+        benefit = own_weight[n] * marginal_rate(alpha[n], xi[n], heard[n], p)
+        curvature = benefit * decay(alpha[n], xi[n], heard[n], p)
+        for i in range(terms[n]):
+            inverse = 1 / (offset[n, i] + p)
+            benefit += weight[n, i] * inverse
+            curvature += weight[n, i] * inverse * inverse
+        benefits[n], curvatures[n] = benefit, curvature
 
 
 @inlined
 def exponential_map(learner: Learner, score: Floats, spare: float) -> None:
     """(35), which is (16) when the floors are zero. Shifting the scores keeps exp from overflowing."""
-    link, shift = learner.link, 0.0
+    power, above, floor, shift = learner.link.power, learner.above, learner.floor, 0.0
     for n in range(len(score)):
         shift = max(shift, score[n])
     total = math.exp(-shift) if shift else 1.0
     for n in range(len(score)):
-        link.power[n] = math.exp(score[n] - shift)
-        total += link.power[n]
+        power[n] = math.exp(score[n] - shift)
+        total += power[n]
     for n in range(len(score)):
-        learner.above[n] = spare / total * link.power[n]
-        link.power[n] = learner.floor[n] + learner.above[n]
+        above[n] = spare / total * power[n]
+        power[n] = floor[n] + above[n]
 
 
 @kernel
@@ -106,12 +107,13 @@ def mean_utility(learner: Learner, spare: float) -> tuple[float, float]:
 def gain_left(learner: Learner, spare: float, multiplier: float, idle: float) -> float:
     """About what the utility could still gain, by its quadratic model. A silent link with v > 0 counts in full, though
     its power has hardly begun to move."""
-    link, gain = learner.link, multiplier * idle
-    for n in range(len(learner.terms)):
-        if link.alpha[n] > 0:
-            v = learner.benefit[n] - link.price[n] - multiplier
-            room = spare if v > 0 else learner.above[n]
-            gain += min(v * v / (2 * learner.curvature[n] + 1e-300), abs(v) * room)
+    alpha, price, gain = learner.link.alpha, learner.link.price, multiplier * idle
+    benefit, curvature, above = learner.benefit, learner.curvature, learner.above
+    for n in range(len(alpha)):
+        if alpha[n] > 0:
+            v = benefit[n] - price[n] - multiplier
+            room = spare if v > 0 else above[n]
+            gain += min(v * v / (2 * curvature[n] + 1e-300), abs(v) * room)
     return gain
 
 
@@ -135,10 +137,10 @@ def step_size(learner: Learner, mean: float, idle: float, common: float, t: int)
 def least_gain(learner: Learner, before: Floats) -> float:
     """A lower bound on what the utility has gained since `above` was `before`, where v and (38) were taken. The
     curvature of every term falls as the power rises, and grows no faster than 1 / p as it falls."""
-    link, gain = learner.link, 0.0
+    link, power, gain = learner.link, learner.link.power, 0.0
     for n in range(len(before)):
         change = learner.above[n] - before[n]
-        steeper = 1 - change / link.power[n] if change < 0 else 1.0
+        steeper = 1 - change / power[n] if change < 0 else 1.0
         gain += change * (learner.benefit[n] - link.price[n] - learner.curvature[n] * change * steeper / 2)
     return gain
 
@@ -154,7 +156,8 @@ def learn(
     Scores stop where they no longer matter, so that the way back is short: a silent link's falls no further, and all
     together rise no further once the budget is spent. When it should no longer be, they fall together at once.
     """
-    link, N, gain, enough, negligible = learner.link, len(score), 0.0, accuracy, NEGLIGIBLE * accuracy
+    benefit, price, above = learner.benefit, learner.link.price, learner.above
+    N, gain, enough, negligible = len(score), 0.0, accuracy, NEGLIGIBLE * accuracy
     move, before = learner.spare_rows[0], learner.spare_rows[1]
     for t in range(1, steps + 1):
         marginal_utility(learner)
@@ -167,7 +170,7 @@ def learn(
         delta, moved = step_size(learner, mean, idle, common, t), False
         release = 1.0 if mean < 0 and idle < FAINT * spare else 0.0
         for n in range(N):
-            v, p = learner.benefit[n] - link.price[n], learner.above[n]
+            v, p = benefit[n] - price[n], above[n]
             if v < multiplier and (multiplier - v) * p * N < negligible:
                 v = multiplier
             move[n], before[n] = min(max(delta * (v - common) - release, -LONGEST_MOVE), LONGEST_MOVE), p

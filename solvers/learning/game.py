@@ -238,16 +238,16 @@ def potential(net: Network, game: Game, ratio: float, barrier: Barrier, whole: b
 @inlined
 def observe(net: Network, game: Game, k: int) -> None:
     """Put user k's own coefficients and powers in the learner's link."""
-    link = game.learner.link
-    for n in range(len(game.power)):
-        link.alpha[n], link.xi[n], link.weight[n] = net.alpha[n, k], net.xi[n, k], net.weights[k]
-        link.interference[n], link.power[n] = heard_by(net, game, n, k), game.power[n, k]
+    link, power = game.learner.link, game.power
+    alpha, xi, weight, heard, own = link.alpha, link.xi, link.weight, link.interference, link.power
+    for n in range(len(power)):
+        alpha[n], xi[n], weight[n] = net.alpha[n, k], net.xi[n, k], net.weights[k]
+        heard[n], own[n] = heard_by(net, game, n, k), power[n, k]
 
 
 @inlined
-def term_of(net: Network, game: Game, n: int, i: int, beta: float, p: float) -> tuple[float, float]:
+def term_of(net: Network, n: int, i: int, heard: float, own: float, beta: float, p: float) -> tuple[float, float]:
     """User i's part of (14), and its offset in (37), for a user who reaches it with gain beta and power p."""
-    heard, own = game.interference[n, i], game.power[n, i]
     rest = max(heard - beta * p, net.noise[n, i]) + (net.alpha[n, i] + net.xi[n, i]) * own
     return net.weights[i] * beta / (heard + net.xi[n, i] * own), rest / beta
 
@@ -255,39 +255,42 @@ def term_of(net: Network, game: Game, n: int, i: int, beta: float, p: float) -> 
 @inlined
 def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
     """Set up user k's utility (37) around the current powers: nu = lambda mu - phi, with phi from (14)."""
-    learner, J = game.learner, game.receivers.shape[1]
+    learner, receivers, heard, power, betas = game.learner, game.receivers, game.interference, game.power, game.beta
+    offsets, weights, terms, prices = learner.offset, learner.weight, learner.terms, learner.link.price
+    J = receivers.shape[1]
     observe(net, game, k)
-    for n in range(len(game.power)):
-        gain, p, count = net.gain[n, k if J else 0], game.power[n, k], count_loud(net, game, n)
-        offset, weight, price = learner.offset[n], learner.weight[n], ratio * net.mu[n, k]
-        if len(game.beta):
+    for n in range(len(power)):
+        gain, p, count = net.gain[n, k if J else 0], power[n, k], count_loud(net, game, n)
+        offset, weight, price, faint = offsets[n], weights[n], ratio * net.mu[n, k], J > 0 and not game.is_loud[n, k]
+        if len(betas):
             for i in range(count):
-                part, offset[i] = term_of(net, game, n, i, game.beta[n, k, i], p)
+                part, offset[i] = term_of(net, n, i, heard[n, i], power[n, i], betas[n, k, i], p)
                 price, weight[i] = price + part, net.weights[i]
         else:
             for a in range(count):
                 i, beta = loud_user(net, game, n, k, a)
-                part, offset[a] = term_of(net, game, n, i, beta, p)
+                part, offset[a] = term_of(net, n, i, heard[n, i], power[n, i], beta, p)
                 price, weight[a] = price + part, net.weights[i]
-        if not game.is_loud[n, k]:
+        if faint:
             count_faint(net, game, n, k, -1.0)
         for j in range(J):
-            row = game.receivers[n, j]
+            row = receivers[n, j]
             inverse = 1 / (row[TOTAL] + row[NOISE] + 1e-300)
             harm = ((row[SERIES + 2] * inverse + row[SERIES + 1]) * inverse + row[SERIES]) * inverse
             price += gain[j] * inverse * max(row[WEIGHT] + harm, 0.0)
             offset[count + j] = (max(row[TOTAL] - gain[j] * p, 0.0) + row[NOISE] + 1e-300) / gain[j]
             weight[count + j] = max(row[WEIGHT], 0.0)
-        if not game.is_loud[n, k]:
+        if faint:
             count_faint(net, game, n, k, 1.0)
-        learner.link.price[n], learner.terms[n] = price, count + J
+        prices[n], terms[n] = price, count + J
 
 
 @inlined
 def play(net: Network, game: Game, k: int, power: Floats) -> None:
     """User k takes up the (N,) powers."""
+    powers, is_loud, receivers = game.power, game.is_loud, game.receivers
     for n in range(len(power)):
-        change, faint = power[n] - game.power[n, k], not game.is_loud[n, k]
+        change, faint = power[n] - powers[n, k], not is_loud[n, k]
         if change == 0:
             continue
         heard, stale = game.interference[n], False
@@ -295,9 +298,9 @@ def play(net: Network, game: Game, k: int, power: Floats) -> None:
         if faint:
             heard[k] = heard_by(net, game, n, k)
             count_faint(net, game, n, k, -1.0)
-        game.power[n, k] = power[n]
-        for j in range(game.receivers.shape[1]):
-            row = game.receivers[n, j]
+        powers[n, k] = power[n]
+        for j in range(receivers.shape[1]):
+            row = receivers[n, j]
             row[TOTAL] = max(row[TOTAL] + net.gain[n, k, j] * change, 0.0)
             stale |= row[LARGEST] > STILL_FAINT * (row[TOTAL] + row[NOISE])
         if stale:

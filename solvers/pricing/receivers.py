@@ -185,18 +185,17 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
     """Work the state out afresh from its powers, which also sheds the rounding of many small updates."""
     K = len(net.serving)
     for n in subcarriers(band):
-        power = state.power[n]
+        power, heard, on = state.power[n], state.interference[n], state.active[n]
         if net.sparse:
             _refresh_cells(net, state, n)
             continue
+        count = 0
+        for k in range(K):
+            on[at(count)] = k
+            count += power[k] > 0
         if net.pairs:
             for k in range(K):
-                state.interference[n, k] = net.noise[n, k]
-            count = 0
-            for k in range(K):
-                state.active[n, count] = k
-                count += power[k] > 0
-            heard, on = state.interference[n], state.active[n]
+                heard[k] = net.noise[n, k]
             for a in range(0, count - 3, 4):  # four rows at a time keep more loads from memory in flight
                 g0, g1, g2, g3 = (
                     net.gain[n, on[a]],
@@ -211,20 +210,15 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
                 _radiate(net, state, on[a], n, power[on[a]])
             reprice(net, state, n)
             continue
-        count = 0
-        for k in range(K):
-            state.active[n, at(count)] = k
-            count += power[k] > 0
-        state.active_count[n] = count
+        state.active_count[n], price = count, state.interference_price[n]
         for a in range(count):
-            k = at(state.active[n, a])
-            heard, serving = net.noise[n, k], at(net.serving[k])
+            k = at(on[a])
+            total, serving = net.noise[n, k], at(net.serving[k])
             for b in range(count):
-                i = at(state.active[n, b])
+                i = at(on[b])
                 if b != a:
-                    heard += net.gain[n, at(net.source[i]), serving] * power[i]
-            state.interference[n, k] = heard
-            state.interference_price[n, k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], heard, power[k])
+                    total += net.gain[n, at(net.source[i]), serving] * power[i]
+            heard[k], price[k] = total, net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], total, power[k])
 
 
 @inlined
@@ -246,15 +240,16 @@ def move_to(net: Network, state: ReceiverState, band: Band, target: Floats) -> N
 def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float, float]:
     """The band's weighted sum rate, the power that it consumes, and what it pays at the budget prices."""
     logged = pending = consumed = paid = 0.0
+    power, heard, budget_price = state.power, state.interference, state.budget_price
     for n in subcarriers(band):
         for a in range(candidates(net, state, n)):
             k = candidate(net, state, n, a)
-            p = state.power[n, k]
+            p = power[n, k]
             if p > 0:
-                gamma = sinr(net.alpha[n, k], net.xi[n, k], state.interference[n, k], p)
+                gamma = sinr(net.alpha[n, k], net.xi[n, k], heard[n, k], p)
                 logged, pending = compound(logged, pending, gamma, net.weights[k])
                 consumed += net.mu[n, k] * p
-                paid += state.budget_price[k] * p
+                paid += budget_price[k] * p
     return logged + math.log1p(pending), consumed, paid
 
 
@@ -263,8 +258,9 @@ def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: f
     """Fill the link with user k's interference and price on each subcarrier that it uses or, if `entry`, would gain
     by using. Returns how many there are."""
     link, size, source, serving = state.link, 0, at(net.source[k]), at(net.serving[k])
+    power, active = state.power, state.active
     for n in subcarriers(band):
-        silent = state.power[n, k] == 0
+        silent = power[n, k] == 0
         if silent and (not entry or state.barred[n, k]):
             continue
         gain, prices = net.gain[n, 0 if net.sparse else source], state.interference_price[n]
@@ -279,9 +275,9 @@ def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: f
         else:
             heard = net.noise[n, k]
             for a in range(state.active_count[n]):
-                i = at(state.active[n, a])
+                i = at(active[n, a])
                 if i != k:
-                    heard += net.gain[n, at(net.source[i]), serving] * state.power[n, i]
+                    heard += net.gain[n, at(net.source[i]), serving] * power[n, i]
                     price += gain[at(net.serving[i])] * prices[i]
         if silent and not net.weights[k] * net.alpha[n, k] > heard * price:
             continue
@@ -312,22 +308,20 @@ def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, inte
             _reprice_listeners(net, state, k, n)
         return
     gain, count = net.gain[n, at(net.source[k])], state.active_count[n]
+    active, power, heard, price = state.active[n], state.power[n], state.interference[n], state.interference_price[n]
     slot = count
     for a in range(count):
-        i = at(state.active[n, a])
+        i = at(active[a])
         if i == k:
             slot = a
         else:
-            heard = state.interference[n, i] = max(
-                state.interference[n, i] + gain[at(net.serving[i])] * change, net.noise[n, i]
-            )
-            price = harm(net.alpha[n, i], net.xi[n, i], heard, state.power[n, i])
-            state.interference_price[n, i] = net.weights[i] * price
+            heard[i] = max(heard[i] + gain[at(net.serving[i])] * change, net.noise[n, i])
+            price[i] = net.weights[i] * harm(net.alpha[n, i], net.xi[n, i], heard[i], power[i])
     if p > 0:
-        state.active[n, slot], state.active_count[n], state.interference[n, k] = k, max(count, slot + 1), interference
-        state.interference_price[n, k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], interference, p)
+        active[slot], state.active_count[n], heard[k] = k, max(count, slot + 1), interference
+        price[k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], interference, p)
     else:
-        state.active[n, slot], state.active_count[n] = state.active[n, count - 1], count - 1
+        active[slot], state.active_count[n] = active[count - 1], count - 1
 
 
 @kernel

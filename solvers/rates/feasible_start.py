@@ -18,14 +18,14 @@ from geebench.validation import Floats
 SCALING_STEPS = 30
 OVERSHOOT = 1.2  # of r_min, at which a short user aims: the others rise too
 LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
-MOST_SPREAD_OUT = 200_000  # K * K * N, up to which a sparse problem gets the dense methods
+MOST_DENSE_WORK = 200_000  # K * K * N, up to which a sparse problem gets the dense methods
 
 
 def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
     """The first point found from `start` with every rate above its minimum, or as many as can be."""
     if (power := raised(problem, start, deadline)) is not None:
         return power
-    if is_sparse(problem) and problem.users * problem.alpha.size > MOST_SPREAD_OUT:
+    if is_sparse(problem) and problem.users * problem.alpha.size > MOST_DENSE_WORK:
 
         def attempt(served: np.ndarray, power: Floats) -> Floats:
             return power_control(problem, power, served * problem.r_min * OVERSHOOT)

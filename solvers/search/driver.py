@@ -11,11 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.compiled.network import LN2
 from geebench.problem import Problem, objective_of
-from geebench.scoring import RATE_TOLERANCE, within_budgets
+from geebench.scoring import within_budgets
 from geebench.solvers.rates import admission, linear
-from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr, Point, better
+from geebench.solvers.rates.fixed_sinr.method import AIM, ROUGH, FixedSinr, Point, better
 from geebench.solvers.rates.interior import method as interior
 from geebench.solvers.search.annealing import Plan, anneal
 from geebench.solvers.search.budget import WORK, Budget
@@ -80,7 +79,7 @@ def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budg
 
 def _exactly(problem: Problem, deadline: Deadline) -> Outcome:
     """Max-min or least power on one subcarrier."""
-    target, power = problem.r_min * (LN2 * (1 - RATE_TOLERANCE / 4)), np.zeros(problem.shape)
+    target, power = problem.r_min * AIM, np.zeros(problem.shape)
     least = linear.least_powers(problem, target) if target.any() else power
     if least is None:
         served, power = admission.admit(problem, admission.by_linear_solve(problem, deadline), power, deadline)

@@ -57,6 +57,8 @@ class Startable(BuiltIn):
 
     def in_own_terms(self, problem: Problem, allocate: Allocate) -> Allocation:
         """`in_own_units`, and with a large sparse problem in its local order."""
+        if not gains_from_order(problem):
+            return self.in_own_units(problem, allocate)
 
         def reordered(posed: Problem, start: Floats | None) -> Allocation:
             local, users = in_local_order(posed)
@@ -64,7 +66,7 @@ class Startable(BuiltIn):
             answer.power = np.asarray(answer.power)[np.argsort(users)]
             return answer
 
-        return self.in_own_units(problem, reordered if gains_from_order(problem) else allocate)
+        return self.in_own_units(problem, reordered)
 
     def in_own_units(self, problem: Problem, allocate: Allocate) -> Allocation:
         """`allocate(problem, start)`. Unless it is a plain ratio, the problem comes in units that do not depend on the

@@ -16,6 +16,7 @@ from geebench.solvers.shared.watch import Watch
 from geebench.validation import Bools, Floats
 
 ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
+AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # nats to reach for each bit of r_min, which the scorer then counts as met
 
 
 class Point(NamedTuple):
@@ -35,9 +36,7 @@ class FixedSinr:
     def __init__(self, problem: Problem, served: Bools, deadline: Deadline) -> None:
         self.problem, self.net, self.served = problem, arrays_of(problem), served
         self.watch = Watch(deadline, problem.subcarriers * (problem.users * self.net.cells + self.net.cells**3))
-        self.iterate = new_iterate(
-            self.net, served * self.net.r_min * (LN2 * (1 - RATE_TOLERANCE / 4)), self.watch.halt
-        )
+        self.iterate = new_iterate(self.net, served * self.net.r_min * AIM, self.watch.halt)
         self.sweeps, self.sweep_cost = 0, problem.alpha.size * (1 + self.net.cells**2 / PRODUCTS_PER_LINK)
 
     @property

@@ -24,6 +24,7 @@ from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.shared.links import Link, harm, new_link
+from geebench.solvers.shared.vectors import dot
 from geebench.validation import Bools, Floats, Ints
 
 HEARD, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # z, q, the sum that q is made from, and work space
@@ -72,14 +73,6 @@ def new_state(net: Network, halt: Bools) -> FixedSinrState:
 
 
 @inlined
-def _dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for j in range(len(x)):
-        total += x[j] * y[j]
-    return total
-
-
-@inlined
 def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
     for j in range(len(target)):
         target[j] += factor * source[j]
@@ -89,7 +82,7 @@ def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
 def _read(state: FixedSinrState, n: int, k: int, vector: int, at_home: bool) -> float:
     if at_home:
         return state.vectors[n, vector, at(state.home[k])]
-    return _dot(state.gain[k, n], state.vectors[n, vector])
+    return dot(state.gain[k, n], state.vectors[n, vector])
 
 
 @inlined
@@ -110,7 +103,7 @@ def _multiply(state: FixedSinrState, n: int, x: Floats, y: Floats, transposed: b
         if coupled[j]:
             count += 1
             if transposed:
-                y[j] = _dot(columns[j], x)
+                y[j] = dot(columns[j], x)
             else:
                 _add_multiple(y, x[j], columns[j])
     state.work[0] += count * len(x) / PRODUCTS_PER_LINK
@@ -136,7 +129,7 @@ def others_price(net: Network, state: FixedSinrState, n: int, k: int) -> float:
 @inlined
 def feedback(state: FixedSinrState, n: int, k: int) -> float:
     """How much more user k's receiver hears for a watt that it sends, once the holders have followed."""
-    return _dot(state.inverse[n, :, at(state.home[k])], state.gain[k, n])
+    return dot(state.inverse[n, :, at(state.home[k])], state.gain[k, n])
 
 
 @inlined

@@ -14,6 +14,7 @@ from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import Network
 from geebench.solvers.rates.interior.model import Support
+from geebench.solvers.shared.vectors import dot
 from geebench.validation import Bools, Floats, Ints
 
 SLACK = 0.7  # a budget with this share unspent is too soft to be worth a row of the border
@@ -172,14 +173,6 @@ def _substitute(factor: Floats, m: int, x: Floats) -> None:
         x[a] = total * factor[a * m + a]
 
 
-@inlined
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
-
-
 @kernel
 def factorise(links: Support, system: System, B: int, damping: float) -> bool:
     """False unless the whole matrix is positive definite: then the Schur complement has as many negative pivots as the
@@ -204,7 +197,7 @@ def factorise(links: Support, system: System, B: int, damping: float) -> bool:
                 _substitute(factor, m, x)
     for j in range(B):
         for i in range(j, j if system.halt[0] else B):
-            system.schur[j * B + i] = _dot(system.border[j], system.solved[i]) + (
+            system.schur[j * B + i] = dot(system.border[j], system.solved[i]) + (
                 system.inverse_weight[j] if i == j else 0.0
             )
     return _decompose(system.schur, B, system.halt) == negative
@@ -217,7 +210,7 @@ def solve_system(links: Support, system: System, B: int, x: Floats) -> None:
         _substitute(system.factor[links.block[n] :], links.first[n + 1] - links.first[n], x[links.first[n] :])
     dual = system.work[1]
     for j in range(B):
-        dual[j] = _dot(system.border[j], x)
+        dual[j] = dot(system.border[j], x)
     _substitute(system.schur, B, dual)
     for j in range(B):
         for s in range(len(x)):
