@@ -42,32 +42,33 @@ def enter_user(net: Network, game: Game, model: BarrierModel, k: int, rho: float
     """Replace user k's part of the model, from its rate. The curvature bounds a square by Cauchy and Schwarz."""
     margin, j, tightness = game.rate[k] - net.r_min[k] * LN2, net.serving[k], 0.0
     inverse = 1 / margin if net.r_min[k] > 0 and margin > 0 else 0.0
-    for n in range(len(game.power)):
-        slope = inverse * harm(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
-        model.by_receiver[n, j, PRICE] += rho * slope - model.by_user[n, k, PRICE]
-        model.by_user[n, k, PRICE] = rho * slope
-        tightness += slope * model.by_receiver[n, j, SCALE]
-    for n in range(len(game.power) if game.receivers.shape[1] else 0):
-        bend = model.by_user[n, k, PRICE] * tightness / model.by_receiver[n, j, SCALE]
-        model.by_receiver[n, j, BEND] += bend - model.by_user[n, k, BEND]
-        model.by_user[n, k, BEND] = bend
+    power, by_receiver, by_user = game.power, model.by_receiver, model.by_user
+    for n in range(len(power)):
+        slope = inverse * harm(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), power[n, k])
+        by_receiver[n, j, PRICE] += rho * slope - by_user[n, k, PRICE]
+        by_user[n, k, PRICE] = rho * slope
+        tightness += slope * by_receiver[n, j, SCALE]
+    for n in range(len(power) if game.receivers.shape[1] else 0):
+        bend = by_user[n, k, PRICE] * tightness / by_receiver[n, j, SCALE]
+        by_receiver[n, j, BEND] += bend - by_user[n, k, BEND]
+        by_user[n, k, BEND] = bend
     model.tightness[j] = max(model.tightness[j], tightness)
 
 
 @kernel
 def remake_model(net: Network, game: Game, model: BarrierModel, rho: float) -> None:
     """From `game.rate`, which must be up to date."""
-    N, K = game.power.shape
+    (N, K), by_receiver, by_user = game.power.shape, model.by_receiver, model.by_user
     for j in range(len(model.tightness)):
         model.tightness[j] = 1.0
         for n in range(N):
-            row = model.by_receiver[n, j]
+            row = by_receiver[n, j]
             row[PRICE], row[BEND], row[ARRIVED], row[SCALE] = 0.0, 0.0, 0.0, np.inf
     for n in range(N):
         for k in range(K):
-            row = model.by_receiver[n, net.serving[k]]
+            row = by_receiver[n, net.serving[k]]
             row[SCALE] = min(row[SCALE], heard_by(net, game, n, k))
-            model.by_user[n, k, PRICE] = model.by_user[n, k, BEND] = 0.0
+            by_user[n, k, PRICE] = by_user[n, k, BEND] = 0.0
     for k in range(K):
         enter_user(net, game, model, k, rho)
 

@@ -123,8 +123,9 @@ def count_faint(net: Network, game: Game, n: int, k: int, sign: float) -> None:
 
 @inlined
 def heard_by(net: Network, game: Game, n: int, k: int) -> float:
+    heard = game.interference[n, k]
     if game.is_loud[n, k]:
-        return game.interference[n, k]
+        return heard
     return max(game.receivers[n, net.serving[k], TOTAL] - net.alpha[n, k] * game.power[n, k], 0.0) + net.noise[n, k]
 
 
@@ -160,12 +161,11 @@ def count_loud(net: Network, game: Game, n: int) -> int:
 
 
 @inlined
-def loud_user(net: Network, game: Game, n: int, k: int, place: int) -> tuple[int, float]:
-    """One of the loud users who may hear user k, and the gain into it; that is 0 for user k itself."""
+def gain_into(net: Network, near_gain: Floats, n: int, k: int, i: int, place: int) -> float:
+    """From user k into user i, who has this place among the loud users. It is 0 into user k itself."""
     if net.sparse:
-        return at(game.near[place]), game.near_gain[n, place]
-    i = at(game.loud[n, place])
-    return i, net.gain[n, at(net.source[k]), at(net.serving[i])] if i != k else 0.0
+        return near_gain[n, place]
+    return net.gain[n, at(net.source[k]), at(net.serving[i])] if i != k else 0.0
 
 
 @inlined
@@ -177,9 +177,10 @@ def spread(net: Network, game: Game, n: int, k: int, change: float) -> None:
         for i in range(len(heard)):
             heard[i] = max(heard[i] + beta[i] * change, noise[i])
         return
+    loud, near_gain = game.near if net.sparse else game.loud[n], game.near_gain
     for place in range(count_loud(net, game, n)):
-        i, gain = loud_user(net, game, n, k, place)
-        heard[i] = max(heard[i] + gain * change, net.noise[n, i])
+        i = at(loud[place])
+        heard[i] = max(heard[i] + gain_into(net, near_gain, n, k, i, place) * change, net.noise[n, i])
 
 
 @kernel
@@ -221,14 +222,14 @@ def potential(net: Network, game: Game, ratio: float, barrier: Barrier, whole: b
 
     Unless `whole`, a sparse problem counts only the users in focus, whose terms are all that a response changes.
     """
-    (N, K), local = game.power.shape, net.sparse and not whole
+    (N, K), power, local = game.power.shape, game.power, net.sparse and not whole
     sum_rate, consumed, barrier_value = 0.0, 0.0 if local else net.static_power, 0.0
     for place in range(game.near_count[0] if local else K):
         k, logged, pending = at(game.near[place] if local else place), 0.0, 0.0
         for n in range(N):
-            gamma = sinr(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
+            gamma = sinr(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), power[n, k])
             logged, pending = compound(logged, pending, gamma, 1.0)
-            consumed += net.mu[n, k] * game.power[n, k]
+            consumed += net.mu[n, k] * power[n, k]
         game.rate[k] = logged + math.log1p(pending)
         sum_rate += net.weights[k] * game.rate[k]
         barrier_value += barrier_term(net, k, game.rate[k], barrier)
@@ -257,9 +258,10 @@ def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
     """Set up user k's utility (37) around the current powers: nu = lambda mu - phi, with phi from (14)."""
     learner, receivers, heard, power, betas = game.learner, game.receivers, game.interference, game.power, game.beta
     offsets, weights, terms, prices = learner.offset, learner.weight, learner.terms, learner.link.price
-    J = receivers.shape[1]
+    J, near_gain = receivers.shape[1], game.near_gain
     observe(net, game, k)
     for n in range(len(power)):
+        loud = game.near if net.sparse else game.loud[n]
         gain, p, count = net.gain[n, k if J else 0], power[n, k], count_loud(net, game, n)
         offset, weight, price, faint = offsets[n], weights[n], ratio * net.mu[n, k], J > 0 and not game.is_loud[n, k]
         if len(betas):
@@ -268,7 +270,8 @@ def linearise(net: Network, game: Game, k: int, ratio: float) -> None:
                 price, weight[i] = price + part, net.weights[i]
         else:
             for a in range(count):
-                i, beta = loud_user(net, game, n, k, a)
+                i = at(loud[a])
+                beta = gain_into(net, near_gain, n, k, i, a)
                 part, offset[a] = term_of(net, n, i, heard[n, i], power[n, i], beta, p)
                 price, weight[a] = price + part, net.weights[i]
         if faint:
