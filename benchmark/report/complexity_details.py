@@ -51,9 +51,10 @@ def draw(panes: list[plots.Axes], results: Results, runs: pd.DataFrame, axis: st
     rated = runs[runs["efficiency"].notna() & (runs["status"] != Status.TIME_LIMIT)]
     plots.against(panes[1], rated, axis, "efficiency", styles)
     means = rated.groupby(["solver", axis])["efficiency"].mean()
-    if len(means):
-        room = max(0.1 * (means.max() - means.min()), 0.01)
-        panes[1].set_ylim(means.min() - room, means.max() + room)
+    if len(means):  # with the intervals, unless they would flatten the means
+        (low, high), least, most = panes[1].get_ylim(), means.min(), means.max()
+        room = max(most - least, 0.01)
+        panes[1].set_ylim(max(min(low, least - 0.01), least - room), min(max(high, most + 0.01), most + room))
     panes[1].set_ylabel(plots.plain(f"GEE over {reference}"))
 
 

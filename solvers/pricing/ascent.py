@@ -168,7 +168,7 @@ def ascend_with_momentum(
             refresh(net, state, band)
             value, run = before, 0
         if done < len(history):
-            history[done] = value
+            history[done] = value * net.unit
         gain = (value - before) / (value if rule.ratio == FREE else rate)
         stalled = not lost and not gain > rule.tolerance
         if (full and stalled and AT_REST * aim <= rule.tolerance) or state.halt[0]:
@@ -185,7 +185,8 @@ def ascend(
 ) -> tuple[float, int, bool]:
     """Sweep, from a fresh state, until a full sweep gains no more than the tolerance.
 
-    Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit.
+    Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit, in
+    the objective's unit.
     """
     if not is_listed(net) and len(net.serving) >= LARGE and not net.shared:
         return ascend_with_momentum(net, state, band, rule, history)
@@ -210,7 +211,7 @@ def ascend(
                 move_to(net, state, band, state.iterates[2])
                 reach = max(reach / 4, 2.0)
         if done < len(history):
-            history[done] = value
+            history[done] = value * net.unit
         hopeless = value + OPTIMISM * max(value - before, gain / 4) < rule.incumbent
         if (full and (stalled or hopeless)) or state.halt[0]:
             return value, done + 1, full and stalled and not state.halt[0]

@@ -9,7 +9,7 @@ import numpy as np
 from geebench.compiled.jit import Deadline, allocating
 from geebench.compiled.unpacking import unpack
 from geebench.objectives import RATIOS
-from geebench.problem import Problem, arrays_of, block_of, is_sparse
+from geebench.problem import Problem, block_of, is_sparse
 from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend
@@ -39,8 +39,6 @@ def maximise(
                 state.power[n, k] = power[k, n]
         refresh(net, state, band)
     _, sweeps, converged = ascend(net, state, band, StoppingRule(FREE, tolerance, len(history), 0, -np.inf), history)
-    for i in range(sweeps):
-        history[i] *= net.unit
     for k in range(K):
         for n in range(N):
             power[k, n] = state.power[n, k]
@@ -62,7 +60,7 @@ def climb(problem: Problem, start: Floats | None, tolerance: float, most: int, d
 
     def report() -> None:
         if done := int(np.count_nonzero(values)):
-            report_sweeps(len(history) + done, values[done - 1] * arrays_of(problem).unit)
+            report_sweeps(len(history) + done, values[done - 1])
 
     while status is None:
         values, cold = np.zeros(min(SWEEPS_PER_CALL, most - len(history))), start is None and not len(history)
