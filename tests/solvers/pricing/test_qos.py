@@ -29,7 +29,7 @@ def test_without_rates_it_is_pricing():
 
 @pytest.mark.parametrize("name", ["pricing-qos", "search"])
 @pytest.mark.parametrize("scenario", [scenarios.uplink, scenarios.downlink])
-@pytest.mark.parametrize(("load", "subcarriers"), [(0.3, 4), (50, 4), (50, 1)])
+@pytest.mark.parametrize(("load", "subcarriers"), [(0.3, 4), (50, 1), pytest.param(50, 4, marks=pytest.mark.long)])
 def test_thousands_of_users_need_no_square_array(name, scenario, load, subcarriers):
     K = 3000
     problem = scenario(users=K, subcarriers=subcarriers, r_min=load * subcarriers / K)
