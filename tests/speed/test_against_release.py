@@ -1,4 +1,4 @@
-"""`search` and `pricing-qos` against those of a release, over every scenario and objective, with and without rates.
+"""Today's solvers against those of a release.
 
 For `pytest --benchmark-only -m long -k release`. The release runs in a second process, and the two take turns.
 """
@@ -14,6 +14,9 @@ import pytest
 from oracles import FURTHER, R_MIN, ROOT
 
 from geebench import scenarios
+from geebench.problem import spread_out
+
+pytestmark = pytest.mark.long
 
 RELEASE = "efc5f8e"
 FIRST_SEED, DROPS = 5000, 4  # nothing was tuned on these
@@ -67,9 +70,42 @@ def release(tmp_path_factory):
     return installed
 
 
-@pytest.mark.long
+@pytest.fixture
+def record(benchmark, record_property):
+    def keep(value, time):
+        figures = {"value": value.mean(), "least_value": value.min(), "time": np.exp(np.log(time).mean())}
+        for figure, number in figures.items():
+            benchmark.extra_info[figure] = float(number)
+            record_property(figure, float(number))
+
+    return keep
+
+
+@pytest.mark.parametrize("name", ["pricing", "alg3", "sfp"])
+def test_dense_problems_against_the_release(benchmark, record, release, name):
+    kinds = {"pricing": list(R_MIN), "alg3": [kind for kind in R_MIN if kind != "downlink"], "sfp": ["uplink"]}[name]
+    problems = [getattr(scenarios, kind)(seed=FIRST_SEED + drop) for drop in range(10) for kind in kinds]
+    with worker(release) as old, worker() as new:
+        ratios(old, new, name, problems[: len(kinds)])  # compiles both
+        value, time = benchmark.pedantic(ratios, (old, new, name, problems)).T
+    record(value, time)
+    assert value.min() >= 0.999
+
+
+def test_a_sparse_city_against_the_release_on_its_dense_form(benchmark, record, release):
+    def compare(problem):
+        return np.divide(ask(new, problem, "pricing"), ask(old, spread_out(problem), "pricing"))
+
+    with worker(release) as old, worker() as new:
+        compare(scenarios.city(1536))  # compiles both
+        problems = [scenarios.city(3072, seed=FIRST_SEED + drop) for drop in range(DROPS)]
+        value, time = np.transpose(benchmark.pedantic(lambda: list(map(compare, problems))))
+    record(value, time)
+    assert value.mean() >= 0.99
+
+
 @pytest.mark.parametrize("name", ["pricing-qos", "search"])
-def test_against_the_release(benchmark, record_property, release, name):
+def test_every_objective_against_the_release(benchmark, record, release, name):
     def compare(seeds):
         problems = [
             getattr(scenarios, scenario)(seed=seed, objective=objective, r_min=r_min)
@@ -81,11 +117,5 @@ def test_against_the_release(benchmark, record_property, release, name):
     with worker(release) as old, worker() as new:
         compare([0])  # compiles both
         value, time = benchmark.pedantic(compare, (range(FIRST_SEED, FIRST_SEED + DROPS),))
-    for figure, number in {
-        "value": value.mean(),
-        "least_value": value.min(),
-        "time": np.exp(np.log(time).mean()),
-    }.items():
-        benchmark.extra_info[figure] = float(number)
-        record_property(figure, float(number))
+    record(value, time)
     assert value.mean() >= 0.998

@@ -3,6 +3,7 @@
 Quality is asserted. Speed is a ratio of two solvers that take turns on the same drops; it is printed, never asserted.
 """
 
+import resource
 import time
 from functools import partial
 
@@ -186,22 +187,30 @@ def shuffled(problem):
 @pytest.mark.parametrize("order", [lambda problem: problem, shuffled], ids=["by cell", "at random"])
 @pytest.mark.parametrize("name", ["pricing", "alg3", "alg4"])
 def test_a_growing_city(benchmark, record, name, order):
+    """The sizes take turns, so that a slow minute of the machine falls on all of them."""
     rates = name == "alg4"
     sizes = [192, 768, 3072, 12288] if rates else [768, 3072, 12288, 49152]
     options = {"rho": 0.01, "tolerance": 1e-4} if rates else {}
-    problems = [order(scenarios.city(K, seed=FIRST_SEED, r_min=0.1 * rates)) for K in sizes]
-    solve(problems[0], name, **options, max_iterations=2)
+    seeds = range(FIRST_SEED, FIRST_SEED + (5 if name == "pricing" else 1))
+    problems = [order(scenarios.city(K, seed=seed, r_min=0.1 * rates)) for seed in seeds for K in sizes]
+    solve(problems[1], name, **options, max_iterations=2)
     solutions = benchmark.pedantic(lambda: [solve(problem, name, **options) for problem in problems])
-    share = solutions[0].value / solve(problems[0], "pricing-qos").value
-    record(exponent=np.polyfit(np.log(sizes), np.log([s.runtime for s in solutions]), 1)[0], share=share)
-    assert (min(s.satisfied.mean() for s in solutions) >= 0.995, rates or share >= 0.99) == (True, True)
+    compared = problems[:2] if rates else problems  # beyond, pricing-qos under rates takes too long
+    share = min(s.value / solve(p, "pricing-qos").value for p, s in zip(compared, solutions, strict=False))
+    exponent = np.polyfit(np.log(sizes * len(seeds)), np.log([s.runtime for s in solutions]), 1)[0]
+    satisfied = min(s.satisfied.mean() for s in solutions)
+    record(exponent=exponent, share=share, satisfied=satisfied, largest_seconds=solutions[-1].runtime)
+    assert (satisfied >= 0.995, rates or share >= 0.99) == (True, True)
 
 
 def test_a_million_users(benchmark, record):
-    small, large = (scenarios.city(K, seed=FIRST_SEED) for K in (10_000, 1_000_000))
-    seconds = min(solve(small, "pricing").runtime for _ in range(3))
+    small, large = drops(scenarios.city, 10, users=10_000), scenarios.city(1_000_000, seed=FIRST_SEED)
+    solve(small[0], "pricing")
+    seconds = [solve(problem, "pricing").runtime for problem in small]
     solution = benchmark.pedantic(solve, (large, "pricing"))
-    record(seconds=solution.runtime, per_user=solution.runtime / 100 / seconds)
+    seconds += [solve(problem, "pricing").runtime for problem in small]
+    record(seconds=solution.runtime, sweeps=solution.iterations, per_user=solution.runtime / 100 / np.mean(seconds))
+    record(gigabytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
     assert solution.status == "converged"
 
 
