@@ -1,0 +1,38 @@
+import re
+import shutil
+
+from harness import run
+from oracles import ROOT
+
+from geebench.benchmark.commands.run import redraw, run_study
+from geebench.benchmark.report.build import write_report
+
+OUR_WORDS = "D'Oro|paper|Algorithm|Remark|strongest|backed off"
+
+
+def test_a_users_own_study_gets_no_words_about_the_paper(tmp_path):
+    text = 'report = "complexity"\nreference = "pricing"\ndrops = 2\nsolvers = ["alg3", "pricing"]\n'
+    write_report(run(tmp_path, text + "sweep.users = [4, 8, 16]")[1], tmp_path)
+    page = (tmp_path / "README.md").read_text()
+    assert "| alg3 |  |  |  |  | no verdict: too few sizes to fit |" in page
+    assert re.findall(OUR_WORDS, page) == []
+
+
+@pytest.mark.long
+def test_the_built_in_study_answers_and_prints_no_exponent_from_too_few_sizes(tmp_path):
+    run_study("complexity", tmp_path, True, (), 1, None, False)
+    page = (tmp_path / "README.md").read_text()
+    findings = page.partition("## Findings")[2].partition("![")[0]
+    for words in ("conic solver alone", "in CVXPY", "It cycles in", "only the start"):
+        assert words in findings
+    assert "^" not in findings
+    assert " 0 failed" in page
+
+
+@pytest.mark.long
+def test_results_of_the_released_study_still_report(tmp_path):
+    shutil.copy(ROOT / "tests" / "data" / "v3" / "complexity.sqlite", tmp_path / "results.sqlite")
+    redraw(tmp_path)
+    page = (tmp_path / "README.md").read_text()
+    assert all(f"| {label}" in page for label in ("alg3", "alg4", "alg5", "sfp"))
+    assert (tmp_path / "figures" / "complexity.png").exists()
