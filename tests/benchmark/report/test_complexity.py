@@ -1,6 +1,7 @@
 import re
 import shutil
 
+import pytest
 from harness import run
 from oracles import ROOT
 
