@@ -42,7 +42,7 @@ def write_report(results: Results, folder: Path) -> None:
         own = SECTIONS[kind](results) if kind else findings.Sections([], None, [])
         appendix: dict[str, list[Block]] = {
             "Summary per solver": summary.part_sections(
-                results, kind in ("", "optimality"), kind not in ("field", "library")
+                results, kind in ("", "optimality"), kind not in ("complexity", "field", "library")
             ),
             "How the runs ended": summary.outcome_sections(results),
             "Method, machine and versions": summary.method_sections(results),

@@ -65,7 +65,7 @@ def styles_of(labels: Sequence[str]) -> dict[str, Style]:
         variant = [other for other in names if names[other] == name != other].index(label) + 1 if label != name else 0
         # `global` mostly ends where `search` does, and is dashed so that both show.
         line = LINES[(variant + (name == "global" or name in others)) % len(LINES)]
-        marker = SPARE_MARKERS[(spare - variant) % len(SPARE_MARKERS)] if variant else marker
+        marker = SPARE_MARKERS[(spare + variant) % len(SPARE_MARKERS)] if variant else marker
         styles[label] = {
             "color": colour,
             "marker": marker,
