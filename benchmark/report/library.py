@@ -96,9 +96,17 @@ def sections(results: Results) -> Sections:
     records = [library.record(name) for name in runs["instance"].unique()]
     blocks: list[Block] = [Heading("The ranking"), Text(RULES)]
     blocks += [block for title, table in rankings(runs) for block in (Heading(title, 3), table)]
-    blocks += [Text(OPEN_LOOP)] * bool((runs["solver"] == "open-loop").any())
+    blocks += map(Text, _open_loop(runs))
     blocks += [Heading("The records"), Text(f"{records_sentence(records)} records.md lists the whole library.")]
     return Sections(list(_findings(runs)), _picture(results, _widest(runs)), blocks, QUESTION)
+
+
+def _open_loop(runs: pd.DataFrame) -> Iterator[str]:
+    """What optimising would gain. The tables' mean shares do not say, since they count a refused downlink as 0."""
+    own = runs[(runs["solver"] == "open-loop") & (runs["status"] != REFUSED) & runs["record"].notna()]
+    shares = (own["value"] / own["record"]).where(own["valid"], 0.0).groupby(own["instance"].map(track_of))
+    if ranges := [f"{percent(share.min())} to {percent(share.max())} on track {name}" for name, share in shares]:
+        yield f"{OPEN_LOOP} On the instances that it takes, its share of the record is {listing(ranges)}."
 
 
 def _widest(runs: pd.DataFrame) -> pd.DataFrame:
