@@ -2,7 +2,7 @@
 
 On one subcarrier, keep a total for each cell. In an uplink a user sends into every cell that it reaches, and hears its
 home's total. In a downlink it adds to its home's total, and hears every cell that it reaches. Prices of interference
-travel the other way. Pairs are an uplink of K cells, whose totals leave their own signals out.
+travel the other way. Pairs are an uplink of K cells, whose gains leave their own signals out.
 """
 
 from typing import NamedTuple
@@ -105,22 +105,30 @@ def charged(net: Network, n: int, k: int, totals: Floats) -> float:
 def fill_interference(net: Network, n: int, power: Floats, interference: Floats, totals: Floats) -> None:
     """Noise plus the others' power at each user's receiver, from subcarrier n's (K,) powers. Fills the (J,) totals too.
 
-    The users before and after k are summed apart: taking k's own signal from a total would lose the noise in rounding.
+    Taking k's own signal from a total would lose the noise in rounding. So the users before and after k in its own
+    cell are summed apart. The other cells need one pass over the gains, which is what a large network waits for.
     """
-    K = len(power)
+    K, alpha = len(power), net.alpha[n]
     for k in range(K):
         interference[k] = net.noise[n, k]
-    for backwards in range(1 if net.pairs else 2):
+    for forwards in range(1 if net.pairs else 0, 2):
         for j in range(len(totals)):
             totals[j] = 0.0
-        for step in range(K):
-            k = at(K - 1 - step if backwards else step)
-            if not net.pairs:
-                interference[k] += hear(net, n, k, totals)
+        for k in range(K if forwards and not net.downlink else 0):
             if power[k] > 0:
+                kept = totals[at(net.home[k])]
                 send(net, n, k, power[k], totals)
-    for k in range(K if net.pairs else 0):
-        interference[k] += totals[k]
+                totals[at(net.home[k])] = kept
+        for step in range(K):
+            k = at(step if forwards else K - 1 - step)
+            cell = at(net.home[k])
+            interference[k] += totals[cell] * (alpha[k] if net.downlink else 1.0)
+            totals[cell] += power[k] * (1.0 if net.downlink else alpha[k])
+    for k in range(K if net.downlink else 0):
+        cell = at(net.home[k])
+        kept, totals[cell] = totals[cell], 0.0
+        interference[k] += hear(net, n, k, totals)
+        totals[cell] = kept
 
 
 @bundle
