@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geebench.compiled.cells import Lists, cell_at, cross_gain, hear, listeners_at, lists_of, reach
-from geebench.compiled.jit import allocating, at, inlined, kernel
+from geebench.compiled.jit import allocating, at, inlined
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend, value_of
 from geebench.solvers.pricing.receivers import Band, ReceiverState, copy_band, fit_budgets, refresh
@@ -72,7 +72,7 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
                 held[chosen[c]] += 1
 
 
-@kernel
+@inlined
 def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, sent: Floats) -> tuple[float, int]:
     """The highest weighted rate in a downlink's cell, and whose it is, if the other transmitters send this much."""
     merit, best, chosen, own = 0.0, 0.0, 0, sent[cell]
@@ -104,7 +104,10 @@ def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> N
             level[net.home[k]] = sent[net.home[k]] = max(level[net.home[k]], power[n, k])
         for t in range(T):
             merit[t] = best_user(net, n, members, t, power[n], sent)[0]
+        switched = 0  # the turn after the last switch
         for turn in range(SWITCHING_PASSES * T):
+            if turn == switched + T:
+                break
             t, count, gain = turn % T, 0 if net.sparse else T, 0.0
             if level[t] == 0:
                 continue
@@ -118,6 +121,7 @@ def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> N
                 trial[cell], seen[cell] = best_user(net, n, members, cell, power[n], sent)[0], False
                 gain += trial[cell] - merit[cell]
             if gain > 0:
+                switched = turn + 1
                 for cell in affected[:count]:
                     merit[cell] = trial[cell]
             else:
@@ -130,16 +134,18 @@ def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> N
 
 
 @inlined
-def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, price: float) -> float:
-    """The subcarrier's value if user k joins the users `on`, or leaves them. rows: powers, interference, costs."""
+def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, into: Floats, price: float) -> float:
+    """The subcarrier's value if user k joins the users `on`, or leaves them. rows: powers, interference, costs.
+    into[a, k] is the gain from k into on[a]."""
     level, heard = rows[0], rows[1]
     change, logged, pending = level[k], 0.0, 0.0
     for i in on:
         if i == k:
             change = -level[k]
-    for i in on:
+    for a in range(len(on)):
+        i = at(on[a])
         if i != k:
-            interference = max(heard[i] + cross_gain(net, n, k, i) * change, net.noise[n, i])
+            interference = max(heard[i] + into[a, k] * change, net.noise[n, i])
             gamma = sinr(net.alpha[n, i], net.xi[n, i], interference, level[i])
             logged, pending = compound(logged - price * rows[2, i], pending, gamma, net.weights[i])
     if change > 0:
@@ -152,7 +158,7 @@ def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, pri
 def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
     """From each of the strongest links, switch the link that helps most until none does. Fills the (K,) powers."""
     N, K = net.alpha.shape
-    rows, on, best = np.empty((4, K)), np.empty(MOST_ON, np.int64), -math.inf
+    rows, into, on, best = np.empty((4, K)), np.empty((MOST_ON, K)), np.empty(MOST_ON, np.int64), -math.inf
     level, heard, cost, alone = rows[0], rows[1], rows[2], rows[3]
     for k in range(K):
         alone[k] = power_at(net.alpha[n, k], net.xi[n, k], net.noise[n, k], net.weights[k] / (ratio * net.mu[n, k]))
@@ -172,12 +178,13 @@ def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
             change = level[chosen] if place == count else -level[chosen]
             on[place], count = (chosen, count + 1) if place == count else (on[count - 1], count - 1)
             for k in range(K):
+                into[place, k] = cross_gain(net, n, k, on[place])
                 if k != chosen:
                     heard[k] = max(heard[k] + cross_gain(net, n, chosen, k) * change, net.noise[n, k])
             chosen = -1
             for k in range(K if count < MOST_ON else 0):
                 if level[k] > 0:
-                    after = value_after_switch(net, n, on[:count], k, rows, ratio)
+                    after = value_after_switch(net, n, on[:count], k, rows, into, ratio)
                     if after > value + 1e-9 * abs(value):
                         chosen, value = k, after
         if value > best:
