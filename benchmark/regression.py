@@ -13,6 +13,7 @@ from geebench.solution import Solution, Status
 FORMAT, FORMAT_VERSION = "geebench-baseline", 2  # in version 1 every case is an uplink, and every value a GEE
 GEE_TOLERANCE = 2e-3  # far above the rounding of another processor, far below a loss that matters
 ITERATION_TOLERANCE, ITERATION_SLACK = 0.25, 3  # relative, and on top
+STILL_CLIMBING = 1e-6  # of the value, for each further iteration: the usual tolerance of a solver
 STANDING = {Status.OPTIMAL: 3, Status.CONVERGED: 2, Status.INFEASIBLE: 2, Status.FAILED: 0}  # any other is 1
 
 # The problems of a new baseline: a scenario (`uplink` unless named) and its arguments. A stored one has its own.
@@ -84,9 +85,10 @@ def changes(old: Record, new: Record) -> list[Change]:
     # Rounding decides when a solver gives up on the rates: slsqp takes 19 to 141 iterations, by the BLAS it runs on.
     gave_up = old["status"] == new["status"] == Status.RATES_UNMET
     allowed = ITERATION_TOLERANCE * old["iterations"] + ITERATION_SLACK
-    if not gave_up and abs(new["iterations"] - old["iterations"]) > allowed:
-        worse = new["iterations"] > old["iterations"]
-        found.append(Change("iterations", str(old["iterations"]), str(new["iterations"]), worse))
+    # It also decides where a slow climb stops: sfp takes 291 or 504 iterations on one case, and ends higher with more.
+    more = new["iterations"] - old["iterations"]
+    if not gave_up and abs(more) > allowed and not (new["gee"] - old["gee"]) / more > STILL_CLIMBING * old["gee"]:
+        found.append(Change("iterations", str(old["iterations"]), str(new["iterations"]), more > 0))
     if old["upper_bound"] is not None and not (new["upper_bound"] or 0) >= old["gee"] * (1 - 1e-7):
         found.append(
             Change("upper bound", f"{old['upper_bound']:.6g}", f"{new['upper_bound']}, below a known value", True)

@@ -191,6 +191,12 @@ def test_a_run_that_gives_up_on_the_rates_is_judged_by_its_answer_alone():
     assert [found.worse for found in regression.changes(old, old | {"iterations": 141, "gee": 9.0})] == [True]
 
 
+@pytest.mark.parametrize(("gee", "worse"), [(10.005, []), (10.001, [True]), (9.995, [True])])
+def test_further_iterations_are_a_regression_unless_they_still_climbed(gee, worse):
+    old = {"gee": 10.0, "status": "converged", "satisfied": 4, "iterations": 300, "upper_bound": None}
+    assert [found.worse for found in regression.changes(old, old | {"iterations": 500, "gee": gee})] == worse
+
+
 def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     shutil.copy(PLUGINS, "mine.py")
     ours = OURS.read_bytes()
