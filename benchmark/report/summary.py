@@ -178,10 +178,9 @@ def in_brief(results: Results) -> list[Block]:
         f"seeded problems. Times are warm, on one thread of this processor: {machine.get('processor', 'unknown')}. "
         "Values are worked out from the returned powers, and an answer that misses a minimum rate counts as 0."
     )
-    refused = [
-        f"{label} was not run on {len(own):,} problems" for label, own in results.refused.groupby("solver", sort=False)
-    ]
-    return [Heading("Method"), Text(text), *[Text(f"{listing(refused)}, which they refuse.")] * bool(refused)]
+    refused = [f"{label} on {len(own):,}" for label, own in results.refused.groupby("solver", sort=False)]
+    refusals = [Text(f"Solvers were not run on problems that they refuse: {listing(refused)}.")] * bool(refused)
+    return [Heading("Method"), Text(text), *refusals]
 
 
 def method_sections(results: Results) -> list[Block]:

@@ -86,7 +86,7 @@ def read_results(store: Store) -> Results:
         runs["record"] = runs[INSTANCE].map({n: library.record(n).value for n in runs[INSTANCE].dropna().unique()})
     refused, runs = runs[runs["status"] == REFUSED], runs[runs["status"] != REFUSED].reset_index(drop=True)
     refusals = [
-        f"{label} was not run on {len(own):,} problems: {own['message'].iloc[0]}."
+        f"{label} was not run on {len(own):,} problem{'s' * (len(own) > 1)}: {own['message'].iloc[0]}."
         for label, own in refused.groupby("solver", sort=False)
     ]
     numbers = ["gee", "value", "sum_rate", "satisfied", "iterations", "upper_bound"]

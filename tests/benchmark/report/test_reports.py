@@ -97,7 +97,7 @@ def test_the_field_report_ranks_each_case_and_says_where_we_lose(tmp_path):
     write_report(replace(results, runs=results.runs.assign(value=worse)), tmp_path)
     page = (tmp_path / "README.md").read_text()
     assert "| main, sum rate | pricing | slsqp | a value higher by" in page
-    assert "alg3 was not run on 10 problems" in page
+    assert "problems that they refuse: alg3 on 10." in page
 
 
 def test_report_draws_the_same_report_again(out, tmp_path):
