@@ -150,7 +150,12 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     yield _claim("Fig. 5: it falls short at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         runs, test = data.runs(axis, "alg3"), f"the exponent of its time: at most {LINEAR}, as in the complexity report"
-        in_a_city = any(s["part"] == axis and s["problems"]["scenario"] == "city" for s in data.results.series)
-        where = ", in a city where each user reaches 16 cells" * in_a_city
+        where = network_of(data.results, axis)
         for subject, growth in (("a sweep of Algorithm 3", sweep_fit(runs, axis)), ("a solve", fit(runs, axis))):
             yield f"Section V: {subject} is linear in {letter}{where}", test, f"{growth.time:.2f}", growth.verdict
+
+
+def network_of(results: Results, part: str) -> str:
+    """The clause that a statement on this part needs, if its network is not the paper's."""
+    in_a_city = any(s["part"] == part and s["problems"]["scenario"] == "city" for s in results.series)
+    return ", in a city where each user reaches 16 cells" * in_a_city

@@ -61,9 +61,11 @@ def sections(results: Results) -> Sections:
 def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
     data, tally = claims.Data(results), Counter(row[3].partition(":")[0] for row in rows)
     holds, fails, open_ = (tally[verdict] for verdict in Verdict)
-    yield (f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive, on our reading of the "
-           f"scenario. The other {len(rows) - holds - fails - open_} rest on the step size, which the paper does not "
-           "give, and are not reproduced with ours.")  # fmt: skip
+    text = f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive"
+    text += ", on our reading of the scenario."
+    if others := len(rows) - holds - fails - open_:
+        text += f" That leaves {others} not reproduced with our step size; the paper gives none."
+    yield text
     if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
         yield f"Algorithm 3 reaches {percent(close)} of the GEE of [16] at K = 20, on average over P_max and xi."
     I_D, I_B, I_L = (data(claims.LOOPS, claims.BOXED, name).mean() for name in ("I_D", "I_B", "I_L"))
@@ -76,7 +78,7 @@ def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         if (growth := fit(data.runs(axis, "alg3"), axis)).time.value > 0:
             sweep = f"One sweep's time grows as {letter}^{growth.time_per_iteration.value:.2f}"
-            yield f"{sweep}, and a whole solve's as {letter}^{growth.time.value:.2f}."
+            yield f"{sweep}, and a whole solve's as {letter}^{growth.time.value:.2f}{claims.network_of(results, axis)}."
 
 
 def _drops(runs: pd.DataFrame) -> str:
