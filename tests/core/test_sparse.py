@@ -88,3 +88,11 @@ def test_score_checks_powers_as_it_does_a_solvers():
     assert scored[0].value == pytest.approx(value_of(problems[0], powers[0, :, None]))
     with pytest.raises(InputError, match="each of 4 problems"):
         score(problems, powers.T)
+
+
+@pytest.mark.parametrize("form", [Problem.from_receivers, Problem.from_transmitters])
+@pytest.mark.parametrize("neighbours", [None, [[0, 1]] * 3])
+def test_a_loud_own_signal_hides_neither_the_noise_nor_a_faint_user(form, neighbours):
+    gain = np.array([[1e20, 0.0], [1e20, 0.0], [0.0, 1.0]])[:, :, None]
+    problem = form(gain=gain, serving=[0, 0, 1], neighbours=neighbours, noise=1, p_max=1, objective="sum-rate")
+    assert score(problem, [1.0, 1e-20, 1.0]).rates[0] == pytest.approx(np.log2(1e20 / 2), rel=1e-12)

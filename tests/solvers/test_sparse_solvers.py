@@ -72,3 +72,8 @@ def test_a_few_users_that_cannot_be_served_are_dropped(name):
     solution = solve(scenarios.city(600, r_min=r_min), name, max_iterations=3)
     assert (solution.satisfied.sum() >= 594, solution.satisfied[300]) == (True, False)
     assert "users below r_min" in solution.message
+
+
+def test_pricing_comes_to_rest_where_own_signals_dwarf_all_else():
+    solution = solve(scenarios.city(768, neighbours=1, seed=3), "pricing", max_iterations=100)
+    assert solution.status == "converged"
