@@ -42,3 +42,15 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.section("Algorithms 3, 4 and 5 against the convex baseline")
         for line in summary_lines(scaling):
             terminalreporter.write_line(line)
+
+
+@pytest.fixture
+def record(benchmark, record_property):
+    """Keeps a benchmark's figures, for its summary and its JSON."""
+
+    def keep(**figures):
+        for name, value in figures.items():
+            benchmark.extra_info[name] = float(value)
+            record_property(name, float(value))
+
+    return keep

@@ -70,15 +70,8 @@ def release(tmp_path_factory):
     return installed
 
 
-@pytest.fixture
-def record(benchmark, record_property):
-    def keep(value, time):
-        figures = {"value": value.mean(), "least_value": value.min(), "time": np.exp(np.log(time).mean())}
-        for figure, number in figures.items():
-            benchmark.extra_info[figure] = float(number)
-            record_property(figure, float(number))
-
-    return keep
+def figures(value, time):
+    return {"value": value.mean(), "least_value": value.min(), "time": np.exp(np.log(time).mean())}
 
 
 @pytest.mark.parametrize("name", ["pricing", "alg3", "sfp"])
@@ -88,7 +81,7 @@ def test_dense_problems_against_the_release(benchmark, record, release, name):
     with worker(release) as old, worker() as new:
         ratios(old, new, name, problems[: len(kinds)])  # compiles both
         value, time = benchmark.pedantic(ratios, (old, new, name, problems)).T
-    record(value, time)
+    record(**figures(value, time))
     assert value.min() >= 0.999
 
 
@@ -100,7 +93,7 @@ def test_a_sparse_city_against_the_release_on_its_dense_form(benchmark, record, 
         compare(scenarios.city(1536))  # compiles both
         problems = [scenarios.city(3072, seed=FIRST_SEED + drop) for drop in range(DROPS)]
         value, time = np.transpose(benchmark.pedantic(lambda: list(map(compare, problems))))
-    record(value, time)
+    record(**figures(value, time))
     assert value.mean() >= 0.99
 
 
@@ -117,5 +110,5 @@ def test_every_objective_against_the_release(benchmark, record, release, name):
     with worker(release) as old, worker() as new:
         compare([0])  # compiles both
         value, time = benchmark.pedantic(compare, (range(FIRST_SEED, FIRST_SEED + DROPS),))
-    record(value, time)
+    record(**figures(value, time))
     assert value.mean() >= 0.998

@@ -20,11 +20,9 @@ print(json.dumps(seconds))
 
 
 @pytest.mark.long
-def test_cold_start(benchmark, record_property, tmp_path):
+def test_cold_start(benchmark, record, tmp_path):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     output = benchmark.pedantic(subprocess.check_output, ([sys.executable, "-c", PROGRAM],), {"env": environment})
     first, *_, last = json.loads(output)
-    for name, seconds in (("first_solve_seconds", first), ("all_solvers_seconds", last)):
-        benchmark.extra_info[name] = seconds
-        record_property(name, seconds)
+    record(first_solve_seconds=first, all_solvers_seconds=last)
     assert list(tmp_path.rglob("*.nbc"))

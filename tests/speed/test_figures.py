@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import pytest
 from harness import geebench
-from oracles import R_MIN, at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, value_of
+from oracles import R_MIN, at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, shuffled, value_of
 
 from geebench import library, load, scenarios, solve, solve_many
 from geebench.objectives import OBJECTIVES
@@ -54,16 +54,6 @@ def take_turns(problems, solvers, repeats=3):
 
 def ours(name, **options):
     return lambda problem: lambda: solve(problem, name, **options).power
-
-
-@pytest.fixture
-def record(benchmark, record_property):
-    def keep(**figures):
-        benchmark.extra_info.update({name: float(value) for name, value in figures.items()})
-        for name, value in figures.items():
-            record_property(name, float(value))
-
-    return keep
 
 
 @pytest.mark.parametrize("xi_ratio", [0, 0.01, 0.1])
@@ -174,14 +164,6 @@ def test_ten_times_the_usual_size(benchmark, record, scenario):
     problems += [problem.replace(r_min=0) for problem in problems if problem.objective != "least-power"]
     solve(draw(r_min=R_MIN[scenario], subcarriers=2, users=7, objective="max-min"))
     record(longest_seconds=max(benchmark.pedantic(lambda: list(map(seconds, problems)))))
-
-
-def shuffled(problem):
-    """With its users and its cells in random order."""
-    rng = np.random.default_rng(0)
-    users, cells = rng.permutation(problem.users), rng.permutation(problem.neighbours.max() + 1)
-    moved = {name: cells[getattr(problem, name)[users]] for name in ("neighbours", "serving")}
-    return problem.replace(gain=problem.gain[users], xi=problem.xi[users], **moved)
 
 
 @pytest.mark.parametrize("order", [lambda problem: problem, shuffled], ids=["by cell", "at random"])
