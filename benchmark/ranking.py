@@ -18,6 +18,11 @@ def solved(runs: pd.DataFrame, target: float) -> pd.Series:
     return runs["valid"] & (runs["value"] >= runs["record"] * (1 - target)) & in_time
 
 
+def shares_of_record(runs: pd.DataFrame) -> pd.Series:
+    """0 for a run that is late, or has no valid answer."""
+    return (runs["value"] / runs["record"]).where(solved(runs, 1.0), 0.0)
+
+
 def standings(runs: pd.DataFrame, unanswered: str) -> pd.DataFrame:
     """A row for each solver, best first. Every feasible instance counts for every solver: one that it refused, failed,
     or did not solve to TIMED_TARGET is unsolved, and takes the whole time limit.
@@ -30,7 +35,7 @@ def standings(runs: pd.DataFrame, unanswered: str) -> pd.DataFrame:
         failed, skipped = own["status"] == Status.FAILED, own["status"] == unanswered
         late = own["status"] == Status.TIME_LIMIT
         row = {str(target): solved(own, target).mean() for target in TARGETS}
-        row["share"] = (own["value"] / own["record"]).where(solved(own, 1.0), 0.0).mean()
+        row["share"] = shares_of_record(own).mean()
         row |= {"instances": len(own), "skipped": skipped.sum(), "failed": failed.sum(), "late": late.sum()}
         row["missed"] = (~own["valid"] & ~failed & ~skipped & ~late).sum()
         row["recognised"] = (whole["record"].isna() & (status == Status.INFEASIBLE)).sum()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geebench import library, registry
-from geebench.benchmark.ranking import GRACE, TARGETS, TIME_SHIFT, TIMED_TARGET, solved, standings
+from geebench.benchmark.ranking import GRACE, TARGETS, TIME_SHIFT, TIMED_TARGET, shares_of_record, solved, standings
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections
@@ -104,7 +104,7 @@ def sections(results: Results) -> Sections:
 def _open_loop(runs: pd.DataFrame) -> Iterator[str]:
     """What optimising would gain. The tables' mean shares do not say, since they count a refused downlink as 0."""
     own = runs[(runs["solver"] == "open-loop") & (runs["status"] != REFUSED) & runs["record"].notna()]
-    shares = (own["value"] / own["record"]).where(own["valid"], 0.0).groupby(own["instance"].map(track_of))
+    shares = shares_of_record(own).groupby(own["instance"].map(track_of))
     if ranges := [f"{percent(share.min())} to {percent(share.max())} on track {name}" for name, share in shares]:
         yield f"{OPEN_LOOP} On the instances that it takes, its share of the record is {listing(ranges)}."
 
