@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from geebench.objectives import GEE, Users
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations, Solution, Status, storable
 from geebench.stacks import fields_of, joined, portions
-from geebench.validation import Bools, Floats, Ints, real_array
+from geebench.validation import Bools, Floats, Ints, as_array, half_precision_error, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
 BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
@@ -66,30 +67,45 @@ def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tu
     return net.unit * total / consumed if total else 0.0, unmet  # silence may consume nothing
 
 
-def checked_power(name: str, problem: Problem, value: ArrayLike) -> Floats:
-    """A copy of `value`, if it is an allocation within the limits. What is only rounding beyond them is clipped."""
+def checked_power(name: str, problem: Problem, value: ArrayLike, rounding: float = 0.0) -> Floats:
+    """A copy of `value`, if it is an allocation within the limits.
+
+    Powers that exceed a limit by rounding alone are scaled back onto it. `rounding` is the relative error that they
+    may have, where that is more than their own type shows.
+    """
     net = problem._network
-    power = real_array(name, value, signed=True)
+    rounding = max(rounding, half_precision_error(value), ROUNDING)
+    power = real_array(name, with_mask_as_numbers(value), signed=True)
     if power.shape != problem._shape:
         raise InputError(f"{name} has shape {power.shape}; expected (K, N) = {problem._shape}")
-    power = real_array(name, np.where((power < 0) & (power >= -ROUNDING * net.p_max[:, None]), 0.0, power))
+    is_rounded_zero = (power < 0) & (power >= -ROUNDING * net.p_max[:, None])
+    power = real_array(name, np.where(is_rounded_zero, 0.0, power))
+
     spent = power.sum(axis=1)
-    limits = (
-        (
-            f"{name} of group {{}} sums to",
-            np.bincount(net.group, spent, len(net.p_group)),
-            "budget p_group",
-            net.p_group,
-        ),
-        (f"{name}{{}} sums to", spent, "budget p_max", net.p_max),
-        (f"{name}{{}} is", power, "mask p_cap", net.cap.T),
-    )
-    for subject, used, kind, limit in limits:
-        for place in np.argwhere(used > limit * (1 + ROUNDING))[:1].tolist():
-            at, where = tuple(place), place[0] if limit is net.p_group else place
-            raise InputError(f"{subject.format(where)} {used[at]:.9g} W, over the {kind} = {limit[at]:g} W")
-    exact = all((used <= limit * (1 + BUDGET_TOLERANCE / 2)).all() for _, used, _, limit in limits)
-    return np.array(power, order="C") if exact else within_budgets(problem, power)
+    spent_by_group = np.bincount(net.group, spent, len(net.p_group))
+    limits = [
+        ("{name} of group {place[0]} sums to", spent_by_group, "budget p_group", net.p_group),
+        ("{name}{place} sums to", spent, "budget p_max", net.p_max),
+        ("{name}{place} is", power, "mask p_cap", net.cap.T),
+    ]
+    for wording, used, kind, limit in limits:
+        broken = np.argwhere(used > limit * (1 + rounding))
+        if len(broken):
+            place = tuple(broken[0])
+            subject = wording.format(name=name, place=broken[0].tolist())
+            raise InputError(f"{subject} {used[place]:.9g} W, over the {kind} = {limit[place]:g} W")
+    if all((used <= limit * (1 + BUDGET_TOLERANCE / 2)).all() for _, used, _, limit in limits):
+        return np.array(power, order="C")
+    return within_budgets(problem, power)
+
+
+def with_mask_as_numbers(value: Any) -> Any:
+    """A Boolean on/off mask as ones and zeros. Anything else is returned as it is."""
+    with suppress(ValueError):
+        array = as_array(value)
+        if array.dtype == np.bool_:
+            return array.astype(np.float64)
+    return value
 
 
 def consumed_by(problem: Problem, power: Floats) -> Floats:

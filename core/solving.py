@@ -1,20 +1,16 @@
 """Running a solver on one problem, or on many; and scoring powers from elsewhere."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from functools import cache
 from time import perf_counter
 from typing import Any
 
-import numpy as np
-
 from geebench.errors import InputError, Refusal
 from geebench.problem import Problem, arrays_of, is_sparse, objective_of, spread_out
 from geebench.registry import SolverLike, create, name_of
-from geebench.shares import in_watts
 from geebench.solution import Solution
 from geebench.solver import BuiltIn, Solver, declares
-from geebench.validation import as_array, whole_number
+from geebench.validation import whole_number
 
 CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
@@ -57,31 +53,12 @@ def score(problem: Any, power: Any, *, shares: bool = False) -> Any:
     shares: the powers are shares of each user's budget.
     """
     from geebench.scoring import score_stack
+    from geebench.shares import in_watts
 
-    is_one = isinstance(problem, Problem)
-    problems = [problem] if is_one else _checked(problem)
-    given = [power] if is_one else power if isinstance(power, list | tuple) else as_array(power)
-    if getattr(given, "ndim", 1) == 0 or len(given) != len(problems):
-        size = f"{len(given):,} entries" if isinstance(given, list | tuple) else f"the shape {given.shape}"
-        raise InputError(f"power has {size}; expected the powers of each of {len(problems):,} problems, first")
-    if type(given) is np.ndarray and given.ndim in (2, 3):
-        powers: Any = given[:, :, None] if given.ndim == 2 and problems and problems[0].subcarriers == 1 else given
-    else:
-        powers = list(map(_as_allocation, problems, given))
-    if len(given) and isinstance(given[0], Solution):
-        if shares:
-            raise InputError("a Solution's powers are in watts, and not shares; leave out shares=True")
-    else:
-        powers = in_watts(problems, powers, shares)
-    solutions = score_stack(problems, powers)
-    return solutions[0] if is_one else solutions
-
-
-def _as_allocation(problem: Problem, power: Any) -> Any:
-    with suppress(ValueError):  # the scorer says what is wrong with ragged rows
-        power = as_array(power.power if isinstance(power, Solution) else power)
-        return power[:, None] if power.shape == (problem.users,) and problem.subcarriers == 1 else power
-    return power
+    if isinstance(problem, Problem):
+        return score_stack([problem], in_watts([problem], [power], shares))[0]
+    problems = _checked(problem)
+    return score_stack(problems, in_watts(problems, power, shares))
 
 
 def _checked(problems: Any) -> list[Problem]:

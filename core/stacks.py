@@ -33,11 +33,17 @@ def fields_of(blocks: Floats) -> tuple[Network, Stated]:
 
 
 def joined(problems: Sequence[Problem]) -> Floats | None:
-    """(R, L) blocks, if the problems have the same sizes and objective."""
+    """The problems' blocks as the rows of one array, or None if the problems differ in form.
+
+    Two blocks of equal length may still keep their fields in different places, so the forms are compared too.
+    """
     blocks = [block_of(problem) for problem in problems]
-    if len({(problem.shape, problem.objective) for problem in problems}) > 1 or len(set(map(len, blocks))) > 1:
+    if len(set(map(len, blocks))) > 1:
         return None
     rows = np.concatenate(blocks).reshape(len(blocks), -1)
+    forms = rows[:, network.places_of_form(blocks[0])]
+    if (forms != forms[0]).any():
+        return None
     rows.flags.writeable = False
     return rows
 

@@ -7,16 +7,58 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geebench.errors import InputError
+from geebench.errors import InputError, describe
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+HALF_PRECISION_EPSILONS = {"float16": 2.0**-10, "bfloat16": 2.0**-7}
+
 
 def as_array(value: Any) -> np.ndarray:
-    """As NumPy sees it. A tensor leaves its gradient and its device behind first."""
-    return np.asanyarray(value.detach().cpu() if hasattr(value, "detach") else value)
+    """The value as a NumPy array. It may also be a PyTorch tensor, or a list of them."""
+    if hasattr(value, "detach"):
+        return _from_tensor(value)
+    try:
+        return np.asanyarray(value)
+    except (TypeError, RuntimeError) as error:
+        if not isinstance(value, list | tuple):
+            raise InputError(f"a {type(value).__name__} cannot be read as an array ({describe(error)})") from error
+    return np.asanyarray([as_array(entry) for entry in value])
+
+
+def _from_tensor(tensor: Any) -> np.ndarray:
+    """NumPy takes only a plain tensor: one with no gradient, in main memory, dense, and of a type that it knows."""
+    try:
+        tensor = tensor.detach().cpu()
+        if getattr(tensor, "is_sparse", False) or "sparse" in str(getattr(tensor, "layout", "")):
+            tensor = tensor.to_dense()
+        for method in ("resolve_conj", "resolve_neg"):
+            if hasattr(tensor, method):
+                tensor = getattr(tensor, method)()
+        if _type_name(tensor) == "bfloat16":
+            tensor = tensor.float()
+        return np.asanyarray(tensor)
+    except (TypeError, RuntimeError) as error:
+        cure = "pass a dense tensor of type float32 or float64"
+        raise InputError(f"the tensor cannot be read as an array ({describe(error)}); {cure}") from error
+
+
+def _type_name(array: Any) -> str:
+    return str(getattr(array, "dtype", "")).removeprefix("torch.")
+
+
+def half_precision_error(value: Any) -> float:
+    """The relative error that a sum of these numbers may have, if they are held in 16 bits. Otherwise it is 0.
+
+    A softmax rounds both its denominator and its quotients. Twice the type's epsilon covers that with room to spare.
+    """
+    while isinstance(value, list | tuple) and value:
+        value = value[0]
+    if type(value) is np.ndarray and value.itemsize != 2:  # the usual case, for which naming the type is too slow
+        return 0.0
+    return 2 * HALF_PRECISION_EPSILONS.get(_type_name(value), 0.0)
 
 
 def real_array(name: str, value: Any, *, positive: bool = False, signed: bool = False) -> Floats:
@@ -25,6 +67,8 @@ def real_array(name: str, value: Any, *, positive: bool = False, signed: bool = 
         raise InputError(f"{name} has masked entries; fill them first")
     try:
         array = np.asarray(as_array(value))
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
     except ValueError:
         raise InputError(f"{name} has rows of different lengths; expected a rectangular array") from None
     if array.dtype.kind == "c":

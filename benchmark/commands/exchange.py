@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench import registry, save
+from geebench import registry, save, score
 from geebench.benchmark import statistics
 from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.attempts import quiet_stdout, solutions_of, soonest
@@ -28,7 +28,6 @@ from geebench.files.solutions import as_json
 from geebench.library.instances import LIBRARY, named_by
 from geebench.problem import Problem
 from geebench.scenarios.uplinks import DENSE, USERS_PER_CELL
-from geebench.shares import in_watts
 from geebench.solution import Solution, Status
 from geebench.validation import whole_number
 
@@ -76,8 +75,6 @@ def score_powers(
     shares: bool = False,
     track: str | None = None,
 ) -> None:
-    from geebench.scoring import score_stack
-
     _check_track(track, str(file))
     if str(file) == LIBRARY:
         if out or variable or shares or any(keywords.values()):
@@ -89,9 +86,9 @@ def score_powers(
         _check_folder(out, (file, powers))
     kinds = {registry.name_of(kind): kind for kind in map(registry.find, against or ["search"])}
     problems = problems_from(file, keywords)[0]
-    allocations = in_watts(problems, read_powers(powers, problems, variable, keywords.get("stack")), shares)
+    allocations = read_powers(powers, problems, variable, keywords.get("stack"))
     with quiet_stdout():
-        solved = {YOURS: soonest(problems, lambda: score_stack(problems, allocations))}
+        solved = {YOURS: soonest(problems, lambda: score(problems, allocations, shares=shares))}
         for name, kind in kinds.items():
             solved[name + " (theirs)" * (name == YOURS)] = solutions_of(problems, kind, {})
     runs = _table(solved)

@@ -104,6 +104,12 @@ def head_of(block: Floats) -> Floats:
     return block[: _head_size(*sizes_of(block))]
 
 
+def places_of_form(block: Floats) -> list[int]:
+    """Where the block states its form. Blocks of one length that agree in these places have the same layout."""
+    flags = _head_size(*sizes_of(block))
+    return [USERS, ENDS, SUBCARRIERS, *(flags + flag for flag in (GROUPS, DOWNLINK, OBJECTIVE, PAIRS, CAPPED))]
+
+
 def objective_in(block: Floats) -> int:
     return int(block[_head_size(int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])) + OBJECTIVE])
 

@@ -27,8 +27,8 @@ def _array(name: str, value: Any) -> np.ndarray:
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
-        if isinstance(value, list | tuple) and any(hasattr(entry, "detach") for entry in value):
-            value = list(map(as_array, value))
         return np.asarray(as_array(value))
-    except (ValueError, TypeError, RuntimeError) as error:
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error
+    except ValueError as error:
         raise InputError(f"{name} is not a rectangular array that NumPy can take ({describe(error)})") from None

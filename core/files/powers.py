@@ -47,7 +47,9 @@ def read_powers(path: Path, problems: list[Problem], variable: str | None, stack
 def _chosen(variables: Variables, variable: str | None) -> np.ndarray:
     named = [name for name in variables if name not in MARKERS and _is_power(name)]
     named = [name for name in named if not squeezed(without_unit(name))[-1].isdigit()]
-    arrays = [name for name, value in variables.items() if isinstance(value, np.ndarray) and value.dtype.kind in "fiuc"]
+    arrays = [
+        name for name, value in variables.items() if isinstance(value, np.ndarray) and value.dtype.kind in "fiucb"
+    ]
     candidates = [variable] if variable else named or [name for name in arrays if variables[name].size > 1] or arrays
     for name, why in variables.get(UNREAD, {}).items():
         if name in candidates or not candidates:
@@ -72,6 +74,8 @@ def _in_watts(values: np.ndarray, unit: str) -> np.ndarray:
     )
     if convert is None:
         raise InputError(f"the powers are in {unit!r}; expected one of {', '.join(POWER)}")
+    if values.dtype == np.float16 and convert is POWER["W"]:
+        return values  # its type tells the scorer how much rounding to allow
     with np.errstate(over="ignore"):
         return convert(values.astype(np.float64))
 
@@ -131,7 +135,7 @@ def _arranged(array: np.ndarray, problems: list[Problem], stack: str | None) -> 
     """(R, K, N), from that order or from MATLAB's (K, N, R). Axes of length 1 do not count."""
     if len({problem.shape for problem in problems}) > 1:
         raise InputError("the problems differ in size, so their powers must be a JSON list of objects with `power`")
-    R, (K, N), values = len(problems), problems[0].shape, np.asarray(array, dtype=float)
+    R, (K, N), values = len(problems), problems[0].shape, np.asarray(array)
     fits = {}
     for axis, shape in (("first", (R, K, N)), ("last", (K, N, R))):
         exact = values.shape == shape or values.ndim != 3
