@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geebench import InputError, scenarios, solve
+from geebench import InputError, library, scenarios, solve
 
 
 @pytest.mark.parametrize("scheduler", ["strongest", "round-robin"])
@@ -20,20 +20,39 @@ def test_given_parameters_give_the_standards_formula(scheduler):
             assert np.ptp(on[members].sum(axis=1)) <= 1
 
 
-def test_tuning_beats_any_given_setting_and_says_what_it_chose():
+def test_tuning_beats_any_p0_that_all_cells_share():
     problem = scenarios.city(users=27)
     tuned = solve(problem, "open-loop")
     given = [solve(problem, "open-loop", p0=f"{p0} dBm", alpha=a).value for p0 in range(-120, 0, 8) for a in (0, 0.8)]
-    assert 0.999 * max(given) <= tuned.value < solve(problem).value
-    again = solve(problem, "open-loop", p0=f"{tuned.counts['p0_dbm']} dBm", alpha=tuned.counts["alpha"])
-    assert (again.value, "scheduler" in tuned.message) == (pytest.approx(tuned.value), True)
+    assert max(given) < tuned.value < solve(problem).value
+
+
+def test_the_tuned_powers_follow_the_formula_with_a_whole_p0_for_each_cell():
+    problem = scenarios.city(users=27, p_max=100.0)
+    tuned = solve(problem, "open-loop", scheduler="round-robin")
+    p0_dbm = 30 + 10 * np.log10(tuned.power.max(axis=1) * problem.alpha.mean(axis=1) ** tuned.counts["alpha"])
+    of_cells = np.zeros(problem.serving.max() + 1)
+    of_cells[problem.serving] = np.round(p0_dbm)
+    np.testing.assert_allclose(p0_dbm, of_cells[problem.serving], atol=1e-6)
+    assert f"p0 = {of_cells.min():g} to {of_cells.max():g} dBm" in tuned.message
+    p0 = [f"{level} dBm" for level in of_cells]
+    again = solve(problem, "open-loop", p0=p0, alpha=tuned.counts["alpha"], scheduler="round-robin")
+    assert again.value == pytest.approx(tuned.value)
+
+
+@pytest.mark.parametrize(("channel", "share"), [("uma", 0.8), ("umi", 0.7)])
+def test_it_comes_near_the_record_on_the_3gpp_uplinks(channel, share):
+    name = f"{channel}-k210-n24-gee-uplink-a"
+    assert solve(library.load(name), "open-loop").value >= share * library.record(name).value
 
 
 def test_under_minimum_rates_every_user_gets_a_turn():
     assert solve(scenarios.city(users=12, r_min=0.05), "open-loop").satisfied.all()
 
 
-@pytest.mark.parametrize("options", [{"alpha": 1.5}, {"p0": "loud"}, {"scheduler": "fair"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"alpha": 1.5}, {"p0": "loud"}, {"p0": [1e-9, 1e-9]}, {"scheduler": "fair"}], ids=str
+)
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         solve(scenarios.uplink(), "open-loop", **options)
