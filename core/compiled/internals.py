@@ -8,6 +8,7 @@ Bundles: `bundles` says what they are for. Their fields are ordinary loads, of w
 
 import gc
 import os
+import pickle
 import sys
 import zlib
 from contextlib import suppress
@@ -16,6 +17,8 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding, ir
 from numba import extending, types
+
+CHECKSUM_BYTES = 4
 
 # What the code below overrides or calls, in `numba.core`.
 LINKING_NEEDS = {
@@ -174,11 +177,30 @@ class Locator(NamedTuple):
         return "0"
 
 
+class WithChecksum:
+    """Ends each file of the cache with a checksum. Numba keeps none, and would run damaged machine code."""
+
+    _data_path: Any
+
+    def _dump(self, entry: Any) -> bytes:
+        data: bytes = _private("serialize.dumps")(entry)
+        return data + zlib.crc32(data).to_bytes(CHECKSUM_BYTES)
+
+    def _load_data(self, name: str) -> Any:
+        with open(self._data_path(name), "rb") as file:
+            stored = file.read()
+        data = stored[:-CHECKSUM_BYTES]
+        if zlib.crc32(data).to_bytes(CHECKSUM_BYTES) != stored[-CHECKSUM_BYTES:]:
+            raise ValueError(f"the cached kernel {name} is damaged")
+        return pickle.loads(data)
+
+
 def cache_in(folder: str, function: Any) -> Any:
     """Numba's cache for a function, in a folder of our choice and with no global setting changed. None on failure."""
     with suppress(OSError, RuntimeError, AttributeError, TypeError):
         files = type("Files", (_private("caching.CompileResultCacheImpl"),), {"_locator_classes": [Locator(folder)]})
         cache = type("Cache", (_private("caching.FunctionCache"),), {"_impl_class": files})(function)
+        cache._cache_file.__class__ = type("CheckedFiles", (WithChecksum, type(cache._cache_file)), {})
         if cache.cache_path == folder:  # NUMBA_CACHE_LOCATOR_CLASSES overrides ours
             return cache
     return None

@@ -66,6 +66,11 @@ def test_an_edit_or_a_damaged_cache_is_met_by_compiling(tmp_path):
         for path in tmp_path.rglob(f"*.{suffix}"):
             path.write_bytes(path.read_bytes()[:40])
         assert (run(), run()) == (["3", "0"], ["3", "1"])
+    (code,) = tmp_path.rglob("*.nbc")
+    stored = code.read_bytes()
+    start = stored.index(b"\x7fELF" if b"\x7fELF" in stored else b"twice") + 64
+    code.write_bytes(stored[:start] + bytes(1024) + stored[start + 1024 :])
+    assert (run(), run()) == (["3", "0"], ["3", "1"])
     (tmp_path / "level.py").write_text("LEVEL = 5")
     assert (run(), run(tmp_path / "level.py" / "no folder")) == (["7", "0"], ["7", "0"])
 
