@@ -10,6 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
+import geebench
 from geebench.benchmark.commands.flags import parse_options, with_file_flags
 from geebench.errors import InputError
 
@@ -22,7 +23,26 @@ app = typer.Typer(
 SOLVER = "a name from `geebench list`, or file.py:Class"
 Track = Annotated[str | None, typer.Option(help="Only this track of the library, from `geebench list`.")]
 COLLECT_EVERY = 200_000  # new objects; at Python's 700, collecting takes a quarter of the time on a large stack
-MISTAKE, INTERRUPTED = 2, 130  # exit codes
+
+# Exit codes. The code 1 is a verdict: a regression, a solver that failed, or a time that is not linear.
+MISTAKE = 2
+INTERRUPTED = 130
+PIPE_CLOSED = 141  # what a shell reports for a program that SIGPIPE has ended
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"geebench {geebench.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _flags_of_the_program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Typer needs a function to attach --version to."""
 
 
 @app.command()
@@ -167,6 +187,17 @@ def list_() -> None:
     print_catalogue()
 
 
+def _run_command() -> int | None:
+    try:
+        code: int | None = app(sys.argv[1:] or ["--help"], prog_name="geebench", standalone_mode=False)
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):  # Typer and Rich both answer it by exiting with 1
+            raise BrokenPipeError from ending
+        raise
+    sys.stdout.flush()
+    return code
+
+
 def main() -> None:
     gc.set_threshold(COLLECT_EVERY)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -174,7 +205,7 @@ def main() -> None:
         getattr(stream, "reconfigure", dict)(errors="replace")
     warnings.formatwarning = lambda message, *_, **__: f"geebench: warning: {message}\n"
     try:
-        code = app(sys.argv[1:] or ["--help"], prog_name="geebench", standalone_mode=False)
+        code = _run_command()
     except (KeyboardInterrupt, typer.Abort) as ending:
         code = INTERRUPTED
         if isinstance(ending.__context__, EOFError):  # Typer takes any such error for the user's Ctrl-D
@@ -182,7 +213,7 @@ def main() -> None:
             code = MISTAKE
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        code = INTERRUPTED
+        code = PIPE_CLOSED
     except Exception as error:
         is_usage = hasattr(error, "format_message")  # Typer's own errors
         if not is_usage and not isinstance(error, InputError | OSError | MemoryError):

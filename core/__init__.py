@@ -30,7 +30,9 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    """`library` is loaded on first use."""
-    if name != "library":
-        raise AttributeError(f"module 'geebench' has no attribute {name!r}")
-    return import_module("geebench.library")
+    """These are looked up on first use, so that importing geebench stays quick."""
+    if name in ("benchmark", "library"):
+        return import_module(f"geebench.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("geebench")
+    raise AttributeError(f"module 'geebench' has no attribute {name!r}")

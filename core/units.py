@@ -25,6 +25,16 @@ POWER: Units = {
 DENSITY: Units = {f"{name}/Hz": convert for name, convert in POWER.items()}
 FREQUENCY: Units = {"Hz": lambda x: x, "kHz": lambda x: x * 1e3, "MHz": lambda x: x * 1e6, "GHz": lambda x: x * 1e9}
 RATE: Units = {"bit/s/Hz": lambda x: x}
+BIT_RATE: Units = {
+    "bit/s": lambda x: x,
+    "kbit/s": lambda x: x * 1e3,
+    "Mbit/s": lambda x: x * 1e6,
+    "Gbit/s": lambda x: x * 1e9,
+    "bps": lambda x: x,
+    "kbps": lambda x: x * 1e3,
+    "Mbps": lambda x: x * 1e6,
+    "Gbps": lambda x: x * 1e9,
+}
 RATIO: Units = {"dB": lambda x: 10 ** (x / 10)}
 TIME: Units = {"ms": lambda x: x / 1e3, "s": lambda x: x, "min": lambda x: x * 60, "h": lambda x: x * 3600}
 LENGTH: Units = {"m": lambda x: x, "km": lambda x: x * 1e3}
@@ -40,6 +50,7 @@ UNITS_OF = {
     "noise_density": DENSITY,
     "bandwidth": FREQUENCY,
     "r_min": RATE,
+    "bit_rate": BIT_RATE,
     "reference_loss": RATIO,
     "xi_ratio": RATIO,
     "time_limit": TIME,
@@ -83,13 +94,25 @@ def in_si(name: str, value: Any) -> Any:
     raise InputError(f"{name} is {value!r}; expected a number with a decimal point{hint}")
 
 
-def is_density(value: Any) -> bool:
-    """Whether this text, or every text of a list or an array, is per hertz."""
+def quantity_of(name: str, value: Any) -> str:
+    """What the setting `name` is given as, which is a key of UNITS_OF if it takes units.
+
+    Two settings have a second form, which only the bandwidth can turn into the first. The noise may be a density,
+    and the minimum rate may be in bit/s. `value` is a unit, a text that ends in its unit, or several such texts.
+    """
+    if name == "noise" and _all_end_with(value, ("/hz",)):
+        return "noise_density"
+    if name == "r_min" and _all_end_with(value, ("bit/s", "bps")):
+        return "bit_rate"
+    return name
+
+
+def _all_end_with(value: Any, endings: tuple[str, ...]) -> bool:
     if isinstance(value, np.ndarray) and value.dtype.kind in "US":
         value = value.astype(str).ravel().tolist()
     if isinstance(value, list):
-        return bool(value) and all(map(is_density, value))
-    return isinstance(value, str) and value.rstrip().lower().endswith("/hz")
+        return bool(value) and all(_all_end_with(entry, endings) for entry in value)
+    return isinstance(value, str) and value.rstrip().lower().endswith(endings)
 
 
 def dbw(watts: float) -> float:

@@ -11,7 +11,7 @@ import typer
 
 from geebench.errors import InputError
 from geebench.objectives import OBJECTIVES
-from geebench.units import UNITS_OF, in_si, is_density
+from geebench.units import UNITS_OF, in_si, quantity_of
 
 SETTINGS = {
     "noise": "Noise power per subcarrier: W, or with a unit ('-130 dBm'); or a density ('-174 dBm/Hz').",
@@ -19,7 +19,7 @@ SETTINGS = {
     "p_circuit": "Each user's circuit power.",
     "mu": "Amplifier inefficiency. Default 1.",
     "xi": "Self-interference gain (not a fraction of alpha). Default 0.",
-    "r_min": "Each user's minimum rate, bit/s/Hz. Default 0.",
+    "r_min": "Each user's minimum rate: bit/s/Hz, or with --bandwidth a bit rate ('20 kbit/s'). Default 0.",
     "bandwidth": "Per subcarrier: Hz, or with a unit. Default 1 Hz.",
     "weights": "Each user's weight in the objective. Default 1.",
     "objective": f"{', '.join(OBJECTIVES)}. Default gee.",
@@ -87,7 +87,9 @@ def parse_setting(name: str, text: str) -> Any:
     unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
     values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
     value = values if len(values) > 1 else values[0]
-    return value if name == "noise" and is_density(value) else in_si(name, value)  # `load` knows the bandwidth
+    if quantity_of(name, value) != name:
+        return value  # converting it takes the bandwidth, which only `load` knows
+    return in_si(name, value)
 
 
 def _as_decimal(text: str) -> str:

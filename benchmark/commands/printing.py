@@ -28,9 +28,9 @@ def print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
     print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
     print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
     if len(shown) < K:
-        print(
-            f"and {K - len(shown):,} more; {solution.satisfied.sum():,} are satisfied. --out and --json have them all."
-        )
+        print(f"and {K - len(shown):,} more; --out and --json have them all.")
+    if solution.status is not Status.FAILED:
+        print(f"\n{_service(problem, solution)}")
     (word, unit), fixed = words_for(problem), objective_of(problem).fixes_rates
     print(f"\n{'weighted ' * bool((problem.weights != 1).any() and not fixed)}{word}: {solution.value:.6g} {unit}")
     if fixed:
@@ -40,6 +40,16 @@ def print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
         claimed = "" if kind is registry.find("global") else f", as {registry.name_of(kind)} claims"
         print(f"upper bound: {solution.upper_bound:.6g} {unit}{claimed}")
     print(f"status: {solution.status}" + (f" ({printable(solution.message)})" if solution.message else ""))
+
+
+def _service(problem: Problem, solution: Solution) -> str:
+    """How the users fare. A high efficiency often comes from leaving most of them without power."""
+    served = np.count_nonzero(solution.rates > 0)
+    low, median = np.percentile(solution.rates, [5, 50])
+    text = f"{served:,} of {problem.users:,} users are served"
+    if problem.r_min.any():
+        text += f", and {solution.satisfied.sum():,} meet their minimum rate"
+    return f"{text}. The 5th percentile of all users' rates is {low:.4g} bit/s/Hz, and the median is {median:.4g}."
 
 
 def _print_drops(problems: list[Problem], solutions: list[Solution], heading: str) -> None:

@@ -13,6 +13,7 @@ from geebench.files.settings import fitted
 from geebench.files.variables import Reading
 from geebench.problem import SETTINGS, Problem
 from geebench.stacks import problems_like
+from geebench.validation import real_array
 
 
 def assembled(links: Variables, axis: str | None, found: Variables, how: Reading, names: dict[str, str]) -> Any:
@@ -30,8 +31,10 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
             if name != "weights" or name in how.overrides or name in how.take or np.size(found[name]) == K:
                 raise
             del names[name]
-    if how.per_hertz:
-        arguments["noise"] = _over_bandwidth(arguments["noise"], arguments.get("bandwidth"))
+    if how.quantities.get("noise") == "noise_density":
+        arguments["noise"] = (arguments["noise"].T * _bandwidth(arguments, "noise is a density, per hertz")).T
+    if how.quantities.get("r_min") == "bit_rate":
+        arguments["r_min"] = (arguments["r_min"].T / _bandwidth(arguments, "r_min is in bit/s")).T
     if how.downlink and "group" in arguments:
         raise InputError("group cannot be set in a downlink, whose groups are its transmitters")
     if "group" in arguments and "p_group" in arguments:  # counted from 1 if the last budget is otherwise missing
@@ -51,7 +54,7 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
     return [problem or made(r) for r, problem in enumerate(problems_like(made(0), arguments))]
 
 
-def _over_bandwidth(density: np.ndarray, bandwidth: np.ndarray | None) -> np.ndarray:
-    if bandwidth is None:
-        raise InputError("noise is a density, per hertz, so it needs the bandwidth of a subcarrier; give --bandwidth")
-    return np.asarray((density.T * bandwidth).T)
+def _bandwidth(arguments: Variables, reason: str) -> np.ndarray:
+    if "bandwidth" not in arguments:
+        raise InputError(f"{reason}, so it needs the bandwidth of a subcarrier; give --bandwidth")
+    return real_array("bandwidth", arguments["bandwidth"], positive=True)

@@ -24,7 +24,7 @@ from geebench.files.settings import required, with_unit
 from geebench.files.shapes import from_alpha_and_beta, from_cells, from_matrix
 from geebench.files.variables import Reading, note_use, recognised
 from geebench.problem import SETTINGS, Problem
-from geebench.units import is_density
+from geebench.units import quantity_of
 
 UNMATCHED = (
     "the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct links; if "
@@ -40,10 +40,9 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
     stack, base = ("first", 0) if "format_version" in found else (how.stack, how.index_base)
     for name in SETTINGS:
         if name in found and name not in how.overrides:
-            if name == "noise" and (unit_of(names[name]).lower().endswith("/hz") or is_density(found[name])):
-                how.per_hertz = True
-            quantity = "noise_density" if name == "noise" and how.per_hertz else name
-            found[name] = with_unit(quantity, found[name], unit_of(names[name]))
+            unit = unit_of(names[name])
+            how.quantities = how.quantities | {name: quantity_of(name, unit or found[name])}
+            found[name] = with_unit(how.quantities[name], found[name], unit)
     found |= how.overrides
     # In an uplink's K x J gains the rows are the transmitters anyway.
     if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or ("serving" in found and not how.downlink)):

@@ -25,7 +25,7 @@ from geebench.files.names import FORMAT_VERSION, READ_VERSIONS, SOLUTION, SOLUTI
 from geebench.files.variables import TAKEABLE, Reading
 from geebench.files.workbook import read_workbook
 from geebench.problem import SETTINGS, Problem
-from geebench.units import in_si, is_density
+from geebench.units import in_si, quantity_of
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 SUFFIXES = (".npz", ".npy", ".mat", ".json", *TEXT_SUFFIXES, ".h5", ".hdf5", ".xlsx")
@@ -73,9 +73,9 @@ def reading(**keywords: Any) -> Reading:
         raise unknown("argument", name, valid)
     given = {name: value for name, value in keywords.items() if value is not None}
     how = Reading(**{name: given.pop(name) for name in KEYWORDS if name in given})
-    how.take, how.per_hertz = _taken(how.take), is_density(given.get("noise"))
-    quantities = {"noise": "noise_density"} if how.per_hertz else {}
-    how.overrides = {name: in_si(quantities.get(name, name), value) for name, value in given.items()}
+    how.take = _taken(how.take)
+    how.quantities = {name: quantity_of(name, value) for name, value in given.items()}
+    how.overrides = {name: in_si(how.quantities[name], value) for name, value in given.items()}
     if how.stack not in (None, "first", "last"):
         raise unknown("stack axis", how.stack, ["first", "last"])
     if how.index_base not in (None, 0, 1):

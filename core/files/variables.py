@@ -32,7 +32,7 @@ class Reading:
     axes: str | None = None
     take: dict[str, str] = field(default_factory=dict)
     overrides: dict[str, Any] = field(default_factory=dict)
-    per_hertz: bool = False  # the noise is a density
+    quantities: dict[str, str] = field(default_factory=dict)  # what each setting is given as; see `quantity_of`
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
     doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
 

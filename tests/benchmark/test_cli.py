@@ -1,13 +1,16 @@
 import json
 import os
 import shutil
+import subprocess
 import sys
+import tomllib
 
 import numpy as np
 import pytest
-from harness import PLUGINS, UNRULY, geebench
-from oracles import SOLVERS
+from harness import GEEBENCH, PLUGINS, UNRULY, geebench
+from oracles import ROOT, SOLVERS
 
+import geebench as package
 from geebench import Problem, load, save, scenarios, solve
 from geebench.benchmark import cli, regression
 from geebench.benchmark.commands.check import OURS
@@ -216,3 +219,36 @@ def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):
     finished = geebench("run", "s.toml", "--jobs", 2, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(tmp_path)})
     assert finished.returncode == 0, finished.stderr
     assert (tmp_path / "out" / "s" / "results.csv").read_text().count("rival,converged") == 2
+
+
+def test_the_version_is_the_projects(call):
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert (call("--version")[:2], package.__version__) == ((0, f"geebench {version}\n"), version)
+
+
+@pytest.mark.parametrize("arguments", [["list"], ["--version"], ["--help"]])
+def test_a_closed_pipe_has_an_exit_code_of_its_own(arguments):
+    reading, writing = os.pipe()
+    os.close(reading)
+    finished = subprocess.run([*GEEBENCH, *arguments], stdout=writing, stderr=subprocess.PIPE, check=False)
+    os.close(writing)
+    assert (finished.returncode, finished.stderr) == (141, b"")
+
+
+def test_solve_says_how_many_users_get_any_power(call):
+    problem = scenarios.city(users=30)
+    save("city.npz", problem)
+    rates = solve(problem, "pricing").rates
+    out = call("solve", "city.npz", "--solver", "pricing")[1]
+    assert 0 < np.count_nonzero(rates) < 30
+    assert f"{np.count_nonzero(rates)} of 30 users are served. The 5th percentile of all users' rates is 0 " in out
+    assert f"the median is {np.median(rates):.4g}." in out
+
+
+def test_a_minimum_rate_may_be_a_bit_rate(call):
+    flags = ["solve", "gains.csv", *FLAGS, "--json"]
+    as_bit_rate = json.loads(call(*flags, "--r-min", "20, 25 kbit/s", "--bandwidth", "10 kHz")[1])
+    per_hertz = json.loads(call(*flags, "--r-min", "2, 2.5", "--bandwidth", "10 kHz")[1])
+    assert as_bit_rate["power"] == per_hertz["power"]
+    code, _, err = call(*flags, "--r-min", "20 kbit/s")
+    assert (code, "give --bandwidth" in err) == (2, True)
