@@ -6,8 +6,9 @@ from time import perf_counter
 from typing import Any
 
 from geebench.errors import InputError, Refusal
+from geebench.plugins.registry import SolverLike, create, name_of
+from geebench.plugins.user_files import in_folder_of
 from geebench.problem import Problem, arrays_of, is_sparse, objective_of, spread_out
-from geebench.registry import SolverLike, create, name_of
 from geebench.solution import Solution
 from geebench.solver import BuiltIn, Solver, declares
 from geebench.validation import whole_number
@@ -77,9 +78,10 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
     _check_objective(method, problem)
-    began = perf_counter()
-    answer = method.allocate(_as_taken(method, problem))
-    runtime = perf_counter() - began
+    with in_folder_of(type(method)):
+        began = perf_counter()
+        answer = method.allocate(_as_taken(method, problem))
+        runtime = perf_counter() - began
     return _scorer()(problem, answer, method.handles_rates, runtime)
 
 
@@ -101,7 +103,7 @@ def solve_many(
         with ThreadPoolExecutor(cores) as pool:
             solved = list(pool.map(lambda chunk: _solve_chunk(chunk, method, {}), chunks))
     else:
-        from geebench.registry import absolute_spec
+        from geebench.plugins.registry import absolute_spec
 
         portable = absolute_spec(solver) if isinstance(solver, str) else solver
         solved = joblib.Parallel(cores)(joblib.delayed(_solve_chunk)(chunk, portable, options) for chunk in chunks)

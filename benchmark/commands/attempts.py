@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from geebench import registry, solve, solve_many
+from geebench import solve, solve_many
 from geebench.benchmark.commands.terminal import progress_bar, showing_progress
 from geebench.errors import InputError, Refusal, describe
+from geebench.plugins import registry
 from geebench.problem import Problem
 from geebench.solution import Allocation, Solution
 from geebench.solver import Solver, declares

@@ -6,12 +6,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from geebench import registry
 from geebench.benchmark import regression
 from geebench.benchmark.commands.attempts import attempt
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.errors import InputError, Refusal
 from geebench.files.atomic import write_text
+from geebench.plugins import registry
 from geebench.solution import Solution, Status
 from geebench.solver import options_of
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench import registry, save, score
+from geebench import save, score
 from geebench.benchmark import statistics
 from geebench.benchmark.bounds import judged
 from geebench.benchmark.commands.attempts import quiet_stdout, solutions_of, soonest
@@ -26,6 +26,7 @@ from geebench.files.powers import read_powers
 from geebench.files.saving import PROBLEM_SUFFIXES, TEXT_SUFFIXES, check_readable, checked_suffix, stored_numbers
 from geebench.files.solutions import as_json
 from geebench.library.instances import LIBRARY, named_by
+from geebench.plugins import registry
 from geebench.problem import Problem
 from geebench.scenarios.uplinks import DENSE, USERS_PER_CELL
 from geebench.solution import Solution, Status

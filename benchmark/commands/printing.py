@@ -4,9 +4,9 @@ from collections import Counter
 
 import numpy as np
 
-from geebench import registry
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import words_for
+from geebench.plugins import registry
 from geebench.problem import Problem, objective_of
 from geebench.solution import Solution, Status
 from geebench.solver import Solver

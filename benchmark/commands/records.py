@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from geebench import library, registry
+from geebench import library
 from geebench.benchmark.commands.attempts import attempt
 from geebench.benchmark.commands.submissions import submitted
 from geebench.benchmark.commands.terminal import print_table, printable
@@ -16,6 +16,7 @@ from geebench.errors import InputError, Refusal
 from geebench.library import records
 from geebench.library.instances import matching
 from geebench.library.records import BEST_KNOWN, OPTIMAL_GAP, Record, improved
+from geebench.plugins import registry
 from geebench.scoring import score
 from geebench.solver import options_of
 

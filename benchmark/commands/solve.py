@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from geebench import registry
 from geebench.benchmark.commands.attempts import quiet_stdout, solutions_of
 from geebench.benchmark.commands.inputs import against_record, problems_from
 from geebench.benchmark.commands.printing import print_caveats, print_one, print_stack
@@ -13,6 +12,7 @@ from geebench.benchmark.commands.terminal import printable
 from geebench.errors import InputError
 from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
 from geebench.files.solutions import as_json
+from geebench.plugins import registry
 from geebench.solution import Status
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")

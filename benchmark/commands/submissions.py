@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from geebench import library, registry, save
+from geebench import library, save
 from geebench.benchmark.commands.attempts import attempt, quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.library import beaten, beaten_sentence, rankings
@@ -20,6 +20,7 @@ from geebench.files.powers import read_powers
 from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
 from geebench.files.solutions import as_json
 from geebench.files.variables import Reading
+from geebench.plugins import registry
 from geebench.scoring import score
 from geebench.solution import Solution
 from geebench.validation import Floats

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from geebench import library, registry
+from geebench import library
 from geebench.benchmark.ranking import GRACE, TARGETS, TIME_SHIFT, TIMED_TARGET, shares_of_record, solved, standings
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
@@ -15,6 +15,7 @@ from geebench.benchmark.report.table import Results
 from geebench.benchmark.running.store import REFUSED
 from geebench.library.records import BEATEN, INFEASIBLE, OPTIMAL, Record
 from geebench.library.tracks import TRACKS, track_of
+from geebench.plugins import registry
 from geebench.problem import objective_of
 
 QUESTION = "On fixed instances with public records, how many does each solver solve, and how soon?"

@@ -9,7 +9,6 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from functools import cache
 from typing import Any, NamedTuple
 
-from geebench import registry
 from geebench.benchmark.running import executors
 from geebench.benchmark.running.sandbox import run_batch
 from geebench.benchmark.running.store import Store
@@ -18,6 +17,7 @@ from geebench.benchmark.studies.plan import Series, series_of
 from geebench.benchmark.studies.study import Study
 from geebench.compiled.sources import source_files
 from geebench.errors import InputError, describe
+from geebench.plugins import registry
 from geebench.problem import arrays_of
 from geebench.solver import options_of
 

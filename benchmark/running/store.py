@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, TypeVar
 
 from filelock import FileLock, Timeout
 
-from geebench import registry
 from geebench.benchmark.studies.plan import VERSION_1_LENGTH, Series, code_digest
 from geebench.benchmark.studies.study import Study
 from geebench.errors import InputError
+from geebench.plugins import registry
 
 FORMAT_VERSION = 2
 REFUSED = "refused"  # as a run's status: the solver does not take this problem

@@ -18,13 +18,14 @@ from typing import Any
 
 import numpy as np
 
-from geebench import library, registry, scenarios, solve
+from geebench import library, scenarios, solve
 from geebench.benchmark.running.store import REFUSED, Run
 from geebench.benchmark.studies.plan import code_digest
 from geebench.benchmark.studies.study import INSTANCE, draw
 from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.library.records import Record
+from geebench.plugins import registry
 from geebench.problem import Problem
 from geebench.solution import Solution, Status
 from geebench.solver import Solver, options_of

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from geebench import registry
 from geebench.benchmark.studies.study import FILES, Entry, Part, Point, Study, defaults_of
 from geebench.compiled.network import head_of
 from geebench.compiled.sources import source_digest, version_1_digest
 from geebench.library.instances import LIBRARY
 from geebench.objectives import GEE
+from geebench.plugins import registry
 from geebench.problem import Problem, arrays_of
 from geebench.solver import Solver, options_of
 

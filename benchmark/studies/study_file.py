@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from geebench import registry
 from geebench.benchmark.studies.study import FILES, INSTANCE, SCENARIOS, TERMS, Entry, Part, Study, defaults_of, draw
 from geebench.errors import InputError, unknown
 from geebench.files.loading import KEYWORDS, listed, load
 from geebench.files.text import UNREADABLE, read_text
 from geebench.library import tracks
 from geebench.library.instances import LIBRARY, matching
+from geebench.plugins import registry
 from geebench.problem import SETTINGS, Problem
 from geebench.solver import options_of
 from geebench.units import UNITS_OF, in_si

@@ -22,6 +22,12 @@ def source_digest(module_name: str) -> str:
     return _combined(_read(path)[0] for path in source_files(module_name))
 
 
+def forget_all() -> None:
+    """Files are read again from now on, since they may have been edited."""
+    for cached in (source_digest, _files_at, _read):
+        cached.cache_clear()
+
+
 def version_1_digest(module_name: str) -> str:
     """As version 1 of the results recorded it. It depends on the version of Python."""
     contents = (
@@ -107,9 +113,14 @@ def _spelt(node: Any, words: list[str], imports: list[tuple[int, Dotted]]) -> No
 def _read(path: Path) -> tuple[str, list[tuple[int, Dotted]]]:
     """The file's digest, and the (relative level, name) of each module that it may import."""
     content = path.read_bytes()
-    imports: list[tuple[int, Dotted]] = []
     if path.suffix == ".py":
-        words: list[str] = []
-        _spelt(ast.parse(content), words, imports)
-        content = " ".join(words).encode()
-    return hashlib.sha256(content).hexdigest(), imports
+        return _parsed(content)
+    return hashlib.sha256(content).hexdigest(), []
+
+
+@cache
+def _parsed(source: bytes) -> tuple[str, list[tuple[int, Dotted]]]:
+    words: list[str] = []
+    imports: list[tuple[int, Dotted]] = []
+    _spelt(ast.parse(source), words, imports)
+    return hashlib.sha256(" ".join(words).encode()).hexdigest(), imports

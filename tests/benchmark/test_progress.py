@@ -6,7 +6,7 @@ import pytest
 from geebench import Problem, scenarios
 from geebench.benchmark.commands import terminal
 from geebench.benchmark.commands.attempts import solutions_of
-from geebench.registry import find
+from geebench.plugins.registry import find
 from geebench.solvers.shared import watch
 
 

@@ -1,0 +1,1 @@
+"""Finding solvers by name, and loading a user's own Python files."""
