@@ -22,6 +22,10 @@ app = typer.Typer(
 )
 SOLVER = "a name from `geebench list`, or file.py:Class"
 Track = Annotated[str | None, typer.Option(help="Only this track of the library, from `geebench list`.")]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="NAME=VALUE", help="Repeatable; a solver's option, such as gap=0.001."),
+]
 COLLECT_EVERY = 200_000  # new objects; at Python's 700, collecting takes a quarter of the time on a large stack
 
 # Exit codes. The code 1 is a verdict: a regression, a solver that failed, or a time that is not linear.
@@ -61,13 +65,20 @@ def run(
     ] = False,
     rerun_failed: Annotated[bool, typer.Option("--rerun-failed", help="Try the runs that failed again.")] = False,
     track: Track = None,
+    option: SolverOptions = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit 1 also if it is unsure that a time is linear.")
+    ] = False,
 ) -> None:
-    """Run a study, or go on with it, and write its report."""
-    from geebench.benchmark.commands.run import run_study
+    """Run a study, or go on with it, and write its report. Exits 1 if a time that should be linear is not."""
+    from geebench.benchmark.commands.run import default_folder, run_study
+    from geebench.benchmark.studies.study_file import read_study
 
     if jobs and scheduler:
         raise InputError("--jobs and --scheduler exclude each other; a cluster has its own workers")
-    run_study(study, out, quick, solver or [], jobs, scheduler, rerun_changed, rerun_failed, track)
+    chosen = read_study(study, quick, solver or [], track, parse_options(option or []))
+    folder = out or default_folder(chosen, track)
+    raise typer.Exit(run_study(chosen, folder, jobs, scheduler, rerun_changed, rerun_failed, strict))
 
 
 @app.command()
@@ -80,16 +91,24 @@ def report(folder: Annotated[Path, typer.Argument(help="A folder made by `geeben
 
 @app.command()
 def check(
+    study: Annotated[
+        str | None, typer.Argument(help="A study, on whose problems its solvers are checked. Default: standard cases.")
+    ] = None,
     update: Annotated[bool, typer.Option("--update", help="Store today's results as the baseline.")] = False,
     solver: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: the baseline's.")] = None,
     baseline: Annotated[
-        Path | None, typer.Option(help="Default: ours; for a solver of your own, ./geebench-baseline.json.")
+        Path | None,
+        typer.Option(help="Default: STUDY.baseline.json beside the study, or the nearest geebench-baseline.json."),
     ] = None,
+    option: SolverOptions = None,
 ) -> None:
     """Compare solvers' quality with a stored baseline. Exits 1 on a regression."""
-    from geebench.benchmark.commands.check import check_quality
+    from geebench.benchmark.commands.check import check_quality, check_study
 
-    raise typer.Exit(check_quality(solver or [], baseline, update))
+    options = parse_options(option or [])
+    if study is None:
+        raise typer.Exit(check_quality(solver or [], baseline, update, options))
+    raise typer.Exit(check_study(study, solver or [], baseline, update, options))
 
 
 @app.command()
@@ -97,9 +116,7 @@ def check(
 def solve(
     file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json, .csv or .xlsx; or library:NAME")],
     solver: Annotated[str, typer.Option(help=f"The solver: {SOLVER}.")] = "search",
-    option: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Repeatable; a solver's option, such as gap=0.001.")
-    ] = None,
+    option: SolverOptions = None,
     json: Annotated[bool, typer.Option("--json", help="Print the solution as JSON, and nothing else.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write the solution: .json, .csv, .npz, .mat or .h5.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the allocation: .png, .pdf or .svg.")] = None,
@@ -124,7 +141,7 @@ def export(
     track: Track = None,
 ) -> None:
     """Write a scenario's drops as a stack of problems, for a solver in another language."""
-    from geebench.benchmark.commands.exchange import export_drops
+    from geebench.benchmark.commands.export import export_drops
 
     export_drops(scenario, file, drops, seed, settings or [], track)
 
@@ -147,7 +164,7 @@ def score(
     keywords: dict[str, Any],
 ) -> None:
     """Check and score powers that were worked out elsewhere, and compare them with ours."""
-    from geebench.benchmark.commands.exchange import score_powers
+    from geebench.benchmark.commands.score import score_powers
 
     if more and not against:
         raise InputError(f"score takes two files, but {more[0]!r} follows them; name solvers with --against")

@@ -19,7 +19,12 @@ def pytest_collection_modifyitems(config, items):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_configure(config):
-    """The plug-in's own tables are long, so they show only when asked for, or when runs are saved or compared."""
+    """Our benchmarks are the study `complexity`, through the same plug-in as a user's study.
+
+    The tables of pytest-benchmark are long, so they show only when asked for, or when runs are saved or compared.
+    """
+    if config.getoption("benchmark_only") and config.option.markexpr == "not long" and not config.option.geebench:
+        config.option.geebench = ["complexity"]
     wanted = any(map(config.getoption, ("benchmark_compare", "benchmark_save", "benchmark_autosave")))
     config.option.benchmark_quiet |= not wanted and config.option.verbose <= 0 and config.option.markexpr == "not long"
 
@@ -28,20 +33,10 @@ def pytest_configure(config):
 def pytest_terminal_summary(terminalreporter):
     """The figures that benchmarks have recorded, after all else."""
     yield
-    scaling = []
     for report in [*terminalreporter.getreports("passed"), *terminalreporter.getreports("failed")]:
-        figures = dict(report.user_properties)
-        if "scaling" in figures:
-            scaling.append(figures["scaling"])
-        elif figures:
-            listed = ", ".join(f"{name} {value:.5g}" for name, value in figures.items())
+        if report.user_properties:
+            listed = ", ".join(f"{name} {value:.5g}" for name, value in report.user_properties)
             terminalreporter.write_line(f"{report.head_line}: {listed}")
-    if scaling:
-        from speed_summary import summary_lines
-
-        terminalreporter.section("Algorithms 3, 4 and 5 against the convex baseline")
-        for line in summary_lines(scaling):
-            terminalreporter.write_line(line)
 
 
 @pytest.fixture

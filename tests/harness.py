@@ -9,9 +9,9 @@ from pathlib import Path
 
 import psutil
 
-from geebench.benchmark.report.table import read_results
+from geebench.benchmark.analysis.table import read_table
 from geebench.benchmark.running import runner
-from geebench.benchmark.running.store import opened
+from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
 
 GEEBENCH = [sys.executable, "-P", "-m", "geebench"]
@@ -35,7 +35,7 @@ def run(folder, text, out="out", jobs=1, scheduler=None, rerun=False, advance=la
     with opened(folder / out, create=True) as store:
         outlook = runner.prepare(store, study, rerun)
         runner.execute(store, outlook.backlog, jobs, scheduler, advance)
-        return outlook.missing, read_results(store)
+        return outlook.missing, read_table(store)
 
 
 def stored(out):

@@ -10,6 +10,7 @@ import pytest
 from hypothesis import strategies as st
 
 import geebench
+from geebench import solve
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
@@ -257,3 +258,13 @@ def written_out(problem):
     for k, listed in enumerate(problem.neighbours):
         gain[k, listed] = problem.gain[k]
     return problem.replace(gain=gain, neighbours=None)
+
+
+def assert_bounds_hold(problems, solutions):
+    """The scorer fails a run whose bound is below its own answer, and a longer search must not pass it either."""
+    for problem, solution in zip(problems, solutions, strict=True):
+        assert solution.status != "failed", solution.message
+        found = solve(problem, "search", effort=3, seed=1)
+        if found.satisfied.all():
+            assert solution.status != "infeasible"
+            assert solution.upper_bound >= found.value * (1 - 1e-7)

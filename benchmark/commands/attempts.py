@@ -1,20 +1,18 @@
 """Running a solver for a command: its output and its errors are kept apart, and its progress is shown."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TypeVar
 
-import numpy as np
-
-from geebench import solve, solve_many
+from geebench import solve_many
 from geebench.benchmark.commands.terminal import progress_bar, showing_progress
-from geebench.errors import InputError, Refusal, describe
+from geebench.benchmark.running.attempt import attempt
+from geebench.errors import Refusal
 from geebench.plugins import registry
 from geebench.problem import Problem
-from geebench.solution import Allocation, Solution
+from geebench.solution import Solution
 from geebench.solver import Solver, declares
 from geebench.stacks import portions
 
@@ -38,20 +36,14 @@ def quiet_stdout() -> Iterator[None]:
         os.close(saved)
 
 
-def attempt(problem: Problem, kind: type[Solver], options: dict[str, Any]) -> Solution:
-    """A solver's exception becomes a failed solution. An InputError is no failure, but its refusal of the problem."""
-    from geebench.scoring import score
-
-    try:
-        return solve(problem, kind, **options)
-    except InputError as error:
-        if kind.__module__.startswith("geebench."):
-            raise
-        raise Refusal(f"{registry.name_of(kind)} refuses the problem: {error}") from error
-    except (Exception, SystemExit) as error:
-        failed = score(problem, Allocation(np.full(problem.shape, math.nan)))
-        failed.message = describe(error)
-        return failed
+def solved_or_refused(problem: Problem, kind: type[Solver], options: dict[str, Any], drop: int = 0) -> Solution:
+    """The solution, which may be a failed one. A solver's refusal of the problem is raised."""
+    run, solution = attempt(kind, options, problem, drop)
+    if solution is not None:
+        return solution
+    if registry.is_built_in(kind):
+        raise Refusal(run.message)
+    raise Refusal(f"{registry.name_of(kind)} refuses the problem: {run.message}")
 
 
 def soonest(problems: list[Problem], work: Callable[[], T]) -> T:
@@ -63,20 +55,22 @@ def soonest(problems: list[Problem], work: Callable[[], T]) -> T:
 
 
 def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
-    is_ours = kind.__module__.startswith("geebench.")
+    is_ours = registry.is_built_in(kind)
     takes_many = is_ours and len(problems) > SMALL and declares(kind(**options), "allocate_batch")
 
-    def solved(batch: list[Problem]) -> list[Solution]:
-        if len(batch) > 1:
+    def solved(drops: range) -> list[Solution]:
+        if len(drops) > 1:
             with suppress(Exception):  # one by one, it is known which problem is at fault
-                return solve_many(batch, kind, jobs=1, **options)
-        return [attempt(problem, kind, options) for problem in batch]
+                return solve_many([problems[drop] for drop in drops], kind, jobs=1, **options)
+        return [solved_or_refused(problems[drop], kind, options, drop) for drop in drops]
 
     def work() -> list[Solution]:
+        every_drop = range(len(problems))
+        parts = portions(problems) if takes_many else (slice(drop, drop + 1) for drop in every_drop)
         solutions: list[Solution] = []
         with showing_progress() if len(problems) == 1 else progress_bar(len(problems)) as advance:
-            for batch in (problems[part] for part in portions(problems)) if takes_many else ([p] for p in problems):
-                solutions += solved(batch)
+            for part in parts:
+                solutions += solved(every_drop[part])
                 advance(len(solutions))
         return solutions
 

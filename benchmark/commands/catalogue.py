@@ -5,7 +5,7 @@ import tomllib
 
 from geebench import library
 from geebench.benchmark.commands.terminal import print_table
-from geebench.benchmark.studies.study import SCENARIOS
+from geebench.benchmark.studies.scenarios import SCENARIOS
 from geebench.benchmark.studies.study_file import built_in_studies
 from geebench.errors import InputError
 from geebench.library.tracks import TRACKS

@@ -31,8 +31,11 @@ def print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
         print(f"and {K - len(shown):,} more; --out and --json have them all.")
     if solution.status is not Status.FAILED:
         print(f"\n{_service(problem, solution)}")
-    (word, unit), fixed = words_for(problem), objective_of(problem).fixes_rates
-    print(f"\n{'weighted ' * bool((problem.weights != 1).any() and not fixed)}{word}: {solution.value:.6g} {unit}")
+    word, unit = words_for(problem)
+    fixed = objective_of(problem).fixes_rates
+    if (problem.weights != 1).any() and not fixed:
+        word = f"weighted {word}"
+    print(f"\n{word}: {solution.value:.6g} {unit}")
     if fixed:
         consumed = problem.p_circuit.sum() + (problem.mu * solution.power).sum()
         print(f"power: {solution.power.sum():.6g} W sent, {consumed:.6g} W consumed")
@@ -78,17 +81,16 @@ def print_stack(problems: list[Problem], solutions: list[Solution], kind: type[S
         _print_drops(problems, solutions, f"{word} ({unit})")
     else:
         _print_summary(solutions, f"{word} ({unit})")
-    values, apart = [], Counter[str]()
-    for solution in solutions:
-        if solution.status in (Status.FAILED, Status.INFEASIBLE):
-            apart[str(solution.status)] += 1
-        elif kind.handles_rates and not solution.satisfied.all():
-            apart["with rates unmet"] += 1
-        else:
-            values.append(solution.value)
-    print(f"\nmean {word}: {np.mean(values):.6g} {unit}" if values else f"\nmean {word}: none")
-    if apart:
-        print(f"Left out of the mean: {', '.join(f'{count:,} {why}' for why, count in apart.items())}.")
+    # The rule for statistics, except that a solver which says that it ignores the rates is not held to them here.
+    possible = [solution for solution in solutions if solution.status is not Status.INFEASIBLE]
+    failed = sum(solution.status is Status.FAILED for solution in possible)
+    answered = [solution for solution in possible if solution.status is not Status.FAILED]
+    values = [solution.value for solution in answered if solution.satisfied.all() or not kind.handles_rates]
+    print(f"\nmean {word}: {sum(values) / len(possible):.6g} {unit}" if values else f"\nmean {word}: none")
+    if len(values) < len(possible):
+        print(f"Counted as 0 in the mean: {failed:,} failed, {len(answered) - len(values):,} with rates unmet.")
+    if len(possible) < len(solutions):
+        print(f"Left out of the mean: {len(solutions) - len(possible):,} infeasible.")
 
 
 def print_caveats(problems: list[Problem], kind: type[Solver]) -> None:

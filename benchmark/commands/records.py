@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from geebench import library
-from geebench.benchmark.commands.attempts import attempt
+from geebench.benchmark.commands.attempts import solved_or_refused
 from geebench.benchmark.commands.submissions import submitted
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.report.labels import percent
+from geebench.benchmark.report.labels import counting, percent
 from geebench.benchmark.report.library import records_sentence, records_table
 from geebench.errors import InputError, Refusal
 from geebench.library import records
@@ -23,7 +23,8 @@ from geebench.solver import options_of
 GAPS = (0.01, OPTIMAL_GAP)
 WITHIN = 0.95  # of a gap, so that a record which a proof's own answer just passes keeps it too
 BRIEF = 1 / 8  # of the seconds, for each solver but search and global
-FIRST_EFFORT, EFFORT_GROWTH = 10.0, 1.5
+FIRST_EFFORT = 10.0
+EFFORT_GROWTH = 1.5
 
 Change = tuple[Record, Record]
 
@@ -64,15 +65,20 @@ def _keep(changes: Iterator[Change], update: bool) -> None:
     for old, new in (change for change in changes if change[0] is not change[1]):
         now = library.record(old.name)  # another run may have improved it meanwhile
         new = records.merged(now, new)
-        value = [f"value {now.value:.7g} to {new.value:.7g}"] * (new.value > now.value)
-        bound = [f"gap {percent(new.gap)}"] * (new.upper_bound != now.upper_bound)
-        if value or bound:
-            print(f"{old.name}: {', '.join(value + bound)}", flush=True)
+        gains = []
+        if new.value > now.value:
+            gains.append(f"value {now.value:.7g} to {new.value:.7g}")
+        if new.upper_bound != now.upper_bound:
+            gains.append(f"gap {percent(new.gap)}")
+        if gains:
+            print(f"{old.name}: {', '.join(gains)}", flush=True)
             count += 1
             if update:
                 records.write(new)
-    ending = "improved" if update else "would improve; --update stores that" if count else "would improve"
-    print(f"{count} record{'s' * (count != 1)} {ending}.")
+    ending = "improved" if update else "would improve"
+    if count and not update:
+        ending += "; --update stores that"
+    print(f"{counting(count, 'record')} {ending}.")
 
 
 def _longer_runs(name: str, specs: list[str], seconds: float) -> Change:
@@ -85,15 +91,16 @@ def _longer_runs(name: str, specs: list[str], seconds: float) -> Change:
         kind = registry.find(spec)
         timed = {"time_limit": limit} if "time_limit" in options_of(kind) else {}
         with suppress(Refusal):
-            solution, proves = attempt(problem, kind, options | timed), kind is registry.find("global")
-            new = improved(new, solution, "geebench " * _is_ours(kind) + registry.name_of(kind), proves)
+            solution = solved_or_refused(problem, kind, options | timed)
+            finder = f"geebench {spec}" if registry.is_built_in(kind) else registry.name_of(kind)
+            new = improved(new, solution, finder, kind is registry.find("global"))
 
-    installed = (spec for spec in registry.entry_points() if not registry.why_missing(spec))
-    wanted = specs or [spec for spec in installed if _is_ours(registry.find(spec))]
+    wanted = specs or [spec for spec in registry.built_in_names() if not registry.why_missing(spec)]
     for spec in (spec for spec in wanted if spec not in ("search", "global")):
         if new.status == BEST_KNOWN:
             run(spec, seconds if specs else BRIEF * seconds)
-    end, effort = time.monotonic() + seconds, FIRST_EFFORT
+    end = time.monotonic() + seconds
+    effort = FIRST_EFFORT
     while "search" in wanted and new.status == BEST_KNOWN and (left := end - time.monotonic()) > 0:
         seed = secrets.randbits(32)
         run("search", left, effort=effort, seed=seed, start=new.power if seed % 2 else None)
@@ -102,7 +109,3 @@ def _longer_runs(name: str, specs: list[str], seconds: float) -> Change:
         if new.power is not None and gap < new.gap and (gap == GAPS[0] or new.gap <= GAPS[0]):
             run("global", seconds, gap=WITHIN * gap, start=new.power)
     return old, new
-
-
-def _is_ours(kind: type) -> bool:
-    return kind.__module__.startswith("geebench.")

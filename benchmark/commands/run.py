@@ -1,9 +1,8 @@
 """`geebench run` and `geebench report`."""
 
-import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,32 +12,35 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.running import runner
-from geebench.benchmark.running.store import Store, opened
-from geebench.benchmark.studies.study_file import read_study
+from geebench.benchmark.running.folder import opened
+from geebench.benchmark.running.store import Store
+from geebench.benchmark.studies.study import Study
 from geebench.errors import InputError
 from geebench.library.records import Record, write
 
 if TYPE_CHECKING:
-    from geebench.benchmark.report.table import Results
+    from geebench.benchmark.analysis.table import StudyTable
 
 BEATEN = "beaten"  # the folder for powers that beat records
 LOG_EVERY = 30.0  # seconds between lines of progress where there is no terminal
 
 
+def default_folder(study: Study, track: str | None) -> Path:
+    words = [study.name, track, "quick" if study.quick else None]
+    return Path("out", "-".join(filter(None, words)))
+
+
 def run_study(
-    name: str,
-    out: Path | None,
-    quick: bool,
-    solvers: Sequence[str],
+    study: Study,
+    folder: Path,
     jobs: int | None,
     scheduler: str | None,
     rerun_changed: bool,
-    rerun_failed: bool = False,
-    track: str | None = None,
-) -> None:
-    study = read_study(name, quick, solvers, track)
-    folder = out or Path("out", study.name + f"-{track}" * bool(track) + "-quick" * quick)
-    for sentence in study.left_out:
+    rerun_failed: bool,
+    strict: bool,
+) -> int:
+    """Returns the exit code, which is 1 if a time that should be linear is not."""
+    for sentence in study.notices:
         _say(sentence)
     with opened(folder, create=True) as store:
         outlook = runner.prepare(store, study, rerun_changed, rerun_failed)
@@ -48,16 +50,28 @@ def run_study(
         try:
             if outlook.missing:
                 with _progress(outlook) as advance:
-                    workers = jobs or min(study.jobs, os.cpu_count() or 1)
-                    runner.execute(store, outlook.backlog, workers, scheduler, advance)
+                    runner.execute(store, outlook.backlog, runner.workers_for(study, jobs), scheduler, advance)
         except KeyboardInterrupt:
-            from geebench.benchmark.report.table import read_results, write_csv
+            from geebench.benchmark.analysis.export import public_rows, write_csv
+            from geebench.benchmark.analysis.table import read_table
 
             _say("interrupted; the finished runs are stored, and the same command goes on from here")
             with suppress(InputError):
-                write_csv(read_results(store), folder / "results.csv")
+                write_csv(public_rows(read_table(store)), folder / "results.csv")
             raise
-        _publish(store, folder)
+        return _judge_growth(_publish(store, folder), strict)
+
+
+def _judge_growth(results: "StudyTable", strict: bool) -> int:
+    from geebench.benchmark.guards.growth import expected_growths
+
+    growths = expected_growths(results)
+    for growth in growths:
+        if growth.passes(strict=False) and not growth.passes(strict=True):
+            _say(f"warning: {printable(str(growth))}")
+        else:
+            print(printable(str(growth)))
+    return 0 if all(growth.passes(strict) for growth in growths) else 1
 
 
 def redraw(folder: Path) -> None:
@@ -87,19 +101,14 @@ def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
         bar.update(task, description="")
 
 
-def _publish(store: Store, folder: Path) -> None:
-    from geebench.benchmark.report.build import write_report
+def _publish(store: Store, folder: Path) -> "StudyTable":
+    from geebench.benchmark.analysis.bounds import refutations
+    from geebench.benchmark.report.build import publish
     from geebench.benchmark.report.summary import summary_table
-    from geebench.benchmark.report.table import read_results, write_csv
 
-    results = read_results(store)
-    try:
-        write_csv(results, folder / "results.csv")
-    except InputError as error:
-        raise InputError(f"{error}. The runs are stored, and the same command goes on") from error
-    write_report(results, folder)
-    for refusal in (*results.refusals, *results.refutations):
-        print(printable(refusal))
+    results = publish(store, folder)
+    for sentence in (*results.refusals, *refutations(results.runs)):
+        print(printable(sentence))
     if "record" in results.runs:
         _rank(store, results, folder)
     elif len(results.axes) == 1 and len(results.runs):
@@ -108,21 +117,25 @@ def _publish(store: Store, folder: Path) -> None:
     if failed := int((results.runs["status"] == "failed").sum()):
         print(f"{failed:,} runs failed; the report lists their messages, and --rerun-failed tries them again.")
     print(f"Report: {folder / 'report.html'}")
+    return results
 
 
-def _rank(store: Store, results: "Results", folder: Path) -> None:
+def _rank(store: Store, results: "StudyTable", folder: Path) -> None:
     """Against the library's records. Powers that beat one are saved."""
-    from geebench.benchmark.report.library import beaten, beaten_sentence, every_run, rankings
+    from geebench.benchmark.report.library import beaten, beaten_sentence, conditions, every_run, rankings
 
-    runs, powers = every_run(results), store.powers()
+    runs = every_run(results)
     for title, table in rankings(runs):
         print(title)
         print_table(table.header, table.rows)
+    print(conditions(results))
     better = beaten(runs)
     print(printable(beaten_sentence(runs)))
-    for _, run in better[better["series"].isin(powers)].iterrows():
-        (folder / BEATEN).mkdir(exist_ok=True)
-        found = Record(run["instance"], run["value"], powers[run["series"]], None, run["solver"])
-        write(found, folder / BEATEN / f"{found.name}.json")
+    for _, run in better.iterrows():
+        power = store.power(run["series"], run["drop"])
+        if power is not None:
+            (folder / BEATEN).mkdir(exist_ok=True)
+            found = Record(run["instance"], run["value"], power, None, run["solver"])
+            write(found, folder / BEATEN / f"{found.name}.json")
     if len(better):
         print(f"Their powers are saved; to submit them: geebench records --powers {folder / BEATEN}")

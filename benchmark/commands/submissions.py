@@ -3,30 +3,37 @@
 import json
 import math
 import sys
-from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from geebench import library, save
-from geebench.benchmark.commands.attempts import attempt, quiet_stdout
+from geebench.benchmark.analysis.table import scored, table_of
+from geebench.benchmark.commands.attempts import quiet_stdout
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.library import beaten, beaten_sentence, rankings
-from geebench.errors import InputError, Refusal
+from geebench.benchmark.rows import REFUSED, run_of, run_without_answer
+from geebench.benchmark.running.attempt import attempt
+from geebench.errors import InputError
 from geebench.files.loading import naming, variables_of
 from geebench.files.powers import read_powers
 from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
 from geebench.files.solutions import as_json
 from geebench.files.variables import Reading
+from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
 from geebench.scoring import score
-from geebench.solution import Solution
+from geebench.solver import Solver
 from geebench.validation import Floats
 
-YOURS, ABSENT = "yours", "no answer"
+YOURS = "yours"
 SUFFIXES = (*PROBLEM_SUFFIXES, ".xlsx", ".txt")
+
+
+def check_track(track: str | None, problems: str) -> None:
+    if track is not None and problems != LIBRARY:
+        raise InputError(f"--track chooses among the library's instances; give `library` in place of {problems}")
 
 
 def export_instance(name: str, file: Path) -> None:
@@ -73,39 +80,50 @@ def _arrays_in(path: Path) -> list[str]:
     return [] if isinstance(variables, list) else list(variables)
 
 
+def rivals(names: list[str]) -> dict[str, type[Solver]]:
+    """The solvers that the user's powers are compared with, by their labels."""
+    kinds = {registry.name_of(kind): kind for kind in map(registry.find, names)}
+    return {f"{label} (theirs)" if label == YOURS else label: kind for label, kind in kinds.items()}
+
+
+def built_in_name(kind: type[Solver]) -> str:
+    return registry.name_of(kind) if registry.is_built_in(kind) else ""
+
+
 def score_library(path: Path, against: list[str], wants_json: bool, track: str | None = None) -> None:
-    kinds = {registry.name_of(kind): kind for kind in map(registry.find, against)}
+    kinds = rivals(against)
     names = library.names(track)
-    powers, rows, entries = submitted(path, names), [], []
+    powers = submitted(path, names)
+    tables = []
+    entries = []
     with quiet_stdout():
-        for name in names:
-            record, answers = library.record(name), dict(_answers(name, powers.get(name), kinds))
-            for label, s in answers.items():
-                row = {"status": str(s.status), "value": s.value, "valid": bool(s.satisfied.all())} if s else {}
-                unanswered = {"status": ABSENT, "value": math.nan, "valid": False}
-                rows.append({"instance": name, "solver": label, "record": record.value} | unanswered | row)
-            if own := answers[YOURS]:
+        for case, name in enumerate(names):
+            problem = library.load(name)
+            record = library.record(name)
+            run = run_without_answer(problem, 0, REFUSED, 0.0, "no powers were given")
+            if name in powers:
+                solution = score(problem, powers[name])
+                run = run_of(problem, solution, 0, 0.0)
                 value = None if record.power is None else record.value
-                entries.append(as_json(own) | {"instance": name, "record": value, "upper_bound": record.upper_bound})
-    runs = pd.DataFrame(rows)
+                entries.append(
+                    as_json(solution) | {"instance": name, "record": value, "upper_bound": record.upper_bound}
+                )
+            place: dict[str, Any] = {"case": case, "instance": name, "record": record.value, "time_limit": math.inf}
+            tables.append(table_of([run], YOURS, **place))
+            for label, kind in kinds.items():
+                tables.append(table_of([attempt(kind, {}, problem).run], label, built_in_name(kind), **place))
     if wants_json:
         print(json.dumps(entries))
         return
-    for title, table in rankings(runs, ABSENT):
+
+    runs = scored(pd.concat(tables))
+    for title, table in rankings(runs, timed=False):
         print(title)
         print_table(table.header, table.rows)
-    own_runs = runs[runs["solver"] == YOURS]
     print(f"\nYou gave powers for {len(powers)} of {len(names)} instances; every feasible one counts.")
     for entry in [entry for entry in entries if entry["status"] == "failed"][:1]:
         print(printable(f"The first that failed is {entry['instance']}: {entry['message']}."))
-    print(beaten_sentence(own_runs), "`geebench records --powers` submits them." * bool(len(beaten(own_runs))))
-
-
-def _answers(name: str, power: Floats | None, kinds: dict[str, Any]) -> Iterator[tuple[str, Solution | None]]:
-    problem = library.load(name)
-    yield YOURS, None if power is None else score(problem, power)
-    for label, kind in kinds.items():
-        solution = None
-        with suppress(Refusal):
-            solution = attempt(problem, kind, {})
-        yield label + " (theirs)" * (label == YOURS), solution
+    own = runs[runs["solver"] == YOURS]
+    print(beaten_sentence(own))
+    if len(beaten(own)):
+        print("`geebench records --powers` submits them.")

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from geebench.benchmark.report.findings import speed_up
+from geebench.benchmark.analysis.averages import speed_up
+from geebench.benchmark.analysis.scaling import cycled, fit
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report.labels import figures, listing, percent
-from geebench.benchmark.report.scaling import cycled, fit
-from geebench.benchmark.report.table import Results
 from geebench.benchmark.statistics import Verdict
 
 # The parts and the labels of studies/complexity.toml and complexity-full.toml.
@@ -33,12 +33,12 @@ CHOICES = (
 )
 
 
-def own_runs(results: Results, part: str, label: str) -> pd.DataFrame:
+def own_runs(results: StudyTable, part: str, label: str) -> pd.DataFrame:
     runs = results.part(part)
     return runs[runs["solver"] == label]
 
 
-def sentences(results: Results) -> Iterator[str]:
+def sentences(results: StudyTable) -> Iterator[str]:
     """Each is left out if its runs are."""
     if against := _against_the_baseline(results, PAPER, ALG3):
         yield f"At the paper's size, 12 users on 4 subcarriers, Algorithm 3 {against}."
@@ -56,7 +56,7 @@ def sentences(results: Results) -> Iterator[str]:
     yield from filter(None, (_algorithm_4(results), _algorithm_5(results)))
 
 
-def _share(results: Results, part: str, label: str) -> float:
+def _share(results: StudyTable, part: str, label: str) -> float:
     return float(own_runs(results, part, label)["efficiency"].mean())
 
 
@@ -64,7 +64,7 @@ def _speed(ratio: float) -> str:
     return f"{figures(ratio)} times faster" if ratio >= 1 else f"{figures(1 / ratio)} times slower"
 
 
-def _against_the_baseline(results: Results, part: str, label: str) -> str:
+def _against_the_baseline(results: StudyTable, part: str, label: str) -> str:
     whole, inside = (speed_up(results.part(part), label, BASELINE, time).value for time in ("runtime", IN_THE_BACK_END))
     if not (whole > 0 and inside > 0):
         return ""
@@ -72,7 +72,7 @@ def _against_the_baseline(results: Results, part: str, label: str) -> str:
             "sfp's conic solver alone")  # fmt: skip
 
 
-def _growth(results: Results, subjects: dict[str, tuple[str, str]], axis: str, letter: str) -> str:
+def _growth(results: StudyTable, subjects: dict[str, tuple[str, str]], axis: str, letter: str) -> str:
     """Such as "linear in K for A (K^1.01) and B (K^0.98), and steeper for C (K^1.4)"."""
     words = {Verdict.HOLDS: f"linear in {letter}", Verdict.FAILS: f"steeper than linear in {letter}"}
     found: dict[str, list[str]] = {}
@@ -86,7 +86,7 @@ def _growth(results: Results, subjects: dict[str, tuple[str, str]], axis: str, l
     return "; it is ".join(f"{verdict} for {listing(named)}" for verdict, named in found.items())
 
 
-def _dense(results: Results) -> str:
+def _dense(results: StudyTable) -> str:
     every, square = (fit(own_runs(results, part, ALG3), "users").time.value for part in (EVERY_CELL, SQUARE))
     if not math.isfinite(every + square):
         return ""
@@ -94,7 +94,7 @@ def _dense(results: Results) -> str:
             f"square as K^{square:.2f}.")  # fmt: skip
 
 
-def _algorithm_4(results: Results) -> str:
+def _algorithm_4(results: StudyTable) -> str:
     if not (against := _against_the_baseline(results, PAPER_RATES, ALG4_PAPER)):
         return ""
     text = f"Under minimum rates at the paper's size and its rho = 1, Algorithm 4 {against}."
@@ -110,7 +110,7 @@ def _algorithm_4(results: Results) -> str:
     return text
 
 
-def _algorithm_5(results: Results) -> str:
+def _algorithm_5(results: StudyTable) -> str:
     own = own_runs(results, PAPER_RATES, ALG5)
     reached, limit, other = (_share(results, PAPER_RATES, label) for label in (ALG5, ALG5_LIMIT, ALG5_STRONGEST))
     if not math.isfinite(reached):

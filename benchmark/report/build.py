@@ -7,9 +7,12 @@ from pathlib import Path
 
 import matplotlib
 
+from geebench.benchmark.analysis.export import public_rows, write_csv
+from geebench.benchmark.analysis.table import StudyTable, read_table
 from geebench.benchmark.report import complexity, field, findings, library, optimality, paper, plots, summary
 from geebench.benchmark.report.document import Block, Folded, Heading, Text, markdown, write_document
-from geebench.benchmark.report.table import Results
+from geebench.benchmark.running.store import Store
+from geebench.errors import InputError
 from geebench.files.atomic import write_text
 
 SECTIONS = {
@@ -29,7 +32,18 @@ def drawing() -> Iterator[None]:
         yield
 
 
-def write_report(results: Results, folder: Path) -> None:
+def publish(store: Store, folder: Path) -> StudyTable:
+    """Writes results.csv and the report, and returns the table that they were made from."""
+    results = read_table(store)
+    try:
+        write_csv(public_rows(results), folder / "results.csv")
+    except InputError as error:
+        raise InputError(f"{error}. The runs are stored, and the same command goes on") from error
+    write_report(results, folder)
+    return results
+
+
+def write_report(results: StudyTable, folder: Path) -> None:
     if results.runs.empty:
         write_document(results.study["title"], list(map(Text, results.refusals)), folder)
         return

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.report.scaling import fit, sweep_fit
-from geebench.benchmark.report.table import Results
+from geebench.benchmark.analysis.rule import counted
+from geebench.benchmark.analysis.scaling import fit, sweep_fit
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.statistics import LINEAR, Estimate, Verdict, all_of, mean, ratio_of_means, within
 
 # The parts and the labels of studies/paper.toml.
@@ -23,8 +24,13 @@ NOT_REPRODUCED = "not reproduced: it rests on our step rule"
 Claim = tuple[str, str, str, str]  # the claim, our test, our measurement, the verdict
 
 
+def as_the_paper_counts(runs: pd.DataFrame) -> pd.DataFrame:
+    """Figs. 3 and 4 of the paper show the GEE of answers that miss rates, so a fair test of them must count it too."""
+    return runs.assign(valid=~runs["failed"])
+
+
 class Data:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: StudyTable) -> None:
         self.results = results
 
     def runs(self, part: str, solver: str, **where: float) -> pd.DataFrame:
@@ -36,8 +42,10 @@ class Data:
 
     def __call__(self, part: str, solver: str, measure: str, **where: float) -> pd.Series:
         """The measure on each drop, averaged over the settings that `where` leaves open."""
-        runs = self.runs(part, solver, **where)
-        return runs.groupby("drop")[measure].mean() if measure in runs else pd.Series(dtype=float)
+        runs = as_the_paper_counts(self.runs(part, solver, **where))
+        if measure not in runs:
+            return pd.Series(dtype=float)
+        return counted(runs, measure).groupby(runs["drop"]).mean()
 
     def change(self, part: str, solver: str, measure: str, axis: str, ends: Any, **where: float) -> Estimate:
         """The mean at the second end of an axis, over the mean at the first."""
@@ -71,7 +79,7 @@ def _on_our_steps(claim: Claim) -> Claim:
     return (*claim[:3], NOT_REPRODUCED) if claim[3] == Verdict.FAILS else claim
 
 
-def claims(results: Results) -> Iterator[Claim]:
+def claims(results: StudyTable) -> Iterator[Claim]:
     data = Data(results)
     yield from _without_rates(data)
     yield from _with_rates(data)
@@ -155,7 +163,7 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
             yield f"Section V: {subject} is linear in {letter}{where}", test, f"{growth.time:.2f}", growth.verdict
 
 
-def network_of(results: Results, part: str) -> str:
+def network_of(results: StudyTable, part: str) -> str:
     """The clause that a statement on this part needs, if its network is not the paper's."""
     in_a_city = any(s["part"] == part and s["problems"]["scenario"] == "city" for s in results.series)
-    return ", in a city where each user reaches 16 cells" * in_a_city
+    return ", in a city where each user reaches 16 cells" if in_a_city else ""

@@ -3,20 +3,24 @@
 import math
 from collections.abc import Iterator
 
+import pandas as pd
+
+from geebench.benchmark.analysis.averages import speed_up
+from geebench.benchmark.analysis.rule import counted
+from geebench.benchmark.analysis.scaling import METHOD, cycled, fit
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import answer, plots
 from geebench.benchmark.report.answer import BASELINE, IN_THE_BACK_END, own_runs
-from geebench.benchmark.report.complexity_details import CAPTION, LETTERS, details, draw, title_of
+from geebench.benchmark.report.complexity_details import CAPTION, LETTERS, details, draw, ratio_in_words, title_of
 from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
-from geebench.benchmark.report.findings import Sections, speed_up
-from geebench.benchmark.report.labels import duration, figures, percent
-from geebench.benchmark.report.scaling import METHOD, cycled, fit
+from geebench.benchmark.report.findings import Sections
+from geebench.benchmark.report.labels import duration, percent
 from geebench.benchmark.report.summary import has_rates
-from geebench.benchmark.report.table import Results
 
 FOLDED_AWAY = ("slsqp", "search", "global", "full-power")  # of the sweeps: they would crowd the figure
 
 
-def sections(results: Results) -> Sections:
+def sections(results: StudyTable) -> Sections:
     """Only the built-in studies get the words about the paper, since those rest on their parts and their options."""
     present = {name: axes for name, axes in results.axes.items() if len(results.part(name))}
     fixed = [name for name, axes in present.items() if not axes]
@@ -38,42 +42,58 @@ def _known(value: float, text: str) -> str:
     return text if math.isfinite(value) else ""
 
 
-def _linearity(results: Results, name: str, axis: str) -> Iterator[list[str]]:
+def _linearity(results: StudyTable, name: str, axis: str) -> Iterator[list[str]]:
     fits = {label: fit(own, axis) for label, own in results.part(name).groupby("solver", sort=False)}
     fitted = {label: growth for label, growth in fits.items() if math.isfinite(growth.time.value)}
     for place, (label, growth) in enumerate((fitted or fits).items()):
         sizes = f"{LETTERS[axis]} = {growth.sizes[0]:,} to {growth.sizes[-1]:,}" if growth.sizes else ""
         counts = [_known(count.value, f"{count.value:z.2f}") for count in (growth.iterations, growth.learning_steps)]
         time = _known(growth.time.value, f"{growth.time:.2f}")
-        yield [name * (place == 0), label, sizes, *counts, time, growth.in_words]
+        yield [name if place == 0 else "", label, sizes, *counts, time, growth.in_words]
 
 
-def _at_one_size(results: Results, fixed: list[str]) -> Table:
+def _at_one_size(results: StudyTable, fixed: list[str]) -> Table:
     columns: dict[str, list[str]] = {}
     for name in fixed:
         runs = results.part(name)
         for place, (label, own) in enumerate(runs.groupby("solver", sort=False)):
-            whole, inside = (speed_up(runs, label, BASELINE, time).value for time in ("runtime", IN_THE_BACK_END))
-            only_start = own["only_start"].mean() if "only_start" in own else math.nan
-            compared, rates = label != BASELINE, has_rates(results, name)
-            row = {
-                "": name * (place == 0),
-                "solver": label,
-                "mean time": duration(own["runtime"].mean()),
-                f"speed over {BASELINE}": _known(whole, figures(whole)) * compared,
-                "over its conic solver alone": _known(inside, figures(inside)) * compared,
-                "value over the reference": percent(own["efficiency"].mean()) * compared,
-                "every rate met": percent(own["valid"].mean()) * rates,
-                "cycles": _known(only_start, percent(cycled(own).mean())) * rates,
-                "only the start": _known(only_start, percent(only_start)) * rates,
-            }
+            row = {"": name if place == 0 else "", "solver": label} | _cells(runs, own, has_rates(results, name))
             for heading, cell in row.items():
                 columns.setdefault(heading, []).append(cell)
     filled = {heading: cells for heading, cells in columns.items() if any(cells)}
     return Table(list(filled), [list(row) for row in zip(*filled.values(), strict=True)])
 
 
-def _picture(results: Results, swept: dict[str, str]) -> Picture | None:
+def _cells(runs: pd.DataFrame, own: pd.DataFrame, with_rates: bool) -> dict[str, str]:
+    """One solver's row. Its ratios are over the drops that it shares with the baseline."""
+    label = own["solver"].iloc[0]
+    whole = speed_up(runs, label, BASELINE)
+    inside = speed_up(runs, label, BASELINE, IN_THE_BACK_END)
+    only_start = own["only_start"].mean() if "only_start" in own else math.nan
+    against_baseline = {
+        f"speed over {BASELINE}": ratio_in_words(whole),
+        "over its conic solver alone": ratio_in_words(inside),
+        "value over the reference": percent(own["efficiency"].mean()),
+    }
+    on_rates = {
+        "missed a rate": f"{own['missed'].sum():,}",
+        "cycles": _known(only_start, percent(cycled(own).mean())),
+        "no better than its start": _known(only_start, percent(only_start)),
+    }
+    if label == BASELINE:
+        against_baseline = dict.fromkeys(against_baseline, "")
+    if not with_rates:
+        on_rates = dict.fromkeys(on_rates, "")
+    return {
+        "runs": f"{len(own):,}",
+        "failed": f"{own['failed'].sum():,}",
+        "arithmetic mean time": duration(counted(own, "runtime").mean()),
+        **against_baseline,
+        **on_rates,
+    }
+
+
+def _picture(results: StudyTable, swept: dict[str, str]) -> Picture | None:
     """A column for each sweep that the reference is in, or else for every sweep."""
     compared = {name: axis for name, axis in swept.items() if len(own_runs(results, name, BASELINE))} or swept
     if not compared:

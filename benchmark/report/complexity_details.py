@@ -1,27 +1,31 @@
 """What the complexity report folds away: every solver's speed, runtime, exponents and efficiency."""
 
+import math
+
 import pandas as pd
 
 from geebench.benchmark import statistics
+from geebench.benchmark.analysis.averages import SpeedUp, averages, speed_up
+from geebench.benchmark.analysis.rule import PROBLEM, counted
+from geebench.benchmark.analysis.scaling import fit
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
-from geebench.benchmark.report.findings import speed_up
 from geebench.benchmark.report.labels import duration, figures, percent
-from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.report.styles import plain, styles_of
 from geebench.benchmark.report.summary import yardstick
-from geebench.benchmark.report.table import PROBLEM, Results
 from geebench.solution import Status
 
 LETTERS = {"users": "K", "subcarriers": "N"}
 BASELINES = ("sfp", "slsqp")
 
 
-def details(results: Results, fixed: list[str], swept: dict[str, str]) -> list[Block]:
+def details(results: StudyTable, fixed: list[str], swept: dict[str, str]) -> list[Block]:
     speeds: list[Block] = [
         Text(
-            "Time is the mean per call. A speed-up is the ratio of mean times on the same drops, and a GEE ratio is "
-            "the mean of the drops' ratios, with its 95% interval. Pairs in which a run was cut off or failed are left "
-            "out of the ratios, and counted in the last column."
+            "The time is the arithmetic mean for one call. A speed-up is the ratio of mean times on the drops that "
+            "both solvers finished. A GEE ratio is the mean of the drops' ratios, with its 95% interval, and a run "
+            "that fails or misses a rate counts as 0 in it."
         )
     ]
     for name in fixed:
@@ -39,28 +43,30 @@ def details(results: Results, fixed: list[str], swept: dict[str, str]) -> list[B
 
 
 CAPTION = (
-    "Geometric mean runtime, and mean GEE efficiency on the drops where the reference converged, with 95% intervals. "
+    "Geometric mean runtime, and mean GEE efficiency on the drops that the solvers share, with 95% intervals. "
     "A slow solver is not run beyond the end of its line, and a cross marks a time limit."
 )
 
 
-def draw(panes: list[plots.Axes], results: Results, runs: pd.DataFrame, axis: str) -> None:
+def draw(panes: list[plots.Axes], results: StudyTable, runs: pd.DataFrame, axis: str) -> None:
     """Runtime in the first pane, and efficiency in the second."""
-    styles, reference = plots.styles_of(results.solvers), yardstick(results, runs)
+    styles = styles_of(results.solvers)
     plots.against(panes[0], runs, axis, "runtime", styles, log=True)
-    rated = runs[runs["efficiency"].notna() & (runs["status"] != Status.TIME_LIMIT)]
+    rated = runs[runs["efficiency"].notna()]
     plots.against(panes[1], rated, axis, "efficiency", styles)
-    means = rated.groupby(["solver", axis])["efficiency"].mean()
+    means = averages(rated, "efficiency", [axis])["mean"]
     if len(means):  # with the intervals, unless they would flatten the means
-        (low, high), least, most = panes[1].get_ylim(), means.min(), means.max()
+        low, high = panes[1].get_ylim()
+        least = means.min()
+        most = means.max()
         room = max(most - least, 0.01)
         panes[1].set_ylim(max(min(low, least - 0.01), least - room), min(max(high, most + 0.01), most + room))
-    panes[1].set_ylabel(plots.plain(f"GEE over {reference}"))
+    panes[1].set_ylabel(plain(f"GEE over {yardstick(results, runs)}"))
 
 
-def title_of(results: Results, name: str, axis: str) -> str:
+def title_of(results: StudyTable, name: str, axis: str) -> str:
     runs, other = results.part(name), next(size for size in LETTERS if size != axis)
-    return plots.plain(f"{name}; {LETTERS[other]} = {runs[other].iloc[0]}")
+    return plain(f"{name}; {LETTERS[other]} = {runs[other].iloc[0]}")
 
 
 def _exponents(runs: pd.DataFrame, axis: str) -> Table:
@@ -74,22 +80,28 @@ def _exponents(runs: pd.DataFrame, axis: str) -> Table:
     )
 
 
+def ratio_in_words(ratio: SpeedUp) -> str:
+    if not math.isfinite(ratio.value):
+        return ""
+    if ratio.pairs < ratio.shared:
+        return f"{figures(ratio.value)}, on {ratio.pairs:,} of {ratio.shared:,} runs"
+    return figures(ratio.value)
+
+
 def speed_table(runs: pd.DataFrame) -> Table:
-    spoilt = runs["status"].isin([Status.TIME_LIMIT, Status.FAILED])
-    whole = runs[~spoilt].set_index(PROBLEM)
-    peers = {name: whole[whole["solver"] == name] for name in BASELINES if (whole["solver"] == name).any()}
+    peers = [name for name in BASELINES if (runs["solver"] == name).any()]
+    values = runs.pivot(index=PROBLEM, columns="solver", values="earned")
     rows = []
     for label, own in runs.groupby("solver", sort=False):
-        mine, cut = whole[whole["solver"] == label], int(spoilt[own.index].sum())
-        row = [label, "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(own["runtime"].mean())]
-        row += [figures(speed_up(runs, label, name).value) * (name != label) for name in peers]
-        row += [
-            f"{statistics.mean(mine['value'] * mine['valid'] / peer['value'].where(peer['valid'])):.4f}"
-            * (name != label)
-            for name, peer in peers.items()
-        ]
-        inside = (own["solver_time"].sum() / own["runtime"].sum()) if "solver_time" in own else 0
-        row[1] += f" ({percent(inside)} in the back end)" * bool(inside)
-        rows.append([*row, percent(own["valid"].mean()), f"{cut} of {len(own)}"])
+        late = (own["status"] == Status.TIME_LIMIT).sum()
+        time = duration(counted(own, "runtime").mean())
+        if late:
+            time = f"at least {time}"
+        if "solver_time" in own and own["solver_time"].sum():
+            time += f" ({percent(own['solver_time'].sum() / own['runtime'].sum())} in the back end)"
+        speeds = ["" if peer == label else ratio_in_words(speed_up(runs, label, peer)) for peer in peers]
+        ratios = ["" if peer == label else f"{statistics.mean(values[label] / values[peer]):.4f}" for peer in peers]
+        counts = [f"{count:,}" for count in (len(own), own["failed"].sum(), own["missed"].sum(), late)]
+        rows.append([label, time, *speeds, *ratios, *counts])
     header = [*(f"speed-up over {name}" for name in peers), *(f"GEE over {name}" for name in peers)]
-    return Table(["solver", "time", *header, "all rates met", "cut off or failed"], rows)
+    return Table(["solver", "time", *header, "runs", "failed", "missed a rate", "cut off"], rows)

@@ -7,122 +7,129 @@ import pandas as pd
 from matplotlib.ticker import NullFormatter
 
 from geebench.benchmark import statistics
+from geebench.benchmark.analysis.averages import averages, speed_up
+from geebench.benchmark.analysis.bounds import PROVER
+from geebench.benchmark.analysis.rule import PROBLEM
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
-from geebench.benchmark.report.findings import TRADE_OFF, Sections, ranged, speed_up, trade_off
+from geebench.benchmark.report.findings import Sections, ranged
 from geebench.benchmark.report.labels import duration, figures, percent, setting
-from geebench.benchmark.report.summary import has_rates, solving_time
-from geebench.benchmark.report.table import PROBLEM, Results, share_of_best
+from geebench.benchmark.report.profiles import TRADE_OFF, trade_off
+from geebench.benchmark.report.styles import plain, styles_of
+from geebench.benchmark.report.summary import has_rates
 from geebench.objectives import OBJECTIVES
 from geebench.solution import Status
 
 Cases = dict[str, pd.DataFrame]
 OURS = ("search", "pricing", "pricing-qos")
-UNRANKED = (*OURS, "global", "full-power")  # how a label begins, if it is no solver from elsewhere
-COLUMNS, PANELS = 4, 20  # of a figure
+NOT_RIVALS = (*OURS, "global")  # every other solver comes from elsewhere
+COLUMNS = 4  # of a figure
+PANELS = 20  # in one figure
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
 MOST_LOSSES = 12  # that the Markdown lists
 QUESTION = "Which solver should I use on the networks of the wider literature, and what does it cost?"
 OVERVIEW = (
-    "Each range runs from the solver's worst case to its best, over the cases that it can take. A case is one kind of "
-    "network with one objective. The time limits, the starts and the minimum rates are our choices."
+    "A case is one kind of network with one objective. Each range runs from the solver's worst case to its best, over "
+    "the cases that it can take. In each case we use the drops that all its solvers ran, and the mean of the time is "
+    "geometric. The time limits, the starts and the minimum rates are our choices."
+)
+RANKING = (
+    "Solvers are ranked by their mean value over the best that any solver found on the same drop with every rate met. "
+    "A run that fails, or misses such rates, counts as 0. Only the drops that all the solvers ran are used. The gap is "
+    'the median that the solver proved within its time limit. Where a time says "at least", some runs were cut off, '
+    "and the solver might do better with longer."
 )
 
 
-def sections(results: Results) -> Sections:
-    runs = results.runs.assign(share=share_of_best(results.runs))
-    cases = {_name(results, own): own for _, own in runs.groupby("case")}
-    blocks: list[Block] = []
-    blocks.append(
-        Text(
-            "Solvers are ranked by their mean value over the best that any solver found on the same drop with every "
-            "rate met. A run that misses such rates counts as 0. Slow solvers have fewer drops, so compare those with "
-            "care. The gap is the median that the solver proved, within its time limit. The time limits, the "
-            'starts and the minimum rates are our choices. Where a time says "at least", some runs were cut off, and '
-            "the solver might do better with longer."
-        )
-    )
+def sections(results: StudyTable) -> Sections:
+    cases = {_name(results, own): own for _, own in results.runs.groupby("case")}
+    rankings: list[Block] = [Text(RANKING)]
     for name, own in cases.items():
-        blocks += [Heading(name, 3), _ranking(own)]
+        rankings += [Heading(name, 3), _ranking(own)]
     first, *more = (_picture(results, cases, start) for start in range(0, len(cases), PANELS))
-    shown = [
+    blocks = [
         *more,
         Heading("The solvers"),
         Text(OVERVIEW),
         _overview(results, cases),
         Heading("Where we lose"),
         *_losses(cases),
+        Folded("The ranking in each case", rankings),
     ]
-    folded = Folded("The ranking in each case", blocks)
-    return Sections(list(_findings(cases)), first, [*shown, folded], QUESTION)
+    return Sections(list(_findings(results, cases)), first, blocks, QUESTION)
 
 
-def _overview(results: Results, cases: Cases) -> Table:
-    rows = []
-    for label in results.solvers:
-        row = [label]
-        for rates in (False, True):
-            own = [
-                runs[runs["solver"] == label]
-                for runs in cases.values()
-                if has_rates(results, runs["part"].iloc[0]) == rates and (runs["solver"] == label).any()
-            ]
-            times = sorted(solving_time(runs).mean() for runs in own)
-            span = " to ".join(dict.fromkeys(map(duration, times[:1] + times[-1:])))
-            row += [ranged((runs["share"].mean() for runs in own), ".3f"), span] if own else ["", ""]
-        rows.append(row)
-    return Table(["solver", "value over the best known", "time", "the same under minimum rates", "time"], rows)
+def _overview(results: StudyTable, cases: Cases) -> Table:
+    rows = {label: [label] for label in results.solvers}
+    for with_rates in (False, True):
+        chosen = {name: runs for name, runs in cases.items() if has_rates(results, runs["part"].iloc[0]) == with_rates}
+        shares = _means(chosen, "share")
+        times = _means(chosen, "runtime")
+        for label, row in rows.items():
+            if label in shares:
+                span = dict.fromkeys(map(duration, (times[label].min(), times[label].max())))
+                row += [ranged(shares[label], ".3f"), " to ".join(span)]
+            else:
+                row += ["", ""]
+    header = ["solver", "value over the best known", "time", "the same under minimum rates", "time"]
+    return Table(header, list(rows.values()))
 
 
-def _name(results: Results, runs: pd.DataFrame) -> str:
+def _name(results: StudyTable, runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
-    point = [OBJECTIVES[first[axis]].word if axis == "objective" else setting(axis, first[axis])
-             for axis in results.axes[first["part"]] if axis in runs]  # fmt: skip
-    return ", ".join([first["part"], *point])
+    words = [first["part"]]
+    for axis in results.axes[first["part"]]:
+        words.append(OBJECTIVES[first[axis]].word if axis == "objective" else setting(axis, first[axis]))
+    return ", ".join(words)
 
 
-def _means(cases: Cases, label: str) -> dict[str, float]:
-    means = {name: runs.loc[runs["solver"] == label, "share"].mean() for name, runs in cases.items()}
-    return {name: mean for name, mean in means.items() if np.isfinite(mean)}
+def _means(cases: Cases, column: str) -> pd.DataFrame:
+    """A row for each case and a column for each solver."""
+    rows = [
+        averages(runs, column, geometric=column == "runtime").set_index("solver")["mean"] for runs in cases.values()
+    ]
+    return pd.DataFrame(rows, index=list(cases))
 
 
-def _findings(cases: Cases) -> Iterator[str]:
-    for label in OURS:
-        if means := _means(cases, label):
-            worst, speeds = (
-                min(means, key=means.__getitem__),
-                [speed_up(runs, label, "slsqp").value for runs in cases.values()],
-            )
-            speed = f", at {ranged(speeds)} times the speed of slsqp" if np.isfinite(speeds).any() else ""
-            yield (f"Over {len(means)} cases, {label} reaches {ranged(means.values(), '.4f')} of the best known value"
-                   f"{speed}. It is weakest on {worst}.")  # fmt: skip
-    labels = {label for runs in cases.values() for label in runs["solver"].unique() if not label.startswith(UNRANKED)}
-    theirs = {label: sum(means.values()) / len(means) for label in sorted(labels) if (means := _means(cases, label))}
-    if theirs:
-        best, worst = (choose(theirs, key=theirs.__getitem__) for choose in (max, min))
-        yield (f"Of the solvers from elsewhere, {best} comes closest, at {percent(theirs[best])} on average over the "
-               f"cases that it can take; {worst} is last, at {percent(theirs[worst])}.")  # fmt: skip
-    proofs = [runs[runs["solver"] == "global"] for runs in cases.values()]
-    if proofs := [own for own in proofs if len(own)]:
+def _rivals(runs: pd.DataFrame) -> list[str]:
+    return list(runs.loc[~runs["built_in"].isin(NOT_RIVALS), "solver"].unique())
+
+
+def _findings(results: StudyTable, cases: Cases) -> Iterator[str]:
+    shares = _means(cases, "share").dropna(axis="columns", how="all")
+    for label in shares.columns.intersection(OURS):
+        own = shares[label].dropna()
+        text = f"Over {len(own)} cases, {label} reaches {ranged(own, '.4f')} of the best known value"
+        speeds = [speed_up(runs, label, "slsqp").value for runs in cases.values()]
+        if np.isfinite(speeds).any():
+            text += f", at {ranged(speeds)} times the speed of slsqp"
+        yield f"{text}. It is weakest on {own.idxmin()}."
+
+    rivals = _rivals(results.runs[results.runs["built_in"] != "full-power"])
+    theirs = shares[shares.columns.intersection(rivals)].mean()
+    if len(theirs):
+        yield (
+            f"Of the solvers from elsewhere, {theirs.idxmax()} comes closest, at {percent(theirs.max())} on average "
+            f"over the cases that it can take; {theirs.idxmin()} is last, at {percent(theirs.min())}."
+        )
+
+    proofs = [own for _, own in results.runs[results.runs["built_in"] == PROVER].groupby("case")]
+    if proofs:
         closed = sum(own["status"].isin([Status.OPTIMAL, Status.INFEASIBLE]).all() for own in proofs)
-        gaps = ranged((100 * _gap(own).median() for own in proofs), ",.1f")
+        gaps = ranged((100 * own["bound_gap"].median() for own in proofs), ",.1f")
         yield f"global closes its gap on every drop in {closed} of {len(proofs)} cases. Its median gaps are {gaps}%."
     lost = {row[0] for row in _lost(cases)}
     yield f"In {len(lost)} of {len(cases)} cases one of ours loses in a way that is listed below."
-
-
-def _gap(runs: pd.DataFrame) -> pd.Series:
-    return runs["gap"].where(runs["proved"])
 
 
 def _lost(cases: Cases) -> Iterator[list[str]]:
     """Rows for each solver from elsewhere with a higher value than ours, and for slsqp where it outruns search."""
     for name, runs in cases.items():
         shares = runs.pivot(index=PROBLEM, columns="solver", values="share")
-        theirs = [label for label in shares if not label.startswith((*OURS, "global"))]
-        for ours in (label for label in OURS if label in shares):
-            for label in theirs:
+        for ours in shares.columns.intersection(OURS):
+            for label in _rivals(runs):
                 lead = statistics.mean(100 * (shares[label] - shares[ours]))
                 if lead.value > 100 * NOTICEABLE:
                     yield [name, ours, label, f"a value higher by {lead:.2f} points in a hundred"]
@@ -148,30 +155,42 @@ def _losses(cases: Cases) -> list[Block]:
 
 
 def _ranking(runs: pd.DataFrame) -> Table:
-    ranked = sorted(runs.groupby("solver", sort=False), key=lambda item: -np.nan_to_num(item[1]["share"].mean()))
-    rows = [
-        [label, str(len(own)), f"{statistics.mean(own['share'], own['drop']):.4f}" if len(ranked) > 1 else "",
-         percent(own["valid"].mean()), percent(own["satisfied"].mean()),
-         "at least " * bool((own["status"] == Status.TIME_LIMIT).any()) + duration(solving_time(own).mean()),
-         percent(_gap(own).median()) if _gap(own).notna().any() else ""]
-        for label, own in ranked
-    ]  # fmt: skip
-    header = ["solver", "drops", "value over the best known", "drops with every rate met", "users satisfied"]
-    return Table([*header, "mean time", "certified gap"], rows)
+    shares = averages(runs, "share").set_index("solver").sort_values("mean", ascending=False, kind="stable")
+    satisfied = averages(runs, "satisfied").set_index("solver")["mean"]
+    times = averages(runs, "runtime", geometric=True).set_index("solver")["mean"]
+    gaps = runs[runs["built_in"] == PROVER].groupby("solver")["bound_gap"].median().dropna()
+    rows = []
+    for label, row in shares.iterrows():
+        share = statistics.Estimate(*row[["mean", "low", "high"]])
+        rows.append(
+            [
+                label,
+                *(f"{row[count]:,.0f}" for count in ("runs", "failed", "missed")),
+                f"{share:.4f}" if len(shares) > 1 else "",
+                percent(satisfied[label]),
+                f"at least {duration(times[label])}" if row["late"] else duration(times[label]),
+                percent(gaps[label]) if label in gaps else "",
+            ]
+        )
+    header = ["solver", "runs", "failed", "missed a rate", "value over the best known", "users satisfied"]
+    return Table([*header, "geometric mean time", "certified gap"], rows)
 
 
-def _picture(results: Results, cases: Cases, start: int) -> Picture:
+def _picture(results: StudyTable, cases: Cases, start: int) -> Picture:
     cases = dict(list(cases.items())[start : start + PANELS])
-    columns, styles = min(len(cases), COLUMNS), plots.styles_of(results.solvers)
+    columns = min(len(cases), COLUMNS)
+    styles = styles_of(results.solvers)
     figure, panes = plots.panels(columns, -(-len(cases) // columns))
     figure.set_size_inches(max(3.0 * columns, 6.0), 2.45 * len(panes) / columns + 0.9)
     for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):
         trade_off(ax, runs, styles)
-        title = ",\n".join(map(plots.plain, name.rsplit(", ", 1)))
-        ax.set(title=title, ylabel="loss (%)" * (place % columns == 0), ylim=(5e-4, 200))
+        title = ",\n".join(map(plain, name.rsplit(", ", 1)))
+        ax.set(title=title, ylabel="" if place % columns else "loss (%)", ylim=(5e-4, 200))
         ax.title.set_fontsize("medium")
         ax.xaxis.set_minor_formatter(NullFormatter())
     for ax in panes[len(cases) :]:
         ax.remove()
-    name = "quality-against-time" + f"-{1 + start // PANELS}" * bool(start)
-    return Picture(name, "The same for the other cases." if start else TRADE_OFF, plots.with_legend(figure))
+    if start == 0:
+        return Picture("quality-against-time", TRADE_OFF, plots.with_legend(figure))
+    name = f"quality-against-time-{1 + start // PANELS}"
+    return Picture(name, "The same for the other cases.", plots.with_legend(figure))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark import statistics
+from geebench.benchmark.analysis.averages import averages
+from geebench.benchmark.analysis.table import StudyTable, objective_words
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
-from geebench.benchmark.report.labels import duration, figures, percent
-from geebench.benchmark.report.summary import LEAST_LOSS, shared_problems, solving_time
-from geebench.benchmark.report.table import PROBLEM, Results, objective_of, share_of_best
-from geebench.solution import Status
+from geebench.benchmark.report.labels import counting, duration, figures
+from geebench.benchmark.report.profiles import TRADE_OFF, trade_off
+from geebench.benchmark.report.styles import styles_of
 
 LEAST, MOST = 3, 6
 
@@ -26,73 +26,62 @@ class Sections(NamedTuple):
     question: str = ""
 
 
-def opening(results: Results, own: Sections) -> list[Block]:
+def opening(results: StudyTable, own: Sections) -> list[Block]:
     """Where the report's own findings are too few, as after `--solver`, general ones make up the number."""
     sentences = own.findings if len(own.findings) >= LEAST else [*own.findings, *general(results.runs)]
     picture = own.picture or overview(results)
-    return [*[Text(own.question)] * bool(own.question), Heading("Findings"), *map(Text, sentences[:MOST]), picture]
-
-
-def speed_up(runs: pd.DataFrame, fast: str, slow: str, counting: str = "runtime") -> statistics.Estimate:
-    """The ratio of mean times, on the problems that both finished. `counting` names the slow one's time."""
-    if counting not in runs:
-        return statistics.UNKNOWN
-    whole = runs[~runs["status"].isin([Status.TIME_LIMIT, Status.FAILED])].set_index(PROBLEM)
-    top, bottom = whole.loc[whole["solver"] == slow, counting], whole.loc[whole["solver"] == fast, "runtime"]
-    return statistics.ratio_of_means(*(time.groupby("drop").sum() for time in top.align(bottom, join="inner")))
+    blocks: list[Block] = [Text(own.question)] if own.question else []
+    return [*blocks, Heading("Findings"), *map(Text, sentences[:MOST]), picture]
 
 
 def general(runs: pd.DataFrame) -> Iterator[str]:
-    shared = shared_problems(runs) if len(shared_problems(runs)) else runs
-    count, word = len(shared.groupby(PROBLEM)), objective_of(runs)
-    time = solving_time(shared).groupby(shared["solver"]).mean().dropna().sort_values()
-    quality = share_of_best(shared).groupby(shared["solver"]).mean().dropna().sort_values(ascending=False)
-    if len(quality) > 1:
-        best, worst = (f"{quality.index[i]} reaches {quality.iloc[i]:.4f}" for i in (0, -1))
-        yield f"Over {count:,} problems, {best} of the best known {word} on average, the most; {worst}, the least."
-    else:
-        yield f"The mean {word} over {count:,} problems is {figures(shared['value'].mean())}."
-    if len(time):
-        fastest = f"{time.index[0]} takes {duration(time.iloc[0])} on average"
-        ratio = figures(time.iloc[-1] / time.iloc[0])
-        yield fastest + (f", and the slowest, {time.index[-1]}, {ratio} times as long." if len(time) > 1 else ".")
-    failed = (runs["status"] == Status.FAILED).sum()
-    well = percent(runs["success"].mean())
-    yield f"Of {len(runs):,} runs, {well} ended well with every rate met, and {failed:,} failed."
+    yield from _on_quality(runs)
+    yield from _on_time(runs)
+    yield f"Of {len(runs):,} runs, {runs['failed'].sum():,} failed and {runs['missed'].sum():,} missed a minimum rate."
 
 
-def trade_off(ax: plots.Axes, runs: pd.DataFrame, styles: dict[str, plots.Style]) -> None:
-    """Each solver's mean loss against its geometric mean time, with 95% intervals."""
-    for label, own in runs.groupby("solver", sort=False):
-        loss = np.maximum(statistics.mean(100 * (1 - share_of_best(own)), own["drop"]), 100 * LEAST_LOSS)
-        time = np.array(statistics.geometric_mean(solving_time(own), drops=own["drop"]))
-        style: plots.Style = styles[label] | {"markersize": 8, "linestyle": "none"}
-        ax.plot(time[0], loss[0], **style)
-        for x, y in ((time[1:], loss[[0, 0]]), (time[[0, 0]], loss[1:])):
-            ax.plot(x, y, color=style["color"], linewidth=0.8, alpha=0.5)
-    ax.set(xscale="log", yscale="log", xlabel="runtime (s)", ylabel="mean loss against the best known (%)")
+def _on_quality(runs: pd.DataFrame) -> Iterator[str]:
+    word, unit = objective_words(runs)
+    shares = averages(runs, "share").dropna(subset="mean").sort_values("mean", ascending=False, kind="stable")
+    if len(shares) > 1:
+        best = shares.iloc[0]
+        worst = shares.iloc[-1]
+        yield (
+            f"Over {counting(best['runs'], 'problem')}, {best['solver']} reaches {best['mean']:.4f} of the best known "
+            f"{word} on average, which is the most. {worst['solver']} reaches {worst['mean']:.4f}, the least."
+        )
+    elif runs["solver"].nunique() == 1:
+        value = averages(runs, "value").iloc[0]
+        yield f"The mean {word} over {counting(value['runs'], 'problem')} is {figures(value['mean'])} {unit}."
 
 
-TRADE_OFF = (
-    "Mean loss against the best known and geometric mean time, with 95% intervals; lower left is better. A run that "
-    f"misses rates which another meets loses 100%. Losses below {percent(LEAST_LOSS)} are drawn there."
-)
+def _on_time(runs: pd.DataFrame) -> Iterator[str]:
+    """A solver that fails on some problems is not called the fastest: those may be the ones that take long."""
+    times = averages(runs, "runtime", geometric=True)
+    times = times[times["failed"] == 0].sort_values("mean", kind="stable")
+    if times.empty:
+        return
+    fastest = times.iloc[0]
+    slowest = times.iloc[-1]
+    text = f"The geometric mean time of {fastest['solver']} is {duration(fastest['mean'])}."
+    if len(times) > 1:
+        text += f" The slowest, {slowest['solver']}, takes {figures(slowest['mean'] / fastest['mean'])} times as long."
+    yield text
 
 
-def overview(results: Results) -> Picture:
+def overview(results: StudyTable) -> Picture:
     figure, (ax,) = plots.panels(1)
-    styles = plots.styles_of(results.solvers)
+    styles = styles_of(results.solvers)
     if results.runs["solver"].nunique() > 1:
-        shared = shared_problems(results.runs)
-        trade_off(ax, shared if len(shared) else results.runs, styles)
+        trade_off(ax, results.runs, styles)
         return Picture("overview", TRADE_OFF, plots.with_legend(figure))
-    times = results.runs["runtime"]
+    times = results.runs["runtime"].where(results.runs["valid"])
     plots.distribution(ax, times, styles[results.runs["solver"].iloc[0]], times.max())
     ax.set(xlabel="runtime (s)")
     return Picture("overview", "The share of the problems solved within each time.", plots.with_legend(figure))
 
 
 def ranged(values: Iterable[float], form: str = "") -> str:
-    """ "3 to 11", or one figure where the two read alike."""
+    """Such as "3 to 11", or one figure where the two read alike."""
     known = [value for value in values if np.isfinite(value)] or [np.nan]
     return " to ".join(dict.fromkeys(format(end, form) if form else figures(end) for end in (min(known), max(known))))

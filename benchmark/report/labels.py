@@ -31,6 +31,10 @@ LABELS = {
     "user_rate": "rate per user (bit/s/Hz)",
     "satisfied": "share of users satisfied",
     "iterations": "iterations",
+    "rate": "rate (bit/s/Hz)",
+    "rates": "rate (bit/s/Hz)",
+    "power": "power (W)",
+    "max_iterations": "iterations allowed",
 }
 
 
@@ -62,8 +66,18 @@ def figures(value: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-    return f"{figures(seconds * scale)} {unit}" if math.isfinite(seconds) else "no data"
+    if not math.isfinite(seconds):
+        return "no data"
+    if seconds >= 1:
+        return f"{figures(seconds)} s"
+    if seconds >= 1e-3:
+        return f"{figures(seconds * 1e3)} ms"
+    return f"{figures(seconds * 1e6)} µs"
+
+
+def counting(count: int, noun: str) -> str:
+    """Such as "1 run" or "1,200 runs"."""
+    return f"1 {noun}" if count == 1 else f"{count:,.0f} {noun}s"
 
 
 def percent(share: float) -> str:

@@ -6,16 +6,16 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.ticker import LogFormatter
 
+from geebench.benchmark.analysis.rule import counted
+from geebench.benchmark.analysis.scaling import fit
+from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import claims, plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections, ranged
 from geebench.benchmark.report.labels import percent, setting
-from geebench.benchmark.report.scaling import fit
-from geebench.benchmark.report.table import Results
+from geebench.benchmark.report.styles import LINES, MARKERS, Style, styles_of
 from geebench.benchmark.statistics import Verdict
 
-XI_LINES = ("-", "--", ":", "-.")
-XI_MARKERS = "os^D"
 QUESTION = "Do the claims of D'Oro, Zappone, Palazzo and Lops (2018) hold when their evaluation is run again?"
 ASSUMPTIONS = (
     "From the paper: K, N, the 200 m square, the bandwidth, the noise density, P_c, the path-loss exponent, xi, mu, "
@@ -29,14 +29,15 @@ ASSUMPTIONS = (
 )
 
 
-def sections(results: Results) -> Sections:
-    styles = plots.styles_of(results.solvers)
+def sections(results: StudyTable) -> Sections:
+    styles = styles_of(results.solvers)
     rows = [list(claim) for claim in claims.claims(results)]
     shown: list[Block] = [
         Heading("The paper's claims"),
         Text(
             "A claim holds if every 95% interval lies in the test's range, does not hold if one lies wholly outside, "
-            "and is inconclusive otherwise. Ratios are of means over the same drops, and over the settings not named."
+            "and is inconclusive otherwise. Ratios are of means over the same drops, and over the settings not named. "
+            "The claims on Figs. 3 and 4 count the GEE of an answer that misses a rate, as the paper does."
         ),
         Table(["claim", "verdict"], [[claim, verdict] for claim, _, _, verdict in rows]),
         Heading("Which choices were ours"),
@@ -58,7 +59,7 @@ def sections(results: Results) -> Sections:
     return Sections(list(_findings(results, rows)), _figure_5(runs, styles) if len(runs) else None, shown, QUESTION)
 
 
-def _findings(results: Results, rows: list[list[str]]) -> Iterator[str]:
+def _findings(results: StudyTable, rows: list[list[str]]) -> Iterator[str]:
     data, tally = claims.Data(results), Counter(row[3].partition(":")[0] for row in rows)
     holds, fails, open_ = (tally[verdict] for verdict in Verdict)
     text = f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive"
@@ -86,40 +87,35 @@ def _drops(runs: pd.DataFrame) -> str:
     return f"Drops at each setting: {', '.join(f'{count:,} for {label}' for label, count in counts.items())}."
 
 
-def _by_xi(ax: plots.Axes, runs: pd.DataFrame, measure: str, styles: dict[str, plots.Style]) -> None:
-    for i, (xi, group) in enumerate(runs.groupby("xi_ratio")):
-        for label, own in group.groupby("solver", sort=False):
-            look: plots.Style = {"linestyle": XI_LINES[i % 4], "marker": XI_MARKERS[i % 4], "fillstyle": "none"}
-            if label == "sfp":  # it ends where alg3 does, and is drawn thin so that both show
-                look |= {"linewidth": 0.6, "markersize": 2}
-            name = f"{styles[label]['label']}, {setting('xi_ratio', xi)}"
-            plots.curve(ax, own, "p_max", measure, styles[label] | look | {"label": name})
-    plots.dress(ax, runs, "p_max", measure)
+def _by_xi(ax: plots.Axes, runs: pd.DataFrame, measure: str, styles: dict[str, Style]) -> None:
+    if "sfp" in styles:  # it ends where alg3 does, and is drawn thin so that both show
+        styles = styles | {"sfp": styles["sfp"] | {"linewidth": 0.6, "markersize": 2}}
+    plots.against(ax, runs, "p_max", measure, styles, apart=["xi_ratio"])
 
 
-def _figure_1(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
+def _figure_1(runs: pd.DataFrame, styles: dict[str, Style]) -> Picture:
     figure, panes = plots.panels(2)
     for ax, measure in zip(panes, ("gee", "sum_rate"), strict=True):
         _by_xi(ax, runs, measure, styles)
     return Picture("figure-1", "Fig. 1. GEE and sum rate against P_max, with 95% bands.", plots.with_legend(figure))
 
 
-def _figure_2(results: Results, styles: dict[str, plots.Style]) -> list[Block]:
+def _figure_2(results: StudyTable, styles: dict[str, Style]) -> list[Block]:
     runs = claims.Data(results).runs(claims.LOOPS, claims.BOXED)
     if runs.empty or "I_L" not in runs:
         return []
     figure, (ax,) = plots.panels(1)
     loops = {"I_D": "Dinkelbach updates", "I_B": "sweeps per update", "I_L": "learning steps per response"}
     for i, (count, meaning) in enumerate(loops.items()):
-        look = {"linestyle": XI_LINES[i], "marker": XI_MARKERS[i], "label": f"{count}: {meaning}"}
-        plots.curve(ax, runs, "p_max", count, styles[claims.BOXED] | look)
-    plots.dress(ax, runs, "p_max", "iterations", log=True)
+        look = {"linestyle": LINES[i], "marker": MARKERS[i], "label": f"{count}: {meaning}"}
+        plots.against(ax, runs, "p_max", count, {claims.BOXED: styles[claims.BOXED] | look})
+    ax.set(ylabel="iterations", yscale="log")
     ax.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
     caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, from zero scores, with 95% bands."
     return [Picture("figure-2", caption, plots.with_legend(figure))]
 
 
-def _table_1(results: Results) -> Table:
+def _table_1(results: StudyTable) -> Table:
     data, columns = claims.Data(results), []
     for p_max, stated in claims.TABLE_I.items():
         theirs, ours, inside = (
@@ -146,20 +142,22 @@ def _table_1(results: Results) -> Table:
     return Table(header, [list(row) for row in zip(names, *columns, strict=True)])
 
 
-def _with_rates(number: int, runs: pd.DataFrame, axis: str, styles: dict[str, plots.Style]) -> Picture:
-    levels = runs.assign(user_rate=runs["sum_rate"] / runs["users"]).groupby("r_min")
+def _with_rates(number: int, runs: pd.DataFrame, axis: str, styles: dict[str, Style]) -> Picture:
+    runs = claims.as_the_paper_counts(runs)
+    levels = runs.assign(user_rate=counted(runs, "sum_rate") / runs["users"]).groupby("r_min")
     figure, panes = plots.panels(3, len(levels))
     for row, (r_min, group) in enumerate(levels):
         for ax, measure in zip(panes[3 * row :], ("satisfied", "gee", "user_rate"), strict=False):
             plots.against(ax, group, axis, measure, styles)
             ax.set_title(setting("r_min", r_min))
     caption = (
-        f"Fig. {number}. Satisfied users, GEE and rate against {'rho' if axis == 'rho' else 'P_max'}, with 95% bands."
+        f"Fig. {number}. Satisfied users, GEE and rate against {'rho' if axis == 'rho' else 'P_max'}, with 95% bands. "
+        "As in the paper, and unlike in our other figures, an answer that misses a rate keeps its GEE and its rates."
     )
     return Picture(f"figure-{number}", caption, plots.with_legend(figure))
 
 
-def _figure_5(runs: pd.DataFrame, styles: dict[str, plots.Style]) -> Picture:
+def _figure_5(runs: pd.DataFrame, styles: dict[str, Style]) -> Picture:
     figure, (gee, efficiency) = plots.panels(2)
     paired = runs[runs["efficiency"].notna()]
     _by_xi(gee, paired, "gee", styles)

@@ -1,23 +1,21 @@
 """Running what a study still lacks, and storing it as it comes."""
 
 import math
+import os
 import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from functools import cache
 from typing import Any, NamedTuple
 
 from geebench.benchmark.running import executors
+from geebench.benchmark.running.batch import Batch
 from geebench.benchmark.running.sandbox import run_batch
 from geebench.benchmark.running.store import Store
-from geebench.benchmark.running.worker import Batch
 from geebench.benchmark.studies.plan import Series, series_of
 from geebench.benchmark.studies.study import Study
-from geebench.compiled.sources import source_files
 from geebench.errors import InputError, describe
-from geebench.plugins import registry
 from geebench.problem import arrays_of
 from geebench.solver import options_of
 
@@ -45,7 +43,7 @@ def prepare(store: Store, study: Study, rerun_changed: bool = False, rerun_faile
     wanted = list(series_of(study))
     parts: dict[str, list[Backlog]] = {}
     for key, series in zip(store.begin(study, wanted, rerun_changed), wanted, strict=True):
-        for drops in store.lacking(key, series.drops, rerun_failed):
+        for drops in store.lacking(key, series.drops, rerun_failed, series.part.keep_powers):
             parts.setdefault(series.part.name, []).append(Backlog(key, series, drops))
     backlog = deque(item for compared in parts.values() for item in _interleaved(compared))
     missing = sum(len(item.drops) for item in backlog)
@@ -62,10 +60,20 @@ def _interleaved(compared: list[Backlog]) -> Iterator[Backlog]:
                 yield item._replace(drops=drops)
 
 
+def workers_for(study: Study, jobs: int | None = None) -> int:
+    return jobs or min(study.jobs, os.cpu_count() or 1)
+
+
 def execute(
-    store: Store, backlog: deque[Backlog], jobs: int, scheduler: str | None, advance: Callable[[int, str], None]
+    store: Store,
+    backlog: deque[Backlog],
+    jobs: int,
+    scheduler: str | None = None,
+    advance: Callable[[int, str], None] = lambda runs, label: None,
 ) -> None:
     """Work through the backlog. `advance` hears how many runs were stored, and of which solver."""
+    if not backlog:
+        return
     token = uuid.uuid4().hex
     flying: dict[Future[Any], Backlog] = {}
     losses: Counter[tuple[int, int]] = Counter()
@@ -109,28 +117,19 @@ def _portion(backlog: deque[Backlog], slots: int) -> Backlog:
 
 
 def _batch(item: Backlog, seconds: float) -> Batch:
-    series, part, spec = item.series, item.series.part, item.series.entry.spec
+    series = item.series
+    part = series.part
     return Batch(
-        series=item.key,
         drops=item.drops,
         scenario=part.scenario,
         settings=part.settings_at(series.point),
         seed=part.seed,
         problems={drop: part.problems[drop] for drop in item.drops} if part.problems else {},
-        spec=spec,
+        solver=series.entry.code,
         options=series.options,
-        code=series.solver["code"],
-        sources=_sources(spec),
         time_limit=part.time_limit,
-        watches_clock="time_limit" in options_of(registry.find(spec)),
+        watches_clock="time_limit" in options_of(series.entry.kind),
         seconds=seconds,
         repeats=part.repeats,
+        keep_powers=part.keep_powers,
     )
-
-
-@cache
-def _sources(spec: str) -> dict[str, bytes]:
-    if (parts := registry.split_file_spec(spec)) is None:
-        return {}
-    folder, files = parts[0].parent, {parts[0], *source_files(registry.find(spec).__module__)}
-    return {str(path.relative_to(folder)): path.read_bytes() for path in files if path.is_relative_to(folder)}

@@ -3,7 +3,6 @@
 A process pool would lose a whole batch, and could not stop the clock while a kernel compiles.
 """
 
-import math
 import os
 import pickle
 import signal
@@ -14,11 +13,12 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from geebench.benchmark.running import worker
+import cloudpickle
+
+from geebench.benchmark.rows import Run, run_without_answer
+from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase
 from geebench.benchmark.running.environment import environment
-from geebench.benchmark.running.store import Run
-from geebench.benchmark.running.worker import Batch
-from geebench.benchmark.studies.study import draw
+from geebench.benchmark.studies.scenarios import name_of
 from geebench.errors import InputError
 from geebench.solution import Status
 
@@ -34,7 +34,7 @@ ONE_THREAD = dict.fromkeys(
     "1",
 )
 # Seconds.
-LOADING = 300.0  # to start a worker and import a solver, or to compile a kernel
+LOADING = 300.0  # to start a worker and import a solver, to draw a problem, or to compile a kernel
 FIRST_CALL = 8.0  # more for a solver's first warm-up, in which it may import or build things
 GRACE = 0.5
 OVERRUN = 1.0  # more for a solver that minds the time itself
@@ -54,7 +54,11 @@ class Sandbox:
         self.guard = (
             subprocess.Popen(guard, stdin=subprocess.PIPE, start_new_session=True) if os.name == "posix" else None
         )
-        self.deadline, self.expired = time.monotonic() + LOADING, False
+        self.deadline = time.monotonic() + LOADING
+        self.expired = False
+        self.allowed = 0.0  # seconds for one run of the present batch
+        self.solving_since: float | None = None
+        self.time_left_before_compiling: list[float] = []  # compilations nest
         self.closing = threading.Lock()
         threading.Thread(target=self.watch, daemon=True).start()
 
@@ -78,49 +82,67 @@ class Sandbox:
             with suppress(OSError):
                 pipe.close()
 
-    def run(self, batch: Batch, patient: bool) -> tuple[list[Run], bool]:
+    def run(self, batch: Batch, patient: bool) -> tuple[list[Finished], bool]:
         """The runs of the batch's first drops, and whether the worker lives."""
         assert self.process.stdin and self.process.stdout
-        allowed = batch.time_limit + GRACE + (OVERRUN if batch.watches_clock else 0.0)
-        runs: list[Run] = []
-        began, compiling, left = math.nan, 0, 0.0
+        finished: list[Finished] = []
+        self.allowed = batch.time_limit + GRACE
+        if batch.watches_clock:
+            self.allowed += OVERRUN
+        self.solving_since = None
         self.deadline = time.monotonic() + LOADING
         with suppress(EOFError, OSError, pickle.UnpicklingError):
-            self.process.stdin.write(pickle.dumps(batch))
+            self.process.stdin.write(cloudpickle.dumps(batch))
             self.process.stdin.flush()
-            while (message := pickle.load(self.process.stdout)) != worker.DONE:
-                now = time.monotonic()
-                if isinstance(message, list):
-                    raise InputError(message[1])
-                if message == worker.COMPILING:
-                    left, compiling = left if compiling else self.deadline - now, compiling + 1
-                    self.deadline = now + LOADING
-                elif message == worker.COMPILED:
-                    compiling -= 1
-                    self.deadline = now + (LOADING if compiling else left)
-                else:
-                    began, self.deadline = now, now + allowed + FIRST_CALL * (patient and message == worker.WARMING)
-                    if isinstance(message, tuple):
-                        runs.append(Run(*message))
+            while (message := pickle.load(self.process.stdout)) is not Phase.DONE:
+                if isinstance(message, Fatal):
+                    raise InputError(message.cause)
+                if isinstance(message, Finished):
+                    finished.append(message)
+                self.move_deadline(message, patient)
             self.deadline = time.monotonic() + IDLE
-            return runs, True
+            return finished, True
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
         self.close()
-        if len(runs) < len(batch.drops):
-            seconds = time.monotonic() - began  # a warm-up's extra patience is no part of a run's time
-            runs.append(self.casualty(batch, batch.drops[len(runs)], min(seconds, allowed)))
-        return runs, False
+        if self.solving_since is not None:
+            finished.append(Finished(self.lost_run(batch, batch.drops[len(finished)], self.solving_since)))
+        elif not finished:
+            task = f"loading {batch.solver.spec} or drawing a problem of the scenario {name_of(batch.scenario)}"
+            ending = "hung" if self.expired else f"died ({self.cause_of_death()})"
+            raise InputError(f"a worker {ending} while {task}")
+        return finished, False
 
-    def casualty(self, batch: Batch, drop: int, seconds: float) -> Run:
+    def move_deadline(self, message: Phase | Finished, patient: bool) -> None:
+        """The solver's clock runs only while it solves, and stops while Numba compiles."""
+        now = time.monotonic()
+        if isinstance(message, Finished):
+            self.solving_since = None
+            self.deadline = now + LOADING
+        elif message is Phase.COMPILING:
+            self.time_left_before_compiling.append(self.deadline - now)
+            self.deadline = now + LOADING
+        elif message is Phase.COMPILED:
+            self.deadline = now + self.time_left_before_compiling.pop()
+        else:
+            self.solving_since = now
+            extra = FIRST_CALL if patient and message is Phase.WARMING else 0.0
+            self.deadline = now + self.allowed + extra
+
+    def cause_of_death(self) -> str:
         code = self.process.returncode
-        cause = (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
-        if math.isnan(seconds):
-            raise InputError(f"a worker {'hung' if self.expired else f'died ({cause})'} while loading {batch.spec}")
-        shape = draw(batch.scenario, batch.settings, batch.seed, drop, batch.problems.get(drop)).shape
+        if code >= 0:
+            return f"exit code {code}"
+        return signal.strsignal(-code) or f"signal {-code}"
+
+    def lost_run(self, batch: Batch, drop: int, began: float) -> Run:
+        seconds = min(time.monotonic() - began, self.allowed)  # a warm-up's extra patience is no part of a run's time
+        problem = batch.draw(drop).truth
         if self.expired:
-            return Run(drop, str(Status.TIME_LIMIT), seconds, f"stopped at the limit of {batch.time_limit:g} s", *shape)
-        return Run(drop, str(Status.FAILED), seconds, f"its process crashed ({cause})", *shape)
+            message = f"stopped at the limit of {batch.time_limit:g} s"
+            return run_without_answer(problem, drop, Status.TIME_LIMIT, seconds, message)
+        message = f"its process crashed ({self.cause_of_death()})"
+        return run_without_answer(problem, drop, Status.FAILED, seconds, message)
 
 
 class Yard:
@@ -137,7 +159,7 @@ _yards: dict[str, Yard] = {}
 _lock = threading.Lock()
 
 
-def run_batch(study: str, batch: Batch) -> tuple[list[Run], dict[str, Any]]:
+def run_batch(study: str, batch: Batch) -> tuple[list[Finished], dict[str, Any]]:
     """The runs of the batch's first drops, at least one, and the machine that they ran on."""
     with _lock:
         yard = _yards.setdefault(study, Yard())
@@ -149,14 +171,14 @@ def run_batch(study: str, batch: Batch) -> tuple[list[Run], dict[str, Any]]:
         yard.busy.add(sandbox)
     alive = False
     try:
-        runs, alive = sandbox.run(batch, batch.spec not in yard.unruly)
+        runs, alive = sandbox.run(batch, batch.solver.spec not in yard.unruly)
     finally:
         with _lock:
             yard.busy.discard(sandbox)
             if alive and not yard.closed:
                 yard.idle.append(sandbox)
             else:
-                yard.unruly.add(batch.spec)
+                yard.unruly.add(batch.solver.spec)
                 sandbox.release()
     return ([] if yard.closed else runs), environment()
 

@@ -1,33 +1,33 @@
 """A study's results in SQLite, which keeps them whole through a kill or a full disk. No result is ever deleted."""
 
-import errno
+import hashlib
 import json
 import sqlite3
 import sys
-import uuid
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime
-from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from filelock import FileLock, Timeout
+import numpy as np
 
-from geebench.benchmark.studies.plan import VERSION_1_LENGTH, Series, code_digest
+from geebench.benchmark.rows import Run
+from geebench.benchmark.running.arrays import power_from_bytes, problem_from_bytes
+from geebench.benchmark.running.batch import Finished
+from geebench.benchmark.studies.code import VERSION_1_DIGEST_LENGTH, solver_digest
+from geebench.benchmark.studies.plan import Series
 from geebench.benchmark.studies.study import Study
 from geebench.errors import InputError
 from geebench.plugins import registry
+from geebench.problem import Problem
+from geebench.validation import Floats
 
-FORMAT_VERSION = 2
-REFUSED = "refused"  # as a run's status: the solver does not take this problem
-BUSY_SECONDS = 1.0  # between two looks at whether a reader has let go, and so between two chances for Ctrl-C
+FORMAT_VERSION = 3
 T = TypeVar("T")
-NO_LOCKS = "Locks do not work on this file system, as on some network drives; use an --out on a local disk"
 STORE = "results.sqlite"
-OUTPUTS = ("results.csv", "report.html", "README.md")
 
-SCHEMA = f"""
-BEGIN;
+# A new store is made in version 1, and then migrated as an old one is.
+VERSION_1 = """
 CREATE TABLE studies (id INTEGER PRIMARY KEY, started TEXT, description TEXT, source TEXT);
 CREATE TABLE environments (id INTEGER PRIMARY KEY, description TEXT UNIQUE);
 CREATE TABLE records (id INTEGER PRIMARY KEY, description TEXT UNIQUE);
@@ -38,31 +38,31 @@ CREATE TABLE series (
 CREATE TABLE runs (
     series INTEGER REFERENCES series, environment INTEGER REFERENCES environments, "drop" INTEGER,
     status TEXT, runtime REAL, message TEXT, users INTEGER, subcarriers INTEGER, gee REAL, sum_rate REAL,
-    satisfied REAL, iterations INTEGER, upper_bound REAL, counts TEXT, history TEXT, value REAL,
+    satisfied REAL, iterations INTEGER, upper_bound REAL, counts TEXT, history TEXT,
     PRIMARY KEY (series, "drop")) WITHOUT ROWID;
-PRAGMA user_version = {FORMAT_VERSION};
-COMMIT;
+PRAGMA user_version = 1;
 """
-# In version 1 the objective was the GEE. Its records are brought up to date by `Store.adopt_version_1`.
-FROM_VERSION_1 = ("ALTER TABLE runs ADD COLUMN value REAL", "UPDATE runs SET value = gee", "PRAGMA user_version = 2")
+# The statements that lead from each version to the next.
+MIGRATIONS = {
+    1: [
+        "ALTER TABLE runs ADD COLUMN value REAL",
+        "UPDATE runs SET value = gee",  # the only objective was the GEE
+    ],
+    2: [
+        "ALTER TABLE runs ADD COLUMN stated_objective TEXT",
+        "CREATE TABLE problems (digest TEXT PRIMARY KEY, problem BLOB)",
+        """CREATE TABLE allocations (
+            series INTEGER REFERENCES series, "drop" INTEGER, power BLOB, problem TEXT REFERENCES problems,
+            PRIMARY KEY (series, "drop"))""",
+    ],
+}
 
 
-class Run(NamedTuple):
-    drop: int
-    status: str
-    runtime: float
-    message: str = ""
-    users: int | None = None
-    subcarriers: int | None = None
-    gee: float | None = None
-    sum_rate: float | None = None
-    satisfied: float | None = None  # the share of the users
-    iterations: int | None = None
-    upper_bound: float | None = None
-    counts: str | None = None  # JSON
-    history: str | None = None  # JSON: [iterations, values]
-    value: float | None = None
-    power: str | None = None  # JSON, only where it beats a record of the library; the table `powers` holds it
+def _migrate(connection: sqlite3.Connection) -> None:
+    for version in range(connection.execute("PRAGMA user_version").fetchone()[0], FORMAT_VERSION):
+        for statement in MIGRATIONS[version]:
+            connection.execute(statement)
+        connection.execute(f"PRAGMA user_version = {version + 1}")
 
 
 def _json(value: Any) -> str:
@@ -131,10 +131,10 @@ class Store:
             "SELECT DISTINCT part, label, problems, solver FROM series"
         ).fetchall():
             problems, record = {k: v for k, v in records[old].items() if k != "code"}, dict(records[solver])
-            if len(record["code"]) == VERSION_1_LENGTH and (series := today.get((part, label))):
-                kind = registry.find(series.entry.spec)
-                same = record["code"] == code_digest(kind, version_1=True)
-                if not same and upgraded and not kind.__module__.startswith("geebench."):
+            if len(record["code"]) == VERSION_1_DIGEST_LENGTH and (series := today.get((part, label))):
+                kind = series.entry.kind
+                same = record["code"] == solver_digest(kind, version_1=True)
+                if not same and upgraded and not registry.is_built_in(kind):
                     same = True
                     print(f"geebench: {label}'s stored runs are from another Python, so a change to its code would "
                           "not be noticed this once", file=sys.stderr)  # fmt: skip
@@ -151,8 +151,7 @@ class Store:
         """In one transaction, so that a run that is refused leaves the file as the release that wrote it had it."""
         with self.connection as db:
             db.execute("BEGIN IMMEDIATE")
-            for statement in FROM_VERSION_1 if db.execute("PRAGMA user_version").fetchone()[0] == 1 else ():
-                db.execute(statement)
+            _migrate(db)
             self.adopt_version_1(wanted)
             return self._record(study, wanted, rerun_changed)
 
@@ -164,14 +163,12 @@ class Store:
                 f"this folder holds results that no longer match: {'; '.join(reasons[:3])}. Choose another --out, or "
                 "add --rerun-changed to set them aside and run them again"
             )
-        fields = ("name", "title", "report", "reference", "quick", "built_in", "left_out")
-        described = {name: getattr(study, name) for name in fields}
-        described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
-        started, ids = datetime.now(UTC).isoformat(timespec="seconds"), []
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        ids = []
         db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
         # One that has no runs yet counts as missing only while the study lists it.
         db.execute("UPDATE series SET retired = 1 WHERE NOT EXISTS (SELECT 1 FROM runs WHERE series = id)")
-        db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(described), study.source))
+        db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(_described(study)), study.source))
         for series in wanted:
             records = self._id_of("records", series.problems), self._id_of("records", series.solver)
             key = (series.part.name, _json(series.point), series.entry.label, *records)
@@ -181,36 +178,77 @@ class Store:
             ids.append(db.execute(f"SELECT id FROM series WHERE {where}", key).fetchone()[0])
         return ids
 
-    def lacking(self, series: int, drops: int, failed_too: bool) -> list[range]:
-        """The drops that have no run, or only a failed one. They are found as gaps, since there may be a billion."""
-        kept = 'FROM runs WHERE series = ? AND "drop" < ?' + " AND status != 'failed'" * failed_too
+    def lacking(self, series: int, drops: int, failed_too: bool = False, needs_powers: bool = False) -> list[range]:
+        """The drops that have no usable run. They are found as gaps, since there may be a billion."""
+        kept = 'FROM runs WHERE series = ? AND "drop" < ?'
+        if failed_too:
+            kept += " AND status != 'failed'"
+        if needs_powers:
+            kept += ' AND (value IS NULL OR (series, "drop") IN (SELECT series, "drop" FROM allocations))'
         count, last = self.connection.execute(f'SELECT COUNT(*), MAX("drop") {kept}', (series, drops)).fetchone()
-        steps = f'SELECT LAG("drop", 1, -1) OVER (ORDER BY "drop") + 1 AS first, "drop" AS next {kept}'
-        has_gaps = count and count <= last
-        gaps = (
-            self.connection.execute(f"SELECT * FROM ({steps}) WHERE first < next", (series, drops)) if has_gaps else ()
-        )
-        return [found for found in (*(range(*gap) for gap in gaps), range(last + 1 if count else 0, drops)) if found]
+        if not count:
+            return [range(drops)]
+        gaps = []
+        if count <= last:
+            steps = f'SELECT LAG("drop", 1, -1) OVER (ORDER BY "drop") + 1 AS first, "drop" AS next {kept}'
+            found = self.connection.execute(f"SELECT * FROM ({steps}) WHERE first < next", (series, drops))
+            gaps = [range(first, end) for first, end in found]
+        if last + 1 < drops:
+            gaps.append(range(last + 1, drops))
+        return gaps
 
-    def add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
-        self.patiently(lambda: self._add(series, environment, runs))
+    def add(self, series: int, environment: dict[str, str], finished: list[Finished]) -> None:
+        self.patiently(lambda: self._add(series, environment, finished))
 
-    def _add(self, series: int, environment: dict[str, str], runs: list[Run]) -> None:
+    def _add(self, series: int, environment: dict[str, str], finished: list[Finished]) -> None:
         with self.connection as db:
             place = self._id_of("environments", environment)
-            marks = ", ".join("?" * (1 + len(Run._fields)))
-            db.executemany(
-                f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *run[:-1]) for run in runs]
-            )
-            for run in (run for run in runs if run.power):
-                db.execute("CREATE TABLE IF NOT EXISTS powers (series INTEGER PRIMARY KEY, power TEXT)")
-                db.execute("INSERT OR REPLACE INTO powers VALUES (?, ?)", (series, run.power))
+            marks = ", ".join("?" * (2 + len(Run._fields)))
+            db.executemany(f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *f.run) for f in finished])
+            for run, power, problem in finished:
+                if problem is not None:
+                    digest = hashlib.sha256(problem).hexdigest()  # all the solvers of a drop share one copy
+                    db.execute("INSERT OR IGNORE INTO problems VALUES (?, ?)", (digest, problem))
+                    row = (series, run.drop, power, digest)
+                    db.execute("INSERT OR REPLACE INTO allocations VALUES (?, ?, ?, ?)", row)
 
-    def powers(self) -> dict[int, Any]:
-        """By series, those that beat a record."""
-        kept = self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'powers'").fetchone()
-        rows = self.connection.execute("SELECT * FROM powers") if kept else ()
-        return {series: json.loads(power) for series, power in rows}
+    def power(self, series: int, drop: int) -> Floats | None:
+        """A run's allocation, if it was kept."""
+        query = 'SELECT power FROM allocations WHERE series = ? AND "drop" = ?'
+        if stored := self._first("allocations", query, series, drop):
+            return power_from_bytes(stored)
+        # Version 2 kept only the allocations that beat a record, as JSON.
+        if stored := self._first("powers", "SELECT power FROM powers WHERE series = ?", series):
+            return np.array(json.loads(stored))
+        return None
+
+    def problem(self, series: int, drop: int) -> Problem | None:
+        """The problem that a run was scored on, if its allocation was kept."""
+        joined = "allocations JOIN problems ON allocations.problem = digest"
+        query = f'SELECT problems.problem FROM {joined} WHERE series = ? AND "drop" = ?'
+        stored = self._first("allocations", query, series, drop)
+        return None if stored is None else problem_from_bytes(stored)
+
+    def _first(self, table: str, query: str, *parameters: int) -> Any:
+        """The first cell of the answer. It is None if there is none, or if this version lacks the table."""
+        if not self.connection.execute("SELECT 1 FROM sqlite_master WHERE name = ?", (table,)).fetchone():
+            return None
+        row = self.connection.execute(query, parameters).fetchone()
+        return None if row is None else row[0]
+
+
+def _described(study: Study) -> dict[str, Any]:
+    """What a report needs to know of the study."""
+    described = {name: getattr(study, name) for name in ("name", "title", "report", "reference", "quick", "built_in")}
+    described["left_out"] = study.notices
+    described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
+    described["built_in_names"] = {
+        entry.label: registry.name_of(entry.kind) if registry.is_built_in(entry.kind) else "" for entry in study.entries
+    }
+    described["linear_in"] = [
+        [part.name, entry.label, axis] for part in study.parts for entry in part.entries for axis in entry.linear_in
+    ]
+    return described
 
 
 def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]) -> list[tuple[dict[str, Any], str]]:
@@ -231,72 +269,7 @@ def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]
 def _difference(old: dict[str, Any], new: dict[str, Any] | None) -> str:
     for key in sorted(old.keys() | new.keys(), key=lambda key: (key != "scenario", key)) if new else ():
         if new and old.get(key) != new.get(key):
-            return f"{key} changed" + ("" if key in ("code", "data") else f" from {old.get(key)} to {new.get(key)}")
+            if key in ("code", "source code", "data"):  # their digests would tell the user nothing
+                return f"{key} changed"
+            return f"{key} changed from {old.get(key)} to {new.get(key)}"
     return ""
-
-
-@contextmanager
-def opened(folder: Path, create: bool = False) -> Iterator[Store]:
-    """The folder's store, for this process alone."""
-    path = folder / STORE
-    if not path.exists():
-        if not create:
-            raise InputError(f"{folder} holds no {STORE}; expected a folder made by geebench run")
-        for name in OUTPUTS:
-            if (folder / name).exists():
-                raise InputError(f"{folder / name} would be overwritten, and is not from a run here; use another --out")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with _locked(folder), closing(sqlite3.connect(path, timeout=BUSY_SECONDS)) as connection:
-            store = Store(connection)
-            store.patiently(lambda: _prepare(connection, path))
-            try:
-                yield store
-            finally:
-                with suppress(sqlite3.Error):  # one plain file again, unless a reader is still there
-                    connection.execute("PRAGMA journal_mode = DELETE")
-    except sqlite3.OperationalError as error:
-        no_locks = error.sqlite_errorname.endswith(("LOCK", "PROTOCOL"))
-        cure = NO_LOCKS if no_locks else "Free some space or mend the permissions, and the same command goes on"
-        raise InputError(f"cannot write {path}: {error}. {cure}") from error
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"cannot read {path}: {error}") from error
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        if _locks_work(folder):
-            raise InputError(f"another geebench is at work in {folder}; wait for it, or use another --out") from None
-        raise InputError(f"cannot lock {folder}. {NO_LOCKS}") from error
-    except (NotImplementedError, OSError) as error:
-        if isinstance(error, PermissionError) or getattr(error, "errno", None) in (errno.EROFS, errno.ENOSPC):
-            raise
-        raise InputError(f"cannot lock {folder}. {NO_LOCKS}") from error
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-def _locks_work(folder: Path) -> bool:
-    """Some versions of filelock report any failure as a lock that is taken, so try one that no one can hold."""
-    path = folder / f".lock-{uuid.uuid4().hex}"
-    try:
-        with FileLock(path, timeout=0):
-            return True
-    except (NotImplementedError, OSError):
-        return False
-    finally:
-        path.unlink(missing_ok=True)
-
-
-def _prepare(connection: sqlite3.Connection, path: Path) -> None:
-    version = connection.execute("PRAGMA user_version").fetchone()[0]
-    if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-        connection.executescript(SCHEMA)
-    elif version not in (1, FORMAT_VERSION):
-        raise InputError(f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}")

@@ -1,24 +1,16 @@
-"""A study once it has been read and checked: what to run, on which problems."""
+"""A study once it has been read and checked: which solvers to run, on which problems."""
 
-import inspect
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from geebench import library, scenarios
-from geebench.errors import InputError
-from geebench.library.instances import LIBRARY
+from geebench.benchmark.studies.code import Code
+from geebench.benchmark.studies.scenarios import FILES, Drop, Scenario, draw_drop
 from geebench.problem import Problem
-from geebench.scenarios.settings import Terms
-from geebench.validation import real_number, whole_number
+from geebench.solver import Solver, options_of
 
-Point = dict[str, Any]  # a value for each axis
-FILES = "files"  # as a scenario's name: the problems come from files
-INSTANCE = "instance"  # the one axis of the scenario "library"
-SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
-LOAD = "load"  # a setting of any scenario in a study: r_min is this times N / K, so that a sweep of sizes is as hard
-TERMS = (*Terms.__annotations__, LOAD)
+Point = dict[str, Any]  # a value for each swept axis
 
 
 @dataclass(frozen=True)
@@ -26,15 +18,29 @@ class Entry:
     """A solver as a study runs it."""
 
     label: str
-    spec: str  # a registered name, or an absolute file.py:Class
+    code: Code
     options: dict[str, Any] = field(default_factory=dict)
     drops: int | None = None  # fewer than the part's
     up_to: dict[str, float] = field(default_factory=dict)  # the largest value of an axis at which it runs
     beyond: dict[str, float] = field(default_factory=dict)  # `drops` holds only above these values of the axes
+    linear_in: tuple[str, ...] = ()  # the axes in which the study expects its time to be linear
+
+    @property
+    def spec(self) -> str:
+        return self.code.spec
+
+    @property
+    def kind(self) -> type[Solver]:
+        kind: type[Solver] = self.code.load()
+        return kind
+
+    def runs_at(self, point: Point) -> bool:
+        return all(point[axis] <= most for axis, most in self.up_to.items())
 
     def drops_at(self, point: Point, most: int) -> int:
-        spared = self.beyond and all(point[axis] <= value for axis, value in self.beyond.items())
-        return most if spared else min(self.drops or most, most)
+        if self.beyond and all(point[axis] <= value for axis, value in self.beyond.items()):
+            return most
+        return min(self.drops or most, most)
 
 
 @dataclass(frozen=True)
@@ -42,16 +48,17 @@ class Part:
     """One grid of settings, with its solvers. Most studies have a single part."""
 
     name: str
-    scenario: str
+    scenario: Scenario
     settings: dict[str, Any]  # in SI units
-    sweep: dict[str, list[Any]]
-    option_axes: frozenset[str]  # the axes that are solvers' options, not the scenario's settings
     entries: list[Entry]
     drops: int
     seed: int
-    time_limit: float
+    time_limit: float  # seconds for one run; infinite if there is none
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    option_axes: frozenset[str] = frozenset()  # the axes that are solvers' options, and not the scenario's settings
     problems: list[Problem] = field(default_factory=list)  # from files, one for each drop
     repeats: int = 1  # the most timings of a short run
+    keep_powers: bool = False
 
     def points(self) -> Iterator[Point]:
         for values in itertools.product(*self.sweep.values()):
@@ -59,40 +66,44 @@ class Part:
 
     def settings_at(self, point: Point) -> dict[str, Any]:
         swept = {axis: value for axis, value in point.items() if axis not in self.option_axes}
-        return swept if self.scenario == FILES else self.settings | swept
+        if self.scenario == FILES:  # the fixed settings were applied when the files were read
+            return swept
+        return self.settings | swept
+
+    def options_at(self, point: Point, entry: Entry) -> dict[str, Any]:
+        swept = self.option_axes & options_of(entry.kind).keys()
+        return entry.options | {axis: point[axis] for axis in swept}
+
+    def draw(self, point: Point, drop: int) -> Drop:
+        given = self.problems[drop] if self.problems else None
+        return draw_drop(self.scenario, self.settings_at(point), self.seed, drop, given)
 
 
 @dataclass(frozen=True)
 class Study:
     name: str
     title: str
-    report: str  # the name of the report's own sections, or ""
-    reference: str  # the label that GEE efficiency is measured against, or "" for the best known
-    jobs: int
-    quick: bool
     parts: list[Part]
-    source: str  # the file's text
+    report: str = ""  # the name of the report's own sections
+    reference: str = ""  # the label that efficiency is measured against; if empty, the best known value is used
+    jobs: int = 1
+    quick: bool = False
+    source: str = ""  # the file's text
     built_in: bool = False
     left_out: list[str] = field(default_factory=list)  # a sentence for each solver whose extra is missing
 
+    @property
+    def entries(self) -> list[Entry]:
+        return [entry for part in self.parts for entry in part.entries]
 
-def defaults_of(scenario: str) -> dict[str, Any]:
-    """The scenario's own settings. It also takes TERMS."""
-    parameters = inspect.signature(SCENARIOS[scenario]).parameters.values()
-    return {p.name: p.default for p in parameters if p.kind is not p.VAR_KEYWORD and p.name != "seed"}
-
-
-def draw(scenario: str, settings: dict[str, Any], seed: int, drop: int, given: Problem | None = None) -> Problem:
-    """The problem of one drop. It depends on nothing else, so every solver gets the same one."""
-    if given is not None:
-        return given.replace(**settings) if settings else given
-    if scenario == LIBRARY:
-        return library.load(settings[INSTANCE])
-    if LOAD not in settings:
-        return SCENARIOS[scenario](seed=[seed, drop], **settings)
-    rest = {name: value for name, value in settings.items() if name != LOAD}
-    if rest.get("r_min"):
-        raise InputError("load and r_min both set the minimum rates; give one of them")
-    sizes = defaults_of(scenario) | rest
-    share = whole_number("subcarriers", sizes["subcarriers"]) / whole_number("users", sizes["users"])
-    return draw(scenario, rest | {"r_min": real_number(LOAD, settings[LOAD], positive=False) * share}, seed, drop)
+    @property
+    def notices(self) -> list[str]:
+        """What the user should know before they read any result."""
+        sentences = list(self.left_out)
+        for part in self.parts:
+            for entry in part.entries:
+                for axis in sorted(part.option_axes - options_of(entry.kind).keys()):
+                    sentences.append(
+                        f"{entry.label} has no option {axis}, so sweeping it has no effect on that solver."
+                    )
+        return list(dict.fromkeys(sentences))

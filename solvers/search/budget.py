@@ -18,6 +18,7 @@ class Budget:
     effort: float
     rng: np.random.Generator
     deadline: Deadline
+    most_steps: float = math.inf  # of each kind
 
     @property
     def work(self) -> float:
@@ -25,7 +26,7 @@ class Budget:
 
     def count(self, wanted: float, cost: float, share: float = 1.0) -> int:
         """How often to take a step of this cost: `wanted` times at effort 1, or what this share of the work allows."""
-        return math.floor(min(wanted * self.effort, share * self.work / max(cost, 1.0)) + 0.5)
+        return math.floor(min(wanted * self.effort, share * self.work / max(cost, 1.0), self.most_steps) + 0.5)
 
 
 def doubling(effort: float) -> Iterator[float]:

@@ -1,5 +1,6 @@
 """The two solvers on the driver: their options, and the status of an answer."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -27,11 +28,14 @@ class Search(Startable):
 
     effort: float = 1.0
     seed: int = 0
+    max_iterations: int | None = None  # the most trials of each kind, such as restarts, in one stage
 
     def __post_init__(self) -> None:
         super().__post_init__()
         real_number("effort", self.effort)
         whole_number("seed", self.seed, 0)
+        if self.max_iterations is not None:
+            whole_number("max_iterations", self.max_iterations)
 
     def takes_sparse(self, problem: Problem) -> bool:
         return is_plain(problem)
@@ -43,7 +47,8 @@ class Search(Startable):
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
         rng = np.random.default_rng([self.seed, 1])  # the first stage has its own, as in pricing-qos
-        outcome = optimise(problem, start, (Budget(part, rng, deadline) for part in doubling(self.effort)), deadline)
+        stages = (Budget(part, rng, deadline, self.max_iterations or math.inf) for part in doubling(self.effort))
+        outcome = optimise(problem, start, stages, deadline)
         return _answer(problem, outcome, outcome.trials, deadline)
 
 

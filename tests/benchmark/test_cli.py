@@ -12,8 +12,10 @@ from oracles import ROOT, SOLVERS
 
 import geebench as package
 from geebench import Problem, load, save, scenarios, solve
-from geebench.benchmark import cli, regression
+from geebench.benchmark import cli
 from geebench.benchmark.commands.check import OURS
+from geebench.benchmark.guards import regression
+from geebench.benchmark.guards.baseline import read_baseline
 
 FLAGS = ["--noise", "-10 dBW", "--p-max", "1, 2 W", "--p-circuit", "500 mW"]
 PROBLEM = Problem(alpha=[[4], [2]], beta=[[[0], [0.2]], [[0.3], [0]]], noise=0.1, p_max=[1, 2], p_circuit=0.5)
@@ -166,7 +168,7 @@ def test_help_loads_neither_cvxpy_nor_numba():
 
 
 def test_every_solver_keeps_to_the_stored_baseline(call):
-    assert set(regression.read_baseline(OURS)["solvers"]) == set(SOLVERS)
+    assert set(read_baseline(OURS)["solvers"]) == set(SOLVERS)
     code, out, _ = call("check")
     assert code == 0, out
 
@@ -188,10 +190,11 @@ def test_what_moved_is_reported_and_only_a_loss_regresses(change, worse):
     assert [found.worse for found in regression.changes(old, old | change)] == [worse]
 
 
-def test_a_run_that_gives_up_on_the_rates_is_judged_by_its_answer_alone():
+def test_a_run_that_had_given_up_on_the_rates_regresses_only_by_failing():
     old = {"gee": 10.0, "status": "rates_unmet", "satisfied": 4, "iterations": 20, "upper_bound": None}
     assert regression.changes(old, old | {"iterations": 141}) == []
-    assert [found.worse for found in regression.changes(old, old | {"iterations": 141, "gee": 9.0})] == [True]
+    assert not any(found.worse for found in regression.changes(old, old | {"satisfied": 3, "gee": 9.0}))
+    assert [found.worse for found in regression.changes(old, old | {"status": "failed", "gee": None})] == [True]
 
 
 @pytest.mark.parametrize(("gee", "worse"), [(10.005, []), (10.001, [True]), (9.995, [True])])
@@ -207,7 +210,8 @@ def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     assert (
         json.loads((tmp_path / "geebench-baseline.json").read_text())["solvers"]["pricing"]["solver"] == "mine.py:Worse"
     )
-    assert (call("check")[:2], OURS.read_bytes()) == ((0, "No regression: 1 solver on 17 problems.\n"), ours)
+    said = "Baseline: geebench-baseline.json\nSolvers: pricing\nNo regression: 1 solver on 17 problems.\n"
+    assert (call("check")[:2], OURS.read_bytes()) == ((0, said), ours)
 
 
 def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from geebench.benchmark import statistics
-from geebench.benchmark.report.scaling import fit
+from geebench.benchmark.analysis.scaling import fit
 from geebench.benchmark.statistics import Estimate, Verdict, within
 
 
@@ -63,7 +63,7 @@ def timings(sizes, seconds):
     runtime = seconds(users.astype(float)) * np.random.default_rng(0).lognormal(0, 0.01, len(users))
     return pd.DataFrame(
         {"users": users, "drop": np.arange(len(users)) % 6, "runtime": runtime, "iterations": 5, "status": "converged"}
-    )
+    ).assign(built_in="alg3")
 
 
 LAWS = {"linear": lambda n: n, "N log N": lambda n: n * np.log(n), "quadratic": lambda n: n**2, "cubic": lambda n: n**3}
@@ -92,7 +92,7 @@ def test_a_size_that_hit_the_time_limit_is_not_fitted(power, verdict):
 
 @pytest.mark.parametrize(
     ("change", "reason"),
-    [({"iterations": 1}, "stop at their first sweep"), ({"message": "the better responses cycle"}, "cycle")],
+    [({"iterations": 1}, "stop at their first sweep"), ({"cycled": 1.0}, "cycle")],
 )
 def test_runs_that_are_no_solves_get_no_verdict(change, reason):
     growth = fit(timings([16, 64, 256], lambda n: n).assign(**change), "users")

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from harness import geebench, study_file
-from oracles import SOLVERS, published
+from oracles import SOLVERS, published, value_of
 
 from geebench import scenarios, solve, solve_many
 from geebench.baselines import feasibility_test, floors_fit, water_filling_test
@@ -32,6 +32,14 @@ CASES = [
 TIME_LIMIT = 3.0  # seconds; extra_info has the status of a run that hits it
 
 
+def assert_is_sound(problem, solution, name):
+    """An independent scorer agrees with the value, and a finished run without rates is no worse than full power."""
+    assert solution.status != "failed", solution.message
+    assert solution.value == pytest.approx(value_of(problem, solution.power))
+    if not problem.r_min.any() and name != "wmmse" and solution.status != "time_limit":
+        assert solution.value >= 0.999 * solve(problem, "full-power").value
+
+
 @pytest.mark.parametrize(("name", "K", "N", "r_min"), CASES)
 def test_solver(benchmark, name, K, N, r_min):
     problem = scenarios.uplink(users=K, subcarriers=N, r_min=r_min)
@@ -41,7 +49,7 @@ def test_solver(benchmark, name, K, N, r_min):
     benchmark.group, benchmark.name = f"R_min = {r_min:.3f}, K = {K:3}, N = {N:4}", name
     solution = benchmark(solve, problem, name, **options)
     benchmark.extra_info.update(gee=solution.gee, iterations=solution.iterations, status=str(solution.status))
-    assert solution.gee > 0
+    assert_is_sound(problem, solution, name)
 
 
 @pytest.mark.parametrize("name", ["pricing", "search", "slsqp", "wmmse"])
@@ -53,7 +61,7 @@ def test_field(benchmark, network, objective, name):
     benchmark.group, benchmark.name = f"{network}, {objective}", name
     solution = benchmark(solve, problem, name)
     benchmark.extra_info.update(value=solution.value, iterations=solution.iterations, status=str(solution.status))
-    assert solution.value > 0
+    assert_is_sound(problem, solution, name)
 
 
 @pytest.mark.parametrize("test", [feasibility_test, water_filling_test, floors_fit])

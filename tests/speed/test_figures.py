@@ -10,7 +10,18 @@ from functools import partial
 import numpy as np
 import pytest
 from harness import geebench
-from oracles import R_MIN, at_the_edge, bare_wmmse, brute_force, planted, random_problem, rates_of, shuffled, value_of
+from oracles import (
+    R_MIN,
+    assert_bounds_hold,
+    at_the_edge,
+    bare_wmmse,
+    brute_force,
+    planted,
+    random_problem,
+    rates_of,
+    shuffled,
+    value_of,
+)
 
 from geebench import library, load, scenarios, solve, solve_many
 from geebench.objectives import OBJECTIVES
@@ -145,17 +156,22 @@ def test_pricing_on_large_dense_networks(benchmark, record, K, options):
 def test_the_certificate_in_ten_seconds(benchmark, record, scenario):
     solve(scenarios.uplink(users=4, r_min=0.5), "global", time_limit=1)
     solutions = benchmark.pedantic(lambda: [solve(problem, "global", time_limit=10) for problem in drops(scenario, 20)])
+    assert_bounds_hold(drops(scenario, 20), solutions)
     gaps = np.array([s.upper_bound / s.value - 1 for s in solutions if s.satisfied.all()])
     record(feasible=len(gaps), proved=np.mean(gaps <= 0.01), median_gap=np.median(gaps), worst_gap=gaps.max())
-    assert gaps.min() >= 0
 
 
 @pytest.mark.parametrize("scenario", R_MIN)
 def test_ten_times_the_usual_size(benchmark, record, scenario):
     def seconds(problem):
         began = time.process_time()
-        solve(problem)
-        return time.process_time() - began
+        solution = solve(problem)
+        elapsed = time.process_time() - began
+        assert solution.status in ("converged", "rates_unmet", "infeasible"), solution.message
+        simple = solve(problem, "full-power")
+        assert solution.satisfied.sum() >= simple.satisfied.sum()
+        assert solution.value >= simple.value * simple.satisfied.all()
+        return elapsed
 
     draw = partial(getattr(scenarios, scenario), seed=FIRST_SEED)
     K, N = draw().shape
@@ -177,12 +193,13 @@ def test_a_growing_city(benchmark, record, name, order):
     problems = [order(scenarios.city(K, seed=seed, r_min=0.1 * rates)) for seed in seeds for K in sizes]
     solve(problems[1], name, **options, max_iterations=2)
     solutions = benchmark.pedantic(lambda: [solve(problem, name, **options) for problem in problems])
-    compared = problems[:2] if rates else problems  # beyond, pricing-qos under rates takes too long
-    share = min(s.value / solve(p, "pricing-qos").value for p, s in zip(compared, solutions, strict=False))
+    # sfp shares no code with our sweeps. It takes too long beyond the smallest size.
+    share = solutions[0].value / solve(problems[0], "sfp", tolerance=1e-4).value
     exponent = np.polyfit(np.log(sizes * len(seeds)), np.log([s.runtime for s in solutions]), 1)[0]
     satisfied = min(s.satisfied.mean() for s in solutions)
     record(exponent=exponent, share=share, satisfied=satisfied, largest_seconds=solutions[-1].runtime)
-    assert (satisfied >= 0.995, rates or share >= 0.99) == (True, True)
+    assert satisfied >= 0.995
+    assert share >= 0.99
 
 
 def test_a_million_users(benchmark, record):
@@ -241,6 +258,7 @@ def test_the_certificate_in_thirty_seconds(benchmark, record, network, gap, obje
     solve(scenarios.d2d(users=24), "global", time_limit=2)
     problems = drops(NETWORKS[network], 5, objective=objective)
     solutions = benchmark.pedantic(lambda: [solve(problem, "global", time_limit=30) for problem in problems])
+    assert_bounds_hold(problems, solutions)
     gaps = np.array([s.upper_bound / s.value - 1 for s in solutions])
     record(proved=np.mean(gaps <= 0.01), median_gap=np.median(gaps), worst_gap=gaps.max())
     assert 0 <= np.median(gaps) <= gap

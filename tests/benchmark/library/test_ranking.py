@@ -9,9 +9,11 @@ import pytest
 import scipy.io
 from harness import geebench, study_file
 
-from geebench import library, load, solve
+from geebench import __version__, library, load, solve
+from geebench.benchmark.analysis.ranking import standings
+from geebench.benchmark.analysis.rule import judged
 from geebench.benchmark.commands.run import run_study
-from geebench.benchmark.ranking import standings
+from geebench.benchmark.studies.study_file import read_study
 from geebench.library import instances
 
 NAME = "uplink-k4-n2-gee-a"
@@ -28,11 +30,13 @@ def test_no_solver_gains_by_refusing_failing_missing_rates_or_running_late():
     }
     columns = ["solver", "status", "valid", "value", "runtime"]
     runs = pd.DataFrame([(name, *end) for name in endings for end in (endings[name], endings["good"])], columns=columns)
-    table = standings(runs.assign(record=1.0, limit=1.0), "refused")
+    runs = runs.assign(satisfied=runs["valid"], drop=runs.index % 2, part="", case=0, built_in="", time_limit=1.0)
+    table = standings(judged(runs.assign(record=1.0)))
     assert table["0.01"].to_dict() == dict.fromkeys(endings, 0.5) | {"good": 1.0}
     assert table["0.1"].to_dict() == dict.fromkeys(endings, 0.5) | {"good": 1.0, "near": 1.0}
-    assert table["time"].tolist() == pytest.approx([0.01] + 5 * [np.sqrt(0.02 * 1.01) - 0.01])
-    counts = table.loc[["refuses", "fails", "misses", "late"], ["skipped", "failed", "missed", "late"]]
+    assert table["penalised time"].tolist() == pytest.approx([0.01] + 5 * [np.sqrt(0.02 * 1.01) - 0.01])
+    assert table.loc["late", "time"] == pytest.approx(np.sqrt(2.0 * 0.01))
+    counts = table.loc[["refuses", "fails", "misses", "late"], ["refused", "failed", "missed", "late"]]
     np.testing.assert_array_equal(counts, np.eye(4))
 
 
@@ -41,7 +45,9 @@ def test_a_study_of_the_library_ranks_and_counts_refusals_apart(tmp_path):
     text += f'sweep.instance = ["{NAME}", "uplink-k4-n2-max-min-a", "uplink-k4-n2-gee-rates-infeasible-a"]'
     finished = geebench("run", study_file(tmp_path, text), "--out", tmp_path / "out")
     rows = {line.split()[0]: line.split()[1:] for line in finished.stdout.splitlines()}
-    assert (rows["search"][:3], rows["pricing"][0], rows["pricing"][5]) == (["100%"] * 3, "50%", "1")
+    assert (rows["search"][:3], rows["pricing"][0], rows["pricing"][7]) == (["100%"] * 3, "50%", "1")
+    assert "no rank on the track" in finished.stdout
+    assert f"geebench {__version__}, and a time limit of 60 s" in finished.stdout
     assert "No record was beaten" in finished.stdout
     assert NAME in (tmp_path / "out" / "records.md").read_text()
 
@@ -59,7 +65,8 @@ def test_a_beaten_record_is_announced_and_its_powers_are_saved(tmp_path, monkeyp
     )
     monkeypatch.setattr(instances, "FOLDER", tmp_path / "library")
     text = f'report = "library"\nscenario = "library"\nreference = ""\nsweep.instance = ["{NAME}"]\n'
-    run_study(study_file(tmp_path, text + 'solvers = ["mine.py:Mine"]'), tmp_path / "out", False, [], 1, None, False)
+    study = read_study(study_file(tmp_path, text + 'solvers = ["mine.py:Mine"]'))
+    run_study(study, tmp_path / "out", 1, None, rerun_changed=False, rerun_failed=False, strict=False)
     assert f"1 record was beaten: {NAME} by " in capsys.readouterr().out
     saved = geebench("score", f"library:{NAME}", tmp_path / "out" / "beaten" / f"{NAME}.json", "--json")
     assert json.loads(saved.stdout)[0]["value"] == pytest.approx(true.value, rel=1e-4)

@@ -4,8 +4,10 @@ import pytest
 from harness import geebench
 
 from geebench import InputError, Solver, library, scenarios
+from geebench.benchmark.analysis.table import scored, table_of
 from geebench.benchmark.report.library import rankings
-from geebench.benchmark.running.worker import measured
+from geebench.benchmark.rows import Run
+from geebench.benchmark.running.attempt import attempt
 from geebench.benchmark.studies.study_file import read_study
 from geebench.library.tracks import TRACKS
 
@@ -64,10 +66,17 @@ def test_an_input_error_is_a_refusal_and_keeps_a_solver_off_that_track():
         def allocate(self, problem):
             raise InputError("not mine")
 
-    assert measured(Choosy, {}, scenarios.uplink(), 0, ours=False).status == "refused"
-    rows = [("d2d-k16-n1-sum-rate-a", "converged", True), ("d2d-k16-n1-gee-a", "refused", False)]
-    runs = pd.DataFrame(rows, columns=["instance", "status", "valid"]).assign(solver="Choosy", value=1.0, record=1.0)
-    assert [title.partition(":")[0] for title, _ in rankings(runs)] == ["Track sum-rate", "All 2 instances"]
+    assert attempt(Choosy, {}, scenarios.uplink()).run.status == "refused"
+    tables = [
+        table_of([Run(0, "converged", 1.0, value=1.0, satisfied=1.0)], "Choosy", instance="d2d-k16-n1-sum-rate-a"),
+        table_of([Run(0, "refused", 0.0)], "Choosy", instance="d2d-k16-n1-gee-a", case=1),
+    ]
+    runs = scored(pd.concat(tables).assign(record=1.0, time_limit=1.0))
+    first, together = (title for title, _ in rankings(runs))
+    assert (
+        first == f"1 of {len(library.names('sum-rate'))} instances of the track sum-rate; this is no rank on the track"
+    )
+    assert together.startswith("Together, 2 of")
 
 
 @pytest.mark.long
@@ -75,7 +84,7 @@ def test_a_solver_that_refuses_has_not_failed_and_is_shown_on_the_tracks_that_it
     (tmp_path / "choosy.py").write_text(CHOOSY)
     solvers = ["--solver", "choosy.py:Choosy", "--solver", "full-power", "--solver", "wmmse"]
     finished = geebench("run", "library", "--quick", *solvers, cwd=tmp_path)
-    tables = {text.partition(":")[0]: text for text in finished.stdout.partition("\nAll ")[0].split("Track ")[1:]}
+    tables = {text.partition(";")[0]: text for text in finished.stdout.partition("Together")[0].split("of the track ")}
     assert (finished.returncode, "runs failed" in finished.stdout) == (0, False)
     assert [track for track, table in tables.items() if "Choosy" in table] == ["sum-rate"]
     assert "wmmse" in tables["sum-rate"]

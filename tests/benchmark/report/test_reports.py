@@ -9,12 +9,12 @@ from harness import UNRULY, geebench, run, study_file
 from markdown_it import MarkdownIt
 from playwright.sync_api import sync_playwright
 
+from geebench.benchmark.analysis.table import read_table, scored
 from geebench.benchmark.report.build import write_report
 from geebench.benchmark.report.claims import POWER, claims
-from geebench.benchmark.report.plots import styles_of
-from geebench.benchmark.report.table import read_results
+from geebench.benchmark.report.styles import styles_of
 from geebench.benchmark.running import runner
-from geebench.benchmark.running.store import opened
+from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
 
 NAME = "=_<img src=x onerror=alert(1)> | **b** [a](b) $x^$"
@@ -37,7 +37,7 @@ def test_the_csv_has_a_row_for_each_run_and_no_formula(out):
     assert set(table["solver"]) == {"search", "global", "full-power", f"'{NAME}"}
     assert table["message"].dropna().tolist() == [MESSAGE] * 3
     best = table.groupby(["users", "drop"])["gee"].transform("max")
-    np.testing.assert_allclose(table["efficiency"], table["gee"] / best)
+    np.testing.assert_allclose(table["efficiency"], table["gee"].fillna(0) / best)
 
 
 def test_the_markdown_keeps_names_as_text_and_links_its_figures(out):
@@ -94,7 +94,7 @@ def test_the_field_report_ranks_each_case_and_says_where_we_lose(tmp_path):
         1
     ]
     worse = results.runs["value"] * np.where(results.runs["solver"] == "pricing", 0.5, 1)
-    write_report(replace(results, runs=results.runs.assign(value=worse)), tmp_path)
+    write_report(replace(results, runs=scored(results.runs.assign(value=worse))), tmp_path)
     page = (tmp_path / "README.md").read_text()
     assert "| main, sum rate | pricing | slsqp | a value higher by" in page
     assert "problems that they refuse: alg3 on 10." in page
@@ -113,7 +113,7 @@ def paper(tmp_path_factory):
         study = read_study("paper", quick=True)
         study = replace(study, parts=[replace(part, drops=min(part.drops, 5)) for part in study.parts])
         runner.execute(store, runner.prepare(store, study).backlog, 2, None, lambda *_: None)
-        return read_results(store)
+        return read_table(store)
 
 
 @pytest.mark.long

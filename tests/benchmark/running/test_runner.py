@@ -13,8 +13,8 @@ from harness import ANSWERS, GEEBENCH, PLUGINS, UNRULY, alive, eventually, geebe
 
 from geebench import InputError
 from geebench.benchmark.running import runner
+from geebench.benchmark.running.folder import opened
 from geebench.benchmark.running.sandbox import close_yard, run_batch
-from geebench.benchmark.running.store import opened
 from geebench.benchmark.studies.study_file import read_study
 
 SPREAD = f'drops = 30\nsweep.users = [2, 4]\nsolvers = ["search", {{name = "{UNRULY}", pause = 0.05}}]'
@@ -207,6 +207,6 @@ def test_a_worker_without_the_solvers_file_gets_it_with_the_batch(tmp_path):
         batch = runner._batch(runner.prepare(store, study).backlog[0], 10.0)
     (tmp_path / "plugins.py").unlink()
     try:
-        assert [row.status for row in run_batch(str(tmp_path), batch)[0]] == ["converged"] * 2
+        assert [row.run.status for row in run_batch(str(tmp_path), batch)[0]] == ["converged"] * 2
     finally:
         close_yard(str(tmp_path))

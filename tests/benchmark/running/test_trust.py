@@ -9,8 +9,10 @@ from oracles import ROOT
 from geebench import InputError
 from geebench.benchmark.report.build import write_report
 from geebench.benchmark.report.summary import summary_table
+from geebench.benchmark.rows import Run
 from geebench.benchmark.running import runner
-from geebench.benchmark.running.store import Run, opened
+from geebench.benchmark.running.batch import Finished
+from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
 
 
@@ -21,23 +23,23 @@ def test_a_refuted_bound_is_named_and_none_of_that_solvers_is_used(tmp_path):
     assert "The bounds of boastful are refuted" in page
     assert "On 2 of 4 problems, search found" in page
     assert "drop 1 of users = 3" in page
-    assert (results.runs["bound"].isna().all(), "proved" in page) == (True, False)
+    assert (results.runs["proved_bound"].isna().all(), "proved to" in page or "Gap proved" in page) == (True, False)
 
 
 def test_a_plug_ins_bound_that_stands_is_its_claim(tmp_path):
     write_report(run(tmp_path, f'drops = 2\nsolvers = ["search", "{PLUGINS}:Boastful"]')[1], tmp_path)
     page = (tmp_path / "README.md").read_text()
-    assert ("Gap claimed" in page, "proved" in page) == (True, False)
+    assert ("Gap claimed" in page, "proved to" in page or "Gap proved" in page) == (True, False)
 
 
 def test_failed_runs_have_no_time_and_can_be_tried_again(tmp_path):
     text = f'drops = 2\nsolvers = [{{name = "{PLUGINS}:Licensed", licence = "{tmp_path / "licence"}", label = "a"}}]'
     results = run(tmp_path, text)[1]
-    assert summary_table(results, results.runs).rows[0][3] == "no data"
+    assert summary_table(results, results.runs).rows[0][1:6] == ["2", "2", "0", "0%", "no data"]
     (tmp_path / "licence").write_text("granted")
     command = ["run", study_file(tmp_path, text), "--out", tmp_path / "out"]
     assert "--rerun-failed" in geebench(*command).stdout
-    assert "failed" not in geebench(*command, "--rerun-failed").stdout.replace(str(tmp_path), "")
+    assert "runs failed" not in geebench(*command, "--rerun-failed").stdout
 
 
 def test_a_refused_run_leaves_a_version_1_store_as_it_was(tmp_path):
@@ -58,6 +60,6 @@ def test_a_billion_runs_resume_from_their_gaps(tmp_path):
     study = read_study(study_file(tmp_path, 'drops = 1_000_000_000\nsolvers = ["pricing"]'))
     with opened(tmp_path / "out", create=True) as store:
         key = runner.prepare(store, study).backlog[0].key
-        store.add(key, {}, [Run(drop, "converged", 1.0) for drop in (1, 2, 500)])
+        store.add(key, {}, [Finished(Run(drop, "converged", 1.0)) for drop in (1, 2, 500)])
         assert store.lacking(key, 10**9, False) == [range(1), range(3, 500), range(501, 10**9)]
         assert runner.prepare(store, study).missing == 10**9 - 3

@@ -9,7 +9,7 @@ import pytest
 from scipy import io
 
 from geebench import Allocation, InputError, Solver, load, save, scenarios, solve
-from geebench.benchmark.commands.exchange import export_drops
+from geebench.benchmark.commands.export import export_drops
 from geebench.files import saving
 from geebench.files.powers import read_powers
 

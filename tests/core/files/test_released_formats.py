@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from oracles import ROOT, gee_of, value_of
 
-from geebench import load, save
-from geebench.benchmark.commands.check import check_quality
-from geebench.benchmark.report.table import read_results
+from geebench import benchmark, load, save
+from geebench.benchmark.analysis.table import read_table
+from geebench.benchmark.commands.check import check_quality, check_study
 from geebench.benchmark.running import runner
-from geebench.benchmark.running.store import opened
+from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
 
 V1 = ROOT / "tests" / "data" / "v1"
@@ -39,7 +39,7 @@ def test_a_version_1_study_and_its_results_open(tmp_path):
     assert read_study(str(V1 / "study.toml")).parts[0].sweep == {"p_max": pytest.approx([0.001, 0.01])}
     shutil.copy(V1 / "results.sqlite", tmp_path)
     with opened(tmp_path) as store:
-        results = read_results(store)
+        results = read_table(store)
     assert (len(results.runs), results.solvers) == (8, ["pricing", "search"])
     np.testing.assert_allclose(results.runs["efficiency"], 1, atol=0.1)
 
@@ -54,7 +54,7 @@ def test_a_version_1_study_of_a_plug_in_goes_on_where_it_was(tmp_path):
     with opened(tmp_path) as store:
         outlook = runner.prepare(store, read_study(str(tmp_path / "study.toml")))
         assert (outlook.missing, outlook.stored, outlook.unlisted) == (0, 4, 0)
-        assert read_results(store).runs.eval("value == gee").all()
+        assert read_table(store).runs.eval("value == gee").all()
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -71,7 +71,7 @@ def test_a_version_2_study_its_results_and_a_baseline_open(tmp_path):
     assert read_study(str(V2 / "study.toml")).parts[0].repeats == 2
     shutil.copy(V2 / "results.sqlite", tmp_path)
     with opened(tmp_path) as store:
-        results = read_results(store)
+        results = read_table(store)
     assert (len(results.runs), len(results.refusals)) == (4, 1)
     assert check_quality([], V2 / "baseline.json", update=False) == 0
 
@@ -88,7 +88,7 @@ def test_a_version_3_study_and_its_results_open(tmp_path):
     assert read_study(str(V3 / "study.toml")).parts[0].sweep == {"objective": ["max-min", "least-power"]}
     shutil.copy(V3 / "results.sqlite", tmp_path)
     with opened(tmp_path) as store:
-        results = read_results(store)
+        results = read_table(store)
     assert (len(results.runs), results.runs["value"].min() > 0) == (5, True)
 
 
@@ -108,3 +108,12 @@ def test_a_version_4_problem_opens_sparse(suffix):
 def test_a_version_4_study_opens():
     city, track = read_study(str(V4 / "study.toml")).parts
     assert (city.settings["neighbours"], "gaussian-k10-n1-sum-rate-a" in track.sweep["instance"]) == (4, True)
+
+
+def test_a_version_5_study_opens_with_its_results_and_its_baseline():
+    """The results and the baseline are in version 3 of their formats."""
+    folder = V1.with_name("v5")
+    assert read_study(str(folder / "study.toml")).entries[0].linear_in == ("users",)
+    rates = benchmark.load(folder).measure("rate", lambda problem, solution: solution.rates)
+    assert rates.summary("rate")["mean"].tolist() == [2, 2]
+    assert check_study(str(folder / "study.toml"), [], None, update=False, options={}) == 0

@@ -1,0 +1,213 @@
+"""Studies from Python: `run`, `load`, and the `Results` that they return."""
+
+import atexit
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from geebench.benchmark.analysis import measures, scaling
+from geebench.benchmark.analysis.averages import averages
+from geebench.benchmark.analysis.export import public_rows
+from geebench.benchmark.analysis.rule import QUALITIES
+from geebench.benchmark.analysis.table import OWN_COLUMNS, SIZES, StudyTable, column_of, read_table
+from geebench.benchmark.report import column_figure
+from geebench.benchmark.report.build import publish
+from geebench.benchmark.running import runner
+from geebench.benchmark.running.folder import opened, opened_for_reading
+from geebench.benchmark.studies.study_file import read_study, study_from_dict
+from geebench.benchmark.studies.values import setting_in_si
+from geebench.errors import InputError, unknown
+from geebench.problem import Problem
+from geebench.solution import Solution
+from geebench.validation import whole_number
+
+Folder = str | os.PathLike[str]
+CDF = "cdf"
+
+
+def run(study: Folder | dict[str, Any], out: Folder | None = None, jobs: int | None = None) -> "Results":
+    """Runs what a study still lacks, and writes its report. Runs whose solver or scenario has changed are redone.
+
+    study: the name of a built-in study, the path of a study file, or a dict with a study file's keys. In a dict, a
+        solver may be a class, and the scenario's `name` a function.
+    out: the folder for the results. By default it is out/NAME, and for a dict a temporary folder.
+    jobs: the number of worker processes.
+
+    >>> results = run({"scenario": "gaussian", "sweep": {"users": [4, 8]}, "solvers": ["pricing"], "drops": 5})
+    >>> len(results.runs)
+    10
+    """
+    if not isinstance(study, dict | str | os.PathLike):
+        raise InputError(f"study is {study!r:.60}; expected a name, a path, or a dict with a study file's keys")
+    chosen = study_from_dict(study) if isinstance(study, dict) else read_study(os.fspath(study))
+    workers = runner.workers_for(chosen, None if jobs is None else whole_number("jobs", jobs))
+    if out is None and isinstance(study, dict):
+        out = tempfile.mkdtemp(prefix="geebench-")
+        atexit.register(shutil.rmtree, out, ignore_errors=True)
+    folder = Path("out", chosen.name) if out is None else Path(out)
+    with opened(folder, create=True) as store:
+        runner.execute(store, runner.prepare(store, chosen, rerun_changed=True).backlog, workers)
+        table = publish(store, folder)
+    for sentence in (*chosen.notices, *table.refusals):
+        warnings.warn(sentence, stacklevel=2)
+    return Results(table, folder.resolve())
+
+
+def load(folder: Folder) -> "Results":
+    """The results that `run`, or `geebench run`, left in a folder."""
+    with opened_for_reading(Path(folder)) as store:
+        return Results(read_table(store), Path(folder).resolve())
+
+
+class Exponent(NamedTuple):
+    """The b in time = c * size^b, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+    verdict: str  # "linear", "not linear" or "unsure"
+    reason: str  # why the verdict is unsure, and what would settle it
+
+
+class Results:
+    """The runs of a study. Get one from `run` or `load`.
+
+    In `summary` and `plot`, a run that fails or misses a minimum rate counts as 0, and solvers are compared only on the
+    drops that they share.
+    """
+
+    def __init__(self, table: StudyTable, folder: Path, measured: tuple[str, ...] = ()) -> None:
+        self._table = table
+        self._folder = folder
+        self._measured = measured
+
+    def __repr__(self) -> str:
+        solvers = ", ".join(self._table.runs["solver"].unique())
+        return f"<Results: {len(self._table.runs):,} runs of {solvers}, in {self._folder}>"
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The rows of results.csv, and any measured columns. No value is set to 0 here."""
+        return public_rows(self._table).reset_index(drop=True)
+
+    def where(self, **settings: Any) -> "Results":
+        """The same results at these settings only. A list allows several values, and `solver` and `part` work too.
+
+        >>> results.where(users=12, p_max="-20 dBW", solver=["alg3", "sfp"])
+        """
+        runs = self._table.runs
+        for name, wanted in settings.items():
+            column = runs[self._setting(name, "solver", "drop")]
+            is_kept = pd.Series(False, runs.index)
+            for value in wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]:
+                is_kept |= _equals(column, name, value)
+            runs = runs[is_kept]
+        return Results(replace(self._table, runs=runs), self._folder, self._measured)
+
+    def measure(self, name: str, function: Callable[[Problem, Solution], Any]) -> "Results":
+        """The same results with a new column. The study must have run with `keep_powers = true`.
+
+        function: takes a run's problem and solution, and gives one number, or one for each user.
+
+        >>> results.measure("rate", lambda problem, solution: solution.rates).plot("rate", "cdf")
+        """
+        if name == CDF or name in OWN_COLUMNS or (name in self._table.runs and name not in self._measured):
+            raise InputError(f"the results already use the name {name!r}; give the measure another")
+        with opened_for_reading(self._folder) as store:
+            column = measures.measured(self._table.runs, store, name, function)
+        runs = self._table.runs.assign(**{name: column})
+        return Results(replace(self._table, runs=runs), self._folder, (*self._measured, name))
+
+    def summary(self, column: str, by: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """The mean of a column, with the 95% interval from `low` to `high`, and the number of drops that it rests on.
+
+        by: the axes that get a row for each of their values. It is all the swept axes by default, and the mean runs
+            over those that are not named. A measure with a number for each user is averaged over the users too.
+        """
+        if by is None:
+            axes = self._varied_axes(self._table.runs)
+        else:
+            axes = [self._setting(axis) for axis in ([by] if isinstance(by, str) else by)]
+        runs = self._counted([column])
+        return averages(runs, column, axes)[["solver", *axes, "mean", "low", "high", "drops"]]
+
+    def exponent(self, solver: str, axis: str) -> Exponent:
+        """How the solver's time grows along a swept axis."""
+        runs = self._table.runs[_equals(self._table.runs["solver"], "solver", solver)]
+        axis = self._setting(axis)
+        parts = [part for part in runs["part"].unique() if axis in self._table.axes[part]]
+        if not parts:
+            raise InputError(f"the study does not sweep {axis} for {solver}; an exponent needs several sizes")
+        if len(parts) > 1:
+            raise InputError(f"several parts sweep {axis}; choose one, as in where(part={parts[0]!r})")
+        growth = scaling.fit(runs[runs["part"] == parts[0]], axis)
+        verdict, reason, cure = growth.judgement
+        return Exponent(*growth.time, scaling.WORDS[verdict], f"{reason}; to settle it, {cure}" if reason else "")
+
+    def plot(self, y: str, x: str, ax: Axes | None = None) -> Axes:
+        """Draws the means of `summary` with their intervals, and returns the axes. A new figure is one column wide.
+
+        x: a swept axis; or another measured column, which gives a trade-off along the sweep; or "cdf", which gives the
+            distribution of y. Each setting of the other swept axes has a curve of its own.
+
+        >>> results.plot("gee", "p_max").figure.savefig("gee.pdf")
+        """
+        is_axis = column_of(x) in (*self._table.all_axes, *SIZES, "part")
+        if x == CDF:
+            runs = self._counted([y], per_user=True)
+            return column_figure.distributions(ax, runs, y, self._varied_axes(runs), self._table.solvers)
+        if is_axis:
+            x = column_of(x)
+            runs = self._counted([y]).dropna(subset=x)
+            apart = [axis for axis in self._varied_axes(runs) if axis != x]
+            return column_figure.against_axis(ax, runs, x, y, apart, self._table.solvers)
+        runs = self._counted([y, x])
+        return column_figure.against_measure(ax, runs, x, y, self._varied_axes(runs), self._table.solvers)
+
+    def _setting(self, name: str, *more: str) -> str:
+        """The column of a swept axis, or of a size."""
+        if name in ("part", *more):
+            return name
+        if column_of(name) not in (*self._table.all_axes, *SIZES):
+            raise unknown("axis", name, {*self._table.all_axes, *SIZES, "part", *more})
+        return column_of(name)
+
+    def _varied_axes(self, runs: pd.DataFrame) -> list[str]:
+        axes = ["part", *self._table.all_axes]
+        return [axis for axis in axes if runs[axis].nunique() > 1 and runs[axis].notna().all()]
+
+    def _counted(self, columns: list[str], per_user: bool = False) -> pd.DataFrame:
+        """The runs, with these columns checked, and with a 0 in a measured one for each run that is not valid."""
+        runs = self._table.runs
+        numeric = [name for name, kind in self.runs.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
+        for column in columns:
+            if column in self._measured:
+                runs = runs.assign(**{column: measures.counted(runs, column, per_user)})
+            elif column not in numeric:
+                raise unknown("column", column, {*numeric, *self._measured})
+        not_valid = runs[~runs["valid"]]
+        if len(not_valid) and set(columns) & {*QUALITIES, "efficiency", *self._measured}:
+            counts = ", ".join(f"{count:,} of {label}" for label, count in not_valid["solver"].value_counts().items())
+            warnings.warn(f"runs that failed or missed a minimum rate count as 0: {counts}", stacklevel=3)
+        return runs
+
+
+def _equals(column: pd.Series, name: str, value: Any) -> pd.Series:
+    if pd.api.types.is_numeric_dtype(column):
+        number = setting_in_si(name, value)
+        found = np.isclose(column, number, rtol=1e-9, atol=0) if np.isreal(number) else np.zeros(len(column), bool)
+    else:
+        found = (column == value).to_numpy()
+    if not found.any():
+        present = ", ".join(map(str, column.dropna().unique()[:20]))
+        raise InputError(f"no run has {name} = {value!r}; the runs have {present}")
+    return pd.Series(found, column.index)

@@ -1,0 +1,113 @@
+"""One study file guards a user's solver through `check`, `run` and pytest."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from harness import geebench
+
+from geebench import benchmark
+
+# The solver sleeps instead of working, so that its time follows a known law on any machine.
+SOLVER = """
+import time
+from dataclasses import dataclass
+import numpy as np, geebench
+
+def links(seed, users=2, gain=3.0):
+    alpha = gain * np.random.default_rng(seed).uniform(1, 2, (users, 1))
+    return geebench.Problem(alpha=alpha, beta=np.zeros((users, users, 1)), noise=1, p_max=0.01, p_circuit=1)
+
+@dataclass
+class Mine(geebench.Solver):
+    share: float = 0.9
+    noise: float = 0.0
+    exponent: float = 0.0
+
+    def allocate(self, problem):
+        if self.exponent:
+            time.sleep(0.05 * (problem.users / 256) ** self.exponent)
+        chance = (np.random.random() + np.random.default_rng().random()) * self.noise
+        return (self.share - chance) * problem.p_max[:, None] / problem.subcarriers * np.ones(problem.shape)
+"""
+QUALITY = 'drops = 6\nscenario = "mine.py:links"\nsolvers = ["mine.py:Mine"]\n'
+GROWTH = """
+drops = 5
+repeats = 1
+scenario = "mine.py:links"
+sweep.users = [16, 64, 256]
+solvers = [{name = "mine.py:Mine", label = "mine", linear_in = ["users"], exponent = %s}]
+"""
+
+
+@pytest.fixture
+def here(tmp_path):
+    """Runs geebench in a folder that holds the solver and study.toml."""
+    (tmp_path / "mine.py").write_text(SOLVER)
+    (tmp_path / "study.toml").write_text(QUALITY)
+    return lambda *arguments: geebench(*arguments, cwd=tmp_path)
+
+
+def pytest_in(folder, *arguments):
+    command = [sys.executable, "-m", "pytest", "-q", *arguments]
+    alone = {name: value for name, value in os.environ.items() if not name.startswith("PYTEST_")}
+    return subprocess.run(command, env=alone, cwd=folder, capture_output=True, text=True, check=False)
+
+
+def test_check_names_the_drops_on_which_a_solver_has_lost_two_percent(here, tmp_path):
+    assert here("check", "study.toml", "--update").returncode == 0
+    assert "No regression: 1 solver on 6 problems" in here("check", "study.toml").stdout
+    worse = here("check", "study.toml", "--option", "share=0.88")
+    assert (worse.returncode, worse.stdout.count("REGRESSION")) == (1, 6)
+    assert "drop 5" in worse.stdout
+    assert "(-2.1" in worse.stdout
+    (tmp_path / "mine.py").write_text(SOLVER.replace("gain=3.0", "gain=2.0"))
+    other_problems = here("check", "study.toml")
+    assert (other_problems.returncode, "scenario has changed 6 problems" in other_problems.stderr) == (2, True)
+
+
+def test_a_solver_with_an_unseeded_generator_passes_while_it_is_unchanged(here):
+    assert here("check", "study.toml", "--update", "--option", "noise=0.1").returncode == 0
+    assert here("check", "study.toml").returncode == 0
+
+
+@pytest.mark.long
+def test_a_random_solver_that_has_got_worse_is_still_caught(here):
+    here("check", "study.toml", "--update", "--option", "noise=0.01")
+    assert here("check", "study.toml", "--option", "share=0.85").returncode == 1
+
+
+def test_a_baseline_is_found_from_a_folder_below_it(here, tmp_path):
+    assert here("check", "--solver", "mine.py:Mine", "--update").returncode == 0
+    (tmp_path / "mine.py").write_text(SOLVER.replace("return (self.share", "return 1 / 0 * (self.share"))
+    (tmp_path / "below").mkdir()
+    finished = geebench("check", cwd=tmp_path / "below")
+    assert (finished.returncode, f"Baseline: {tmp_path / 'geebench-baseline.json'}" in finished.stdout) == (1, True)
+
+
+def test_a_quadratic_solver_fails_run_and_pytest(here, tmp_path):
+    (tmp_path / "study.toml").write_text(GROWTH % 2)
+    finished = here("run", "study.toml")
+    assert (finished.returncode, "mine is not linear in users" in finished.stdout) == (1, True)
+    assert benchmark.load(tmp_path / "out" / "study").exponent("mine", "users").verdict == "not linear"
+
+    finished = pytest_in(tmp_path, "--benchmark-only", "--geebench", "study.toml", "--benchmark-json", "times.json")
+    assert (finished.returncode, "1 failed, 3 passed" in finished.stdout) == (1, True)
+    entries = json.loads((tmp_path / "times.json").read_text())["benchmarks"]
+    assert [(entry["name"], entry["stats"]["rounds"]) for entry in entries][-1] == ("mine[users=256]", 5)
+    assert entries[-1]["stats"]["median"] > 0.04
+
+
+def test_an_unsure_verdict_warns_with_a_cure_and_fails_only_if_strict(here, tmp_path):
+    (tmp_path / "study.toml").write_text((GROWTH % 0).replace("16, 64, 256", "2, 4"))
+    finished = here("run", "study.toml")
+    assert (finished.returncode, "To settle it, sweep three sizes" in finished.stderr) == (0, True)
+    assert here("run", "study.toml", "--strict").returncode == 1
+
+
+def test_the_plug_in_imports_nothing_heavy_unless_it_is_asked_for(tmp_path):
+    test = "import sys\ndef test(request):\n    assert request.config.getoption('geebench') == []\n"
+    (tmp_path / "test_light.py").write_text(test + "    assert not {'numba', 'cvxpy', 'pandas'} & set(sys.modules)")
+    assert pytest_in(tmp_path).returncode == 0
