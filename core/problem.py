@@ -336,12 +336,18 @@ def is_sparse(problem: Problem) -> bool:
 
 
 def spread_out(problem: Problem) -> Problem:
-    """The problem with the zeros of its gains written out."""
-    if not (net := problem._network).sparse:
+    """The problem with the zeros of its gains written out. Cells without users play no part, and are left out."""
+    net = problem._network
+    if not net.sparse:
         return problem
-    gain = np.zeros((problem.users, net.cells, problem.subcarriers))
-    gain[np.arange(problem.users)[:, None], net.neighbours] = problem.gain
-    return problem.replace(gain=gain, neighbours=None)
+    used, serving = np.unique(net.home, return_inverse=True)
+    users, slots = np.nonzero(np.isin(net.neighbours, used))
+    gain = np.zeros((problem.users, len(used), problem.subcarriers))
+    gain[users, np.searchsorted(used, net.neighbours[users, slots])] = net.gain[:, users, slots].T
+    changes = {"gain": gain, "serving": serving, "neighbours": None}
+    if problem.downlink and problem.p_group is not None:
+        changes["p_group"] = problem.p_group[used]
+    return problem.replace(**changes)
 
 
 def argument_names(problem: Problem, dense: bool = False) -> list[str]:

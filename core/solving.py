@@ -5,10 +5,12 @@ from functools import cache
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from geebench.errors import InputError, Refusal
 from geebench.plugins.registry import SolverLike, create, name_of
 from geebench.plugins.user_files import in_folder_of
-from geebench.problem import Problem, arrays_of, is_sparse, objective_of, spread_out
+from geebench.problem import Problem, arrays_of, is_sparse, spread_out
 from geebench.solution import Solution
 from geebench.solver import BuiltIn, Solver, declares
 from geebench.validation import whole_number
@@ -36,14 +38,11 @@ def _as_taken(method: Solver, problem: Problem) -> Problem:
     """The problem, spread out for one of our solvers that needs every gain."""
     if not isinstance(method, BuiltIn) or method.takes_sparse(problem) or not is_sparse(problem):
         return problem
-    if (size := problem.alpha.size * arrays_of(problem).cells) <= MOST_GAINS:
+    if (size := problem.alpha.size * len(np.unique(arrays_of(problem).home))) <= MOST_GAINS:
         return spread_out(problem)
-    cure = "use alg4 or alg5" if problem.r_min.any() else "use pricing, search or alg3"
-    if not objective_of(problem).is_ratio:
-        cure = f"at this size only the GEE and the sum rate can be solved, and for those {cure}"
     raise Refusal(
         f"{name_of(type(method))} needs this problem's zeros written out, which it does up to K * J * N = "
-        f"{MOST_GAINS:,}, and here that is {size:,}; {cure}"
+        f"{MOST_GAINS:,}, and here that is {size:,}; use search or pricing-qos"
     )
 
 

@@ -27,6 +27,12 @@ def cell_at(net: Network, k: int, d: int) -> int:
 
 
 @inlined
+def gain_at(net: Network, n: int, k: int, d: int) -> float:
+    """Between user k and the d-th cell that it reaches."""
+    return net.gain[n, d, k] if net.downlink and not net.sparse else net.gain[n, k, d]
+
+
+@inlined
 def slot_of(net: Network, k: int, cell: int) -> int:
     """The place of a cell among user k's in a sparse problem, or -1."""
     for d in range(net.neighbours.shape[1]):

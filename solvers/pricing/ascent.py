@@ -29,9 +29,8 @@ FREE = -1.0  # as a StoppingRule's ratio: lambda follows the objective
 LARGEST_FACTOR = 4.0  # an extrapolation changes no power by more than this factor
 FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
 AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
-LARGE = 128  # users, among pairs or in sparse cells, from which `ascend_with_momentum` takes over
+LARGE = 128  # users, in a network of pairs, from which `ascend_with_momentum` takes over
 LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
-FEW_MOVING = 0.3  # of the users in sparse cells: so few go on among themselves
 WARM_UP = 2  # sweeps before momentum begins
 OPTIMISM = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
 
@@ -80,31 +79,16 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
             if net.shared:
                 state.group_spent[net.group[k]] += link.power[m]
         unpriced += state.moving[k]
-        if lazy and net.pairs and unpriced > LAZY_SHARE * K:
+        if lazy and unpriced > LAZY_SHARE * K:
             for n in subcarriers(band):
                 reprice(net, state, n)
             unpriced = 0
-    if lazy and net.sparse:
-        refresh(net, state, band)
-    elif lazy:
+    if lazy:
         for n in subcarriers(band):
             reprice(net, state, n)
     if net.shared:
         respond_together(net, state, band, ratio, full)
     return asked
-
-
-@inlined
-def settle(net: Network, state: ReceiverState, band: Band, ratio: float, least: float) -> None:
-    """In sparse cells most places come to rest long before the slowest, and the larger the network, the slower that
-    is. So the few users that still move go on alone, at their own cost, for as long as one full sweep would take."""
-    K, moving = len(net.home), 0
-    for k in range(K):
-        moving += state.moving[k]
-    work = 0 if moving < FEW_MOVING * K else K
-    while moving and work < K and not state.halt[0]:
-        moving = sweep(net, state, band, ratio, Turns(0, False, least, False))
-        work += moving + K // 256  # for looking at each user's flag
 
 
 @inlined
@@ -141,9 +125,8 @@ def ascend_with_momentum(
     next is a plain one."""
     (value, rate), K = value_of(net, state, band, rule.ratio), len(net.serving)
     older, last, full, exact, run, since = state.iterates[1], state.iterates[2], True, False, 0, 0
-    aim = rule.tolerance  # of a sweep's gain: small steps are not worth taking while others are large
     for done in range(rule.sweeps):
-        before, least = value, AT_REST * aim * rate / K
+        before, least = value, AT_REST * rule.tolerance * rate / K
         copy_band(last, older, band)
         copy_band(state.power, last, band)
         if run > WARM_UP:
@@ -159,8 +142,6 @@ def ascend_with_momentum(
         ratio = value if rule.ratio == FREE else rule.ratio
         count = sweep(net, state, band, ratio, turns)
         since, run = 0 if full else since + count, run + 1
-        if net.sparse:
-            settle(net, state, band, ratio, least)
         value, rate = value_of(net, state, band, rule.ratio)
         lost = value < before and not exact
         if lost:
@@ -171,10 +152,8 @@ def ascend_with_momentum(
             history[done] = value * net.unit
         gain = (value - before) / (value if rule.ratio == FREE else rate)
         stalled = not lost and not gain > rule.tolerance
-        if (full and stalled and AT_REST * aim <= rule.tolerance) or state.halt[0]:
+        if (full and stalled) or state.halt[0]:
             return value, done + 1, not state.halt[0]
-        if net.sparse and not lost:
-            aim = max(gain, rule.tolerance)
         full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
     return value, rule.sweeps, False
 

@@ -12,8 +12,6 @@ from geebench.solvers.pricing.receivers import (
     copy_band,
     move_to,
     price_links,
-    rate_near,
-    set_power,
     totals,
 )
 from geebench.solvers.shared.links import water_fill
@@ -64,24 +62,16 @@ def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members
 @kernel
 def move_members(net: Network, state: ReceiverState, band: Band, ratio: float, size: int, share: float) -> float:
     """Put the joint link's users this share of the way from `joint.cap` to `joint.power`. Returns what that gains,
-    rounded up. In sparse cells only those who hear them are looked at."""
-    joint, target, gain = state.joint, state.iterates[2], 0.0
-    if not net.sparse:
-        rate, consumed, paid = totals(net, state, band)
-        gain -= rate * (1 - ROUNDING) - ratio * consumed - paid
+    rounded up."""
+    joint = state.joint
+    target = state.iterates[2]
+    rate, consumed, paid = totals(net, state, band)
+    before = rate * (1 - ROUNDING) - ratio * consumed - paid
     for m in range(size):
-        k, n = joint.user[m], joint.subcarrier[m]
-        p = target[n, k] = share * joint.power[m] + (1 - share) * joint.cap[m]
-        if net.sparse:
-            gain -= (ratio * net.mu[n, k] + state.budget_price[k]) * (p - state.power[n, k])
-            gain -= rate_near(net, state, k, n) * (1 - ROUNDING)
-            set_power(net, state, k, n, p, joint.interference[m], False)
-            gain += rate_near(net, state, k, n)
-    if not net.sparse:
-        move_to(net, state, band, target)
-        rate, consumed, paid = totals(net, state, band)
-        gain += rate - ratio * consumed - paid
-    return gain
+        target[joint.subcarrier[m], joint.user[m]] = share * joint.power[m] + (1 - share) * joint.cap[m]
+    move_to(net, state, band, target)
+    rate, consumed, paid = totals(net, state, band)
+    return rate - ratio * consumed - paid - before
 
 
 @kernel

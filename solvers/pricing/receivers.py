@@ -1,10 +1,9 @@
 """The state of interference pricing: what each receiver hears, and the price that it puts on interference.
 
-How it is kept follows the form of the network, and no other file depends on that.
+This is for dense problems; `by_cell` takes large sparse ones. The state is kept in one of two ways:
 
-- Pairs: for every user, in contiguous loops that vectorise.
-- Cells that all reach each other: only about J users on a subcarrier transmit, and it is kept for those, in a list.
-- Sparse cells: as a total of power and a total of prices for each cell, so that a link costs only its own D cells.
+- In a network of pairs, it is kept for every user, in contiguous loops that vectorise.
+- In cells, only about J users on a subcarrier transmit. It is kept for those alone, in a list.
 """
 
 import math
@@ -15,15 +14,7 @@ import numpy as np
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import (
     Lists,
-    cells_fed,
-    charge,
-    charged,
-    fill_interference,
-    hear,
-    listeners_at,
-    listeners_of,
     lists_of,
-    send,
 )
 from geebench.compiled.jit import allocating, at, inlined, kernel
 from geebench.compiled.network import Network
@@ -39,9 +30,6 @@ class ReceiverState(NamedTuple):
     barred: Bools  # (N, K), links that may not switch on
     active: Ints  # (N, K); the first active_count[n] are the users on subcarrier n. Only where `is_listed`
     active_count: Ints  # (N,)
-    cell_power: Floats  # (N, J), with J = 0 unless sparse
-    cell_price: Floats  # (N, J)
-    listeners: Lists
     moving: Bools  # (K,), users whose last response mattered
     multiplier: Floats  # (K,), of the user's budget
     budget_price: Floats  # (K,), a fixed price that stands in for the budgets while one subcarrier is solved alone
@@ -69,7 +57,7 @@ def subcarriers(band: Band) -> range:
 
 @inlined
 def is_listed(net: Network) -> bool:
-    return not (net.pairs or net.sparse)
+    return not net.pairs
 
 
 @inlined
@@ -88,20 +76,34 @@ def new_receiver_state(net: Network, halt: Bools) -> ReceiverState:
     """A silent network. Call `refresh` after setting its powers."""
     N, K = net.alpha.shape
     G = len(net.p_group)
-    links, users, groups, flags = (
-        np.zeros((6, N, K)),
-        np.zeros((2, K)),
-        np.zeros((2, G)),
-        np.zeros((N + 1, K), np.bool_),
-    )
-    members, largest = lists_of(net.group[: K if net.shared else 0], K, G), 0
+    members = lists_of(net.group[: K if net.shared else 0], K, G)
+    largest = 0
     for g in range(G):
         largest = max(largest, members.first[g + 1] - members.first[g])
-    active, counts = np.empty((N, 0 if net.sparse else K), np.int64), np.zeros(N, np.int64)
-    cells = np.zeros((2, N, net.cells if net.sparse else 0))
-    return bundled(ReceiverState(links[0], links[1], links[2], flags[:N], active, counts, cells[0], cells[1],
-                                 listeners_of(net), flags[N], users[0], users[1], groups[0], groups[1], members,
-                                 links[3:], new_link(N), new_link(largest * N), halt))  # fmt: skip
+    # Arrays of one shape are rows of one allocation, since allocating shows in the time of a small problem.
+    links = np.zeros((6, N, K))
+    users = np.zeros((2, K))
+    groups = np.zeros((2, G))
+    flags = np.zeros((N + 1, K), np.bool_)
+    state = ReceiverState(
+        power=links[0],
+        interference=links[1],
+        interference_price=links[2],
+        barred=flags[:N],
+        active=np.empty((N, K), np.int64),
+        active_count=np.zeros(N, np.int64),
+        moving=flags[N],
+        multiplier=users[0],
+        budget_price=users[1],
+        group_multiplier=groups[0],
+        group_spent=groups[1],
+        members=members,
+        iterates=links[3:],
+        link=new_link(N),
+        joint=new_link(largest * N),
+        halt=halt,
+    )
+    return bundled(state)
 
 
 @inlined
@@ -134,61 +136,12 @@ def reprice(net: Network, state: ReceiverState, n: int) -> None:
         price[i] = net.weights[i] * harm(alpha[i], xi[i], heard[i], power[i])
 
 
-@inlined
-def _heard_in_cells(net: Network, state: ReceiverState, k: int, n: int) -> float:
-    others = hear(net, n, k, state.cell_power[n]) - net.alpha[n, k] * state.power[n, k]
-    return net.noise[n, k] + max(others, 0.0)
-
-
-@inlined
-def _post_price(net: Network, state: ReceiverState, k: int, n: int, heard: float) -> None:
-    """Put user k's price for this interference into the cells' totals, in place of its last."""
-    price = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], heard, state.power[n, k])
-    charge(net, n, k, price - state.interference_price[n, k], state.cell_price[n])
-    state.interference[n, k], state.interference_price[n, k] = heard, price
-
-
-@kernel
-def _refresh_cells(net: Network, state: ReceiverState, n: int) -> None:
-    fill_interference(net, n, state.power[n], state.interference[n], state.cell_power[n])
-    for j in range(net.cells):
-        state.cell_price[n, j] = 0.0
-    for k in range(len(net.home)):
-        state.interference_price[n, k] = 0.0
-        if state.power[n, k] > 0:
-            _post_price(net, state, k, n, state.interference[n, k])
-
-
-@kernel
-def _reprice_listeners(net: Network, state: ReceiverState, k: int, n: int) -> None:
-    for d in range(cells_fed(net)):
-        for place in listeners_at(net, state.listeners, k, d):
-            i = at(state.listeners.user[place])
-            if state.power[n, i] > 0:
-                _post_price(net, state, i, n, _heard_in_cells(net, state, i, n))
-
-
-@kernel
-def rate_near(net: Network, state: ReceiverState, k: int, n: int) -> float:
-    """In sparse cells, the weighted sum rate on subcarrier n of user k and all who hear it."""
-    logged = pending = 0.0
-    for d in range(cells_fed(net)):
-        for place in listeners_at(net, state.listeners, k, d):
-            i = at(state.listeners.user[place])
-            gamma = sinr(net.alpha[n, i], net.xi[n, i], state.interference[n, i], state.power[n, i])
-            logged, pending = compound(logged, pending, gamma, net.weights[i])
-    return logged + math.log1p(pending)
-
-
 @kernel
 def refresh(net: Network, state: ReceiverState, band: Band) -> None:
     """Work the state out afresh from its powers, which also sheds the rounding of many small updates."""
     K = len(net.serving)
     for n in subcarriers(band):
         power, heard, on = state.power[n], state.interference[n], state.active[n]
-        if net.sparse:
-            _refresh_cells(net, state, n)
-            continue
         count = 0
         for k in range(K):
             on[at(count)] = k
@@ -263,15 +216,12 @@ def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: f
         silent = power[n, k] == 0
         if silent and (not entry or state.barred[n, k]):
             continue
-        gain, prices = net.gain[n, 0 if net.sparse else source], state.interference_price[n]
+        gain, prices = net.gain[n, source], state.interference_price[n]
         price = ratio * net.mu[n, k] + state.budget_price[k]
         if net.pairs:
             heard = max(state.interference[n, k], net.noise[n, k])
             for i in range(len(prices)):
                 price += gain[i] * prices[i]
-        elif net.sparse:
-            heard = _heard_in_cells(net, state, k, n)
-            price += max(charged(net, n, k, state.cell_price[n]) - net.alpha[n, k] * prices[k], 0.0)
         else:
             heard = net.noise[n, k]
             for a in range(state.active_count[n]):
@@ -300,12 +250,6 @@ def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, inte
         _radiate(net, state, k, n, change)
         if not lazy:
             reprice(net, state, n)
-        return
-    if net.sparse:
-        send(net, n, k, change, state.cell_power[n])
-        _post_price(net, state, k, n, interference)
-        if not lazy:
-            _reprice_listeners(net, state, k, n)
         return
     gain, count = net.gain[n, at(net.source[k])], state.active_count[n]
     active, power, heard, price = state.active[n], state.power[n], state.interference[n], state.interference_price[n]
@@ -341,5 +285,6 @@ def fit_budgets(net: Network, state: ReceiverState, band: Band, power: Floats, h
                 state.group_spent[net.group[k]] += power[n, k]
     for k in range(len(state.members.user)):
         share = net.p_group[net.group[k]] / state.group_spent[net.group[k]]
-        for n in range(band.first, band.end if share < 1 else 0):
-            power[n, k] *= share
+        if share < 1:
+            for n in subcarriers(band):
+                power[n, k] *= share

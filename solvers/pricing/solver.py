@@ -9,17 +9,20 @@ import numpy as np
 from geebench.compiled.jit import Deadline, allocating
 from geebench.compiled.unpacking import unpack
 from geebench.objectives import RATIOS
-from geebench.problem import Problem, block_of, is_sparse
+from geebench.problem import Problem, block_of, is_sparse, spread_out
 from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend
+from geebench.solvers.pricing.by_cell.ascent import climb_by_cell
 from geebench.solvers.pricing.receivers import Band, new_receiver_state, refresh
 from geebench.solvers.pricing.starts import cold_start
+from geebench.solvers.shared.limits import fits_dense
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.watch import Watch
 from geebench.stacks import joined
 from geebench.validation import Bools, Floats, Ints
 
+FEW_CELLS = 32  # a sparse problem with no more is written out, and gets the exact prices of a dense one
 SWEEPS_PER_CALL = 256  # keeps the history buffer small, and a call short
 
 
@@ -51,6 +54,10 @@ def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Flo
     halt = np.zeros(1, np.bool_)
     for i in range(len(blocks)):
         sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i], halt)
+
+
+def goes_by_cell(problem: Problem) -> bool:
+    return is_sparse(problem) and not fits_dense(problem, FEW_CELLS)
 
 
 def climb(problem: Problem, start: Floats | None, tolerance: float, most: int, deadline: Deadline) -> Allocation:
@@ -91,9 +98,11 @@ class Pricing(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
-        return self.in_own_terms(
-            problem, lambda posed, start: climb(posed, start, self.tolerance, self.max_iterations, deadline)
-        )
+        start = self.given_start(problem)
+        if goes_by_cell(problem):
+            return climb_by_cell(problem, start, self.tolerance, self.max_iterations, deadline)
+        dense = spread_out(problem) if is_sparse(problem) else problem
+        return climb(dense, start, self.tolerance, self.max_iterations, deadline)
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
         first, count = problems[0], len(problems)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geebench.compiled.cells import Lists, cell_at, cross_gain, hear, listeners_at, lists_of, reach
+from geebench.compiled.cells import Lists, cross_gain, gain_at, hear, lists_of
 from geebench.compiled.jit import allocating, at, inlined
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.ascent import FREE, StoppingRule, ascend, value_of
@@ -53,9 +53,8 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
         for k in range(K):
             held[k], power[n, k] = held[k] - (power[n, k] > 0), 0.0
             c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
-            for d in range(reach(net)):
-                other = cell_at(net, k, d)
-                leakage += used[other] * net.gain[n, k, d] if other != c else 0.0
+            for other in range(C):
+                leakage += used[other] * gain_at(net, n, k, other) if other != c else 0.0
             split = (held[k] + 1) * p > net.p_max[k] and net.p_max[k] < net.p_group[net.group[k]]
             p, binding = net.p_max[k] / (held[k] + 1) if split else p, binding or split
             unwanted = net.noise[n, k] + leakage * p
@@ -91,10 +90,11 @@ def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, se
 
 
 @allocating
-def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> None:
+def one_user_per_transmitter(net: Network, power: Floats) -> None:
     """On each subcarrier, each transmitter serves its best user, or is silent if that raises the sum rate."""
     (N, K), T = net.alpha.shape, net.cells
-    members, rows, affected, seen = lists_of(net.home, K, T), np.empty((4, T)), np.arange(T), np.zeros(T, np.bool_)
+    members = lists_of(net.home, K, T)
+    rows = np.empty((4, T))
     level, sent, merit, trial = rows[0], rows[1], rows[2], rows[3]
     for n in range(N):
         for t in range(T):
@@ -108,21 +108,17 @@ def one_user_per_transmitter(net: Network, listeners: Lists, power: Floats) -> N
         for turn in range(SWITCHING_PASSES * T):
             if turn == switched + T:
                 break
-            t, count, gain = turn % T, 0 if net.sparse else T, 0.0
+            t = turn % T
             if level[t] == 0:
                 continue
-            for place in listeners_at(net, listeners, members.user[members.first[t]], 0) if net.sparse else range(0):
-                cell = net.home[listeners.user[place]]
-                if not seen[cell]:
-                    affected[count], seen[cell] = cell, True
-                    count += 1
             sent[t] = level[t] - sent[t]
-            for cell in affected[:count]:
-                trial[cell], seen[cell] = best_user(net, n, members, cell, power[n], sent)[0], False
+            gain = 0.0
+            for cell in range(T):
+                trial[cell] = best_user(net, n, members, cell, power[n], sent)[0]
                 gain += trial[cell] - merit[cell]
             if gain > 0:
                 switched = turn + 1
-                for cell in affected[:count]:
+                for cell in range(T):
                     merit[cell] = trial[cell]
             else:
                 sent[t] = level[t] - sent[t]
@@ -289,7 +285,7 @@ def cold_start(net: Network, state: ReceiverState) -> None:
         best_of_many_and_few(net, state)
     else:
         if net.downlink:
-            one_user_per_transmitter(net, state.listeners, state.power)
+            one_user_per_transmitter(net, state.power)
         else:
             one_user_per_receiver(net, state.power)
         band = Band(0, len(state.power))

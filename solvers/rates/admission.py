@@ -34,12 +34,20 @@ READMITTED = 8  # the last users to be dropped are offered their places again
 # One try at serving these users: from some powers to others within the limits, which need not succeed.
 Attempt = Callable[[Bools, Floats], Floats]
 
+LEAST_SHARE = (1 - RATE_TOLERANCE) * (1 - 1e-9)  # of a minimum rate: less than this surely misses it
+
+
+def why_a_user_is_hopeless(problem: Problem) -> str:
+    """The simplest proof that the minimum rates cannot all be met, in words; empty if it does not apply."""
+    short = rates_alone(problem) < problem.r_min * LEAST_SHARE
+    return f"user {short.argmax()} cannot reach r_min even with the others silent" if short.any() else ""
+
 
 def why_infeasible(problem: Problem) -> str:
     """A proof that the minimum rates cannot all be met, in words; empty if there is no simple one."""
-    least = problem.r_min * (1 - RATE_TOLERANCE) * (1 - 1e-9)
-    if (short := rates_alone(problem) < least).any():
-        return f"user {short.argmax()} cannot reach r_min even with the others silent"
+    if reason := why_a_user_is_hopeless(problem):
+        return reason
+    least = problem.r_min * LEAST_SHARE
     if problem.subcarriers == 1 and least_powers(problem, least * LN2) is None:
         return "no powers within the budgets meet every minimum rate"
     return ""
@@ -60,7 +68,8 @@ def by_linear_solve(problem: Problem, deadline: Deadline) -> Attempt:
     def attempt(served: Bools, start: Floats) -> Floats:
         target = served * problem.r_min * LN2
         if (least := least_powers(problem, target * LOOSEST * (1 + 1e-10))) is None:
-            return power_control(problem, start * served[:, None], served * problem.r_min)  # which shows who is short
+            # Power control shows who is short.
+            return power_control(problem, start * served[:, None], served * problem.r_min, deadline)
         for share in (ROOM, 1 + 1e-4, 1 + 1e-7):
             if not deadline.passed() and (power := least_powers(problem, target * share)) is not None:
                 return within_budgets(problem, power)
@@ -115,7 +124,9 @@ def by_sweeps(problem: Problem, deadline: Deadline) -> Attempt:
                 break
             missing = 1 - reached(problem, served, power)
             favoured |= missing >= missing.max() / 2
-            alone = power_control(problem, uniform_power(problem) * favoured[:, None], favoured * problem.r_min)
+            alone = power_control(
+                problem, uniform_power(problem) * favoured[:, None], favoured * problem.r_min, deadline
+            )
             cleared = favoured[:, None] | alone.any(axis=0)
             power = method.ascend(np.where(cleared, alone, start), ROUGH, SWEEPS).power.copy()
         tries = 0

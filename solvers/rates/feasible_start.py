@@ -28,7 +28,7 @@ def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Float
     if is_sparse(problem) and problem.users * problem.alpha.size > MOST_DENSE_WORK:
 
         def attempt(served: np.ndarray, power: Floats) -> Floats:
-            return power_control(problem, power, served * problem.r_min * OVERSHOOT)
+            return power_control(problem, power, served * problem.r_min * OVERSHOOT, deadline)
 
         return admit(problem, attempt, start * FAINT, deadline)[1]
     problem = spread_out(problem)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from geebench.compiled.cells import hear, send
-from geebench.compiled.jit import allocating
+from geebench.compiled.jit import Deadline, allocating
 from geebench.compiled.network import LN2, Network
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import within_budgets
@@ -22,10 +22,13 @@ SWEEPS = 30
 HIGHEST_LEVEL = 1e100
 
 
-def power_control(problem: Problem, start: Floats, r_min: Floats) -> Floats:
+def power_control(problem: Problem, start: Floats, r_min: Floats, deadline: Deadline) -> Floats:
     """From (K, N) powers towards these (K,) rates. A user that asks for none keeps its powers."""
     power = np.array(start.T, order="C")
-    least_power_sweeps(arrays_of(problem), power, r_min * LN2, SWEEPS)
+    for _ in range(SWEEPS):
+        if deadline.passed():
+            break
+        least_power_sweeps(arrays_of(problem), power, r_min * LN2, 1)
     return within_budgets(problem, power.T)
 
 

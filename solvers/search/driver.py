@@ -4,6 +4,7 @@
 """
 
 import math
+import sys
 from collections.abc import Iterable
 from itertools import islice
 from typing import NamedTuple
@@ -11,14 +12,19 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, objective_of
+from geebench.problem import Problem, is_sparse, objective_of, spread_out
 from geebench.scoring import within_budgets
+from geebench.solvers.pricing.by_cell.ascent import Ascent, climb_by_cell
+from geebench.solvers.pricing.solver import goes_by_cell
 from geebench.solvers.rates import admission, linear
 from geebench.solvers.rates.fixed_sinr.method import AIM, ROUGH, FixedSinr, Point, better
 from geebench.solvers.rates.interior import method as interior
 from geebench.solvers.search.annealing import Plan, anneal
 from geebench.solvers.search.budget import WORK, Budget
-from geebench.solvers.search.without_rates import WithoutRates
+from geebench.solvers.search.large_networks import LargeNetwork
+from geebench.solvers.search.without_rates import MOST_SWEEPS, WithoutRates
+from geebench.solvers.search.without_rates import TOLERANCE as PLAIN_TOLERANCE
+from geebench.solvers.shared.limits import fits_dense
 from geebench.solvers.shared.options import is_plain
 from geebench.solvers.shared.starts import backed_off_power, random_starts, stand_in
 from geebench.validation import Floats
@@ -34,6 +40,9 @@ TRIAL_COST = 0.25  # of an ascent from afar
 TRIALS, TRIALS_PER_PAIR = 20, 2.0  # of annealing: the fewest, and for each two links that a user could move to
 UNKNOWN_STAKE = 0.3  # of the value, where no relaxation says what the trials might win; and the most that is counted
 RELAXED_EFFORT = 0.15  # for the search without the rates, where they will rearrange the links anyway
+MOST_CELLS = 150  # up to here a sparse network gets the exact methods, whose work grows faster than the cells
+LARGE_TRIALS = 4  # further stages on a larger network, at effort 1
+LARGE_TOLERANCE = 1e-7
 MOST_INTERIOR = 2e6  # K^3 N, or the cells' J^3 N if that is as large: beyond, the interior-point method is too slow
 
 
@@ -44,9 +53,21 @@ class Outcome(NamedTuple):
     trials: int
 
 
-def optimise(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline,
-             tolerance: float = FINE, most_sweeps: int = 2**62) -> Outcome:  # fmt: skip
+def optimise(
+    problem: Problem,
+    start: Floats | None,
+    stages: Iterable[Budget],
+    deadline: Deadline,
+    tolerance: float = FINE,
+    most_sweeps: int = sys.maxsize,
+) -> Outcome:
     """The first stage, with this tolerance and at most so many sweeps outside its trials, and then these stages."""
+    if is_plain(problem) and goes_by_cell(problem):
+        climbed = climb_by_cell(problem, start, PLAIN_TOLERANCE, min(MOST_SWEEPS, most_sweeps), deadline)
+        start = np.asarray(climbed.power)
+    if is_large(problem):
+        return _on_a_large_network(problem, start, stages, deadline, tolerance, most_sweeps)
+    problem = spread_out(problem)
     if is_plain(problem):
         return _without_rates(problem, start, stages, deadline)
     if problem.subcarriers == 1 and (objective_of(problem).is_least_rate or objective_of(problem).fixes_rates):
@@ -61,7 +82,46 @@ def optimise(problem: Problem, start: Floats | None, stages: Iterable[Budget], d
             break
         best = run.finish(run.stage(best, budget, FINEST), FINEST)
         history.append(best.value)
-    return Outcome(best.power, [value for value in history if value >= 0], run.method.sweeps, run.trials)
+    return Outcome(best.power, [value for value in history if 0 <= value < math.inf], run.method.sweeps, run.trials)
+
+
+def is_large(problem: Problem) -> bool:
+    """Whether the steps that need every gain written out would be too slow."""
+    return is_sparse(problem) and not fits_dense(problem, MOST_CELLS)
+
+
+def _on_a_large_network(
+    problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline, tolerance: float, sweeps: int
+) -> Outcome:
+    if is_plain(problem):
+        return _reassigning_again(problem, start, stages, deadline)
+    run = LargeNetwork(problem, deadline, sweeps)
+    run.first_stage(start, tolerance)
+    trials = 0
+    for budget in stages:
+        for _ in range(math.ceil(min(LARGE_TRIALS * budget.effort, budget.most_steps))):
+            if run.may_go_on():
+                run.stage(LARGE_TOLERANCE)
+                trials += 1
+    return Outcome(run.power, [], run.ascent.sweeps, trials)
+
+
+def _reassigning_again(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline) -> Outcome:
+    """Without rates, each trial lets the cells hand their subcarriers to other users once more, and ascends."""
+    ascent = Ascent(problem, deadline)
+    ascent.begin_at(start)
+    best = ascent.power.copy()
+    history = [ascent.ratio()]
+    for budget in stages:
+        for _ in range(math.ceil(min(LARGE_TRIALS * budget.effort, budget.most_steps))):
+            if deadline.passed():
+                break
+            answer = ascent.climb(LARGE_TOLERANCE, MOST_SWEEPS, is_cold=True)
+            value = np.asarray(answer.history)[-1] / ascent.net.unit
+            if value > history[-1]:
+                best = np.asarray(answer.power)
+            history.append(max(value, history[-1]))
+    return Outcome(ascent.in_own_order(best), history, 0, len(history) - 1)
 
 
 def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline) -> Outcome:

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, spread_out
 from geebench.scoring import rank
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing import Pricing
-from geebench.solvers.rates.admission import why_infeasible
+from geebench.solvers.rates.admission import why_a_user_is_hopeless, why_infeasible
 from geebench.solvers.search.budget import Budget, doubling
-from geebench.solvers.search.driver import FINE, Outcome, optimise
+from geebench.solvers.search.driver import FINE, Outcome, is_large, optimise
 from geebench.solvers.shared.options import Startable, is_plain
 from geebench.solvers.shared.starts import at_least_full_power
 from geebench.validation import Floats, real_number, whole_number
@@ -38,11 +38,11 @@ class Search(Startable):
             whole_number("max_iterations", self.max_iterations)
 
     def takes_sparse(self, problem: Problem) -> bool:
-        return is_plain(problem)
+        return True
 
     def allocate(self, problem: Problem) -> Allocation:
         return at_least_full_power(
-            problem, self.in_own_terms(problem, partial(self.explore, Deadline(self.time_limit)))
+            problem, self.in_own_units(problem, partial(self.explore, Deadline(self.time_limit)))
         )
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
@@ -62,7 +62,7 @@ class PricingQos(Pricing):
     threaded = True
 
     def takes_sparse(self, problem: Problem) -> bool:
-        return is_plain(problem)
+        return True
 
     def allocate(self, problem: Problem) -> Allocation:
         answer = super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
@@ -82,5 +82,7 @@ def _answer(problem: Problem, outcome: Outcome, iterations: int, deadline: Deadl
     status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED
     satisfied, value = rank(problem, outcome.power)
     history = np.multiply(outcome.history, arrays_of(problem).unit) if outcome.history else [value]
-    reason = why_infeasible(problem) if satisfied < problem.users else ""
+    reason = ""
+    if satisfied < problem.users:
+        reason = why_a_user_is_hopeless(problem) if is_large(problem) else why_infeasible(spread_out(problem))
     return Allocation(outcome.power, Status.INFEASIBLE if reason else status, iterations, history, message=reason)

@@ -1,7 +1,10 @@
 """Refusing what a solver cannot take, before it starts."""
 
+import numpy as np
+
 from geebench.errors import Refusal
-from geebench.problem import Problem, is_sparse
+from geebench.problem import Problem, arrays_of
+from geebench.solving import MOST_GAINS
 
 # The interior-point method holds three square matrices for each subcarrier, and factorises them.
 MOST_COEFFICIENTS = 200_000_000  # K * K * N
@@ -10,11 +13,16 @@ MOST_TIMED_COEFFICIENTS, MOST_TIMED_USERS = 20_000_000, 2_000
 OVERRUN = 0.7  # seconds by which a step that cannot be interrupted may be expected to pass a time limit
 
 
+def fits_dense(problem: Problem, most_cells: int) -> bool:
+    """Whether a sparse problem has at most so many cells with users, and is small enough to be written out."""
+    cells = np.count_nonzero(np.bincount(arrays_of(problem).home))
+    return bool(cells <= most_cells and problem.alpha.size * cells <= MOST_GAINS)
+
+
 def check_size(solver: str, problem: Problem, measure: str, size: int, most: int) -> None:
     """`measure` says in words what `size` counts."""
     if size > most:
-        under_rates = "alg4" if is_sparse(problem) else "pricing-qos or search"
-        other = under_rates if problem.r_min.any() else "pricing or search"
+        other = "pricing-qos or search" if problem.r_min.any() else "pricing or search"
         raise Refusal(f"{solver} takes {measure} up to {most:,}, and this problem has {size:,}; use {other}")
 
 

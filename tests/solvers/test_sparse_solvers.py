@@ -53,9 +53,9 @@ def test_every_solver_takes_a_small_sparse_problem(name):
     assert solve(problem, name).value == pytest.approx(solve(written_out(problem), name).value, rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["wmmse", "slsqp", "global", "search", "pricing-qos"])
+@pytest.mark.parametrize("name", ["wmmse", "slsqp", "global"])
 def test_a_large_one_is_refused_with_a_solver_that_takes_it(name):
-    with pytest.raises(InputError, match="use alg4"):
+    with pytest.raises(InputError, match="use search or pricing-qos"):
         solve(scenarios.city(6000, r_min=0.1), name)
 
 
