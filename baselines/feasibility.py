@@ -11,9 +11,9 @@ from geebench.compiled.network import LN2
 from geebench.errors import InputError
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, checked_power, interference_of
-from geebench.solvers.learning.algorithms import Alg4, OutsideTest, sinr_targets
+from geebench.solvers.learning.floors import power_floors, sinr_targets
 from geebench.solvers.learning.game import Game
-from geebench.solvers.learning.responses import power_floors
+from geebench.solvers.learning.solvers import Alg4, OutsideTest
 from geebench.solvers.shared.links import Link, highest_rate, new_link
 from geebench.validation import Floats, whole_number
 

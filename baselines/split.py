@@ -13,7 +13,8 @@ from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation, Status
 from geebench.solver import BuiltIn
-from geebench.solvers.learning.algorithms import Alg5, sinr_targets
+from geebench.solvers.learning.floors import sinr_targets
+from geebench.solvers.learning.solvers import Alg5
 from geebench.solvers.search import Search
 from geebench.solvers.shared.limits import check_size
 

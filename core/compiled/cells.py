@@ -53,7 +53,8 @@ def cross_gain(net: Network, n: int, sender: int, hearer: int) -> float:
 
 @inlined
 def _add(net: Network, n: int, k: int, amount: float, totals: Floats, at_home: bool) -> None:
-    gain, neighbours = net.gain[n], net.neighbours[k]
+    gain = net.gain[n]
+    neighbours = net.neighbours[k]
     if at_home:
         totals[at(net.home[k])] += amount
     elif net.sparse:
@@ -69,7 +70,9 @@ def _add(net: Network, n: int, k: int, amount: float, totals: Floats, at_home: b
 
 @inlined
 def _read(net: Network, n: int, k: int, totals: Floats, at_home: bool) -> float:
-    gain, neighbours, total = net.gain[n], net.neighbours[k], 0.0
+    gain = net.gain[n]
+    neighbours = net.neighbours[k]
+    total = 0.0
     if at_home:
         total = totals[at(net.home[k])]
     elif net.sparse:
@@ -114,27 +117,40 @@ def fill_interference(net: Network, n: int, power: Floats, interference: Floats,
     Taking k's own signal from a total would lose the noise in rounding. So the users before and after k in its own
     cell are summed apart. The other cells need one pass over the gains, which is what a large network waits for.
     """
-    K, alpha = len(power), net.alpha[n]
+    K = len(power)
     for k in range(K):
         interference[k] = net.noise[n, k]
-    for forwards in range(1 if net.pairs else 0, 2):
+    if not net.pairs:
         for j in range(len(totals)):
             totals[j] = 0.0
-        for k in range(K if forwards and not net.downlink else 0):
+        for step in range(K):
+            _hear_own_cell(net, n, at(K - 1 - step), power, interference, totals)
+
+    for j in range(len(totals)):
+        totals[j] = 0.0
+    if not net.downlink:
+        for k in range(K):
             if power[k] > 0:
                 kept = totals[at(net.home[k])]
                 send(net, n, k, power[k], totals)
                 totals[at(net.home[k])] = kept
-        for step in range(K):
-            k = at(step if forwards else K - 1 - step)
+    for k in range(K):
+        _hear_own_cell(net, n, k, power, interference, totals)
+    if net.downlink:
+        for k in range(K):
             cell = at(net.home[k])
-            interference[k] += totals[cell] * (alpha[k] if net.downlink else 1.0)
-            totals[cell] += power[k] * (1.0 if net.downlink else alpha[k])
-    for k in range(K if net.downlink else 0):
-        cell = at(net.home[k])
-        kept, totals[cell] = totals[cell], 0.0
-        interference[k] += hear(net, n, k, totals)
-        totals[cell] = kept
+            kept = totals[cell]
+            totals[cell] = 0.0
+            interference[k] += hear(net, n, k, totals)
+            totals[cell] = kept
+
+
+@inlined
+def _hear_own_cell(net: Network, n: int, k: int, power: Floats, interference: Floats, totals: Floats) -> None:
+    """User k hears its cell's total so far, and then joins it."""
+    cell = at(net.home[k])
+    interference[k] += totals[cell] * (net.alpha[n, k] if net.downlink else 1.0)
+    totals[cell] += power[k] * (1.0 if net.downlink else net.alpha[n, k])
 
 
 @bundle
@@ -148,7 +164,9 @@ class Lists(NamedTuple):
 @allocating
 def lists_of(keys: Ints, users: int, count: int) -> Lists:
     """By a counting sort. `keys` has the same number of entries for each user in turn, each below `count`."""
-    first, user, each = np.zeros(count + 2, np.int64), np.empty(len(keys), np.int64), len(keys) // users
+    first = np.zeros(count + 2, np.int64)
+    user = np.empty(len(keys), np.int64)
+    each = len(keys) // users
     for key in keys:
         first[key + 2] += 1
     for j in range(count):
@@ -166,14 +184,56 @@ def listeners_of(net: Network) -> Lists:
     return lists_of(keys, len(net.home), net.cells if net.sparse else 0)
 
 
-@inlined
-def cells_fed(net: Network) -> int:
-    """How many cells' totals a user's power enters."""
-    return 1 if net.downlink else reach(net)
+@kernel
+def fill_hearers(net: Network, listeners: Lists, k: int, hearers: Ints, gains: Floats) -> int:
+    """Lists the users who hear user k in a sparse problem, with its (N, hearers) gains into them. Returns how many.
+
+    User k is among them, with a gain of 0.
+    """
+    gain = net.gain
+    count = 0
+    for d in range(1 if net.downlink else reach(net)):
+        cell = at(net.home[k]) if net.downlink else cell_at(net, k, d)
+        for place in range(at(listeners.first[cell]), listeners.first[cell + 1]):
+            i = at(listeners.user[place])
+            owner = i if net.downlink else at(k)
+            slot = at(slot_of(net, i, cell)) if net.downlink else d
+            hearers[count] = i
+            for n in range(len(gain)):
+                gains[n, count] = gain[n, owner, slot] if i != k else 0.0
+            count += 1
+    return count
 
 
 @inlined
-def listeners_at(net: Network, listeners: Lists, k: int, d: int) -> range:
-    """The places in `listeners.user` of those who hear user k through the d-th total that it enters."""
-    cell = at(net.home[k]) if net.downlink else cell_at(net, k, d)
-    return range(max(listeners.first[cell], 0), listeners.first[cell + 1])
+def gain_into_receiver(net: Network, n: int, k: int, receiver: int) -> float:
+    """From user k's transmitter, where all users hear each other."""
+    return net.gain[n, at(net.source[k]), receiver]
+
+
+def all_hear_each_other(net: Network) -> bool:
+    return not net.sparse
+
+
+def shared_receivers(net: Network) -> int:
+    """How many receivers there are, where all users hear each other; and otherwise 0."""
+    return 0 if net.sparse else net.gain.shape[2]
+
+
+def most_hearers(net: Network) -> int:
+    """The most users that hear any one, itself included."""
+    if not net.sparse:
+        return len(net.home)
+    if net.downlink:
+        return int(np.bincount(net.neighbours.ravel()).max())
+    return int(np.bincount(net.home, minlength=net.cells)[net.neighbours].sum(axis=1).max())
+
+
+def gains_between_users(net: Network) -> Floats:
+    """(N, K, K), from the row's user into the column's, with a zero diagonal. All users must hear each other."""
+    if net.pairs:
+        return net.gain
+    N, K = net.alpha.shape
+    beta = np.ascontiguousarray(net.gain[:, net.source[:, None], net.serving])
+    beta.reshape(N, -1)[:, :: K + 1] = 0.0
+    return beta

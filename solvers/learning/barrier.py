@@ -1,173 +1,90 @@
-"""Algorithm 4's barrier: its slope (20) and (21), and the check of a step on the true potential (24).
+"""Algorithm 4's response: minimum rates enter the potential through a logarithmic barrier.
 
-Both involve the rate of every user who hears the step. Where receivers are crowded, a small step is judged in J N
-instead, on a model that is kept for each receiver: the barrier as a concave quadratic in the interference that has
-arrived since the model was made. The model is made again, from the true rates, after every large step and whenever much
-has arrived.
+    V_rho(p) = V(p) + rho sum_k log(rate_k(p) - r_min_k)                                                 (22), (24)
+
+The logarithm of a user who misses its rate is replaced by a large negative constant C. The responding user k first
+makes the feasibility test (25): can it reach its rate at all, against the present interference? It then adds the
+barrier's tangent (29) to its lower bound, and maximises that by Algorithm 2. The tangent's slope has a part for its own
+term (20), and a part for the others' (21).
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
-from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import LN2, Network
-from geebench.solvers.learning.game import Barrier, Game, barrier_term, heard_by, play, potential
-from geebench.solvers.shared.links import compound, harm, marginal_rate, sinr
-from geebench.validation import Floats
+from geebench.solvers.learning import barrier_model
+from geebench.solvers.learning.barrier_model import Barrier, barrier_term, price_for_others
+from geebench.solvers.learning.barrier_step import barrier_value, own_rate, potential_of_hearers, take_step
+from geebench.solvers.learning.faint_users import crowded_receivers
+from geebench.solvers.learning.game import Game, play
+from geebench.solvers.learning.learning_rule import Effort, Learner, learn
+from geebench.solvers.learning.utility import Utility, lower_bound, observe
+from geebench.solvers.shared.links import Link, highest_rate, marginal_rate
 
-LEAST_STRIDE = 1e-12
-SMALL_LOSS = 1e-3  # of rho: no margin has changed much
-TRUSTED = 0.1  # the model holds while no user's margin can have changed by more than this share
-PRICE, BEND, ARRIVED, SCALE = range(4)
-
-
-@bundle
-class BarrierModel(NamedTuple):
-    by_receiver: Floats  # (N, J, 4): minus the slope, the curvature, the interference since, and the least heard
-    by_user: Floats  # (N, K, 2): each user's part of the first two
-    tightness: Floats  # (J,): the largest share of a margin that a relative change of the interference takes
-    stride: Floats  # (K,): the share of its last step that each user could take
-    path: Floats  # (2, N): the powers before a step and after it
-
-
-def new_barrier_model(net: Network) -> BarrierModel:
-    (N, K), J = net.alpha.shape, len(net.home) if net.downlink else net.cells
-    return BarrierModel(np.zeros((N, J, 4)), np.zeros((N, K, 2)), np.zeros(J), np.ones(K), np.empty((2, N)))
-
-
-@inlined
-def enter_user(net: Network, game: Game, model: BarrierModel, k: int, rho: float) -> None:
-    """Replace user k's part of the model, from its rate. The curvature bounds a square by Cauchy and Schwarz."""
-    margin, j, tightness = game.rate[k] - net.r_min[k] * LN2, net.serving[k], 0.0
-    inverse = 1 / margin if net.r_min[k] > 0 and margin > 0 else 0.0
-    power, by_receiver, by_user = game.power, model.by_receiver, model.by_user
-    for n in range(len(power)):
-        slope = inverse * harm(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), power[n, k])
-        by_receiver[n, j, PRICE] += rho * slope - by_user[n, k, PRICE]
-        by_user[n, k, PRICE] = rho * slope
-        tightness += slope * by_receiver[n, j, SCALE]
-    for n in range(len(power) if game.receivers.shape[1] else 0):
-        bend = by_user[n, k, PRICE] * tightness / by_receiver[n, j, SCALE]
-        by_receiver[n, j, BEND] += bend - by_user[n, k, BEND]
-        by_user[n, k, BEND] = bend
-    model.tightness[j] = max(model.tightness[j], tightness)
+STEPS = 30  # of Algorithm 2. The step is cut short afterwards, so it must at least aim well
+FIRST_STRIDE = 1 / 16  # the least that a response tries first: after one short step, doubling would take many sweeps
 
 
 @kernel
-def remake_model(net: Network, game: Game, model: BarrierModel, rho: float) -> None:
-    """From `game.rate`, which must be up to date."""
-    (N, K), by_receiver, by_user = game.power.shape, model.by_receiver, model.by_user
-    for j in range(len(model.tightness)):
-        model.tightness[j] = 1.0
-        for n in range(N):
-            row = by_receiver[n, j]
-            row[PRICE], row[BEND], row[ARRIVED], row[SCALE] = 0.0, 0.0, 0.0, np.inf
-    for n in range(N):
-        for k in range(K):
-            row = by_receiver[n, net.serving[k]]
-            row[SCALE] = min(row[SCALE], heard_by(net, game, n, k))
-            by_user[n, k, PRICE] = by_user[n, k, BEND] = 0.0
-    for k in range(K):
-        enter_user(net, game, model, k, rho)
+def respond(barrier: Barrier, net: Network, game: Game, learner: Learner, k: int, ratio: float) -> None:
+    utility = learner.utility
+    if _takes_the_powers_of_the_test(barrier, net, game, utility.link, k, ratio):
+        learner.scores_are_stale[k] = True
+    lower_bound(net, game, k, ratio, utility)
+    add_barrier_slope(barrier, net, game, utility, k)
+    learn(learner, k, net.p_max[k], Effort(steps=STEPS, share=0.0), has_new_floors=False)
+
+    for n in range(len(barrier.goal)):
+        barrier.goal[n] = utility.link.power[n]
+    first_stride = min(max(2 * barrier.stride[k], FIRST_STRIDE), 1.0)
+    stride = take_step(net, game, barrier, utility.link, k, ratio, first_stride)
+    barrier.stride[k] = stride if stride > 0 else 1.0
+    if stride < 1:
+        learner.scores_are_stale[k] = True
 
 
 @inlined
-def others_price(net: Network, model: BarrierModel, k: int, n: int, j: int) -> float:
-    """(21) at receiver j: what a watt of interference there costs the others' barriers."""
-    row = model.by_receiver[n, j]
-    return row[PRICE] + 2 * row[BEND] * row[ARRIVED] - (model.by_user[n, k, PRICE] if j == net.serving[k] else 0.0)
+def _takes_the_powers_of_the_test(barrier: Barrier, net: Network, game: Game, link: Link, k: int, ratio: float) -> bool:
+    """The constant C has no slope to follow. So a user who misses its rate, but passes the feasibility test, takes the
+    powers with which it passed, unless that lowers the potential."""
+    observe(net, game, k, link)
+    game.rate[k] = own_rate(link, link.power)
+    needed = net.r_min[k] * LN2
+    if needed == 0 or game.rate[k] > needed:
+        return False
+    for n in range(len(barrier.goal)):
+        barrier.origin[n] = link.power[n]
+    if not barrier.is_tested_outside:
+        highest_rate(link, net.p_max[k])
+        for n in range(len(barrier.goal)):
+            barrier.goal[n] = link.power[n]
+    if not own_rate(link, barrier.goal) > needed:
+        return False
+
+    before = potential_of_hearers(net, game, barrier, ratio)
+    play(net, game, k, barrier.goal)
+    gains = potential_of_hearers(net, game, barrier, ratio) >= before
+    if not gains:
+        play(net, game, k, barrier.origin)
+        potential_of_hearers(net, game, barrier, ratio)  # for the hearers' rates
+    barrier_model.enter_hearers(net, game, barrier)
+    return gains
 
 
 @kernel
-def add_barrier_slope(net: Network, game: Game, model: BarrierModel, k: int, rho: float) -> None:
-    """Take the derivative of (22), which is (20) plus (21), off user k's prices."""
-    learner, link, margin = game.learner, game.learner.link, game.rate[k] - net.r_min[k] * LN2
-    for n in range(len(game.power)):
-        learner.tangent[n] = link.price[n]
-        for i in range(learner.terms[n] if game.receivers.shape[1] else 0):
-            learner.tangent[n] -= learner.weight[n, i] / (learner.offset[n, i] + link.power[n])
-        if net.r_min[k] > 0 and margin > 0:
-            own = marginal_rate(net.alpha[n, k], net.xi[n, k], heard_by(net, game, n, k), game.power[n, k])
-            link.price[n] -= rho / margin * own
-        if net.sparse:
-            for place in range(game.near_count[0]):
-                link.price[n] += game.near_gain[n, place] * model.by_user[n, at(game.near[place]), PRICE]
-        else:
-            for j in range(len(model.tightness)):
-                link.price[n] += net.gain[n, net.source[k], j] * others_price(net, model, k, n, j)
-
-
-@inlined
-def own_rate(game: Game, power: Floats) -> float:
-    """Of the user that the learner's link describes."""
-    link, logged, pending = game.learner.link, 0.0, 0.0
-    for n in range(len(power)):
-        logged, pending = compound(
-            logged, pending, sinr(link.alpha[n], link.xi[n], link.interference[n], power[n]), 1.0
-        )
-    return logged + np.log1p(pending)
-
-
-@inlined
-def model_gain(net: Network, game: Game, model: BarrierModel, k: int, power: Floats, barrier: Barrier) -> float:
-    """A lower estimate of what the potential gains if user k moves to `power`; NaN if that step is not small."""
-    rate = own_rate(game, power)
-    gain = net.weights[k] * (rate - game.rate[k])
-    gain += barrier_term(net, k, rate, barrier) - barrier_term(net, k, game.rate[k], barrier)
-    for n in range(len(power)):
-        change = power[n] - game.power[n, k]
-        gain -= game.learner.tangent[n] * change
-        for j in range(len(model.tightness)):
-            arriving, row = net.gain[n, k, j] * change, model.by_receiver[n, j]
-            if abs(arriving) * model.tightness[j] > TRUSTED * row[SCALE] and gain > -1.0:
-                return np.nan
-            gain -= (others_price(net, model, k, n, j) + row[BEND] * arriving) * arriving
-    return gain
+def add_barrier_slope(barrier: Barrier, net: Network, game: Game, utility: Utility, k: int) -> None:
+    """Takes the slope of (22) in user k's powers, which is (20) plus (21), off the prices nu of its lower bound."""
+    link = utility.link
+    slope = barrier_term(barrier, net.r_min[k], game.rate[k])[1]
+    for n in range(len(link.power)):
+        if crowded_receivers(game.faint):  # only the model needs this
+            barrier.tangent[n] = link.price[n]
+            for i in range(utility.terms[n]):
+                barrier.tangent[n] -= utility.weight[n, i] / (utility.offset[n, i] + link.power[n])
+        link.price[n] -= slope * marginal_rate(link.alpha[n], link.xi[n], link.interference[n], link.power[n])
+        link.price[n] += price_for_others(net, game, barrier, k, n)
 
 
 @kernel
-def advance(
-    net: Network, game: Game, model: BarrierModel, k: int, stride: float, once: bool, barrier: Barrier
-) -> float:
-    """Move user k towards path[1], halving the stride until the potential (24) does not fall.
-
-    Returns the stride taken: 0 if none would do, or if the first would not and it may try only `once`.
-    """
-    ratio, trial, origin, goal = game.progress[0]["ratio"], game.learner.link.power, model.path[0], model.path[1]
-    crowded, before, loud = game.receivers.shape[1] > 0, np.nan, False
-    longer = -np.inf  # the gain of the last stride tried
-    for n in range(len(origin)):
-        origin[n], loud = game.power[n, k], loud or game.is_loud[n, k]
-    while True:
-        for n in range(len(origin)):
-            trial[n] = (1 - stride) * origin[n] + stride * goal[n]
-        gain = model_gain(net, game, model, k, trial, barrier) if crowded and not once and before != before else np.nan
-        if gain != gain and (loud or once):  # the few loud users may take large steps, and the many faint ones may not
-            before = potential(net, game, ratio, barrier, False)[0] if before != before else before
-            play(net, game, k, trial)
-            gain = potential(net, game, ratio, barrier, False)[0] - before
-        if gain >= 0 or stride == 0:
-            break
-        # A small loss that halves with the stride is the slope itself, so no shorter step would gain.
-        downhill, longer = -SMALL_LOSS * barrier.rho < longer and gain < 0.45 * longer, gain
-        stride = stride / 2 if stride > LEAST_STRIDE and not (once or downhill) else 0.0
-    if before != before:
-        play(net, game, k, trial)
-        game.rate[k], stale = own_rate(game, trial), False
-        for n in range(len(origin)):
-            for j in range(len(model.tightness)):
-                row = model.by_receiver[n, j]
-                row[ARRIVED] += net.gain[n, k, j] * (trial[n] - origin[n])
-                stale |= abs(row[ARRIVED]) * model.tightness[j] > TRUSTED * row[SCALE]
-        enter_user(net, game, model, k, barrier.rho)
-        if not stale:
-            return stride
-        potential(net, game, ratio, barrier, False)
-    if net.sparse:
-        for place in range(game.near_count[0]):
-            enter_user(net, game, model, at(game.near[place]), barrier.rho)
-    else:
-        remake_model(net, game, model, barrier.rho)
-    return stride
+def added_potential(barrier: Barrier, net: Network, game: Game) -> float:
+    """What (24) adds to (6). The rates are up to date when this is called, so the sums are made afresh too."""
+    barrier_model.enter_everyone(net, game, barrier)
+    return barrier_value(net, game, barrier, True)

@@ -7,27 +7,16 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 from oracles import ROOT, gradient_of, planted, problems, published, random_problem, rates_of
+from turns import Turns
 
 from geebench import Problem, scenarios, solve
-from geebench.problem import arrays_of
-from geebench.solvers.learning import game as games
-from geebench.solvers.learning import responses
-from geebench.solvers.learning.algorithms import Alg3, Alg4, Alg5, sinr_targets
-from geebench.solvers.learning.barrier import add_barrier_slope, new_barrier_model
-from geebench.solvers.learning.game import new_game, potential
+from geebench.solvers.learning import Alg3, Alg4, Alg5, faint_users, learning_rule, plain
+from geebench.solvers.learning.barrier import add_barrier_slope
+from geebench.solvers.learning.utility import new_utility
 from geebench.solvers.shared.starts import backed_off_power
 
 LN2 = np.log(2)
 EXAMPLE = ROOT / "examples" / "algorithm3.py"
-
-
-def started(problem, solver, power):
-    """The game at lambda = the GEE of `power`, the barrier's model, and a function that plays one turn."""
-    net, game, rules = arrays_of(problem), new_game(problem, power), solver.rules(problem)
-    game.sinr_target[:], model = sinr_targets(problem, problem.r_min), new_barrier_model(net)
-    responses.algorithm_1(net, game, model, rules, 0, np.empty(1))
-    game.progress[0]["sweeps"], game.progress[0]["thorough"] = 100, True  # past the first sweeps, and each in full
-    return game, model, lambda: responses.algorithm_1(net, game, model, rules, 1, np.empty(2))
 
 
 @pytest.mark.parametrize("p_max", [1e-6, 1e-2, 10])
@@ -37,15 +26,15 @@ def test_the_kernel_takes_the_learning_steps_of_the_example(p_max, steps, monkey
 
     problem = scenarios.uplink(seed=steps, p_max=p_max, weights=np.linspace(1, 0.5, 12))
     power = backed_off_power(problem)
-    monkeypatch.setattr(responses, "MOST_STEPS", steps)
-    monkeypatch.setattr(responses, "keep_the_better", lambda *_: None)
+    monkeypatch.setattr(learning_rule, "MOST_STEPS", steps)
+    monkeypatch.setattr(plain, "_keep_the_better", lambda *_: None)
     with interpreted(60):  # the kernel's own code, in which the number of steps can be set
-        game, _, turn = started(problem, Alg3(scores="zero", tolerance=1e-300), power)
-        turn()
-    expected = runpy.run_path(str(EXAMPLE))["algorithm_2"](problem, power, 0, game.progress[0]["ratio"], steps)
-    np.testing.assert_allclose(game.power[:, 0], expected, rtol=1e-6)
-    odds = np.exp(game.score[0])
-    np.testing.assert_allclose(game.power[:, 0], p_max * odds / (1 + odds.sum()))
+        turns = Turns(problem, Alg3(scores="zero", tolerance=1e-300), power)
+        turns.take()
+    expected = runpy.run_path(str(EXAMPLE))["algorithm_2"](problem, power, 0, turns.progress["ratio"], steps)
+    np.testing.assert_allclose(turns.game.power[:, 0], expected, rtol=1e-6)
+    odds = np.exp(turns.learner.score[0])
+    np.testing.assert_allclose(turns.game.power[:, 0], p_max * odds / (1 + odds.sum()))
 
 
 def test_the_example_ends_near_the_kernel():
@@ -58,7 +47,7 @@ def test_the_example_ends_near_the_kernel():
 def test_counting_faint_users_together_changes_no_answer(name, r_min, sweeps, monkeypatch):
     problem = scenarios.uplink(users=40, subcarriers=2, receivers=2, r_min=r_min)
     together = solve(problem, name, max_iterations=sweeps, step="curvature")
-    monkeypatch.setattr(games, "CROWDED", 1000)
+    monkeypatch.setattr(faint_users, "CROWDED", 1000)
     assert together.gee == pytest.approx(solve(problem, name, max_iterations=sweeps, step="curvature").gee, rel=5e-3)
 
 
@@ -86,31 +75,30 @@ def test_a_response_matches_a_convex_solver(xi_ratio, p_max, r_min, options):
     for seed in range(4):
         problem = scenarios.uplink(seed=seed, xi_ratio=xi_ratio, p_max=p_max, r_min=r_min)
         power = backed_off_power(problem)
-        game, _, turn = started(problem, Alg5(tolerance=1e-8, **options), power)
-        gamma, heard = 2 ** (r_min / 4) - 1, game.interference[:, 0].copy()
+        turns = Turns(problem, Alg5(tolerance=1e-8, **options), power)
+        gamma, heard = 2 ** (r_min / 4) - 1, turns.game.interference[:, 0].copy()
         floors = gamma * heard / (problem.alpha[0] - gamma * problem.xi[0])
         if floors.sum() > p_max:
             continue
-        program, x = response_program(problem, power, game.progress[0]["ratio"], floors)
+        program, x = response_program(problem, power, turns.progress["ratio"], floors)
         best = program.solve(solver="CLARABEL")
-        turn()
-        x.value = game.power[:, 0] / power[0]
+        turns.take()
+        x.value = turns.game.power[:, 0] / power[0]
         assert program.objective.value == pytest.approx(best, abs=1e-6 * rates_of(problem, power).sum() * LN2)
-        assert (game.power[:, 0] >= floors * (1 - 1e-12)).all()
-        binding.append(game.power[:, 0].sum() > p_max * (1 - 1e-6))
+        assert (turns.game.power[:, 0] >= floors * (1 - 1e-12)).all()
+        binding.append(turns.game.power[:, 0].sum() > p_max * (1 - 1e-6))
     assert binding
     assert any(binding) == (p_max <= 1e-4)
 
 
 def potentials(problem, solver):
     """The potential before each thorough response at the first lambda, for up to eight sweeps."""
-    game, _, turn = started(problem, solver, backed_off_power(problem))
-    ratio, values = game.progress[0]["ratio"], []
-    while len(values) < 8 * problem.users and game.progress[0]["rounds"] == 1:
-        game.progress[0]["thorough"] = True
-        power = game.power.T
+    turns = Turns(problem, solver, backed_off_power(problem))
+    ratio, values = turns.progress["ratio"], []
+    while len(values) < 8 * problem.users and turns.progress["rounds"] == 1:
+        power = turns.game.power.T
         values.append(rates_of(problem, power).sum() * LN2 - ratio * (problem.mu * power).sum())
-        turn()
+        turns.take()
     return values
 
 
@@ -133,24 +121,27 @@ def test_the_barrier_slope_is_the_derivative_of_the_barrier():
     problem = scenarios.uplink(users=4, subcarriers=3, seed=2)
     power = backed_off_power(problem)
     problem = problem.replace(r_min=rates_of(problem, power) / 2)
-    game, model, _ = started(problem, Alg4(rho=3), power)
+    turns = Turns(problem, Alg4(rho=3), power)
     expected = gradient_of(lambda p: 3 * np.log(rates_of(problem, p) - problem.r_min).sum(), power)
     for k in range(4):
-        game.learner.link.price[:] = 0
-        add_barrier_slope(arrays_of(problem), game, model, k, 3.0)
-        np.testing.assert_allclose(-game.learner.link.price, expected[k], rtol=1e-8)
+        utility = new_utility(4, 3)
+        link = utility.link
+        link.alpha[:], link.xi[:], link.power[:], link.price[:] = problem.alpha[k], problem.xi[k], power[k], 0
+        link.interference[:] = turns.game.interference[:, k]
+        add_barrier_slope(turns.response, turns.net, turns.game, utility, k)
+        np.testing.assert_allclose(-link.price, expected[k], rtol=1e-8)
 
 
 def test_a_barrier_response_never_crosses_the_barrier_or_lowers_its_potential():
     problem = scenarios.uplink(seed=1, r_min=0.266)
-    game, _, turn = started(problem, Alg4(), solve(problem, "alg4", max_iterations=1).power)
+    turns = Turns(problem, Alg4(), solve(problem, "alg4", max_iterations=1).power)
     values = []
     for _ in range(100):
-        turn()
-        assert (rates_of(problem, game.power.T) > 0.266).all()
-        values.append(
-            potential(arrays_of(problem), game, game.progress[0]["ratio"], Alg4().rules(problem).barrier, True)[0]
-        )
+        turns.take()
+        assert (rates_of(problem, turns.game.power.T) > 0.266).all()
+        rates = rates_of(problem, turns.power)
+        consumed = (problem.mu * turns.power).sum()
+        values.append(rates.sum() * LN2 - turns.progress["ratio"] * consumed + np.log(rates - 0.266).sum())
     assert (np.diff(values) > -1e-9).all()
     assert values[-1] > values[0]
 
