@@ -72,7 +72,8 @@ class Sfp(Iterative):
         first = score(problem, power)
         surrogate = Surrogate(problem, first.satisfied & (problem.r_min > 0))
         idle = surrogate.objective.fixes_rates and not len(surrogate.constrained)  # so only silence would cost less
-        if idle or (fair and not first.value > 0):
+        is_flat = not (problem.weights[:, None] * problem.alpha).any()  # no user that counts has a link
+        if idle or is_flat or (fair and not first.value > 0):
             return Allocation(power, Status.CONVERGED, 0, [first.value])
         history, status, message = [first.value], Status.ITERATION_LIMIT, ""
         tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}

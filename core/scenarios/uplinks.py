@@ -6,12 +6,14 @@ from typing import Unpack
 
 import numpy as np
 
+from geebench.errors import InputError
 from geebench.problem import Problem
 from geebench.scenarios.settings import Quantity, Seed, Terms, generator, quantity, terms_in_si
 from geebench.units import in_si
 from geebench.validation import Floats, real_number, whole_number
 
 NOISE_DENSITY = 10 ** (-20.3)  # -173 dBm/Hz, in W/Hz
+MOST_CITY_GAINS = 2**31  # 17 GB, and drawing them takes several times that
 USERS_PER_CELL = 3  # of a city, as on average in the paper
 DENSE = (None, "all")  # as a city's neighbours; a study file has no None
 
@@ -89,6 +91,11 @@ def city(
     K, N, rng = whole_number("users", users), whole_number("subcarriers", subcarriers), generator(seed)
     J, serving, dense = math.ceil(K / USERS_PER_CELL), np.arange(K) // USERS_PER_CELL, neighbours in DENSE
     D = J if dense else min(whole_number("neighbours", neighbours), J)
+    if K * D * N > MOST_CITY_GAINS:
+        raise InputError(
+            f"a city of {K:,} users who each reach {D:,} cells has {K * D * N:,} gains, and at most "
+            f"{MOST_CITY_GAINS:,} are drawn; let each user reach fewer cells, as with neighbours=16"
+        )
     corners = np.column_stack(np.divmod(np.arange(J), math.ceil(math.sqrt(J))))
     distance, cells = KDTree(corners + 0.5).query(corners[serving] + rng.random((K, 2)), range(1, D + 1))
     metres = np.maximum(distance * quantity("cell_side", cell_side), quantity("min_distance", min_distance))

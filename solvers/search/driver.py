@@ -77,9 +77,11 @@ def optimise(
     history = [best.value]
     best = run.stage(best, Budget(FIRST_EFFORT, np.random.default_rng(0), deadline), tolerance)
     history.append(best.value)
-    for budget in stages:
+    for number, budget in enumerate(stages):
         if deadline.passed():
             break
+        if number == 0 and problem.subcarriers > 1 and best.value >= 0:
+            best = better(best, run.from_cell_sweep())
         best = run.finish(run.stage(best, budget, FINEST), FINEST)
         history.append(best.value)
     return Outcome(best.power, [value for value in history if 0 <= value < math.inf], run.method.sweeps, run.trials)
@@ -201,6 +203,12 @@ class UnderRates:
         effort = budget.effort * (RELAXED_EFFORT if self.at_stake(best) > ROUGH else 1.0)
         self.relaxed_value = self.relaxation.improve(self.relaxed_value, Budget(effort, budget.rng, self.deadline))
         return better(self.method.evaluate(self.relaxation.power), self.ascend(self.relaxation.power))
+
+    def from_cell_sweep(self) -> Point:
+        """The sweep for large networks fills the subcarriers in another way, and sometimes ends at a better maximum."""
+        run = LargeNetwork(self.problem, self.deadline, sys.maxsize)
+        run.first_stage(None, ROUGH)
+        return better(self.method.evaluate(run.power), self.ascend(run.power))
 
     def at_stake(self, best: Point) -> float:
         """The share of the value that trials might win. For a ratio, that is little more than the rates cost."""

@@ -157,17 +157,17 @@ class LargeNetwork:
                 return
 
     def overspent(self) -> Bools:
-        """The users with a target whose own budget, or whose group's, is overspent."""
-        spent = np.einsum("kn->k", self.ascent.power)
-        group_spent = np.bincount(self.users.group, spent, len(self.state.group_budget))
-        is_over = spent > self.users.budget * (1 + FIRST_MARGIN)
-        is_over |= (group_spent > self.state.group_budget)[self.users.group]
-        return is_over & (self.users.target > 0)
+        """The holders who overspend their own budget or, with the other holders alone, their group's."""
+        users = self.users
+        holds = np.einsum("kn->k", self.state.links.held_share) > 0
+        spent = np.einsum("kn->k", self.ascent.power) * holds
+        group_spent = np.bincount(users.group, spent, len(self.state.group_budget))
+        return holds & ((spent > users.budget) | (group_spent > self.state.group_budget)[users.group])
 
     def drop_the_hopeless(self, is_overspent: Bools) -> bool:
         """In each cell, drops at most one of the users in lasting trouble: the one whose rate costs the others most."""
         users = self.users
-        self.sweeps_overspent = (self.sweeps_overspent + 1) * (is_overspent & (users.level > users.weight))
+        self.sweeps_overspent = (self.sweeps_overspent + 1) * is_overspent
         is_hopeless = (users.sweeps_short >= SHORT_SWEEPS) | (self.sweeps_overspent >= OVERSPENT_SWEEPS)
         hopeless = np.flatnonzero(is_hopeless & (users.target > 0))
         if not len(hopeless):
@@ -181,20 +181,29 @@ class LargeNetwork:
         return True
 
     def close_the_gaps(self) -> None:
-        """Widens the margins of the users that end slightly short, until none does."""
+        """Widens the margins of the users that end slightly short, until none does.
+
+        Two neighbours may chase each other from one subcarrier to the next for ever. So here a user that has its rate
+        is barred from the subcarriers that it does not use, unless it can no longer reach its target without them.
+        """
         margin = np.full(len(self.required), FIRST_MARGIN)
+        cap = self.state.links.cap
+        mask = cap.copy()
+        self.keep_if_best()
         for _ in range(SWEEPS):
-            self.keep_if_best()
             is_short = self.is_admitted & (self.users.rate < self.required)
             if not (is_short.any() and self.may_go_on()):
-                return
+                break
             shortfall = 1 - self.users.rate[is_short] / self.required[is_short]
             margin[is_short] = 2 * (margin[is_short] + shortfall)
             margin = np.minimum(margin * MARGIN_GROWTH, LARGEST_MARGIN)
             self.set_targets(margin)
+            cap[(self.ascent.power == 0) & ~is_short[:, None]] = 0.0
+            np.copyto(cap, mask, where=self.users.sweeps_short[:, None] > 0)
             self.sweep()
             self.drop_the_hopeless(self.overspent())
-        self.keep_if_best()
+            self.keep_if_best()
+        cap[:] = mask
 
     def raise_the_common_rate(self, least_step: float) -> None:
         """After a step that fails, the state goes back to the last one that worked, and the steps become shorter."""

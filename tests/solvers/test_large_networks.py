@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from oracles import value_of
 
-from geebench import Problem, scenarios, solve
+from geebench import InputError, Problem, scenarios, solve
 from geebench.problem import spread_out
 
 USERS = 480  # 160 cells: just too many for the exact methods, unless the problem is written out
@@ -60,3 +60,13 @@ def test_the_highest_cell_number_changes_nothing(name):
 def test_a_limit_too_short_for_one_sweep_still_gives_no_less_than_full_power():
     problem = scenarios.city(USERS, objective="max-min")
     assert solve(problem, time_limit=1e-6).value >= solve(problem, "full-power").value > 0
+
+
+def test_a_dense_city_that_cannot_fit_the_memory_is_refused_at_once():
+    with pytest.raises(InputError, match="neighbours=16"):
+        scenarios.city(200_000, neighbours=None)
+
+
+def test_sfp_reports_a_user_without_a_link_as_a_missed_rate():
+    links = {"gain": [[[0.0, 0.0]], [[2.0, 1.0]]], "serving": [0, 0], "noise": 1, "p_max": 1, "p_circuit": 1}
+    assert solve(Problem.from_receivers(**links, r_min=[0.1, 0], weights=[1, 0]), "sfp").status == "rates_unmet"

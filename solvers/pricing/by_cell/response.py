@@ -61,7 +61,8 @@ def respond_with_demands(link: Link, users: Users, k: int) -> bool:
     target = users.target[k]
     budget = users.budget[k]
     level, is_enough = on_one_link(link, size, math.expm1(target), OVERDRAFT * budget)
-    if not level < math.inf:  # the user has no link at all
+    lowest = _lowest_level(link)
+    if not lowest < math.inf:  # the user has no link at all
         for n in range(size):
             link.power[n] = 0.0
         users.sweeps_short[k] += 1
@@ -72,7 +73,7 @@ def respond_with_demands(link: Link, users: Users, k: int) -> bool:
         demand = RateDemand(target=0.0, fair=users.fairness[k], exponent=1.0)
         weight = fill_to_rate(link, size, demand, budget, max(users.level[k], level), math.inf)
         is_enough = False
-    highest = LEVEL_GROWTH * max(users.level[k], weight, _lowest_level(link))
+    highest = LEVEL_GROWTH * max(users.level[k], weight, lowest)
     if is_enough and weight < level <= highest:
         return _holds_at(users, k, level)
     if weight > 0:
@@ -95,7 +96,8 @@ def _lowest_level(link: Link) -> float:
     """The level at which the user's best subcarrier comes on."""
     lowest = math.inf
     for n in range(len(link.power)):
-        lowest = min(lowest, link.price[n] * link.interference[n] / link.alpha[n])
+        if link.cap[n] > 0:
+            lowest = min(lowest, link.price[n] * link.interference[n] / link.alpha[n])
     return lowest
 
 
