@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from geebench.compiled import network
 from geebench.compiled.network import Network, Stated, stated, unpack
-from geebench.errors import Refusal, unknown
+from geebench.errors import InputError, Refusal, unknown
 from geebench.objectives import ALL, GEE, Objective
 from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
 from geebench.validation import Floats, Ints, whole_number
@@ -15,6 +15,7 @@ from geebench.validation import Floats, Ints, whole_number
 PAPER_SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
 SETTINGS = (*PAPER_SETTINGS, "weights", "objective", "p_cap", "group", "p_group")
 MOST_SPREAD = 200_000_000  # numbers in the beta of a sparse problem
+MOST_WITH_SIC = 200_000_000  # gains
 
 
 class Problem:
@@ -132,6 +133,33 @@ class Problem:
         if "alpha" in arguments:
             return Problem(**arguments)
         return (Problem.from_transmitters if self.downlink else Problem.from_receivers)(**arguments)
+
+    def with_sic(self) -> "Problem":
+        """The same network with successive interference cancellation within each cell, as NOMA papers state it.
+
+        In an uplink, a user then hears only the weaker users of its cell. In a downlink, it hears only the signals for
+        the users of its cell with a higher gain over noise. The order is found on each subcarrier, and of two equal
+        users the one with the lower number counts as the stronger.
+
+        Returns a Problem that is given by alpha and beta, so it takes K * K * N numbers.
+
+        >>> cell = Problem.from_receivers(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_max=1, p_circuit=1)
+        >>> cell.with_sic().beta[:, :, 0].tolist()
+        [[0.0, 1.0], [0.0, 0.0]]
+        """
+        home = self._network.home
+        if self.users * self.alpha.size > MOST_WITH_SIC:
+            raise InputError(
+                f"with cancellation this problem needs K * K * N = {self.users * self.alpha.size:,} gains, and the "
+                f"limit is {MOST_WITH_SIC:,}"
+            )
+        if self.gain is None and self._network.pairs:
+            raise InputError("cancellation works within cells, and this problem has none; give it gains and serving")
+        strength = self.alpha / self.noise if self.downlink else self.alpha
+        rank = np.argsort(np.argsort(-strength, axis=0, kind="stable"), axis=0)
+        sender_is_stronger = rank[None] < rank[:, None]
+        is_cancelled = (home[:, None] == home)[:, :, None] & (sender_is_stronger != self.downlink)
+        return self.replace(alpha=self.alpha, beta=np.where(is_cancelled, 0.0, self.beta))
 
     def nearest(self, count: int) -> "Problem":
         """A sparse copy, in which each user keeps its serving cell and the strongest others: `count` in all, or as many
@@ -336,14 +364,18 @@ def is_sparse(problem: Problem) -> bool:
 
 
 def spread_out(problem: Problem) -> Problem:
-    """The problem with the zeros of its gains written out. Cells without users play no part, and are left out."""
+    """The problem with the zeros of its gains written out. Cells without users play no part, so they are left out,
+    unless the problem is dense and has no more cells than users."""
     net = problem._network
-    if not net.sparse:
+    if not net.sparse and net.cells <= problem.users:
         return problem
     used, serving = np.unique(net.home, return_inverse=True)
-    users, slots = np.nonzero(np.isin(net.neighbours, used))
-    gain = np.zeros((problem.users, len(used), problem.subcarriers))
-    gain[users, np.searchsorted(used, net.neighbours[users, slots])] = net.gain[:, users, slots].T
+    if net.sparse:
+        users, slots = np.nonzero(np.isin(net.neighbours, used))
+        gain = np.zeros((problem.users, len(used), problem.subcarriers))
+        gain[users, np.searchsorted(used, net.neighbours[users, slots])] = net.gain[:, users, slots].T
+    else:
+        gain = np.take(np.asarray(problem.gain), used, axis=1)
     changes = {"gain": gain, "serving": serving, "neighbours": None}
     if problem.downlink and problem.p_group is not None:
         changes["p_group"] = problem.p_group[used]

@@ -47,6 +47,8 @@ UNITS_OF = {
     "p_group": POWER,
     "pilot_power": POWER,
     "p0": POWER,
+    "reference_power": POWER,
+    "sinr_min": RATIO,
     "noise_density": DENSITY,
     "bandwidth": FREQUENCY,
     "r_min": RATE,

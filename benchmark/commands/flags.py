@@ -26,18 +26,21 @@ SETTINGS = {
     "p_cap": "The most power on one subcarrier.",
     "group": "Each user's group, for shared budgets: 0,0,1.",
     "p_group": "Each group's budget; in a downlink, each transmitter's.",
-    "serving": "Each user's receiver, or transmitter in a downlink, for K x J x N gains: 0,0,1.",
+    "serving": "Each user's cell, as in 0,0,1; or 'strongest', for the cell with the user's highest mean gain.",
+    "sinr_min": "Each user's minimum SINR on one subcarrier ('3 dB'). It is stored as the rate that it gives.",
+    "reference_power": "The numbers are received powers, which were measured with this power sent ('15 dBm').",
 }
 READING: dict[str, tuple[Any, str]] = {
     "variable": (str | None, "The array, group or sheet that holds the gains."),
     "axes": (str | None, "The axes by name, from drop, rx, tx, user, subcarrier and 1: 'drop (rx tx)'."),
-    "take": (list[str] | None, "Repeatable; SETTING=VARIABLE, such as noise=sigma2."),
+    "take": (list[str] | None, "Repeatable; the variable or column that holds a thing, as in user=IMSI."),
     "transpose": (bool, "The rows are transmitters, not receivers."),
     "downlink": (bool, "The gains are users by transmitters."),
     "db": (bool, "The gains are in dB."),
     "loss": (bool, "They are losses in dB."),
     "amplitude": (bool, "They are amplitudes h, perhaps complex: use |h|^2."),
     "sparse": (bool, "NaN, or no row in a long table, is no path."),
+    "sic": (bool, "Each cell uses successive interference cancellation (NOMA)."),
     "stack": (str | None, "The axis of the realisations: first or last."),
     "index_base": (int | None, "The first index in serving: 0 or 1."),
 }
@@ -81,7 +84,10 @@ def parse_setting(name: str, text: str) -> Any:
     """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
     if name == "objective":
         return text
-    if name not in ("serving", "group") and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
+    if name == "serving":  # it may hold labels, which only `load` can look up
+        labels = [label.strip() for label in text.strip("[] ").split(",")]
+        return labels if len(labels) > 1 else labels[0]
+    if name != "group" and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
         raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or a space after the comma")
     values = [_as_decimal(value) for value in text.strip("[] ").split(",")]
     unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])

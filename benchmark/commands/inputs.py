@@ -2,26 +2,35 @@
 
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from geebench import library
 from geebench.benchmark.commands.terminal import printable
 from geebench.benchmark.commands.understanding import understanding
 from geebench.errors import InputError
-from geebench.files.loading import listed, read, reading
+from geebench.files.loading import listed, read
+from geebench.files.reading import reading
+from geebench.files.saving import UserLabels
 from geebench.library.instances import file_of, named_by
 from geebench.problem import SETTINGS, Problem
 from geebench.solution import Solution
 
 
-def problems_from(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], bool]:
-    """The file's problems, and whether they are a stack. What was understood goes to standard error."""
+class Inputs(NamedTuple):
+    problems: list[Problem]
+    is_stack: bool
+    labels: list[UserLabels] | None  # for each problem, if the file named its users and cells
+
+
+def problems_from(file: Path, keywords: dict[str, Any]) -> Inputs:
+    """The file's problems. What was understood goes to standard error."""
     how = reading(**keywords)
     loaded = read(file_of(name) if (name := named_by(file)) else file, how)
     if not isinstance(listed(loaded)[0], Problem):
         raise InputError(f"{file} holds a solution, not a problem")
     print("geebench: " + "\n".join(map(printable, understanding(listed(loaded), how))), file=sys.stderr)
-    return listed(loaded), isinstance(loaded, list)
+    labels = [{"user": how.user_labels, "cell": [how.cell_labels[j] for j in own]} for own in how.serving]
+    return Inputs(listed(loaded), isinstance(loaded, list), labels or None)
 
 
 def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> list[str]:
@@ -31,10 +40,10 @@ def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> 
     record = library.record(name)
     if record.power is None:
         return ["The instance is proved infeasible."]
-    share = (
-        f"This is {solution.value / record.value:.6f} of the"
-        if solution.satisfied.all()
-        else "This is no match for the"
-    )
-    beats = " It beats the record; `geebench records --powers` submits it." * record.is_beaten_by(solution)
-    return [f"{share} record, {record.value:.6g} ({record.status}, found by {record.found_by}).{beats}"]
+    share = "This is no match for the"
+    if solution.satisfied.all():
+        share = f"This is {solution.value / record.value:.6f} of the"
+    text = f"{share} record, {record.value:.6g} ({record.status}, found by {record.found_by})."
+    if record.is_beaten_by(solution):
+        text += " It beats the record; `geebench records --powers` submits it."
+    return [text]

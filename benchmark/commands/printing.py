@@ -1,6 +1,7 @@
 """Solutions on the terminal."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
 
@@ -17,16 +18,19 @@ WIDEST = 6  # subcarriers that get a column each
 MOST_DROPS = 30  # a larger stack gets a summary in place of a row for each
 
 
-def print_one(problem: Problem, solution: Solution, kind: type[Solver]) -> None:
+def print_one(problem: Problem, solution: Solution, kind: type[Solver], labels: dict[str, list[Any]] | None) -> None:
     K, N = problem.shape
     shown = range(K if K <= MOST_ROWS else FIRST_ROWS)
-    each = range(N if 1 < N <= WIDEST else 0)
-    rows = [
-        [str(k), f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each), f"{rate:.4f}", "yes" if met else "no"]
-        for k, power, rate, met in zip(shown, solution.power, solution.rates, solution.satisfied, strict=False)
-    ]
-    print(f"K = {K} users, N = {N} subcarriers, numbered from 0\n")
-    print_table(["user", "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
+    each = range(N) if 1 < N <= WIDEST else ()
+    names = labels or {"user": list(shown)}
+    rows = []
+    for k in shown:
+        power = solution.power[k]
+        powers = [f"{power.sum():.4g}", *(f"{power[n]:.3g}" for n in each)]
+        met = "yes" if solution.satisfied[k] else "no"
+        rows.append([*(str(column[k]) for column in names.values()), *powers, f"{solution.rates[k]:.4f}", met])
+    print(f"K = {K} users, N = {N} subcarriers" + ("\n" if labels else ", numbered from 0\n"))
+    print_table([*names, "power (W)", *(f"on {n}" for n in each), "rate (bit/s/Hz)", "satisfied"], rows)
     if len(shown) < K:
         print(f"and {K - len(shown):,} more; --out and --json have them all.")
     if solution.status is not Status.FAILED:

@@ -10,7 +10,7 @@ from geebench.benchmark.commands.inputs import against_record, problems_from
 from geebench.benchmark.commands.printing import print_caveats, print_one, print_stack
 from geebench.benchmark.commands.terminal import printable
 from geebench.errors import InputError
-from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, save
+from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, write
 from geebench.files.solutions import as_json
 from geebench.plugins import registry
 from geebench.solution import Status
@@ -36,18 +36,22 @@ def solve_file(
                 raise InputError(f"{target} is the input; writing the solution there would lose it")
     with quiet_stdout():
         kind = type(registry.create(spec, options))
-        problems, stacked = problems_from(file, keywords)
+        problems, stacked, labels = problems_from(file, keywords)
         solutions = solutions_of(problems, kind, options)
     if out:
-        save(out, solutions if stacked else solutions[0])
+        write(out, solutions if stacked else solutions[0], labels)
     if plot:
         from geebench.benchmark.report.allocation import draw_allocation
 
         draw_allocation(problems, solutions, plot)
     if wants_json:
-        print(json.dumps([as_json(solution) for solution in solutions] if stacked else as_json(solutions[0])))
+        entries = [as_json(solution) | (labels[r] if labels else {}) for r, solution in enumerate(solutions)]
+        print(json.dumps(entries if stacked else entries[0]))
     else:
-        print_stack(problems, solutions, kind) if stacked else print_one(problems[0], solutions[0], kind)
+        if stacked:
+            print_stack(problems, solutions, kind)
+        else:
+            print_one(problems[0], solutions[0], kind, labels[0] if labels else None)
         print_caveats(problems, kind)
         for sentence in against_record(file, keywords, solutions[0]):
             print(printable(sentence))

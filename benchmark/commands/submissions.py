@@ -18,9 +18,9 @@ from geebench.benchmark.running.attempt import attempt
 from geebench.errors import InputError
 from geebench.files.loading import naming, variables_of
 from geebench.files.powers import read_powers
+from geebench.files.reading import Reading
 from geebench.files.saving import PROBLEM_SUFFIXES, checked_suffix
 from geebench.files.solutions import as_json
-from geebench.files.variables import Reading
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
 from geebench.scoring import score

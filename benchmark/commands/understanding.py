@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from geebench.benchmark.commands.flags import flag_of
-from geebench.files.variables import Reading
+from geebench.benchmark.report.labels import counting
+from geebench.files.reading import Reading
 from geebench.problem import SETTINGS, Problem, arguments_of, arrays_of
 from geebench.stacks import extremes
 
@@ -15,32 +16,53 @@ UNITS |= {"bandwidth": " Hz", "r_min": " bit/s/Hz", "xi": " (linear)"}
 
 def understanding(problems: list[Problem], how: Reading) -> Iterator[str]:
     first = problems[0]
-    form = "a downlink" if first.downlink else "pairs" if first.gain is None else "an uplink"
-    J = first.users if first.gain is None else arrays_of(first).cells
-    ends = "transmitters" if first.downlink else "receivers"
-    ends += "" if first.neighbours is None else f" of which each user reaches {first.neighbours.shape[1]}"
-    varied = " (the first's sizes)" * (len({problem.shape for problem in problems}) > 1)
-    yield (f"read {form}: K = {first.users} users, J = {J} {ends}, N = {first.subcarriers} subcarriers{varied}, "
-           f"{len(problems):,} drop{'s' * (len(problems) > 1)}")  # fmt: skip
-    kind = (
-        "losses in dB" if how.loss else "in dB" if how.db else "amplitudes" if how.amplitude else "linear power gains"
-    )
+    yield f"read {_network(problems)}"
     sources = " and ".join(repr(how.origins[name]) for name in ("gain", "alpha", "beta") if name in how.origins)
-    yield f"  gains: {kind}, from {sources}" + ", with a row for each transmitter" * how.transpose
+    rows = ", with a row for each transmitter" if how.transpose else ""
+    yield f"  gains: {_kind_of_gains(how)}, from {sources}{rows}"
     given = [arguments_of(problem, names=["serving", *SETTINGS]) for problem in extremes(problems)]
     for name in given[0]:
         values = [own[name] for own in given if own[name] is not None]
         if (name == "serving" and not values) or (name == "group" and first.downlink):
             continue
-        origin = f"the variable {how.origins[name]!r}" if name in how.origins else "the default"
-        origin = (
-            flag_of(name)
-            if name in how.overrides
-            else "--axes"
-            if name == "serving" and name not in how.origins
-            else origin
-        )
+        origin = _origin(name, how)
         yield f"  {name} = {_range(values) + UNITS.get(name, '') if values else 'none'}, from {origin}"
+
+
+def _network(problems: list[Problem]) -> str:
+    first = problems[0]
+    if first.gain is None:
+        form = "pairs"
+        cells = f"{first.users} receivers"
+    else:
+        form = "a downlink" if first.downlink else "an uplink"
+        cells = f"{arrays_of(first).cells} {'transmitters' if first.downlink else 'receivers'}"
+    if first.neighbours is not None:
+        cells += f" of which each user reaches {first.neighbours.shape[1]}"
+    sizes = f"K = {first.users} users, J = {cells}, N = {first.subcarriers} subcarriers"
+    if len({problem.shape for problem in problems}) > 1:
+        sizes += " (the first's sizes)"
+    return f"{form}: {sizes}, {counting(len(problems), 'drop')}"
+
+
+def _kind_of_gains(how: Reading) -> str:
+    if how.reference_power is not None:
+        return f"received powers over {how.reference_power:.6g} W"
+    if how.loss:
+        return "losses in dB"
+    if how.db:
+        return "in dB"
+    return "amplitudes" if how.amplitude else "linear power gains"
+
+
+def _origin(name: str, how: Reading) -> str:
+    if name == "r_min" and how.sinr_min is not None:
+        return "--sinr-min"
+    if name in how.overrides:
+        return flag_of(name)
+    if name in how.origins:
+        return f"the variable {how.origins[name]!r}"
+    return "--axes" if name == "serving" else "the default"
 
 
 def _range(values: list[np.ndarray]) -> str:

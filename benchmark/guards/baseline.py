@@ -7,7 +7,7 @@ from typing import Any
 from geebench.benchmark.guards.regression import changes
 from geebench.errors import InputError
 from geebench.files.atomic import write_text
-from geebench.files.documents import parse_json
+from geebench.files.formats.documents import parse_json
 
 FORMAT = "geebench-baseline"
 # Earlier versions lack only what is optional: other scenarios and objectives came with 2, studies and options with 3.

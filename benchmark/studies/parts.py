@@ -20,7 +20,8 @@ from geebench.benchmark.studies.scenarios import (
 from geebench.benchmark.studies.study import Entry, Part
 from geebench.benchmark.studies.values import as_flag, as_list, as_table, as_text, setting_in_si
 from geebench.errors import InputError, unknown
-from geebench.files.loading import KEYWORDS, listed, load
+from geebench.files.loading import listed, load
+from geebench.files.reading import KEYWORDS
 from geebench.library import tracks
 from geebench.library.instances import LIBRARY, matching
 from geebench.plugins import registry

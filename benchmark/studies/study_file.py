@@ -13,7 +13,7 @@ from geebench.benchmark.studies.scenarios import INSTANCE
 from geebench.benchmark.studies.study import Part, Study
 from geebench.benchmark.studies.values import as_list, as_table, as_text
 from geebench.errors import InputError, unknown
-from geebench.files.text import read_text
+from geebench.files.formats.text import read_text
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
 from geebench.validation import whole_number

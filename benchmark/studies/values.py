@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.text import UNREADABLE
+from geebench.files.formats.text import UNREADABLE
 from geebench.units import UNITS_OF, in_si
 
 

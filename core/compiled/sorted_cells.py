@@ -105,6 +105,11 @@ def users_of(cells: SortedCells, j: int) -> range:
 
 
 @inlined
+def _other_cell(others: np.ndarray, k: int, d: int) -> int:
+    return at(int(np.int64(others[k, d])))
+
+
+@inlined
 def _add(cells: SortedCells, j: int, k: int, n: int, amount: float, totals: Floats, at_home: bool) -> None:
     if at_home:
         totals[j, n] += amount
@@ -112,7 +117,7 @@ def _add(cells: SortedCells, j: int, k: int, n: int, amount: float, totals: Floa
     others = cells.others
     gain = cells.gain
     for d in range(others.shape[1]):
-        totals[at(others[k, d]), n] += gain[k, d, n] * amount
+        totals[_other_cell(others, k, d), n] += gain[k, d, n] * amount
 
 
 @inlined
@@ -128,7 +133,7 @@ def _read(cells: SortedCells, j: int, k: int, totals: Floats, into: Floats, at_h
     for n in range(0, N - 3, 4):
         sum_0 = sum_1 = sum_2 = sum_3 = 0.0
         for d in range(others.shape[1]):
-            cell = at(others[k, d])
+            cell = _other_cell(others, k, d)
             sum_0 += gain[k, d, at(n)] * totals[cell, at(n)]
             sum_1 += gain[k, d, at(n) + 1] * totals[cell, at(n) + 1]
             sum_2 += gain[k, d, at(n) + 2] * totals[cell, at(n) + 2]
@@ -140,7 +145,7 @@ def _read(cells: SortedCells, j: int, k: int, totals: Floats, into: Floats, at_h
     for n in range(at(N - N % 4), N):
         total = 0.0
         for d in range(others.shape[1]):
-            total += gain[k, d, n] * totals[at(others[k, d]), n]
+            total += gain[k, d, n] * totals[_other_cell(others, k, d), n]
         into[n] = total
 
 

@@ -10,33 +10,40 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, InputWarning, describe, unknown
+from geebench.errors import InputError, InputWarning, describe
 from geebench.files import solutions
-from geebench.files.axes import parsed
-from geebench.files.binary import read_mat, read_numpy
-from geebench.files.delimited import read_delimited
-from geebench.files.documents import parse_json, read_json
-from geebench.files.doubts import doubts
-from geebench.files.labels import Fits
-from geebench.files.layout import problems_in
-from geebench.files.matrix import is_square
-from geebench.files.memory import read_mapping
-from geebench.files.names import FORMAT_VERSION, READ_VERSIONS, SOLUTION, SOLUTION_ROWS, Variables, meaning_of
-from geebench.files.variables import TAKEABLE, Reading
-from geebench.files.workbook import read_workbook
-from geebench.problem import SETTINGS, Problem
-from geebench.units import in_si, quantity_of
+from geebench.files.building.doubts import doubts
+from geebench.files.conversion.settings import with_unit
+from geebench.files.formats.binary import read_mat, read_numpy
+from geebench.files.formats.delimited import read_delimited
+from geebench.files.formats.documents import parse_json, read_json
+from geebench.files.formats.labels import Fits
+from geebench.files.formats.link_table import read_link_table
+from geebench.files.formats.matrix import is_square
+from geebench.files.formats.memory import read_mapping
+from geebench.files.formats.workbook import read_workbook
+from geebench.files.names import (
+    FORMAT_VERSION,
+    LINKS,
+    READ_VERSIONS,
+    SOLUTION,
+    SOLUTION_ROWS,
+    Variables,
+    column_meanings,
+    meaning_of,
+    unit_of,
+)
+from geebench.files.reading import KEYWORDS, Reading, reading
+from geebench.files.stages import problems_in
+from geebench.problem import Problem
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 SUFFIXES = (".npz", ".npy", ".mat", ".json", *TEXT_SUFFIXES, ".h5", ".hdf5", ".xlsx")
-KEYWORDS = tuple(
-    name for name in Reading.__annotations__ if name not in ("overrides", "per_hertz", "origins", "doubts")
-)
 LFS_POINTER = b"version https://git-lfs"
 
 
 def load(
-    path: str | os.PathLike[str] | Mapping[str, Any],
+    path: Any,
     *,
     variable: str | None = None,
     transpose: bool = False,
@@ -49,69 +56,96 @@ def load(
     downlink: bool = False,
     axes: str | None = None,
     take: Mapping[str, str] | list[str] | str | None = None,
+    reference_power: float | str | None = None,
+    sinr_min: Any = None,
+    sic: bool = False,
     **settings: Any,
 ) -> Any:
-    """The Problem in a file, or a list of them for a stack; or the Solution or Solutions that `save` wrote.
+    """Reads a network from a file, or from arrays in memory.
 
-    path: a file's name; or a dict of arrays, which is read as a file with those variables would be.
+    path: a file's name; a dict of arrays or SciPy sparse matrices, which is read as a file with those variables
+        would be; a pandas DataFrame with a row for each user and cell; or an open HDF5 file.
     variable: the array, group or sheet that holds the gains, where there are several.
-    transpose: the rows are transmitters. axes: the axes by name, such as "drop (rx tx)".
-    db: the gains are in dB. loss: they are losses in dB. amplitude: they are amplitudes, perhaps complex.
-    downlink: the gains are users by transmitters. sparse: NaN, or no row in a long table, is no path.
-    stack: "first" or "last", the axis of the realisations. index_base: 0 or 1, the first index in `serving`.
-    take: the variables that hold settings under other names, such as {"noise": "sigma2"}.
-    settings: any of Problem's, serving or neighbours; they override the file, and take units.
+    transpose: the rows are transmitters, and not receivers.
+    db: the gains are in dB.
+    amplitude: they are amplitudes, perhaps complex.
+    sparse: NaN, or a missing row in a long table, means that there is no path.
+    stack: "first" or "last", the axis of the realisations.
+    index_base: 0 or 1, the first index in `serving`.
+    loss: the gains are losses in dB.
+    downlink: the gains are of users by transmitters.
+    axes: the axes by name, such as "drop (rx tx)".
+    take: the variables or columns that go by other names, such as {"noise": "sigma2", "user": "IMSI"}.
+    reference_power: the numbers are received powers, which were measured with this power sent.
+    sinr_min: a minimum SINR on one subcarrier, such as "3 dB". It is stored as the rate that it gives.
+    sic: each cell uses successive interference cancellation; see `Problem.with_sic`.
+    settings: any of a Problem's, and `serving` and `neighbours`. They override the file, and may have units.
+        `serving="strongest"` gives each user the cell with its highest mean gain.
+
+    Returns a Problem, or a list of them for a stack of realisations. For a file of solutions that `save` wrote, it
+    returns those.
+
+    >>> load({"gain": [[4.0, 0.2], [0.3, 2.0]]}, noise="-10 dBW", p_max=1, p_circuit=0.5)
+    Problem(users=2, subcarriers=1)
     """
-    how = reading(variable=variable, transpose=transpose, db=db, amplitude=amplitude, sparse=sparse, stack=stack,
-                  index_base=index_base, loss=loss, downlink=downlink, axes=axes, take=take, **settings)  # fmt: skip
-    return read(path, how)
+    given = locals()
+    return read(path, reading(**{name: given[name] for name in KEYWORDS}, **settings))
 
 
-def reading(**keywords: Any) -> Reading:
-    """`load`'s keywords, checked."""
-    for name in keywords.keys() - set(valid := [*SETTINGS, "serving", "neighbours", *KEYWORDS]):
-        raise unknown("argument", name, valid)
-    given = {name: value for name, value in keywords.items() if value is not None}
-    how = Reading(**{name: given.pop(name) for name in KEYWORDS if name in given})
-    how.take = _taken(how.take)
-    how.quantities = {name: quantity_of(name, value) for name, value in given.items()}
-    how.overrides = {name: in_si(how.quantities[name], value) for name, value in given.items()}
-    if how.stack not in (None, "first", "last"):
-        raise unknown("stack axis", how.stack, ["first", "last"])
-    if how.index_base not in (None, 0, 1):
-        raise InputError(f"index_base is {how.index_base!r}; expected 0 or 1")
-    if (how.db or how.loss) and how.amplitude:
-        flag = "--loss" if how.loss else "--db"
-        raise InputError(f"{flag} and --amplitude exclude each other; a level in dB is the same for both")
-    if how.axes is not None and parsed(how.axes) and how.transpose:
-        raise InputError("--axes and --transpose exclude each other; put tx before rx in the pattern")
-    return how
+def read(path: Any, how: Reading) -> Any:
+    if hasattr(path, "file") and hasattr(path, "attrs"):  # an open HDF5 file, or a group in one
+        if path.name != "/" and how.variable is None:
+            how.variable = path.name
+        source = path.file.filename
+        with naming(source):
+            from geebench.files.formats.hdf5 import variables_of_hdf5
 
-
-def _taken(take: Any) -> dict[str, str]:
-    pairs = take.items() if isinstance(take, Mapping) else [str(pair).split("=", 1) for pair in listed(take)]
-    taken = {}
-    for pair in pairs:
-        if len(pair) != 2 or not isinstance(pair[1], str):
-            raise InputError(f"take has {'='.join(map(str, pair))!r}; expected SETTING=VARIABLE, such as noise=sigma2")
-        if (name := str(pair[0]).strip().replace("-", "_")) not in TAKEABLE:
-            raise unknown("setting to take:", pair[0], TAKEABLE)
-        taken[name] = pair[1].strip()
-    return taken
-
-
-def read(path: str | os.PathLike[str] | Mapping[str, Any], how: Reading) -> Any:
-    if not isinstance(path, str | os.PathLike | Mapping):
-        raise InputError(
-            f'path is a {type(path).__name__}; expected a file\'s name, or a dict such as {{"gain": array}}'
-        )
-    source = "the dict" if isinstance(path, Mapping) else path
-    with naming(source):
-        contents = _in_memory(read_mapping(path), how) if isinstance(path, Mapping) else _contents(Path(path), how)
+            contents = _in_memory(variables_of_hdf5(path.file), how)
+    elif isinstance(path, str | os.PathLike):
+        source = path
+        with naming(source):
+            contents = _contents(Path(path), how)
+    elif isinstance(path, Mapping) or hasattr(path, "columns") or hasattr(path, "tocoo"):
+        source = "the dict" if isinstance(path, Mapping) else f"the {type(path).__name__}"
+        with naming(source):
+            contents = _in_memory(_variables_in_memory(path, how), how)
+    else:
+        expected = 'a file\'s name, a DataFrame, or a dict such as {"gain": array}'
+        raise InputError(f"path is a {type(path).__name__}; expected {expected}")
     if isinstance(first := listed(contents)[0], Problem):
         for doubt in doubts(first, how):
             warnings.warn(f"{source}: {doubt}", InputWarning, stacklevel=3)
     return contents
+
+
+def _variables_in_memory(given: Any, how: Reading) -> Variables:
+    if hasattr(given, "tocoo"):
+        return {"gain": given}
+    if isinstance(given, Mapping):
+        return _as_links_if_so(read_mapping(given), how)
+    if any(name is not None for name in given.index.names):
+        given = given.reset_index()
+    if {"receiver", "transmitter"} <= set(map(meaning_of, map(str, given.columns))):
+        return read_mapping({str(name): np.array(given[name].tolist()) for name in given.columns})
+    return {LINKS: given}
+
+
+def _as_links_if_so(variables: Variables, how: Reading) -> Variables:
+    """Arrays of one length that are named as the columns of a table of users and cells are read as that table."""
+    names = column_meanings(list(variables), how.take)
+    if not {"user", "cell", "gain"} <= names.keys():
+        return variables
+    rows = np.size(variables[names["user"]])
+    if np.size(variables[names["cell"]]) != rows or np.size(variables[names["gain"]]) != rows:
+        return variables
+    import pandas as pd
+
+    columns = {name: np.ravel(value) for name, value in variables.items() if np.size(value) == rows}
+    for meaning, name in names.items():
+        if name not in columns:  # a setting that stands beside the table
+            unit = unit_of(name)
+            how.overrides.setdefault(meaning, with_unit(meaning, variables[name], unit))
+    return {LINKS: pd.DataFrame(columns)}
 
 
 def _in_memory(variables: Variables, how: Reading) -> Any:
@@ -149,14 +183,16 @@ def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Varia
             sheet, how.variable = how.variable, None
             return read_workbook(path, sheet, fits, how.sparse)
         if suffix in (".h5", ".hdf5", ".mat"):
-            from geebench.files.hdf5 import h5py, read_hdf5
+            from geebench.files.formats.hdf5 import h5py, read_hdf5
 
             if suffix != ".mat" or h5py.is_hdf5(path):
                 return read_hdf5(path)
         as_text = partial(read_delimited, fits=fits, blanks=how.sparse)
         if suffix == ".mat":
             return read_mat(path, as_text)
-        return as_text(path) if suffix in TEXT_SUFFIXES else read_json(path) if suffix == ".json" else read_numpy(path)
+        if suffix in TEXT_SUFFIXES:
+            return read_link_table(path, how.take) or as_text(path)
+        return read_json(path) if suffix == ".json" else read_numpy(path)
 
 
 def holds_solutions(variables: Variables) -> bool:
@@ -168,7 +204,7 @@ def _contents(path: Path, how: Reading) -> Any:
     if isinstance(variables, list):
         return [problem for entry in variables for problem in listed(problems_in(_current(entry), how))]
     if not holds_solutions(variables):
-        return problems_in(variables, how)
+        return problems_in(_as_links_if_so(variables, how), how)
     if SOLUTION_ROWS in variables:
         return solutions.from_columns(variables[SOLUTION_ROWS])
     if path.suffix.lower() != ".json":

@@ -16,14 +16,22 @@ FORMAT_VERSION, USUAL_VERSION, SPARSE_VERSION = 4, 2, 4
 READ_VERSIONS = (1, 2, 3, 4)  # each lacks only what has a default
 PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
 # Variables that say something about the file itself.
-FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD = MARKERS = (
-    "written by MATLAB",
-    "rows are transmitters",
-    "solution's rows",
-    "labels do not match",
-    "a matrix's labels",
-    "variables not read",  # a dictionary of `Unread`, by name
-)
+FROM_MATLAB = "written by MATLAB"
+TRANSMITTERS_FIRST = "rows are transmitters"
+SOLUTION_ROWS = "solution's rows"
+UNMATCHED_LABELS = "labels do not match"
+LABELS = "a matrix's labels"
+UNREAD = "variables not read"  # a dictionary of `Unread`, by name
+LINKS = "a table of users and cells"  # a DataFrame
+MARKERS = (FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD, LINKS)
+
+STRONGEST = "strongest"  # as the value of `serving`
+LINK_COLUMNS = ("user", "cell", "subcarrier", "realisation")
+_COLUMN_SPELLINGS = {
+    **dict.fromkeys(("user", "users", "userid", "ue", "ueid"), "user"),
+    **dict.fromkeys(("cell", "cells", "cellid", "bs", "basestation"), "cell"),
+    **dict.fromkeys(("servingcell", "servingcellid"), "serving"),
+}
 INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 
 _SPELLINGS = {
@@ -33,6 +41,8 @@ _SPELLINGS = {
     "realisation": ("realization", "drop"),
     "gain": ("gains", "gaindb", "gainsdb", "gainlinear", "channelgain", "channelgaindb"),
     "neighbours": ("neighbors",),
+    "unheard_transmitter": (),
+    "unheard_budget": (),
     **dict.fromkeys(
         ("alpha", "beta", "signal", "interference", "serving", "format", "format_version", "downlink", *SETTINGS), ()
     ),
@@ -66,6 +76,28 @@ def meaning_of(name: str) -> str | None:
     """A unit at the end of a setting's name is no part of it."""
     bare = _MEANING.get(squeezed(without_unit(name)))
     return _MEANING.get(squeezed(name)) or (bare if bare in UNITS_OF and bare != "r_min" else None)
+
+
+def column_meanings(columns: list[str], take: dict[str, str]) -> dict[str, str]:
+    """The columns of a table of users and cells, by their meaning. Those that `take` names come first."""
+    names = {}
+    for taken, wanted in take.items():
+        found = [name for name in columns if name == wanted] or [n for n in columns if n.lower() == wanted.lower()]
+        if found:
+            names[taken] = found[0]
+    for name in columns:
+        meaning = _COLUMN_SPELLINGS.get(squeezed(name)) or meaning_of(name) or meaning_of(without_unit(name))
+        is_of_this_table = meaning in (*LINK_COLUMNS, "gain", "serving", *SETTINGS)
+        if meaning and is_of_this_table and meaning not in take and name not in names.values():
+            names.setdefault(meaning, name)
+    return names
+
+
+def power_unit_in(text: str) -> str:
+    """The unit of power that a heading or a name states, as in "RSRP (dBm)"; empty if it states none."""
+    if found := re.search(r"(?<![a-zA-Z])(?i:db([mw]))(?![a-z])|dB([mW])$", text):
+        return "dBm" if (found[1] or found[2]).lower() == "m" else "dBW"
+    return unit_of(text) if unit_of(text) in ("W", "mW") else ""
 
 
 def without_unit(name: str) -> str:

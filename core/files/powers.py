@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.labels import Labels, axis_named, counts_up, tell
+from geebench.files.formats.labels import Labels, axis_named, counts_up, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
 from geebench.files.names import LABELS, MARKERS, UNREAD, Cells, Variables, squeezed, unit_of, without_unit
-from geebench.files.variables import Reading
+from geebench.files.reading import Reading
 from geebench.problem import Problem
 from geebench.units import POWER
 from geebench.validation import Floats

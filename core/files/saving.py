@@ -22,15 +22,26 @@ TEXT_SUFFIXES = (".json", ".csv")
 PROBLEM_SUFFIXES = (*SOLUTION_SUFFIXES, ".npy")
 
 Saved = Problem | Solution | Sequence[Problem] | Sequence[Solution]
+UserLabels = dict[str, list[Any]]  # for one solution, each user's label under "user", and its cell's under "cell"
 Name = str | os.PathLike[str]
 
 
 def save(path: Name | Saved, item: Saved | Name) -> None:
-    """Write a Problem or a Solution, or a list of either kind, in the format that the file's suffix names.
+    """Writes a Problem or a Solution, or a list of either kind. The file is replaced whole or not at all.
 
-    The two arguments may come in either order. The file is replaced whole or not at all.
+    path: the file's name. Its suffix names the format: .json, .csv, .npz, .mat, .h5, or for problems also .npy.
+    item: what to write. The two arguments may come in either order.
+
+    >>> save("drop.npz", geebench.scenarios.uplink(users=3))
+    >>> geebench.load("drop.npz")
+    Problem(users=3, subcarriers=4)
     """
     name, content = (path, item) if isinstance(path, str | os.PathLike) else (item, path)
+    write(name, content)
+
+
+def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> None:
+    """`save`, with labels for the users of solutions."""
     stacked = isinstance(content, list | tuple)
     items: list[Any] = list(content) if isinstance(content, list | tuple) else [content]
     if not isinstance(name, str | os.PathLike) or set(map(type, items)) not in ({Problem}, {Solution}):
@@ -51,11 +62,16 @@ def save(path: Name | Saved, item: Saved | Name) -> None:
     with replacing(target) as scratch:
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:
-                csv.writer(file).writerows((_problem_rows if are_problems else _solution_rows)(items, stacked))
+                rows = _problem_rows(items, stacked) if are_problems else _solution_rows(items, stacked, labels)
+                csv.writer(file).writerows(rows)
         elif suffix == ".json":
-            scratch.write_text(json.dumps(_document(header, items, stacked)) + "\n", encoding="utf-8")
+            scratch.write_text(json.dumps(_document(header, items, stacked, labels)) + "\n", encoding="utf-8")
         else:
-            _write_arrays(scratch, suffix, header | _arrays(items, stacked))
+            arrays = header | _arrays(items, stacked)
+            if labels:
+                arrays["user"] = np.array(labels[0]["user"])
+                arrays["cell"] = np.array([own["cell"] for own in labels] if stacked else labels[0]["cell"])
+            _write_arrays(scratch, suffix, arrays)
         if suffix in TEXT_SUFFIXES:
             check_readable(target, text_bytes=scratch.stat().st_size)
 
@@ -102,9 +118,9 @@ def _check_alike(entries: list[Variables]) -> None:
         raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold")
 
 
-def _document(header: Variables, items: list[Any], stacked: bool) -> Any:
+def _document(header: Variables, items: list[Any], stacked: bool, labels: list[UserLabels] | None) -> Any:
     if isinstance(items[0], Solution):
-        entries = [solutions.as_json(solution) for solution in items]
+        entries = [solutions.as_json(solution) | (labels[r] if labels else {}) for r, solution in enumerate(items)]
         return header | ({"solutions": entries} if stacked else entries[0])
     entries = [header | {k: np.asarray(v).tolist() for k, v in _arguments(p, p.gain is None).items()} for p in items]
     return entries if stacked else entries[0]
@@ -147,16 +163,11 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
     entries, downlink = [_arguments(problem, not shared) for problem in problems], shared and problems[0].downlink
     _check_alike(entries)
     extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink")]
-    marks, version = {"downlink": 1} if downlink else {}, _version(problems)
-    yield ["realisation"] * stacked + [
-        "receiver",
-        "transmitter",
-        "subcarrier",
-        "gain",
-        *extra,
-        *marks,
-        "format_version",
-    ]
+    marks = {"downlink": 1} if downlink else {}
+    version = _version(problems)
+    first = ["realisation"] if stacked else []
+    last = ["unheard_transmitter", "unheard_budget"] if shared and any(map(_unheard, problems)) else []
+    yield [*first, "receiver", "transmitter", "subcarrier", "gain", *extra, *marks, "format_version", *last]
     for r, (problem, given) in enumerate(zip(problems, entries, strict=True)):
         K, N = problem.shape
         gain = given["gain"].swapaxes(0, 1) if shared else given["beta"] + np.eye(K)[:, :, None] * given["alpha"]
@@ -164,23 +175,48 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
         if budgets is not None:
             given["p_group"] = budgets[problem.group]
         settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra]
+        unheard = iter(_unheard(problem) if last else ())
         for d, k, n in np.ndindex(gain.shape):
             j = given["neighbours"][k, d].item() if "neighbours" in given else d
             own = [values[n, k].item() if serving[k] == j else "" for values in settings]
             if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
                 own[extra.index("p_group")] = budgets[j].item()
             ends = [k, j] if downlink else [j, k]
-            yield [r] * stacked + [*ends, n, gain[d, k, n].item(), *own, *marks.values(), version]
+            row = [*ends, n, gain[d, k, n].item(), *own, *marks.values(), version, *next(unheard, ())]
+            yield [r, *row] if stacked else row
 
 
-def _solution_rows(found: list[Solution], stacked: bool) -> Iterator[list[Any]]:
+def _unheard(problem: Problem) -> list[tuple[int, float]]:
+    """The transmitters of a sparse downlink that have no row in a long table, with their budgets."""
+    if not problem.downlink or problem.neighbours is None or problem.p_group is None:
+        return []
+    unheard = np.setdiff1d(np.arange(len(problem.p_group)), problem.neighbours)
+    if len(unheard) > problem.neighbours.size:
+        raise InputError(f"a table has no room for {len(unheard):,} transmitters that no user hears; use .npz or .json")
+    return list(zip(unheard.tolist(), problem.p_group[unheard].tolist(), strict=True))
+
+
+def _solution_rows(found: list[Solution], stacked: bool, labels: list[UserLabels] | None) -> Iterator[list[Any]]:
     """A row for each user."""
     N = max(solution.power.shape[1] for solution in found)
-    totals = ["gee", "upper_bound", "status", "value", "format_version"]
-    yield ["realisation"] * stacked + ["user", *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
+    totals = ["gee", "upper_bound", "status", "value", "format_version", "iterations"]
+    first = ["realisation", "user"] if stacked else ["user"]
+    if labels:
+        first.append("cell")
+    yield [*first, *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
     for r, solution in enumerate(found):
-        cells = [solution.gee, solution.upper_bound, solution.status, solution.value, USUAL_VERSION]
+        cells = [
+            solution.gee,
+            solution.upper_bound,
+            solution.status,
+            solution.value,
+            USUAL_VERSION,
+            solution.iterations,
+        ]
         common = ["" if cell is None else str(cell) for cell in cells]
         users = zip(solution.power.tolist(), solution.rates.tolist(), solution.satisfied.tolist(), strict=True)
         for k, (power, rate, met) in enumerate(users):
-            yield [r] * stacked + [k, *power, *[""] * (N - len(power)), rate, met, *common]
+            row = {"realisation": r, "user": k}
+            if labels:
+                row |= {"user": labels[r]["user"][k], "cell": labels[r]["cell"][k]}
+            yield [*(row[name] for name in first), *power, *[""] * (N - len(power)), rate, met, *common]

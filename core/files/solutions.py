@@ -59,6 +59,8 @@ def from_json(entry: dict[str, Any]) -> Solution:
 
 
 def from_arrays(variables: Variables) -> Solution | list[Solution]:
+    if variables["power"].ndim == 2 and np.size(variables["gee"]) > 1:  # MATLAB has dropped the one subcarrier's axis
+        variables = variables | {"power": variables["power"][:, :, None]}
     stacked = variables["power"].ndim == 3
     power = variables["power"] if stacked else variables["power"][None]
     solutions = []
@@ -83,6 +85,11 @@ def from_columns(columns: Variables) -> Solution | list[Solution]:
         filled = ~np.isnan(own).all(axis=0)  # a list of mixed sizes leaves columns empty
         entry = first | {"power": own[:, filled] if filled.any() else own, "rates": columns["rate"][rows]}
         entry |= {"satisfied": np.isin(np.char.lower(columns["satisfied"][rows]), ("true", "1"))}
-        entry |= {"upper_bound": _plain(first["upper_bound"]), "iterations": 0, "history": [], "counts": {}}
+        entry |= {
+            "upper_bound": _plain(first["upper_bound"]),
+            "iterations": first.get("iterations", 0),
+            "history": [],
+            "counts": {},
+        }
         solutions.append(from_json(entry | {"runtime": math.nan, "message": ""}))
     return solutions if "realisation" in columns else solutions[0]

@@ -80,7 +80,11 @@ def test_exported_drops_come_back_as_powers_to_be_scored(call, tmp_path):
         entries = json.loads(out)
         assert (code, [entry["status"] == "failed" for entry in entries]) == (0, [drop == 3 for drop in range(6)])
         assert entries[5]["value"] == pytest.approx(solve(problems[5], "full-power").value)
-        assert entries[5]["upper_bound"] >= entries[5]["against"]["pricing"] == solve(problems[5], "pricing").value
+        assert (
+            entries[5]["upper_bound"]
+            >= entries[5]["against"]["pricing"]
+            == pytest.approx(solve(problems[5], "pricing").value, rel=1e-12)
+        )
     for _ in range(2):
         assert "below the optimum" in call("score", "p.mat", "w.npy", "--against", "global", "--out", "r")[1]
     assert "over the budget" in (tmp_path / "r" / "report.html").read_text()

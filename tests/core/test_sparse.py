@@ -7,7 +7,7 @@ import pytest
 from oracles import mixed_problem, rates_of, value_of, wide_problem, within_limits, written_out
 
 from geebench import InputError, Problem, load, save, scenarios, score
-from geebench.files import long_table
+from geebench.files.meaning import long_table
 
 GIVEN = {"gain": np.arange(1.0, 7).reshape(3, 2, 1), "serving": [0, 1, 2], "neighbours": [[0, 1], [2, 1], [2, 0]]}
 GIVEN |= {"noise": 1, "p_max": 1, "p_circuit": 1}

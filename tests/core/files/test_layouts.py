@@ -13,7 +13,7 @@ from scipy.io import savemat
 from test_files import LIMITS, G, H, assert_holds
 
 from geebench import InputError, load
-from geebench.files import workbook
+from geebench.files.formats import workbook
 
 STACK = np.stack((H, 2 * H.T))
 

@@ -48,7 +48,10 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
         if len(texts := _objectives(value)) not in (1, R):
             raise InputError(f"objective has {len(texts)} entries; expected one, or one for each realisation")
         return np.broadcast_to(texts, R)
-    array = real_array(name, value)
+    try:
+        array = real_array(name, value)
+    except InputError as error:
+        raise InputError(f"{_bad_realisation(value, axis, R)}{error}") from None
     if name == "p_group":  # its length is the number of groups
         rows = array.T if axis == "last" else array
         if axis is not None and array.ndim == 2 and len(rows) == R:
@@ -65,6 +68,16 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
     raise InputError(
         f"{name} has shape {array.shape}; expected a scalar" + ("" if name == "bandwidth" else f", {full}")
     )
+
+
+def _bad_realisation(value: Any, axis: str | None, R: int) -> str:
+    """The start of a message, if the setting has a row for each realisation, and one holds a bad number."""
+    array = np.asarray(value)
+    if axis is None or array.dtype.kind not in "fi" or array.ndim == 0:
+        return ""
+    rows = np.moveaxis(array, -1, 0) if axis == "last" else array
+    is_bad = ~(np.isfinite(rows) & (rows >= 0)).reshape(len(rows), -1).all(axis=1)
+    return f"realisation {is_bad.argmax()}: " if len(rows) == R and is_bad.any() else ""
 
 
 def _for_each(name: str, stack: Floats, K: int, N: int) -> Floats | None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.files.formats.text import number, read_text, tidy
 from geebench.files.names import Variables, meaning_of
-from geebench.files.text import number, read_text, tidy
 
 
 def parse_json(path: Path) -> Any:

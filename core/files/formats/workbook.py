@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from geebench.errors import InputError, unknown
-from geebench.files.cells import Row, filled_rows
-from geebench.files.delimited import variables_in
-from geebench.files.labels import Fits
+from geebench.files.formats.delimited import variables_in
+from geebench.files.formats.labels import Fits
+from geebench.files.formats.rows import Row, filled_rows
+from geebench.files.formats.text import looks_numeric, tidy
 from geebench.files.limits import MOST_SHEET_CELLS, MOST_TEXT_BYTES, check_bytes
 from geebench.files.names import Variables
-from geebench.files.text import looks_numeric, tidy
 
 
 def read_workbook(path: Path, sheet: str | None, fits: Fits, blanks: bool) -> Variables:

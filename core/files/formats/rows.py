@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.files.formats.text import decimal_mark, looks_numeric, number
 from geebench.files.names import says_db
-from geebench.files.text import decimal_mark, looks_numeric, number
 
 COMMENT = re.compile(r"%|#(?!N/A$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
 

@@ -21,13 +21,19 @@ _NUMERIC = re.compile(r"\(?[-+]?(?:[.,]?\d[-+\d.,'eEdD ]*[ij]?|inf(?:inity)?|nan
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+") for mark in ".,"}
 
 
+def encoding_of(data: bytes) -> str:
+    """From the start of a file."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:  # UTF-16 with no mark
+        return "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    return encoding
+
+
 def read_text(path: Path) -> str:
     """With every kind of line end as a newline."""
     check_bytes(path.stat().st_size, MOST_TEXT_BYTES)
     data = path.read_bytes()
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:  # UTF-16 with no mark
-        encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
+    encoding = encoding_of(data)
     text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text or data.startswith(b"PK\x03\x04"):
         raise InputError("it is not a text file; a workbook must have the suffix .xlsx")

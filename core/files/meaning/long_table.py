@@ -67,9 +67,11 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
     if len(distinct) < R * J * K * N and silence is None:
         gap = int(np.argmax(np.r_[distinct != np.arange(len(distinct)), True]))
         raise InputError(f"there is no row for {link(gap)}; if links with no row have no gain, use --sparse")
-    arrays, slot, width = {}, index[1], J
+    arrays = {"first_cell": np.array(base["receiver"])}
+    slot = index[1]
+    width = J
     if sparse:
-        slot, neighbours = _listed(index[0] * K + index[2], index[1], R * K)
+        slot, neighbours = listed_cells(index[0] * K + index[2], index[1], R * K)
         width, arrays["neighbours"] = neighbours.shape[1], neighbours.reshape(R, K, -1)
         check_shapes([(R, width, K, N)])
         if not shared:  # pairs are cells of one user
@@ -88,6 +90,8 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
             arrays[name] = np.array(list(stated.values()) if len(stated) == R else [*stated.values(), GEE.name][0])
         elif name == "p_group" and downlink and np.size(columns.get(name, ())) == len(gain):
             arrays[name] = _gathered(name, np.ravel(columns[name]), (index[0], index[1]), (R, J), sparse)
+            if "unheard_transmitter" in columns:
+                arrays[name] = _with_unheard(arrays[name], index[0], columns)
         elif name in columns and np.size(columns[name]) == len(gain):
             depth = 1 if name == "bandwidth" else 2 if name in PER_USER else 3
             values = np.ravel(columns[name])
@@ -104,7 +108,17 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
     return arrays
 
 
-def _listed(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
+def _with_unheard(budgets: np.ndarray, realisation: Ints, columns: Variables) -> np.ndarray:
+    """A transmitter that no user hears has no row, so `save` lists its budget in two columns of their own."""
+    rows = np.flatnonzero(~np.isnan(columns["unheard_transmitter"]))
+    unheard = _whole("unheard_transmitter", columns["unheard_transmitter"][rows])
+    check_shapes([(len(budgets), unheard.max() + 1)])
+    budgets = np.pad(budgets, ((0, 0), (0, max(unheard.max() + 1 - budgets.shape[1], 0))))
+    budgets[realisation[rows], unheard] = columns["unheard_budget"][rows]
+    return budgets
+
+
+def listed_cells(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
     """Each row's place among its user's cells, and the (users, D) cells, in the order of their first rows. A user with
     fewer than D is padded with others."""
     _, first, link = np.unique(user * (cell.max() + 1) + cell, return_index=True, return_inverse=True)

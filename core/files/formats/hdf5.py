@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.binary import MOST_NESTING, flattened, stacked_cells
+from geebench.files.formats.binary import MOST_NESTING, flattened, stacked_cells
 from geebench.files.limits import MOST_REALISATIONS, check_bytes, check_shapes
 from geebench.files.names import FROM_MATLAB, Unread, Variables, unread
 
@@ -20,33 +20,37 @@ def read_hdf5(path: Path) -> Variables:
     if not h5py.is_hdf5(path):
         raise InputError("it is not an HDF5 file")
     with h5py.File(path, "r") as file:
-        items: dict[str, Any] = {"": file}
-        file.visititems(lambda name, item: items.update({name: item}))  # by hard links only
-        datasets = {n: item for n, item in items.items() if isinstance(item, h5py.Dataset) and not n.startswith("#")}
-        variables: Variables = {}
-        for name, item in items.items():
-            if why := _obstacle(item):
-                unread(variables, name, why)
-        datasets = {name: item for name, item in datasets.items() if not {name, posixpath.dirname(name)} & {*variables}}
-        _check(list(datasets.values()))
-        cells = {name: _cells_of(dataset) for name, dataset in datasets.items()}
-        _check([*datasets.values(), *(cell for group in cells.values() for cell in group)])
-        for name, dataset in datasets.items():
-            from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
-            if from_octave and name.endswith("/type"):
-                continue
-            value = _value(dataset)
-            if from_octave or "MATLAB_class" in dataset.attrs:  # MATLAB stores the axes in reverse
-                variables[FROM_MATLAB], value = None, None if value is None else value.T
-            if cells[name]:
-                variables[name] = stacked_cells([np.transpose(_value(cell)) for cell in cells[name]])
-            else:
-                variables |= flattened(name.replace("/value", "") if from_octave else name, value)
-        for group, item in items.items():  # settings are often attributes
-            for name in () if FROM_MATLAB in variables else item.attrs:
-                if not name.startswith("MATLAB_"):
-                    variables.setdefault(f"{group}/{name}".lstrip("/"), _attribute(item, name))
-        return _with_links(variables, items)
+        return variables_of_hdf5(file)
+
+
+def variables_of_hdf5(file: Any) -> Variables:
+    items: dict[str, Any] = {"": file}
+    file.visititems(lambda name, item: items.update({name: item}))  # by hard links only
+    datasets = {n: item for n, item in items.items() if isinstance(item, h5py.Dataset) and not n.startswith("#")}
+    variables: Variables = {}
+    for name, item in items.items():
+        if why := _obstacle(item):
+            unread(variables, name, why)
+    datasets = {name: item for name, item in datasets.items() if not {name, posixpath.dirname(name)} & {*variables}}
+    _check(list(datasets.values()))
+    cells = {name: _cells_of(dataset) for name, dataset in datasets.items()}
+    _check([*datasets.values(), *(cell for group in cells.values() for cell in group)])
+    for name, dataset in datasets.items():
+        from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
+        if from_octave and name.endswith("/type"):
+            continue
+        value = _value(dataset)
+        if from_octave or "MATLAB_class" in dataset.attrs:  # MATLAB stores the axes in reverse
+            variables[FROM_MATLAB], value = None, None if value is None else value.T
+        if cells[name]:
+            variables[name] = stacked_cells([np.transpose(_value(cell)) for cell in cells[name]])
+        else:
+            variables |= flattened(name.replace("/value", "") if from_octave else name, value)
+    for group, item in items.items():  # settings are often attributes
+        for name in () if FROM_MATLAB in variables else item.attrs:
+            if not name.startswith("MATLAB_"):
+                variables.setdefault(f"{group}/{name}".lstrip("/"), _attribute(item, name))
+    return _with_links(variables, items)
 
 
 def _check(datasets: list[Any]) -> None:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.files.formats.text import looks_numeric
 from geebench.files.names import label_numbers, squeezed
-from geebench.files.text import looks_numeric
 
 Fits = Callable[[int, int], bool] | None  # whether so many rows and columns are what is expected; None if any may be
 

@@ -1,7 +1,6 @@
 """Which of a file's variables are the gains and the settings, and which are left unused."""
 
 import logging
-from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import Any
 
@@ -9,32 +8,11 @@ import numpy as np
 
 from geebench.errors import InputError, unknown
 from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, meaning_of, squeezed, unit_of
+from geebench.files.reading import Reading
 from geebench.objectives import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
 
-TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference")
 NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta")  # no other thing has these names
-
-
-@dataclass(kw_only=True)
-class Reading:
-    """How to read a file: the keywords of `load`."""
-
-    variable: str | None = None
-    transpose: bool = False
-    db: bool = False
-    loss: bool = False
-    amplitude: bool = False
-    sparse: bool = False
-    downlink: bool = False
-    stack: str | None = None
-    index_base: int | None = None
-    axes: str | None = None
-    take: dict[str, str] = field(default_factory=dict)
-    overrides: dict[str, Any] = field(default_factory=dict)
-    quantities: dict[str, str] = field(default_factory=dict)  # what each setting is given as; see `quantity_of`
-    origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
-    doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
 
 
 def recognised(variables: Variables, how: Reading) -> dict[str, str]:
@@ -101,7 +79,13 @@ def _as_alpha_and_beta(names: dict[str, str], variables: Variables) -> None:
 
 
 def _is_matrix(value: Any) -> bool:
+    if hasattr(value, "tocoo"):
+        return True
     return isinstance(value, np.ndarray) and value.dtype.kind in "fiuc" and sum(size > 1 for size in value.shape) > 1
+
+
+def _holds_numbers(value: Any) -> bool:
+    return isinstance(value, np.ndarray) and value.dtype.kind in "fiuc"
 
 
 def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool:
@@ -126,7 +110,7 @@ def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool
 
 
 def _only_matrix(others: Variables, names: dict[str, str]) -> str:
-    arrays = {name: v for name, v in others.items() if isinstance(v, np.ndarray) and v.dtype.kind in "fiuc"}
+    arrays = {name: v for name, v in others.items() if _is_matrix(v) or _holds_numbers(v)}
     arrays = {name: arrays[name] for name in {id(v): name for name, v in reversed(arrays.items())}.values()}  # no links
     matrices = [name for name in others if name in arrays and _is_matrix(arrays[name])]
     matrices = [name for name in matrices if not isinstance(arrays[name], Cells)] or matrices

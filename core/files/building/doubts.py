@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from geebench.files.names import squeezed
-from geebench.files.variables import Reading
+from geebench.files.reading import Reading
 from geebench.problem import Problem, arrays_of
 
 PLAUSIBLE_SNR = (-50.0, 150.0)  # dB, of the best link at full power
 LOSSES = (30.0, 250.0)  # dB: where path losses lie
 LEAST_LOSS, LARGEST_LOSS = 0.1, 400.0  # dB: beyond these, they are not in dB
+MOST_NAMED = 10
 MARGIN = 3.0  # dB by which direct links must be the weaker to raise a doubt
 
 
@@ -20,8 +21,9 @@ def doubts(problem: Problem, how: Reading) -> Iterator[str]:
     if foreign and problem.gain is not None and problem.serving is not None and not (how.axes or net.sparse):
         idle = sorted(set(range(problem.gain.shape[1])) - set(problem.serving.tolist()))
         if idle:
+            more = f" and {len(idle) - MOST_NAMED:,} more" if len(idle) > MOST_NAMED else ""
             ends = "transmitters" if problem.downlink else "receivers"
-            yield (f"the {ends} {', '.join(map(str, idle))} serve no one; if that axis is something else, such as "
+            yield (f"the {ends} {', '.join(map(str, idle[:MOST_NAMED]))}{more} serve no one; if that axis is something else, such as "
                    'subcarriers, name the axes with --axes "user subcarrier" (axes=...)')  # fmt: skip
     yield from dict.fromkeys(how.doubts)
     if foreign and not net.alpha.any():

@@ -5,14 +5,14 @@ import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.limits import MOST_NUMBERS, check_bytes, check_shapes
+from geebench.files.limits import check_bytes, check_shapes
 from geebench.files.names import FROM_MATLAB, Cells, Unread, Variables, unit_of, unread
 from geebench.units import POWER
 
@@ -20,6 +20,7 @@ MAT_HEADER = 128
 MAT_COMPRESSED, MAT_OPAQUE = 15, 17
 MAT_SPARSE = 5
 MOST_NESTING = 8
+MOST_WRITTEN_OUT = 4_000_000  # entries; a larger sparse matrix stays sparse
 PICKLED = "holds pickled Python objects, which are never loaded; save plain numeric arrays"
 COMPLEX_FIELDS = (("re", "im"), ("real", "imag"), ("r", "i"))
 
@@ -61,7 +62,9 @@ def read_numpy(path: Path) -> Variables:
 def flattened(name: str, value: Any, depth: int = 0) -> Variables:
     """The array, or the fields of a record or a MATLAB struct. What is neither is named but has no value."""
     if hasattr(value, "toarray"):
-        value = value.toarray() if math.prod(value.shape) <= MOST_NUMBERS else None
+        if math.prod(value.shape) > MOST_WRITTEN_OUT:
+            return {name: value}
+        value = value.toarray()
     if not isinstance(value, np.ndarray | np.generic) or depth > MOST_NESTING:
         return {name: None}
     if not value.dtype.names:
@@ -106,16 +109,15 @@ def read_mat(path: Path, as_text: Callable[[Path], Variables]) -> Variables:
         elif 0 not in header[:4]:  # nor version 4, which has no signature
             raise InputError("it is not a MATLAB file")
         else:
-            check_shapes(shape for _, shape, _ in io.whosmat(file))
-        contents = io.loadmat(file)
+            check_shapes(shape for _, shape, kind in io.whosmat(file) if kind != "sparse")
+        return variables_of_mat(io.loadmat(file))
+
+
+def variables_of_mat(contents: Mapping[str, Any]) -> Variables:
     variables: Variables = {FROM_MATLAB: None}
     for name, value in contents.items():
         if name == "None" and "s0" in (value.dtype.names or ()):  # SciPy leaves an object's name inside it
             variables[value["s0"][0].decode(errors="replace")] = None
-        elif hasattr(value, "toarray") and math.prod(value.shape) > MOST_NUMBERS:
-            unread(
-                variables, name, Unread(f"declares {math.prod(value.shape):,} numbers; the limit is {MOST_NUMBERS:,}")
-            )
         elif not name.startswith("__"):
             variables |= flattened(name, value)
     check_shapes(value.shape for value in variables.values() if isinstance(value, np.ndarray))

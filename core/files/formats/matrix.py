@@ -1,12 +1,14 @@
 """A matrix among the rows of a text table or a sheet: its numbers, apart from its titles and labels."""
 
+import re
 from collections import Counter
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.cells import Row, is_remark, numbers_in
-from geebench.files.labels import Fits, Labels, axis_named, counted, numbered_axis
+from geebench.files.formats.labels import Fits, Labels, axis_named, counted, numbered_axis
+from geebench.files.formats.rows import Row, is_remark, numbers_in
+from geebench.files.formats.text import looks_numeric
 from geebench.files.names import (
     LABELS,
     TRANSMITTERS_FIRST,
@@ -14,11 +16,13 @@ from geebench.files.names import (
     Variables,
     label_numbers,
     meaning_of,
+    power_unit_in,
     says_db,
     squeezed,
 )
-from geebench.files.text import looks_numeric
 
+LABEL_HEADING = r"time\w*|imsi|rnti|pci|(cell|user|ue|node|enb|gnb|bs|site|sector)(id)?"
+MEASURE_HEADING = r"loss|gain|rsrp|rssi|power|snr|sinr|^pl$|^db|value"
 TOTALS = ("total", "totals", "sum", "mean", "average")
 
 
@@ -59,13 +63,14 @@ def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Vari
     ):
         named = ", ".join(filter(None, header))
         raise InputError(f"its columns are {named}; expected receiver, transmitter, subcarrier and gain")
+    _check_is_no_long_table([cell for cell in header if cell], len(columns))
     gain, unmatched = _paired(gain, across, list(sides.values())) if fits is is_square else (gain, False)
     down: dict[str, list[int]] = {}
     for c, cells in sides.items():
         axis, numbers = axis_named(header[c]) or "index", label_numbers([_whole(cell) for cell in cells])
         down |= numbered_axis(cells) or ({axis: numbers} if numbers else {})
     titles = [cell for cells in above for cell in cells if cell not in across]
-    name = "gain (dB)" if any(says_db(cell) for cells in above for cell in cells) else "gain"
+    name = _name_with_unit(across, [cell for cells in above for cell in cells])
     corners = [*(cells[0] for cells in sides.values()), *header[: columns[0]]]
     sent = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in corners)
     heard = squeezed(across[0]).startswith(("rx", "receiver"))
@@ -73,6 +78,29 @@ def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Vari
         down = {"index": next(iter(down.values()))}  # the corner may name either axis
     marks = dict.fromkeys([TRANSMITTERS_FIRST] * (sent or heard) + [UNMATCHED_LABELS] * unmatched)
     return {name: gain, LABELS: Labels(across, titles, down, numbered_axis(across), notes)} | marks
+
+
+def _name_with_unit(across: list[str], above: list[str]) -> str:
+    """A unit of power counts in the columns' headings, or in a title that says what was received."""
+    for text in (
+        *across,
+        *(cell for cell in above if re.search(r"rsrp|rssi|received|^\W*dbm\W*$", cell, re.IGNORECASE)),
+    ):
+        if unit := power_unit_in(text):
+            return f"gain ({unit})"
+    return "gain (dB)" if any(map(says_db, above)) else "gain"
+
+
+def _check_is_no_long_table(headings: list[str], columns_of_numbers: int) -> None:
+    """The columns of a matrix are all of one kind. Those of a long table are a time, a label, a gain and so on."""
+    kinds = {squeezed(heading) for heading in headings[-columns_of_numbers:]}
+    has_label = any(re.fullmatch(LABEL_HEADING, kind) for kind in kinds)
+    has_measure = any(re.search(MEASURE_HEADING, kind) for kind in kinds)
+    if has_label and has_measure:
+        raise InputError(
+            f"its columns are {', '.join(headings)}, so it is a long table and no matrix of gains; name its columns "
+            "with --take user=NAME --take cell=NAME --take gain=NAME, and with --take realisation=NAME if it has times"
+        )
 
 
 def _heads(figures: list[Row]) -> bool:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.files.conversion.settings import fitted
 from geebench.files.limits import MOST_REALISATIONS, check_shapes
 from geebench.files.names import (
     Variables,
 )
-from geebench.files.settings import fitted
-from geebench.files.variables import Reading
+from geebench.files.reading import Reading
 from geebench.problem import SETTINGS, Problem
 from geebench.stacks import problems_like
 from geebench.validation import real_array
@@ -28,7 +28,8 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
         try:
             arguments[name] = fitted(name, found[name], axis, (R, K, N))
         except InputError:
-            if name != "weights" or name in how.overrides or name in how.take or np.size(found[name]) == K:
+            is_asked_for = name in how.overrides or name in how.take
+            if name != "weights" or is_asked_for or np.size(found[name]) in (K, R * K):
                 raise
             del names[name]
     if how.quantities.get("noise") == "noise_density":
@@ -41,7 +42,14 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
         group = arguments["group"]
         from_one = group.min() > 0 and arguments["p_group"].shape[1:] == (group.max(),)
         arguments["group"] = group - (from_one if how.index_base is None else how.index_base * (group.min() > 0))
-    make: Any = Problem if "alpha" in links else Problem.from_transmitters if how.downlink else Problem.from_receivers
+    if how.sinr_min is not None and N > 1:
+        raise InputError(f"--sinr-min is for one subcarrier, and there are {N}; give a minimum rate with --r-min")
+    make: Any = Problem.from_transmitters if how.downlink else Problem.from_receivers
+    if "alpha" in links:
+        make = Problem
+    is_silent = ~first.reshape(R, -1).any(axis=1)
+    if axis and is_silent.any() and not is_silent.all():
+        how.doubts.append(f"every gain of realisation {is_silent.argmax()} is 0, so no user has a rate there")
 
     def made(r: int) -> Any:
         try:
@@ -49,9 +57,12 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
         except InputError as error:
             raise InputError(f"realisation {r}: {error}" if axis else str(error)) from None
 
-    if not axis:
-        return made(0)
-    return [problem or made(r) for r, problem in enumerate(problems_like(made(0), arguments))]
+    problems = [made(0)]
+    if axis:
+        problems = [problem or made(r) for r, problem in enumerate(problems_like(problems[0], arguments))]
+    if how.sic:
+        problems = [problem.with_sic() for problem in problems]
+    return problems if axis else problems[0]
 
 
 def _bandwidth(arguments: Variables, reason: str) -> np.ndarray:

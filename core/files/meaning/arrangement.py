@@ -1,15 +1,14 @@
-"""From a file's variables to problems: finding the gains, their axes, and the stack of realisations."""
+"""Which axes of a file's gains are the realisations, the users, the cells and the subcarriers."""
 
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files import axes, hints, long_table
-from geebench.files.assembly import assembled
-from geebench.files.binary import with_parts_joined
-from geebench.files.gains import check_beamformed, numeric, power_gains
-from geebench.files.labels import Labels, tell
+from geebench.files.conversion.gains import numeric
+from geebench.files.formats.labels import Labels, tell
+from geebench.files.meaning import axes, hints, long_table
+from geebench.files.meaning.shapes import from_alpha_and_beta, from_cells, from_matrix
 from geebench.files.names import (
     FROM_MATLAB,
     LABELS,
@@ -18,37 +17,31 @@ from geebench.files.names import (
     UNMATCHED_LABELS,
     Cells,
     Variables,
-    unit_of,
 )
-from geebench.files.settings import required, with_unit
-from geebench.files.shapes import from_alpha_and_beta, from_cells, from_matrix
-from geebench.files.variables import Reading, note_use, recognised
-from geebench.problem import SETTINGS, Problem
-from geebench.units import quantity_of
+from geebench.files.reading import Reading
 
 UNMATCHED = (
     "the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct links; if "
     "it is not, number both alike (rx0, tx0)"
 )
+DOWNLINK_NEEDS = "a downlink needs gains of users by transmitters, and --serving: each user's transmitter"
 
 
-def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]:
-    variables = with_parts_joined(variables, {asked.variable or "", *asked.take.values()})
-    names = recognised(variables, asked)
-    found = {meaning: variables[name] for meaning, name in names.items()}
-    how = replace(asked, downlink=asked.downlink or bool(np.any(found.get("downlink", False))))
-    stack, base = ("first", 0) if "format_version" in found else (how.stack, how.index_base)
-    for name in SETTINGS:
-        if name in found and name not in how.overrides:
-            unit = unit_of(names[name])
-            how.quantities = how.quantities | {name: quantity_of(name, unit or found[name])}
-            found[name] = with_unit(how.quantities[name], found[name], unit)
-    found |= how.overrides
-    # In an uplink's K x J gains the rows are the transmitters anyway.
-    if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or ("serving" in found and not how.downlink)):
+class Form(NamedTuple):
+    stack: str | None  # the axis of the realisations, "first" or "last", where that is known
+    base: int | None  # the first index in `serving`, where that is known
+    from_matlab: bool
+
+
+def form_of(found: Variables, names: dict[str, str], variables: Variables, how: Reading) -> Form:
+    """Applies what a table's labels and a long table's columns say, which changes the arrays in `found`."""
+    is_ours = "format_version" in found
+    stack, base = ("first", 0) if is_ours else (how.stack, how.index_base)
+    rows_are_users = "serving" in found and not how.downlink  # and so transmitters anyway
+    if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or rows_are_users):
         raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
     if UNMATCHED_LABELS in variables:
-        asked.doubts.append(UNMATCHED)
+        how.doubts.append(UNMATCHED)
     if LABELS in variables:
         found["gain"] = _as_labelled(found["gain"], variables[LABELS], how, "serving" in found)
     if isinstance(found.get("gain", found.get("beta")), Cells):
@@ -57,32 +50,58 @@ def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]
         found |= long_table.as_columns(numeric(names["gain"], found["gain"])) or {}
     if "receiver" in found and "transmitter" in found and "gain" in found:
         stack, base = _from_long_table(found, how, base)
-    if "gain" in found and "serving" not in found and not how.axes:
-        check_beamformed(names["gain"], found["gain"])
-    gains: Variables = {
-        name: power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found
-    }
-    if "format_version" in found:
-        stack = "first" if any(array.ndim == 4 for array in gains.values()) else None
-    required(found)
+    elif is_ours:
+        _restore_last_axis(found)
+    if is_ours:
+        stack = "first" if len(_shape_of_gains(found)) == 4 else None
+    return Form(stack, base, FROM_MATLAB in variables)
+
+
+def _shape_of_gains(found: Variables) -> tuple[int, ...]:
+    return np.shape(found["gain"] if "gain" in found else found["beta"])
+
+
+def _restore_last_axis(found: Variables) -> None:
+    """MATLAB drops a last axis of length 1 when it saves our stack again. The budgets still show that it is a stack."""
+    by_user = np.shape(found.get("r_min", 0))
+    gains = _shape_of_gains(found)
+    if len(gains) == 3 and by_user == gains[:2] and by_user[1:] != (1,):
+        for name in found.keys() & {"gain", "alpha", "beta", "noise", "xi", "mu", "p_cap"}:
+            found[name] = found[name][..., None]
+
+
+def with_stack_first(
+    gains: Variables, found: Variables, names: dict[str, str], form: Form, how: Reading
+) -> tuple[Variables, str | None]:
+    """The arguments of a Problem that describe its links, each with the realisations first; and the file's axis of
+    those."""
+    if how.serves_strongest and "gain" in gains:
+        form = form._replace(base=0 if "neighbours" not in found else form.base)
+        found["serving"] = _stand_in_serving(gains["gain"], form, how)
     if how.axes:
-        links, axis = _by_pattern(names.get("gain", ""), gains, found, how, base, FROM_MATLAB in variables)
+        links, axis = _by_pattern(names.get("gain", ""), gains, found, how, form.base, form.from_matlab)
     elif "gain" not in gains:
-        links, axis = from_alpha_and_beta(gains["alpha"], gains["beta"], stack, how, "interference" in names)
+        links, axis = from_alpha_and_beta(gains["alpha"], gains["beta"], form.stack, how, "interference" in names)
         if "xi" in links and "xi" in found and links["xi"].any():
             raise InputError(f"xi is given twice: as a setting, and on the diagonal of {names['beta']}; leave one")
     elif "serving" in found:
+        neighbours = found.get("neighbours")
         links, axis = from_cells(
-            gains["gain"], found["serving"], found.get("neighbours"), stack, how, base, FROM_MATLAB in variables
+            gains["gain"], found["serving"], neighbours, form.stack, how, form.base, form.from_matlab
         )
     elif not how.downlink:
-        links, axis = from_matrix(names["gain"], gains["gain"], stack, how)
+        links, axis = from_matrix(names["gain"], gains["gain"], form.stack, how)
     if how.downlink and ("serving" not in found or "gain" not in gains):
-        raise InputError("a downlink needs gains of users by transmitters, and --serving: each user's transmitter")
-    problems = assembled(links, axis, found, how, names)
-    first = next(iter(links.values()))
-    note_use(variables, names, asked, (first.shape[0], first.shape[1], first.shape[-1]))
-    return problems
+        raise InputError(DOWNLINK_NEEDS)
+    return links, axis
+
+
+def _stand_in_serving(gain: np.ndarray, form: Form, how: Reading) -> np.ndarray | None:
+    """Zeros, one for each user, until the strongest cells are known. A pattern of axes needs none."""
+    if how.axes:
+        return None
+    has_stack_first = gain.ndim > 2 and (form.stack == "first" or (gain.ndim == 4 and form.stack is None))
+    return np.zeros(gain.shape[has_stack_first + how.transpose])
 
 
 def _as_labelled(gain: np.ndarray, labels: Labels, how: Reading, has_serving: bool) -> np.ndarray:
@@ -111,13 +130,17 @@ def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[
     columns = {name: value for name, value in found.items() if name not in how.overrides}
     if "serving" in how.overrides:
         columns["serving"] = ()
-    silence = np.inf if how.loss else -np.inf if how.db else 0.0
-    saved_sparse, stacked = bool(np.any(found.get("format_version", 0) == SPARSE_VERSION)), "realisation" in found
+    silence = how.no_path
+    saved_sparse = bool(np.any(found.get("format_version", 0) == SPARSE_VERSION))
+    stacked = "realisation" in found
     arrays = long_table.arrays_of(columns, silence if how.sparse or saved_sparse else None, how.downlink, saved_sparse)
     found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
-    if "neighbours" in arrays and "serving" not in arrays:  # it was given beside the table, perhaps from 1
-        cells = np.asarray(found["serving"])
-        found["serving"], base = cells - (int(cells.min() > 0) if base is None else base), 0
+    first_cell = int(found.pop("first_cell"))
+    if "neighbours" in arrays and "serving" not in arrays and not how.serves_strongest:
+        cells = np.asarray(found["serving"])  # it stands beside the table, and counts as the table does
+        found["serving"] = cells - (min(first_cell, cells.min()) if base is None else base)
+    if "neighbours" in arrays:
+        base = 0
     if "serving" in found:
         found["gain"] = found["gain"].swapaxes(-3, -2)
     return "first" if stacked else None, 0 if "serving" in arrays else base
@@ -138,7 +161,7 @@ def _by_pattern(
         gain = axes.arranged(gains["gain"], groups, users, how.downlink)
     except InputError as error:
         raise InputError(f"{error}{hints.suggestion(gains['gain'].shape)}") from None
-    if serving is None and "user" not in names:
+    if serving is None and "user" not in names and not how.serves_strongest:
         return from_matrix(name, gain, "first", how)[0], axis
     if serving is None:
         serving = found["serving"] = np.zeros(gain.shape[1])

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.cells import Row, filled_rows, is_remark, numbers_in
-from geebench.files.labels import Fits
-from geebench.files.matrix import is_square, matrix_in
+from geebench.files.formats.labels import Fits
+from geebench.files.formats.matrix import is_square, matrix_in
+from geebench.files.formats.rows import Row, filled_rows, is_remark, numbers_in
+from geebench.files.formats.text import looks_numeric, read_text, tidy
 from geebench.files.names import (
     INDICES,
     SOLUTION,
@@ -19,7 +20,6 @@ from geebench.files.names import (
     Variables,
     meaning_of,
 )
-from geebench.files.text import looks_numeric, read_text, tidy
 from geebench.problem import PAPER_SETTINGS
 
 SEPARATORS = ";\t|, "  # the first that splits the lines wins, so that a comma may be a decimal mark
@@ -104,7 +104,7 @@ def _solution(heading: list[str], rows: list[Row], separator: str) -> Variables:
     """The columns that `save` writes for a solution."""
     columns = {
         name: np.array([row.cells[c] if c < len(row.cells) else "" for row in rows])
-        if name in ("satisfied", "status")
+        if name in ("satisfied", "status", "user", "cell")
         else numbers_in(rows, [c], separator, blank=True)[:, 0]
         for c, name in enumerate(heading)
     }

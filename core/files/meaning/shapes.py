@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files import hints
-from geebench.files.gains import numeric
+from geebench.files.conversion.gains import numeric
+from geebench.files.meaning import hints
 from geebench.files.names import (
     Variables,
 )
-from geebench.files.variables import Reading
+from geebench.files.reading import Reading
 
 
 def _stacked(array: np.ndarray, axis: str | None, rank: int) -> np.ndarray | None:
