@@ -104,6 +104,7 @@ def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
 def _publish(store: Store, folder: Path) -> "StudyTable":
     from geebench.benchmark.analysis.bounds import refutations
     from geebench.benchmark.report.build import publish
+    from geebench.benchmark.report.headline import has_headline, headline_table
     from geebench.benchmark.report.summary import summary_table
 
     results = publish(store, folder)
@@ -111,6 +112,9 @@ def _publish(store: Store, folder: Path) -> "StudyTable":
         print(printable(sentence))
     if "record" in results.runs:
         _rank(store, results, folder)
+    elif has_headline(results):
+        table = headline_table(results)
+        print_table(table.header, table.rows)
     elif len(results.axes) == 1 and len(results.runs):
         table = summary_table(results, results.runs)
         print_table(table.header, table.rows)

@@ -3,124 +3,138 @@
 import math
 from collections.abc import Iterator
 
-import pandas as pd
-
 from geebench.benchmark.analysis.averages import speed_up
+from geebench.benchmark.analysis.rule import counted
 from geebench.benchmark.analysis.scaling import cycled, fit
 from geebench.benchmark.analysis.table import StudyTable
-from geebench.benchmark.report.labels import figures, listing, percent
-from geebench.benchmark.statistics import Verdict
+from geebench.benchmark.report import headline
+from geebench.benchmark.report.document import Table
+from geebench.benchmark.report.headline import BASELINES, OVER_BASELINES, own_runs
+from geebench.benchmark.report.labels import duration, figures, percent
 
-# The parts and the labels of studies/complexity.toml and complexity-full.toml.
-PAPER, PAPER_RATES = "paper size", "paper size, R_min = 0.266"
-CITY, CITY_RATES, EVERY_CELL, SQUARE = "city", "city, R_min = 0.1", "city, every cell heard", "the paper's square"
-SUBCARRIERS, SUBCARRIERS_RATES = "subcarriers", "subcarriers, with rates"
-BASELINE, ALG3, ALG5, ALG5_STRONGEST, ALG5_LIMIT = "sfp", "alg3", "alg5", "alg5 (strongest subcarrier)", "alg5-limit"
-ALG4, ALG4_PAPER, ALG4_CVXPY = "alg4 (rho = 0.01)", "alg4 (rho = 1)", "alg4-cvxpy (rho = 1)"
+BASELINE = "sfp"  # the conic one, on Clarabel
 IN_THE_BACK_END = "solver_time"
+BOXED = "alg3 (paper's start)"
+RHOS = {"0.01": "alg4 (rho = 0.01)", "0.1": "alg4", "1": "alg4 (rho = 1)"}
+AS_GOOD = 0.99  # of the best baseline's GEE: a baseline with less does not count as the quickest
 
 QUESTION = (
-    "Do the learning algorithms of D'Oro et al. reach the energy efficiency of the convex baseline, sequential "
-    "fractional programming (sfp), at a cost that is linear in the users K and the subcarriers N?"
+    "Do the learning algorithms of D'Oro et al. reach the global energy efficiency (GEE) of the established methods, "
+    "at a cost that is linear in the number of users K and of subcarriers N? The baselines are sequential fractional "
+    "programming on three conic solvers (sfp, which uses Clarabel unless another is named), the same method with "
+    "gradient steps (sfp-gradient), and SciPy's general solver (slsqp). pricing and pricing-qos are our own."
 )
 CHOICES = (
-    "The paper gives no start, tolerance or step size, so all three are ours. Every solver starts from uniform powers, "
-    "backed off and made to meet the rates, and stops at a relative gain of 1e-4. Algorithm 5 first lowers those "
-    "powers, and where it cycles it runs again with a wider margin on its floors; it keeps the best of the two runs "
-    "and the start. The city is our way to let K grow: the paper's cells, tiled, with three users each, who reach "
-    "their 16 nearest cells. sfp has the same sums for each cell as Algorithm 3, and the same sparse gains. In the "
-    "sweep of N, R_min is 0.8 N / K. alg5-limit is the best that search finds under Remark 3's split."
+    "The paper gives no start, tolerance or step size, so all three are ours. Every solver stops when an iteration "
+    "gains less than 1e-4. The solvers start from equal powers that are lowered together and made to meet the rates; "
+    "only pricing-qos chooses its own start. Algorithm 3 keeps its scores between responses. The row "
+    "\"alg3 (paper's start)\" resets them and starts from full power, as the paper's box does. Algorithm 4 has a "
+    "barrier "
+    "weight of rho = 0.1, which we fixed before this run, where the paper has 1. Algorithm 5 first lowers the powers. "
+    "If its responses cycle, it runs again with a wider margin, and keeps the best of both runs and the start. "
+    "sfp-gradient is written in NumPy and has momentum, which is our addition; the algorithms of the paper are "
+    "compiled. "
+    "The city is our way to let K grow: it tiles the paper's cells, with three users in each, and a user reaches its "
+    "16 "
+    "nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
 )
-
-
-def own_runs(results: StudyTable, part: str, label: str) -> pd.DataFrame:
-    runs = results.part(part)
-    return runs[runs["solver"] == label]
 
 
 def sentences(results: StudyTable) -> Iterator[str]:
     """Each is left out if its runs are."""
-    if against := _against_the_baseline(results, PAPER, ALG3):
-        yield f"At the paper's size, 12 users on 4 subcarriers, Algorithm 3 {against}."
-    in_users = {"Algorithm 3": (CITY, ALG3), "Algorithm 4 at rho = 0.01": (CITY_RATES, ALG4), "sfp": (CITY, BASELINE)}
-    if growth := _growth(results, in_users, "users", "K"):
-        yield f"In a city that grows, where each user reaches 16 cells, the time is {growth}.{_dense(results)}"
-    in_subcarriers = {
-        "Algorithm 3": (SUBCARRIERS, ALG3),
-        "Algorithm 4 at rho = 1": (SUBCARRIERS_RATES, ALG4_PAPER),
-        "Algorithm 4 at rho = 0.01": (SUBCARRIERS_RATES, ALG4),
-        "sfp": (SUBCARRIERS, BASELINE),
-    }
-    if growth := _growth(results, in_subcarriers, "subcarriers", "N"):
-        yield f"The time is {growth}."
-    yield from filter(None, (_algorithm_4(results), _algorithm_5(results)))
+    findings = [
+        _against_the_baselines(results, headline.PAPER, "alg3", "At the paper's size, Algorithm 3"),
+        _in_a_city(results),
+        _in_dense_networks(results),
+        _against_the_baselines(results, headline.PAPER_RATES, "alg4", "With minimum rates, Algorithm 4"),
+        _algorithm_5(results),
+    ]
+    return filter(None, findings)
 
 
 def _share(results: StudyTable, part: str, label: str) -> float:
-    return float(own_runs(results, part, label)["efficiency"].mean())
+    return float(own_runs(results, part, label)[OVER_BASELINES].mean())
 
 
 def _speed(ratio: float) -> str:
-    return f"{figures(ratio)} times faster" if ratio >= 1 else f"{figures(1 / ratio)} times slower"
+    return f"{figures(ratio)} times as fast as" if ratio >= 1 else f"{figures(1 / ratio)} times as slow as"
 
 
-def _against_the_baseline(results: StudyTable, part: str, label: str) -> str:
-    whole, inside = (speed_up(results.part(part), label, BASELINE, time).value for time in ("runtime", IN_THE_BACK_END))
-    if not (whole > 0 and inside > 0):
+def _against_the_baselines(results: StudyTable, part: str, label: str, subject: str) -> str:
+    runs = results.part(part)
+    ratios = {
+        other: speed_up(runs, label, other).value
+        for other in runs.loc[runs["built_in"].isin(BASELINES), "solver"].unique()
+        if _share(results, part, other) >= AS_GOOD or other == BASELINE
+    }
+    if not ratios.get(BASELINE, math.nan) > 0:
         return ""
-    return (f"reaches {percent(_share(results, part, label))} of sfp's GEE, {_speed(whole)}, or {_speed(inside)} than "
-            "sfp's conic solver alone")  # fmt: skip
-
-
-def _growth(results: StudyTable, subjects: dict[str, tuple[str, str]], axis: str, letter: str) -> str:
-    """Such as "linear in K for A (K^1.01) and B (K^0.98), and steeper for C (K^1.4)"."""
-    words = {Verdict.HOLDS: f"linear in {letter}", Verdict.FAILS: f"steeper than linear in {letter}"}
-    found: dict[str, list[str]] = {}
-    for subject, where in subjects.items():
-        growth = fit(own_runs(results, *where), axis)
-        if math.isfinite(growth.time.value) and not growth.idle:
-            verdict = words.get(growth.linear, f"neither shown linear in {letter} nor steeper")
-            found.setdefault(verdict, []).append(
-                f"{subject} ({letter}^{growth.time.value:z.2f}, up to {growth.sizes[-1]:,})"
-            )
-    return "; it is ".join(f"{verdict} for {listing(named)}" for verdict, named in found.items())
-
-
-def _dense(results: StudyTable) -> str:
-    every, square = (fit(own_runs(results, part, ALG3), "users").time.value for part in (EVERY_CELL, SQUARE))
-    if not math.isfinite(every + square):
-        return ""
-    return (f" Where every user reaches every cell, Algorithm 3's grows as K^{every:.2f}, and in the paper's fixed "
-            f"square as K^{square:.2f}.")  # fmt: skip
-
-
-def _algorithm_4(results: StudyTable) -> str:
-    if not (against := _against_the_baseline(results, PAPER_RATES, ALG4_PAPER)):
-        return ""
-    text = f"Under minimum rates at the paper's size and its rho = 1, Algorithm 4 {against}."
-    if (ratio := speed_up(results.part(PAPER_RATES), ALG4_CVXPY, BASELINE).value) > 0:
-        text += f" That needs the test (25) in closed form: with it in CVXPY, it is {_speed(ratio)} than sfp."
-    paper, small = (
-        own_runs(results, SUBCARRIERS_RATES, label).groupby("subcarriers")["efficiency"].mean().dropna()
-        for label in (ALG4_PAPER, ALG4)
-    )
-    if len(paper) and paper.idxmin() in small:
-        worst = paper.idxmin()
-        text += f" At N = {worst} it has {percent(paper[worst])} at rho = 1, and {percent(small[worst])} at rho = 0.01."
+    quickest = min(ratios, key=ratios.__getitem__)
+    text = f"{subject} reaches {percent(_share(results, part, label))} of the best baseline's GEE. It is "
+    if quickest != BASELINE:
+        text += f"{_speed(ratios[quickest])} {quickest}, the quickest baseline that comes within 1% of that GEE, and "
+    text += f"{_speed(ratios[BASELINE])} {BASELINE} on the conic solver Clarabel."
+    boxed = speed_up(runs, BOXED, quickest).value
+    if boxed > 0:
+        text += f" From the start that the paper prescribes, it is {_speed(boxed)} {quickest}."
     return text
 
 
-def _algorithm_5(results: StudyTable) -> str:
-    own = own_runs(results, PAPER_RATES, ALG5)
-    reached, limit, other = (_share(results, PAPER_RATES, label) for label in (ALG5, ALG5_LIMIT, ALG5_STRONGEST))
-    if not math.isfinite(reached):
+def _in_a_city(results: StudyTable) -> str:
+    city = results.part(headline.CITY)
+    growth = fit(own_runs(results, headline.CITY, "alg3"), "users")
+    if not math.isfinite(growth.time.value):
         return ""
-    text = f"Algorithm 5 reaches {percent(reached)} of sfp's GEE"
-    text += f", where the best found under Remark 3's split of the rates is {percent(limit)}" * math.isfinite(limit)
-    text += f". It cycles in {percent(cycled(own).mean())} of the runs"
-    text += (
-        f", and its answer is only the start in {percent(own['only_start'].mean())}." if "only_start" in own else "."
+    text = (
+        f"In a city, where each user reaches 16 cells, the time of Algorithm 3 grows as K^{growth.time.value:.2f} up "
+        "to "
+        f'{growth.sizes[-1]:,} users, so our verdict on its growth is "{growth.in_words}".'
     )
-    return text + f" With each rate on its user's strongest subcarrier it reaches {percent(other)}." * math.isfinite(
-        other
+    rival = fit(own_runs(results, headline.CITY, "sfp-gradient"), "users")
+    ratio = speed_up(city[city["users"] == growth.sizes[-1]], "alg3", "sfp-gradient").value
+    if ratio > 0:
+        text += (
+            f" The time of sfp-gradient grows as K^{rival.time.value:.2f}, and at that size Algorithm 3 is "
+            f"{_speed(ratio)} it."
+        )
+    return text
+
+
+def _in_dense_networks(results: StudyTable) -> str:
+    every = fit(own_runs(results, headline.EVERY_CELL, "alg3"), "users").time.value
+    square = fit(own_runs(results, headline.SQUARE, "alg3"), "users").time.value
+    if not math.isfinite(every + square):
+        return ""
+    return (
+        f"If every user reaches every cell of the city, the time of Algorithm 3 grows as K^{every:.2f}. In the paper's "
+        f"own square, whose four cells only get more crowded, it grows as K^{square:.2f}."
     )
+
+
+def _algorithm_5(results: StudyTable) -> str:
+    high = _share(results, headline.PAPER_RATES, "alg5")
+    low = _share(results, headline.PAPER_LOW_RATES, "alg5")
+    limit = _share(results, headline.PAPER_RATES, "alg5-limit")
+    if not math.isfinite(high):
+        return ""
+    text = f"Algorithm 5 reaches {percent(high)} of the best baseline's GEE at a minimum rate of 0.266 bit/s/Hz"
+    if math.isfinite(low):
+        text += f", and {percent(low)} at 0.026"
+    text += ". It divides each user's minimum rate among the subcarriers in advance"
+    if math.isfinite(limit):
+        text += f", and under that restriction we found nothing above {percent(limit)} at the higher rate"
+    share = cycled(own_runs(results, headline.PAPER_RATES, "alg5")).mean()
+    return f"{text}. At the higher rate, its users' responses never settle in {percent(share)} of the runs."
+
+
+def rho_table(results: StudyTable) -> Table | None:
+    """What other weights of Algorithm 4's barrier do."""
+    rows = []
+    for rho, label in RHOS.items():
+        runs = own_runs(results, headline.PAPER_RATES, label)
+        on_one = _share(results, headline.ONE_SUBCARRIER, label)
+        if len(runs) and math.isfinite(on_one):
+            time = duration(counted(runs, "runtime").mean())
+            rows.append([rho, time, percent(runs[OVER_BASELINES].mean()), percent(on_one)])
+    header = ["rho", "time at the paper's size", "GEE at the paper's size", "GEE on one subcarrier"]
+    return Table(header, rows) if rows else None

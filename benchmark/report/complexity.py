@@ -9,15 +9,17 @@ from geebench.benchmark.analysis.averages import speed_up
 from geebench.benchmark.analysis.rule import counted
 from geebench.benchmark.analysis.scaling import METHOD, cycled, fit
 from geebench.benchmark.analysis.table import StudyTable
-from geebench.benchmark.report import answer, plots
-from geebench.benchmark.report.answer import BASELINE, IN_THE_BACK_END, own_runs
+from geebench.benchmark.report import answer, headline, plots
+from geebench.benchmark.report.answer import BASELINE, IN_THE_BACK_END
 from geebench.benchmark.report.complexity_details import CAPTION, LETTERS, details, draw, ratio_in_words, title_of
-from geebench.benchmark.report.document import Block, Heading, Picture, Table, Text
+from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections
+from geebench.benchmark.report.headline import own_runs
 from geebench.benchmark.report.labels import duration, percent
 from geebench.benchmark.report.summary import has_rates
 
-FOLDED_AWAY = ("slsqp", "search", "global", "full-power")  # of the sweeps: they would crowd the figure
+# These would crowd the figure of the sweeps.
+FOLDED_AWAY = ("slsqp", "sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
 
 
 def sections(results: StudyTable) -> Sections:
@@ -31,11 +33,21 @@ def sections(results: StudyTable) -> Sections:
         blocks += [Heading("Is the cost linear?"), Table(header, rows), Text(METHOD)]
     if fixed:
         blocks += [Heading("At one size"), _at_one_size(results, fixed)]
-    picture, folded = _picture(results, swept), details(results, fixed, swept)
+    picture = _picture(results, swept)
+    folded = details(results, fixed, swept)
     if not results.study.get("built_in"):
         return Sections([], picture, [*blocks, *folded])
-    blocks += [Heading("Which choices were ours"), Text(answer.CHOICES), *folded]
-    return Sections(list(answer.sentences(results)), picture, blocks, answer.QUESTION)
+
+    shown: list[Block] = []
+    if table := answer.rho_table(results):
+        text = (
+            "A larger rho keeps the users further above their minimum rates. The GEE is a share of the best baseline's."
+        )
+        shown += [Heading("The weight of Algorithm 4's barrier"), Text(text), table]
+    shown += [Heading("Which choices were ours"), Text(answer.CHOICES)]
+    shown += [*blocks[:3], Folded("Every solver at one size", blocks[3:]), *folded]
+    first = [Heading("Every solver on every measure"), headline.headline_table(results), Text(headline.MEANING)]
+    return Sections(list(answer.sentences(results)), picture, shown, answer.QUESTION, first)
 
 
 def _known(value: float, text: str) -> str:
@@ -102,6 +114,8 @@ def _picture(results: StudyTable, swept: dict[str, str]) -> Picture | None:
     figure.set_size_inches(max(3.1 * len(compared), 6.0), 6.6)
     for column, (name, axis) in enumerate(compared.items()):
         runs = results.part(name)
+        if results.study.get("built_in"):
+            runs = headline.with_baseline_share(runs)
         shown = runs[~runs["solver"].isin(FOLDED_AWAY)]
         draw(panes[column :: len(compared)], results, shown if len(shown) else runs, axis)
         panes[column].set_title(title_of(results, name, axis), fontsize="medium")

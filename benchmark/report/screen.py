@@ -1,6 +1,7 @@
 """A study's times and quality on one screen of text, as `pytest --geebench` ends."""
 
 import math
+import textwrap
 from collections.abc import Iterable, Iterator
 
 import pandas as pd
@@ -8,10 +9,18 @@ import pandas as pd
 from geebench.benchmark.analysis.averages import averages
 from geebench.benchmark.analysis.scaling import fit
 from geebench.benchmark.analysis.table import SIZES, StudyTable
+from geebench.benchmark.report.headline import MEANING, has_headline, headline_table
 from geebench.benchmark.report.labels import duration
 
 
 def summary_lines(table: StudyTable) -> Iterator[str]:
+    if has_headline(table):
+        headline = headline_table(table)
+        widths = [max(map(len, column)) for column in zip(headline.header, *headline.rows, strict=True)]
+        for row in (headline.header, *headline.rows):
+            yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        yield from textwrap.wrap(MEANING, width=120)
+        return
     reference = table.study["reference"] or "the best known"
     yield f"Geometric mean time, and in brackets the value over {reference}. A failure or a missed rate counts as 0."
     for part, axes in table.axes.items():

@@ -12,6 +12,7 @@ LOOKS = {
     "alg5": ("#CC79A7", "o"),
     "alg4-cvxpy": ("#6699CC", "D"),
     "sfp": ("#D55E00", "v"),
+    "sfp-gradient": ("#B22222", "8"),
     "slsqp": ("#E69F00", "P"),
     "pricing": ("#009E73", "<"),
     "pricing-qos": ("#44AA99", ">"),

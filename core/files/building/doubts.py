@@ -23,7 +23,8 @@ def doubts(problem: Problem, how: Reading) -> Iterator[str]:
         if idle:
             more = f" and {len(idle) - MOST_NAMED:,} more" if len(idle) > MOST_NAMED else ""
             ends = "transmitters" if problem.downlink else "receivers"
-            yield (f"the {ends} {', '.join(map(str, idle[:MOST_NAMED]))}{more} serve no one; if that axis is something else, such as "
+            named = ", ".join(map(str, idle[:MOST_NAMED]))
+            yield (f"the {ends} {named}{more} serve no one; if that axis is something else, such as "
                    'subcarriers, name the axes with --axes "user subcarrier" (axes=...)')  # fmt: skip
     yield from dict.fromkeys(how.doubts)
     if foreign and not net.alpha.any():
