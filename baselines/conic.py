@@ -48,7 +48,9 @@ def _keeping_ctrl_c(solve: Callable[[], T]) -> T:
     one waits for the signal itself, which passes any handler by; it is raised again once they have returned."""
     if not hasattr(signal, "sigwait") or threading.current_thread() is not threading.main_thread():
         return solve()
-    wanted, waiter, interrupted = {signal.SIGINT, signal.SIGURG}, threading.get_ident(), False
+    wanted = {signal.SIGINT, signal.SIGURG}
+    waiter = threading.get_ident()
+    interrupted = False
     before = signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
     try:
         with ThreadPoolExecutor(1) as pool:

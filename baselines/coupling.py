@@ -21,15 +21,18 @@ class Coupling(NamedTuple):
 
 
 def coupling_of(problem: Problem) -> Coupling:
-    net, (K, N) = arrays_of(problem), problem.shape
+    net = arrays_of(problem)
+    (K, N) = problem.shape
     gain = net.gain.transpose(1, 2, 0) if problem.gain is None else problem.gain
     cells = net.neighbours if net.sparse else np.broadcast_to(np.arange(net.cells), gain.shape[:2])
     k, d, n = np.nonzero(gain)
-    shape, links = (K * N, net.cells * N), np.arange(K * N)
+    shape = (K * N, net.cells * N)
+    links = np.arange(K * N)
     reaches = sparse.csr_array((gain[k, d, n], (k * N + n, cells[k, d] * N + n)), shape)
     at_home = sparse.csr_array((np.ones(K * N), (links, net.home[links // N] * N + links % N)), shape)
     hears, sums = (reaches, at_home.T) if net.downlink else (at_home, reaches.T)
-    signal, echo = sparse.diags_array(problem.alpha.ravel()), sparse.diags_array(problem.xi.ravel())
+    signal = sparse.diags_array(problem.alpha.ravel())
+    echo = sparse.diags_array(problem.xi.ravel())
     if net.cells >= K:
         others = sparse.csr_array(hears @ sums)
         unwanted = others - sparse.diags_array(others.diagonal()) + echo

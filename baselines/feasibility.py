@@ -47,7 +47,8 @@ def water_filling_test(problem: Problem, power: ArrayLike, user: int) -> Feasibi
 
 def floors_fit(problem: Problem, power: ArrayLike, user: int) -> bool:
     """Condition (34), with r_min split as in Remark 3. It is sufficient for (25), not necessary."""
-    link, targets = _link(problem, power, user), sinr_targets(problem, problem.r_min)[user].copy()
+    link = _link(problem, power, user)
+    targets = sinr_targets(problem, problem.r_min)[user].copy()
     if problem.r_min[user] > 0 and not targets.any():
         return False
     return bool(power_floors(link, targets, link.power) <= problem.p_max[user])
@@ -63,7 +64,8 @@ def _link(problem: Problem, power: ArrayLike, user: int) -> Link:
 
 
 def _outcome(problem: Problem, user: int, link: Link) -> Feasibility:
-    rate, r_min = _rate(link) / LN2, float(problem.r_min[user])
+    rate = _rate(link) / LN2
+    r_min = float(problem.r_min[user])
     return Feasibility(rate >= r_min * (1 - RATE_TOLERANCE), rate, rate - r_min, link.power.copy())
 
 
@@ -85,15 +87,19 @@ class RateProgram:
         self.x, s = cp.Variable(subcarriers, nonneg=True), cp.Variable(subcarriers, nonneg=True)
         self.parameters = [cp.Parameter(subcarriers, nonneg=True) for _ in range(5)]
         base, signal, w, rest, root = self.parameters
-        left, right = self.x - cp.multiply(rest, s), 1 - cp.multiply(w, s)
+        left = self.x - cp.multiply(rest, s)
+        right = 1 - cp.multiply(w, s)
         cone = cp.SOC(left + right, cp.vstack([2 * cp.multiply(root, s), left - right]), axis=0)
         rate = cp.sum(cp.log(base + cp.multiply(signal, s)))
         self.program = cp.Problem(cp.Maximize(rate), [cp.sum(self.x) <= 1, cone])
         self.s = s
 
     def solve(self, link: Link, budget: float) -> Floats:
-        a, c = link.alpha * budget / link.interference, link.xi * budget / link.interference
-        top, w, rest = a / (1 + c), c / (1 + c), 1 / (1 + c)
+        a = link.alpha * budget / link.interference
+        c = link.xi * budget / link.interference
+        top = a / (1 + c)
+        w = c / (1 + c)
+        rest = 1 / (1 + c)
         for parameter, value in zip(self.parameters, (1 / (1 + top), top / (1 + top), w, rest, np.sqrt(w * rest)),
                                     strict=True):  # fmt: skip
             parameter.value = value
@@ -120,12 +126,17 @@ class Alg4Cvxpy(Alg4):
         self.backend = conic.backend_named(self.backend)
 
     def outside_test(self, problem: Problem) -> OutsideTest:
-        program, link = RateProgram(problem.subcarriers, self.backend), new_link(problem.subcarriers)
-        alpha, xi, p_max = problem.alpha, problem.xi, problem.p_max
+        program = RateProgram(problem.subcarriers, self.backend)
+        link = new_link(problem.subcarriers)
+        alpha = problem.alpha
+        xi = problem.xi
+        p_max = problem.p_max
 
         def test(game: Game, user: int) -> Floats:
             heard = interference_of(arrays_of(problem), np.ascontiguousarray(game.power.T))[user]
-            link.alpha[:], link.xi[:], link.interference[:] = alpha[user], xi[user], heard
+            link.alpha[:] = alpha[user]
+            link.xi[:] = xi[user]
+            link.interference[:] = heard
             return program.solve(link, p_max[user])
 
         return test

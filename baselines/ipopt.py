@@ -137,13 +137,15 @@ def program(objective: str, sizes: tuple[int, int, int, int], tolerance: float, 
     shapes = {"alpha": (K, N), "unwanted": (K, K * N), "mu": (K, N), "highest": (K, N), "shares": (budgets, K)}
     shapes |= {"weights": (K, 1), "p_circuit": (K, 1), "scale": (1, 1)}
     given = {name: casadi.MX.sym(name, *shape) for name, shape in shapes.items()}
-    x, extra = casadi.MX.sym("x", K, N), casadi.MX.sym("extra", extras)
+    x = casadi.MX.sym("x", K, N)
+    extra = casadi.MX.sym("extra", extras)
     power = casadi.exp(x) * given["highest"]
     heard = casadi.horzcat(*(given["unwanted"][:, n * K : (n + 1) * K] @ power[:, n] for n in range(N)))
     rates = casadi.sum2(casadi.log1p(given["alpha"] * power / (1 + heard)))
     consumed = given["p_circuit"] + casadi.sum2(given["mu"] * power)
     gain, own = terms_of(objective, given["weights"], rates, consumed, extra)
-    limits, clock = casadi.vertcat(1 - given["shares"] @ casadi.sum2(power), rates, own), Clock()
+    limits = casadi.vertcat(1 - given["shares"] @ casadi.sum2(power), rates, own)
+    clock = Clock()
     nlp = {"x": casadi.vertcat(casadi.vec(x), extra), "f": -given["scale"] * gain, "g": limits}
     nlp["p"] = casadi.vertcat(*map(casadi.vec, given.values()))
     options = {"ipopt": SETTINGS | {"tol": tolerance, "max_iter": iterations}, "iteration_callback": clock}
@@ -166,15 +168,21 @@ class Ipopt(Iterative):
             return self.in_own_units(problem, self.descend)
 
     def descend(self, problem: Problem, start: Floats | None) -> Allocation:
-        deadline, model, level = Deadline(self.time_limit), LogModel(problem), backed_off_power(problem)
-        (K, N), net, first = problem.shape, arrays_of(problem), level if start is None else start
+        deadline = Deadline(self.time_limit)
+        model = LogModel(problem)
+        level = backed_off_power(problem)
+        (K, N) = problem.shape
+        net = arrays_of(problem)
+        first = level if start is None else start
         if not rank(problem, level)[1] > 0 and not (model.live.any() and problem.r_min.any()):
             return Allocation(np.zeros(problem.shape))
         highest, (lowest, x) = np.zeros((K, N)), np.zeros((2, K, N))  # a dead link's x is fixed, and its power 0
         highest[model.live] = model.highest
         lowest[model.live], x[model.live] = model.floor_and_start(level, first) - np.log(model.highest)
         model.move_to(x[model.live] + np.log(model.highest))
-        name, watts, shares = problem.objective, model.consumed.sum() or 1.0, budget_shares(problem).toarray()
+        name = problem.objective
+        watts = model.consumed.sum() or 1.0
+        shares = budget_shares(problem).toarray()
         circuit = net.p_circuit / watts + (0.0 if name == "least-power" else TINY)
         circuit = circuit if model.objective.counts_power else np.full(K, 1 / K)
         extra = extra_at(name, net.weights, model.rates, circuit + (net.mu.T * model.power).sum(axis=1) / watts)
@@ -197,20 +205,23 @@ class Ipopt(Iterative):
             scale,
         )
         solver, clock = program(name, (K, N, len(shares), len(extra)), self.tolerance, self.max_iterations)
-        least, floor = np.zeros(solver.size1_in("lbg")), np.full(len(extra), -np.inf)
+        least = np.zeros(solver.size1_in("lbg"))
+        floor = np.full(len(extra), -np.inf)
         if name in ("proportional-fair", "least-power"):  # under a logarithm
             floor[:] = 0.0
         least[len(shares) : len(shares) + K] = -np.inf
         least[len(shares) + model.constrained] = model.target
         most = np.where((np.arange(len(least)) < len(shares) + K) | (name == "max-min"), np.inf, 0.0)
-        clock.deadline, clock.losses = deadline, []
+        clock.deadline = deadline
+        clock.losses = []
         with deferring_signals(clock):
             found = solver(x0=np.r_[x.ravel("F"), extra], p=np.concatenate([np.ravel(array, "F") for array in given]),
                            lbx=np.r_[lowest.ravel("F"), floor], ubx=np.r_[np.zeros(K * N), extra + np.inf],
                            lbg=least, ubg=most)  # fmt: skip
         power = within_budgets(problem, np.nan_to_num(np.exp(found["x"].full()[: K * N].reshape(N, K).T)) * highest)
         best = max(power, first, key=lambda candidate: rank(problem, candidate))
-        ending, gains = solver.stats()["return_status"], np.divide(clock.losses, -scale)
+        ending = solver.stats()["return_status"]
+        gains = np.divide(clock.losses, -scale)
         traffic = model.users.r_min.sum() if name == "least-power" else 1.0
         history = unit * (traffic * np.exp(gains) if logarithmic else gains)
         if ending == "User_Requested_Stop" and not deadline.passed():  # the callback raised

@@ -17,10 +17,14 @@ class LogModel:
     """The problem in x = log(p), over the links that can carry power. Rates are in nats."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.beta = problem, problem.beta
-        self.alpha, self.xi, self.noise = problem.alpha, problem.xi, problem.noise
+        self.problem = problem
+        self.beta = problem.beta
+        self.alpha = problem.alpha
+        self.xi = problem.xi
+        self.noise = problem.noise
         net = arrays_of(problem)
-        self.mu, self.p_circuit = net.mu.T, net.p_circuit
+        self.mu = net.mu.T
+        self.p_circuit = net.p_circuit
         self.objective, self.users = objective_of(problem), Users(net.weights, net.r_min * LN2)
         self.live = live_links(problem)
         self.owner = np.nonzero(self.live)[0]
@@ -44,7 +48,8 @@ class LogModel:
         self.x, self.power = x.copy(), np.zeros(self.live.shape)
         self.power[self.live] = np.exp(x)
         others = self.noise + np.einsum("kln,ln->kn", self.beta, self.power)
-        unwanted, signal = others + self.xi * self.power, self.alpha * self.power
+        unwanted = others + self.xi * self.power
+        signal = self.alpha * self.power
         self.rates = np.log1p(signal / unwanted).sum(axis=1)
         self.harm = signal / (unwanted * (unwanted + signal))  # -d rate / d interference
         self.own = self.harm * others  # d rate / d log(own power)

@@ -24,7 +24,8 @@ from geebench.validation import Floats
 
 MOST_COEFFICIENTS = 20_000_000  # K * K * N, of pairs; the program then takes several gigabytes
 MOST_GAINS = 250_000  # of cells beyond that size
-DINKELBACH_STEPS, HALVINGS = 20, 20
+DINKELBACH_STEPS = 20
+HALVINGS = 20
 # Dinkelbach's error is about the square of its last step, so a smaller step than this needs no further solve.
 DINKELBACH_STEP = 1e-2
 
@@ -34,7 +35,9 @@ def longest_step(problem: Problem, backend: str) -> float:
 
     Building it cannot be stopped, and nor can an iteration of the back end, or ECOS at all.
     """
-    (K, N), rates, gains = problem.shape, problem.r_min.any(), arrays_of(problem).gain.size
+    (K, N) = problem.shape
+    rates = problem.r_min.any()
+    gains = arrays_of(problem).gain.size
     solving = gains * min(K, arrays_of(problem).cells) * (3e-7 if rates else 1e-7) + 4e-4 * K * N
     return gains * (1e-5 if rates else 2e-6) + (solving if backend == "ECOS" else solving / 20)
 
@@ -75,7 +78,9 @@ class Sfp(Iterative):
         is_flat = not (problem.weights[:, None] * problem.alpha).any()  # no user that counts has a link
         if idle or is_flat or (fair and not first.value > 0):
             return Allocation(power, Status.CONVERGED, 0, [first.value])
-        history, status, message = [first.value], Status.ITERATION_LIMIT, ""
+        history = [first.value]
+        status = Status.ITERATION_LIMIT
+        message = ""
         tally = {"solves": 0.0, "fallbacks": 0.0, "solver_time": 0.0}
         for _ in range(self.max_iterations):
             surrogate.touch(power)
@@ -84,7 +89,8 @@ class Sfp(Iterative):
                 status = Status.TIME_LIMIT
                 break
             if better is None:
-                status, message = Status.FAILED, "no back end could solve the convex subproblem"
+                status = Status.FAILED
+                message = "no back end could solve the convex subproblem"
                 break
             power = better
             history.append(rank(problem, power)[1])
@@ -105,13 +111,15 @@ class Sfp(Iterative):
         self, surrogate: Surrogate, power: Floats, tally: dict[str, float], deadline: Deadline
     ) -> Floats | None:
         """The powers that maximise the bounded GEE, from the point of tangency. None if the back ends fail."""
-        ratio, best = surrogate.value_at(power), None
+        ratio = surrogate.value_at(power)
+        best = None
         for _ in range(DINKELBACH_STEPS):
             found = self.subproblem(surrogate, power, ratio, tally, deadline)
             if found is None:
                 break
             best = power = found
-            before, ratio = ratio, surrogate.value_at(power)
+            before = ratio
+            ratio = surrogate.value_at(power)
             if ratio - before <= DINKELBACH_STEP * ratio or not surrogate.mu.any() or surrogate.objective.fixes_rates:
                 break
         return best
@@ -131,10 +139,11 @@ class Sfp(Iterative):
             if not conic.has_point(status) or not np.isfinite(point := surrogate.solution()).all():
                 continue
             candidate, whole = surrogate.pull_back(point, power)
-            for _ in range(0 if surrogate.objective.is_ratio else HALVINGS):  # Jong's step is only a direction
-                if surrogate.value_at(candidate) > ratio:
-                    break
-                candidate = (candidate + power) / 2
+            if not surrogate.objective.is_ratio:
+                for _ in range(HALVINGS):  # Jong's step is only a direction
+                    if surrogate.value_at(candidate) > ratio:
+                        break
+                    candidate = (candidate + power) / 2
             gain = surrogate.value_at(candidate) - ratio
             # Only an accurate solve may say that there is nothing left to gain.
             at_rest = status == cp.OPTIMAL and abs(surrogate.value_at(point) - ratio) <= 10 * self.tolerance * ratio

@@ -39,7 +39,8 @@ def longest_step(problem: Problem) -> float:
 def posed(model: LogModel, x: Floats, typical: Floats, bounds: Floats) -> dict[str, Any]:
     """The arguments of `minimize`. An objective that is no ratio is taken as its logarithm, which is nearer concave;
     the least rate's is a variable of its own."""
-    size, limits = len(x), {"type": "ineq", "fun": model.margins, "jac": model.margins_jacobian}
+    size = len(x)
+    limits = {"type": "ineq", "fun": model.margins, "jac": model.margins_jacobian}
     if model.objective.is_ratio:
         scale = size / max(model.value(x), model.value(typical), TINY)
         loss = {"fun": lambda x: -scale * model.value(x), "jac": lambda x: -scale * model.gradient(x)}
@@ -54,7 +55,8 @@ def posed(model: LogModel, x: Floats, typical: Floats, bounds: Floats) -> dict[s
         return np.r_[model.margins(y[:-1]), np.log((model.users.weights * model.rates)[counted] + TINY) - y[-1]]
 
     def jacobian(y: Floats) -> Floats:
-        fixed, rates = model.margins_jacobian(y[:-1]), model.rates_jacobian(y[:-1]) / (model.rates[:, None] + TINY)
+        fixed = model.margins_jacobian(y[:-1])
+        rates = model.rates_jacobian(y[:-1]) / (model.rates[:, None] + TINY)
         return np.block([[fixed, np.zeros((len(fixed), 1))], [rates[counted], -np.ones((len(counted), 1))]])
 
     return {"fun": lambda y: -len(counted) * y[-1], "jac": lambda _: np.r_[np.zeros(size), -len(counted)],
@@ -77,11 +79,14 @@ class Slsqp(Iterative):
         return self.in_own_units(problem, self.descend)
 
     def descend(self, problem: Problem, start: Floats | None) -> Allocation:
-        deadline, step, model = Deadline(self.time_limit), longest_step(problem), LogModel(problem)
+        deadline = Deadline(self.time_limit)
+        step = longest_step(problem)
+        model = LogModel(problem)
         level = backed_off_power(problem)
         if not rank(problem, level)[1] > 0 and not (model.live.any() and problem.r_min.any()):
             return Allocation(np.zeros(problem.shape))
-        (lowest, x), highest = model.floor_and_start(level, level if start is None else start), np.log(model.highest)
+        (lowest, x) = model.floor_and_start(level, level if start is None else start)
+        highest = np.log(model.highest)
         history: list[float] = []
 
         def record(x: Floats) -> None:
@@ -89,7 +94,8 @@ class Slsqp(Iterative):
             if deadline.remaining() <= max(step - OVERRUN, 0.0):
                 raise OutOfTime(x)
 
-        best, size = level if start is None else start, len(x)
+        best = level if start is None else start
+        size = len(x)
         for _ in range(1 + RESTARTS):
             try:
                 result = minimize(

@@ -34,7 +34,8 @@ class Alg5Limit(BuiltIn):
         Alg5(split=self.split)  # which checks it
 
     def allocate(self, problem: Problem) -> Allocation:
-        (K, N), net = problem.shape, arrays_of(problem)
+        (K, N) = problem.shape
+        net = arrays_of(problem)
         check_size(self.name, problem, "K * N", K * N, MOST_LINKS)
         if net.shared:
             raise Refusal(f"{self.name} cannot share a budget, since alg5 cannot; use search")

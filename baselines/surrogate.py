@@ -57,13 +57,16 @@ class Surrogate:
 
     def tangents_price(self, weights: Floats) -> Floats:
         """(K, N): what a watt costs in the weighted sum of the users' linearised terms."""
-        (unwanted, sums), links = self.transposes, self.power.size
+        (unwanted, sums) = self.transposes
+        links = self.power.size
         slope = unwanted @ (weights[:, None] / self.unwanted).ravel()
         return np.maximum(slope[:links] + sums @ slope[links:], 0.0).reshape(self.power.shape)
 
     def touch(self, power: Floats) -> None:
         """Draw the tangents at `power`."""
-        alpha, received, links = self.problem.alpha, self.coupling.received, power.size
+        alpha = self.problem.alpha
+        received = self.coupling.received
+        links = power.size
         self.power, self.unwanted = power, self.unwanted_at(power)
         self.total = self.unwanted + alpha * power
         self.rates = np.log1p(alpha * power / self.unwanted).sum(axis=1)
@@ -94,7 +97,8 @@ class Surrogate:
 
     def pull_back(self, point: Floats, anchor: Floats) -> tuple[Floats, bool]:
         """The point nearest `point`, on the way from `anchor`, that meets the rates; and whether it is `point`."""
-        there, here = self.bounds_at(point)[self.constrained], self.bounds_at(anchor)[self.constrained]
+        there = self.bounds_at(point)[self.constrained]
+        here = self.bounds_at(anchor)[self.constrained]
         least = np.minimum(self.r_min * (1 - RATE_TOLERANCE / 2), here)
         short = there < least
         if not short.any():
@@ -105,7 +109,8 @@ class Surrogate:
     def program(self, power: Floats) -> cp.Problem:
         """Maximise the bounded objective if that is concave; or else its tangent in the rates and the powers consumed,
         at `power`. For the GEE that is Dinkelbach's step, and for the sum of efficiencies Jong's."""
-        values, matrices = self._vectors(power), self._matrices()
+        values = self._vectors(power)
+        matrices = self._matrices()
         if sum(value.size for value in (*values.values(), *matrices.values())) > MOST_PARAMETERS:
             return self._build(values | {name: matrix.tocsr() @ self.v for name, matrix in matrices.items()})
         values |= {name: matrix.data for name, matrix in matrices.items() if matrix.nnz}
@@ -118,7 +123,9 @@ class Surrogate:
         return self.compiled
 
     def _vectors(self, power: Floats) -> dict[str, Floats]:
-        unit, chosen, (weights, price) = self.unit, self.constrained, self.slopes_at(power)
+        unit = self.unit
+        chosen = self.constrained
+        (weights, price) = self.slopes_at(power)
         price = 0.0 * price if self.fair else price + self.tangents_price(weights)
         tangent = ((self.unwanted - self.noise) / self.unwanted).sum(axis=1)  # each user's linearised term, here
         values = {
@@ -128,7 +135,8 @@ class Surrogate:
             "share": (unit / self.own_budget[:, None]).ravel(),
         }
         if self.fair:  # each bound over its rate at the point of tangency, so that all are near 1
-            counted, weighted = self.counted, (self.net.weights * self.rates)[self.counted] + TINY
+            counted = self.counted
+            weighted = (self.net.weights * self.rates)[self.counted] + TINY
             values["inverse"] = 1 / (self.rates[counted] + TINY)
             values["base"] = 1 + tangent[counted] * values["inverse"]
             values["share of least"] = weighted.min() / weighted
@@ -149,7 +157,8 @@ class Surrogate:
             shape = (matrix.shape[0] // together, self.v.size)
             return sparse.coo_array((data, (matrix.row // together, matrix.col)), shape)
 
-        N, unwanted = self.problem.subcarriers, self.coupling.unwanted
+        N = self.problem.subcarriers
+        unwanted = self.coupling.unwanted
         matrices = {"received": scaled(self.coupling.received, self.total)}
         if self.sums.shape[0]:
             matrices["sums"] = scaled(self.sums, self.units[self.power.size :])
@@ -170,7 +179,8 @@ class Surrogate:
         return gather @ cp.multiply(entries, self.v[pattern.col])
 
     def _build(self, data: dict[str, Any]) -> cp.Problem:
-        links, chosen = self.power.size, self.constrained
+        links = self.power.size
+        chosen = self.constrained
         x, logs = self.v[:links], cp.Variable(links)  # the objective and the rates share each logarithm's cone
         constraints = [
             cp.ExpCone(logs, np.ones(links), data["offset"] + data["received"]),

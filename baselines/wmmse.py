@@ -38,7 +38,8 @@ class Coupling:
     """Products with the gains and their transpose, own signals included, in the form that the problem holds."""
 
     def __init__(self, net: Network) -> None:
-        self.net, (N, T, J) = net, net.gain.shape
+        self.net = net
+        (N, T, J) = net.gain.shape
         self.own = net.xi + net.alpha if net.pairs else net.xi  # what `net.gain` leaves out
         self.single = net.pairs and N == 1 and not net.shared  # then powers and prices are (K,), and not (N, K)
         self.own = self.own[0] if self.single else self.own
@@ -56,7 +57,8 @@ class Coupling:
         return whole.T.dot, whole.dot
 
     def received(self, power: Floats) -> Floats:
-        net, (N, T, _) = self.net, self.net.gain.shape
+        net = self.net
+        (N, T, _) = self.net.gain.shape
         if self.single:
             others = power.dot(net.gain[0])
         elif net.pairs:
@@ -67,7 +69,8 @@ class Coupling:
         return np.asarray(others + self.own * power)
 
     def caused(self, price: Floats) -> Floats:
-        net, (N, _, J) = self.net, self.net.gain.shape
+        net = self.net
+        (N, _, J) = self.net.gain.shape
         if self.single:
             others = price.dot(net.gain[0].T)
         elif net.pairs:
@@ -88,7 +91,8 @@ def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, 
     def total(values: Floats) -> Floats:
         return np.asarray(np.bincount(owner, values.sum(axis=0), len(budget)), dtype=float)
 
-    low, high = np.zeros(len(budget)), np.sqrt(total(pull * pull) / budget)
+    low = np.zeros(len(budget))
+    high = np.sqrt(total(pull * pull) / budget)
     np.minimum(guess, high, out=guess)
     for _ in range(MULTIPLIER_STEPS):
         inverse = 1 / (price + guess[owner])
@@ -99,7 +103,8 @@ def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, 
         done = (share <= 1 + MULTIPLIER_ACCURACY) & ((share >= 1 - MULTIPLIER_ACCURACY) | (guess == 0))
         if done.all():
             break
-        low, high = np.where(share > 1, guess, low), np.where(share > 1, high, guess)
+        low = np.where(share > 1, guess, low)
+        high = np.where(share > 1, high, guess)
         step = np.maximum(guess + spent * (np.sqrt(share) - 1) / (total(free * inverse * (free < cap)) + TINY), 0.0)
         guess[:] = np.where(done, guess, np.where((step >= low) & (step < high), step, (low + high) / 2))
     return power / np.maximum(share, 1.0)[owner]
@@ -117,24 +122,43 @@ class Wmmse(Iterative):
     max_iterations: int = 5000
 
     def allocate(self, problem: Problem) -> Allocation:
-        deadline, start, net = Deadline(self.time_limit), self.given_start(problem), arrays_of(problem)
+        deadline = Deadline(self.time_limit)
+        start = self.given_start(problem)
+        net = arrays_of(problem)
         power = np.array((uniform_power(problem) if start is None else start).T, order="C")
-        (N, K), coupling, shared = power.shape, Coupling(net), net.shared
+        (N, K) = power.shape
+        coupling = Coupling(net)
+        shared = net.shared
         received, caused = coupling.products()
-        alpha, noise, mu, cap = net.alpha, net.noise, net.mu, np.minimum(net.cap, net.p_max)
+        alpha = net.alpha
+        noise = net.noise
+        mu = net.mu
+        cap = np.minimum(net.cap, net.p_max)
         if coupling.single:  # NumPy is quicker on vectors than on rows
-            power, alpha, noise, mu, cap = power[0], alpha[0], noise[0], mu[0], cap[0]
-        costly, weighted = bool(mu.any()), bool((net.weights != 1).any())
-        own_budgets, users = N > 1 and (net.p_max < net.p_group[net.group]).any(), np.arange(K)
-        p_max, p_group = np.maximum(net.p_max, TINY), np.maximum(net.p_group, TINY)
-        multipliers, history, status, value = (np.zeros(K), np.zeros(len(p_group))), [], Status.ITERATION_LIMIT, 0.0
-        cost, weights = np.full(power.shape, TINY), np.full(power.shape, net.weights)
+            power = power[0]
+            alpha = alpha[0]
+            noise = noise[0]
+            mu = mu[0]
+            cap = cap[0]
+        costly = bool(mu.any())
+        weighted = bool((net.weights != 1).any())
+        own_budgets = N > 1 and (net.p_max < net.p_group[net.group]).any()
+        users = np.arange(K)
+        p_max = np.maximum(net.p_max, TINY)
+        p_group = np.maximum(net.p_group, TINY)
+        multipliers = (np.zeros(K), np.zeros(len(p_group)))
+        history = []
+        status = Status.ITERATION_LIMIT
+        value = 0.0
+        cost = np.full(power.shape, TINY)
+        weights = np.full(power.shape, net.weights)
         for done in range(self.max_iterations):
             total = received(power) + noise
             gain = alpha / np.maximum(total - alpha * power, noise)  # the SINR of a watt
             if done % CHECK_EVERY == 0 or costly:
                 rate = float(np.vdot(np.log1p(gain * power), weights))
-                before, value = value, rate / (net.static_power + (float(np.vdot(mu, power)) if costly else 0.0))
+                before = value
+                value = rate / (net.static_power + (float(np.vdot(mu, power)) if costly else 0.0))
                 history.append(value * net.unit)
                 if done and not value - before > self.tolerance * value:
                     status = Status.CONVERGED

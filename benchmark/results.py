@@ -102,7 +102,8 @@ class Results:
     def where(self, **settings: Any) -> "Results":
         """The same results at these settings only. A list allows several values, and `solver` and `part` work too.
 
-        >>> results.where(users=12, p_max="-20 dBW", solver=["alg3", "sfp"])
+        >>> len(results.where(p_max="-20 dBW", solver=["pricing"]).runs)
+        5
         """
         runs = self._table.runs
         for name, wanted in settings.items():
@@ -118,7 +119,7 @@ class Results:
 
         function: takes a run's problem and solution, and gives one number, or one for each user.
 
-        >>> results.measure("rate", lambda problem, solution: solution.rates).plot("rate", "cdf")
+        >>> axes = results.measure("rate", lambda problem, solution: solution.rates).plot("rate", "cdf")
         """
         if name == CDF or name in OWN_COLUMNS or (name in self._table.runs and name not in self._measured):
             raise InputError(f"the results already use the name {name!r}; give the measure another")

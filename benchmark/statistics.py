@@ -54,7 +54,8 @@ def mean(values: ArrayLike, drops: ArrayLike | None = None) -> Estimate:
     if not known.any():
         return UNKNOWN
     drop = np.arange(known.sum()) if drops is None else np.unique(np.asarray(drops)[known], return_inverse=True)[1]
-    average, count = float(x[known].mean()), int(drop.max()) + 1
+    average = float(x[known].mean())
+    count = int(drop.max()) + 1
     deviation = np.bincount(drop, x[known] - average) / known.sum()
     return _around(average, math.sqrt(deviation @ deviation * count / max(count - 1, 1)), count - 1)
 
@@ -67,7 +68,8 @@ def geometric_mean(values: ArrayLike, shift: float = 0.0, drops: ArrayLike | Non
 
 def ratio_of_means(top: ArrayLike, bottom: ArrayLike) -> Estimate:
     """For paired samples, by the delta method."""
-    a, b = np.asarray(top, dtype=float), np.asarray(bottom, dtype=float)
+    a = np.asarray(top, dtype=float)
+    b = np.asarray(bottom, dtype=float)
     both = np.isfinite(a + b)
     if not both.any() or not b[both].mean():
         return UNKNOWN

@@ -45,7 +45,12 @@ class Objective(ABC):
 
 
 class Gee(Objective):
-    name, word, unit, version, counts_power, is_ratio = "gee", "GEE", "bit/J", 1, True, True
+    name = "gee"
+    word = "GEE"
+    unit = "bit/J"
+    version = 1
+    counts_power = True
+    is_ratio = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         return r @ users.weights / P.sum(axis=-1)
@@ -60,7 +65,10 @@ class Gee(Objective):
 
 
 class SumRate(Objective):
-    name, word, version, is_ratio = "sum-rate", "sum rate", 2, True
+    name = "sum-rate"
+    word = "sum rate"
+    version = 2
+    is_ratio = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         return r @ users.weights
@@ -70,7 +78,10 @@ class SumRate(Objective):
 
 
 class MaxMin(Objective):
-    name, word, needs_everyone, is_least_rate = "max-min", "least rate", True, True
+    name = "max-min"
+    word = "least rate"
+    needs_everyone = True
+    is_least_rate = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         return (r * users.weights)[..., users.weights > 0].min(axis=-1)
@@ -81,7 +92,10 @@ class MaxMin(Objective):
 
 
 class ProportionalFair(Objective):
-    name, word, needs_everyone, counts_weights = "proportional-fair", "geometric mean rate", True, False
+    name = "proportional-fair"
+    word = "geometric mean rate"
+    needs_everyone = True
+    counts_weights = False
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         counted = users.weights > 0
@@ -93,7 +107,10 @@ class ProportionalFair(Objective):
 
 
 class SumEfficiency(Objective):
-    name, word, unit, counts_power = "sum-efficiency", "sum of efficiencies", "bit/J", True
+    name = "sum-efficiency"
+    word = "sum of efficiencies"
+    unit = "bit/J"
+    counts_power = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         return (r / (P + TINY)) @ users.weights
@@ -109,8 +126,12 @@ class SumEfficiency(Objective):
 
 
 class LeastPower(Objective):
-    name, word, unit = "least-power", "efficiency at fixed traffic", "bit/J"
-    counts_power, counts_weights, fixes_rates = True, False, True
+    name = "least-power"
+    word = "efficiency at fixed traffic"
+    unit = "bit/J"
+    counts_power = True
+    counts_weights = False
+    fixes_rates = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:
         consumed = P.sum(axis=-1)

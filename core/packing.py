@@ -24,7 +24,8 @@ class Links(NamedTuple):
 
 def dense_links(alpha: Any, beta: Any) -> Links:
     """Users that hear the same gains share a receiver, so that a network is solved alike in either form."""
-    direct, cross = real_array("alpha", alpha), real_array("beta", beta)
+    direct = real_array("alpha", alpha)
+    cross = real_array("beta", beta)
     if direct.ndim != 2 or not direct.size:
         raise InputError(f"alpha has shape {direct.shape}; expected (K, N) with at least one user and subcarrier")
     K, N = direct.shape
@@ -44,7 +45,8 @@ def dense_links(alpha: Any, beta: Any) -> Links:
 
 
 def cellular_links(gain: Any, serving: Any, downlink: bool, neighbours: Any = None) -> Links:
-    gains, chosen = real_array("gain", gain), real_array("serving", serving)
+    gains = real_array("gain", gain)
+    chosen = real_array("serving", serving)
     if gains.ndim != 3 or not gains.size:
         expected = "(K, J, N)" if neighbours is None else "(K, D, N)"
         raise InputError(f"gain has shape {gains.shape}; expected {expected} with no empty axis")
@@ -53,7 +55,8 @@ def cellular_links(gain: Any, serving: Any, downlink: bool, neighbours: Any = No
         raise InputError(f"serving has shape {chosen.shape}; expected (K,) = {(K,)}")
     if neighbours is not None:
         return _sparse_links(gains, chosen, downlink, real_array("neighbours", neighbours, signed=True))
-    users, cell = np.arange(K), _indices("serving", chosen, J, "transmitter" if downlink else "receiver")
+    users = np.arange(K)
+    cell = _indices("serving", chosen, J, "transmitter" if downlink else "receiver")
     if downlink:
         return Links(gains.transpose(1, 0, 2), cell, users, gains[users, cell], True)
     return Links(gains, users, cell, gains[users, cell])
@@ -69,7 +72,8 @@ def _sparse_links(gain: Floats, serving: Floats, downlink: bool, listed: Floats)
     is_home = neighbours == serving[:, None]
     for k in np.flatnonzero(~is_home.any(axis=1))[:1]:
         raise InputError(f"serving[{k}] is {serving[k]:g}, which neighbours[{k}] does not list; add that cell")
-    users, home = np.arange(len(gain)), serving.astype(np.int64)
+    users = np.arange(len(gain))
+    home = serving.astype(np.int64)
     source, receiver = (home, users) if downlink else (users, home)
     return Links(gain, source, receiver, gain[is_home], downlink, neighbours)
 
@@ -107,10 +111,8 @@ def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Float
         raise InputError("group is given, but the groups have no budget; give p_group, a scalar or one for each group")
     if group is None:
         raise InputError("p_group is given, but no group; give each user's, from 0 (group=0 puts all users in one)")
-    members, budgets = (
-        np.full(K, shaped("group", real_array("group", group), {"(K,)": (K,)})),
-        real_array("p_group", p_group),
-    )
+    members = np.full(K, shaped("group", real_array("group", group), {"(K,)": (K,)}))
+    budgets = real_array("p_group", p_group)
     if budgets.ndim > 1:
         raise InputError(f"p_group has shape {budgets.shape}; expected a scalar or (G,)")
     if budgets.ndim and members.max() >= len(budgets):
@@ -133,13 +135,15 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
         raise unknown("objective", given["objective"], OBJECTIVES)
     objective = OBJECTIVES[given["objective"]]
-    J, reach = _count_cells(links, given["p_group"]), 0 if links.neighbours is None else links.gain.shape[1]
+    J = _count_cells(links, given["p_group"])
+    reach = 0 if links.neighbours is None else links.gain.shape[1]
     group, p_group = _groups(links, J, given.get("group"), given["p_group"])
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
 
     block = network.blank(K, J, N, len(p_group), links.downlink, reach)
-    net, own = network.unpack(block), network.stated(block)
+    net = network.unpack(block)
+    own = network.stated(block)
     net.noise.T[:] = checked("noise", {"(N,)": (N,), "(K, N)": (K, N)})
     own.p_max[:], own.p_circuit[:] = checked("p_max", per_user, math.inf), checked("p_circuit", per_user, 0.0)
     net.xi[:], own.mu[:] = checked("xi", per_link).T, checked("mu", per_link).T
@@ -150,12 +154,16 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     if not own.weights.any():
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
 
-    net.gain[:], net.alpha[:] = links.gain.transpose(2, 0, 1), links.alpha.T
+    net.gain[:] = links.gain.transpose(2, 0, 1)
+    net.alpha[:] = links.alpha.T
     if links.neighbours is not None:
         net.neighbours[:] = links.neighbours
-    net.source[:], net.serving[:], net.p_group[:] = links.source, links.serving, math.inf
+    net.source[:] = links.source
+    net.serving[:] = links.serving
+    net.p_group[:] = math.inf
     if len(p_group):
-        net.group[:], net.p_group[:] = group, p_group
+        net.group[:] = group
+        net.p_group[:] = p_group
         own.flags[network.SHARED] = np.bincount(group).max() > 1
     own.flags[network.OBJECTIVE], own.flags[network.CAPPED] = ALL.index(objective), given["p_cap"] is not None
     own.flags[network.PAIRS] = links.source is links.serving
@@ -168,7 +176,8 @@ def derive(block: Floats, net: network.Network, own: network.Stated, objective: 
     largest = own.weights.max(axis=-1)
     block[..., network.STATIC_POWER] = own.p_circuit.sum(axis=-1) if objective.counts_power else 1.0
     own.flags[..., network.LARGEST_WEIGHT] = largest if objective.counts_weights else 1.0
-    net.weights[:], net.mu[:] = own.weights / largest[..., None], own.mu if objective.counts_power else 0.0
+    net.weights[:] = own.weights / largest[..., None]
+    net.mu[:] = own.mu if objective.counts_power else 0.0
     net.p_max[:] = np.minimum(own.p_max, np.take_along_axis(net.p_group, net.group, axis=-1))
 
 
@@ -177,7 +186,8 @@ def with_tail(head: Floats, cellular: bool) -> bytes:
     K, J, N = network.sizes_of(head)
     block = network.blank(K, J, N, 0, False)
     block[: len(head)] = head
-    net, users = network.unpack(block), np.arange(K)
+    net = network.unpack(block)
+    users = np.arange(K)
     links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
     given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
     given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[network.BANDWIDTH]}

@@ -87,6 +87,11 @@ class Problem:
 
         gain: (K, J, N), from transmitter k into receiver j. serving: (K,), each user's receiver, from 0.
         neighbours: (K, D), the only receivers that each user reaches, with its own among them. gain is then (K, D, N).
+
+        The other keywords are those of `Problem`. Returns a Problem.
+
+        >>> Problem.from_receivers(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_max=1, p_circuit=1).beta[0,
+        1].tolist() [1.0]
         """
         return cls._from_cells(cellular_links(gain, serving, False, neighbours), locals())
 
@@ -114,6 +119,12 @@ class Problem:
         gain: (K, J, N), from transmitter j to user k. serving: (K,), the one that sends to each user, from 0.
         p_group: scalar or (J,), each transmitter's budget.
         neighbours: (K, D), the only transmitters that each user hears, with its own among them. gain is then (K, D, N).
+
+        The other keywords are those of `Problem`. Returns a Problem.
+
+        >>> cell = Problem.from_transmitters(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_group=1, p_circuit=1)
+        >>> cell.beta[0, 1].tolist()
+        [2.0]
         """
         return cls._from_cells(cellular_links(gain, serving, True, neighbours), locals())
 
@@ -124,7 +135,13 @@ class Problem:
         return problem
 
     def replace(self, **changes: Any) -> "Problem":
-        """A copy with some arguments changed."""
+        """A copy with some arguments changed.
+
+        changes: keywords of the constructor that made the problem. Returns a Problem.
+
+        >>> geebench.scenarios.uplink().replace(objective="sum-rate").objective
+        'sum-rate'
+        """
         dense = "alpha" in changes or "beta" in changes or (self.downlink and "group" in changes)
         names = argument_names(self, dense)
         for name in changes.keys() - set(names):
@@ -163,10 +180,19 @@ class Problem:
 
     def nearest(self, count: int) -> "Problem":
         """A sparse copy, in which each user keeps its serving cell and the strongest others: `count` in all, or as many
-        as there are. A cell's strength is its gain, summed over the subcarriers. Pairs become cells of one user."""
-        gain, serving, users = self.gain, self.serving, np.arange(self.users)
+        as there are. A cell's strength is its gain, summed over the subcarriers. Pairs become cells of one user.
+
+        Returns a Problem.
+
+        >>> geebench.scenarios.uplink(users=12).nearest(2).neighbours.shape
+        (12, 2)
+        """
+        gain = self.gain
+        serving = self.serving
+        users = np.arange(self.users)
         if gain is None or serving is None:
-            gain, serving = self.beta.transpose(1, 0, 2).copy(), users
+            gain = self.beta.transpose(1, 0, 2).copy()
+            serving = users
             gain[users, users] = self.alpha
         if (cells := self.neighbours) is None:
             cells = np.broadcast_to(np.arange(gain.shape[1]), gain.shape[:2])
@@ -354,7 +380,8 @@ def with_block(problem: Problem, block: Floats) -> Problem:
 
 def with_blocks(problem: Problem, blocks: Floats) -> list[Problem]:
     """`with_block` for each row of (R, L) blocks, all of which keep the problem's objective."""
-    rows, form = np.frombuffer(blocks.data.toreadonly()), (problem._cellular, problem._objective, problem._shape)
+    rows = np.frombuffer(blocks.data.toreadonly())
+    form = (problem._cellular, problem._objective, problem._shape)
     return [Problem.__new__(Problem)._hold(row, *form) for row in rows.reshape(blocks.shape)]
 
 

@@ -16,6 +16,14 @@ def mean(samples: Iterable[Problem]) -> Problem:
     """The problem with the mean xi and beta of samples that agree in all else.
 
     Rates are convex in these coefficients, so its value is a lower bound on the samples' mean value.
+
+    samples: Problems, one for each possible channel.
+
+    Returns a Problem.
+
+    >>> drop = geebench.scenarios.gaussian(users=2)
+    >>> float(mean([drop.replace(xi=0.0), drop.replace(xi=0.5)]).xi.max())
+    0.25
     """
     problems = list(samples)
     if not problems:
@@ -31,8 +39,14 @@ def worst_case(problem: Problem, *, beta_error: ArrayLike = 0.0, xi_error: Array
     """The problem with beta and xi raised by their largest relative errors (0.1 is 10%).
 
     Each error is a scalar or has its coefficient's shape. Rates met here are met for any error within these.
+
+    Returns a Problem.
+
+    >>> float(worst_case(geebench.scenarios.gaussian(users=2).replace(xi=1.0), xi_error=0.5).xi.max())
+    1.5
     """
-    beta, xi = problem.beta, problem.xi
+    beta = problem.beta
+    xi = problem.xi
     return problem.replace(
         beta=beta * (1 + shaped("beta_error", real_array("beta_error", beta_error), {"(K, K, N)": beta.shape})),
         xi=xi * (1 + shaped("xi_error", real_array("xi_error", xi_error), {"(K, N)": xi.shape})),

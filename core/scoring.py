@@ -29,7 +29,9 @@ ROUNDING = 1e-6  # of a budget: single precision, or a convex solver's tolerance
 def interference_of(net: Network, power: Floats) -> Floats:
     """(K, N) noise plus the other users' power at each user's receiver, for (K, N) powers."""
     K, N = power.shape
-    interference, rows, totals = np.empty((K, N)), np.empty((2, K)), np.empty(net.cells)
+    interference = np.empty((K, N))
+    rows = np.empty((2, K))
+    totals = np.empty(net.cells)
     for n in range(N):
         for k in range(K):
             rows[0, k] = power[k, n]
@@ -44,8 +46,11 @@ def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tu
     """The ratio and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
     net = unpack(block)
     K, N = power.shape
-    interference, shared = interference_of(net, power), np.zeros(len(net.p_group))
-    total, consumed, unmet = 0.0, net.static_power, 0
+    interference = interference_of(net, power)
+    shared = np.zeros(len(net.p_group))
+    total = 0.0
+    consumed = net.static_power
+    unmet = 0
     for k in range(K):
         rate = spent = 0.0
         for n in range(N):
@@ -130,7 +135,9 @@ def gee_of(problem: Problem, power: Floats, rates: Floats, value: float) -> floa
     own = problem._stated
     earned = problem.bandwidth * float(own.weights @ rates)
     consumed = float(own.p_circuit.sum() + np.vdot(own.mu.T, power))
-    return earned / consumed if consumed else math.nan if earned else 0.0
+    if consumed:
+        return earned / consumed
+    return math.nan if earned else 0.0
 
 
 def unreachable_users(problem: Problem) -> Ints:
@@ -149,8 +156,11 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
     if not isinstance(answer, Allocation):
         answer = Allocation(answer)
     K = problem._shape[0]
-    rates, satisfied = np.empty(K), np.empty(K, dtype=np.bool_)
-    status, message, bound = answer.status, answer.message, answer.upper_bound
+    rates = np.empty(K)
+    satisfied = np.empty(K, dtype=np.bool_)
+    status = answer.status
+    message = answer.message
+    bound = answer.upper_bound
     try:
         power = answer.power
         if type(power) is np.ndarray and power.shape == problem._shape and power.dtype.char == "d":
@@ -170,9 +180,13 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
         if bound is not None and not unmet and not bound >= value * (1 - BOUND_TOLERANCE):
             raise InputError(f"upper_bound is {bound}, below the value {value} of the solver's own allocation")
     except InputError as error:
-        power, value, bound = np.full(problem._shape, math.nan), math.nan, None
-        rates[:], satisfied[:] = math.nan, False
-        status, message = Status.FAILED, str(error)
+        power = np.full(problem._shape, math.nan)
+        value = math.nan
+        bound = None
+        rates[:] = math.nan
+        satisfied[:] = False
+        status = Status.FAILED
+        message = str(error)
     else:
         if bound is None and status is Status.OPTIMAL:
             status = Status.CONVERGED
@@ -198,7 +212,9 @@ def measure_many(blocks: Floats, power: Floats, values: Floats, rates: Floats, s
 def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float) -> list[Solution | None]:
     """As `score` for a ratio, with as little Python as can be. None where `score` must look."""
     B, K, _ = answers.power.shape
-    values, rates, satisfied = np.empty(B), np.empty((B, K)), np.empty((B, K), dtype=np.bool_)
+    values = np.empty(B)
+    rates = np.empty((B, K))
+    satisfied = np.empty((B, K), dtype=np.bool_)
     measure_many(answers.blocks, answers.power, values, rates, satisfied)
     gees = values
     if problems[0]._objective is not GEE:
@@ -207,7 +223,8 @@ def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float
             earned = answers.blocks[:, BANDWIDTH] * np.einsum("bk,bk->b", own.weights, rates)
             consumed = own.p_circuit.sum(axis=1) + np.einsum("bnk,bkn->b", own.mu, answers.power)
             gees = np.where(consumed > 0, earned / consumed, np.where(earned > 0, math.nan, 0.0))
-    plain, status = answers.converged & np.isfinite(values), Status.CONVERGED
+    plain = answers.converged & np.isfinite(values)
+    status = Status.CONVERGED
     rows = zip(answers.power, rates, gees.tolist(), satisfied, answers.iterations.tolist(), answers.history,
                values.tolist(), plain.tolist(), strict=True)  # fmt: skip
     return [
@@ -222,11 +239,13 @@ def score_stack(problems: Sequence[Problem], powers: Any) -> list[Solution]:
     """`score` for each problem. It is quickest if the powers are one (R, K, N) array."""
     solutions: list[Solution] = []
     for portion in portions(problems):
-        part, power = problems[portion], powers[portion]
+        part = problems[portion]
+        power = powers[portion]
         scored: list[Solution | None] = [None] * len(part)
         fits = type(power) is np.ndarray and power.shape[1:] == part[0].shape and power.dtype.kind in "fiu"
         if fits and part[0]._objective.is_ratio and (blocks := joined(part)) is not None:
-            power, count = np.array(power, dtype=float, order="C"), len(part)
+            power = np.array(power, dtype=float, order="C")
+            count = len(part)
             has_no_rates = fields_of(blocks)[0].r_min.max(axis=1) == 0
             answers = Allocations(blocks, power, np.zeros(count, np.int64), has_no_rates, np.empty((count, 0)))
             scored = score_many(part, answers, 0)

@@ -30,7 +30,8 @@ def _scorer() -> Callable[..., Solution]:
 
 def _check_objective(method: Solver, problem: Problem) -> None:
     if method.objectives is not None and problem.objective not in method.objectives:
-        taken, name = " or ".join(method.objectives), name_of(type(method))
+        taken = " or ".join(method.objectives)
+        name = name_of(type(method))
         raise Refusal(f"{name} takes the objective {taken}, and not {problem.objective}; use search or pricing-qos")
 
 
@@ -47,10 +48,18 @@ def _as_taken(method: Solver, problem: Problem) -> Problem:
 
 
 def score(problem: Any, power: Any, *, shares: bool = False) -> Any:
-    """The Solution of these powers in watts, checked as any solver's are: invalid ones give the status `failed`.
+    """Checks and scores powers that were worked out elsewhere, as any solver's are.
 
-    power: (K, N); (K,) on one subcarrier; or a Solution. A list of R problems takes a stack of R, and gives a list.
+    problem: a Problem, or a list of R of them.
+    power: in watts, with the shape (K, N), or (K,) on one subcarrier; or a Solution. A list of problems takes R of
+    those.
     shares: the powers are shares of each user's budget.
+
+    Returns a Solution, or a list of them. Powers that break a limit get the status `failed`.
+
+    >>> link = geebench.Problem(alpha=[[3.0]], beta=[[[0.0]]], noise=1, p_max=1, objective="sum-rate")
+    >>> round(score(link, [1 / 3]).value, 6)
+    1.0
     """
     from geebench.scoring import score_stack
     from geebench.shares import in_watts
@@ -72,7 +81,18 @@ def _checked(problems: Any) -> list[Problem]:
 
 
 def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> Solution:
-    """Maximise the objective. `solver` is a registered name, "file.py:Class", or a Solver class or instance."""
+    """Finds powers that maximise the problem's objective.
+
+    problem: the network, its limits and its objective.
+    solver: a name from `geebench list`, "file.py:Class", or a Solver class or instance.
+    options: the solver's own, such as `tolerance` or `time_limit`. docs/solvers.md lists them.
+
+    Returns a Solution. Its rates and its value are worked out from the powers, and never taken from the solver.
+
+    >>> link = geebench.Problem(alpha=[[3.0]], beta=[[[0.0]]], noise=1, p_max=1, objective="sum-rate")
+    >>> round(solve(link).value, 6)  # log2(1 + 3)
+    2.0
+    """
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
@@ -87,10 +107,22 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
 def solve_many(
     problems: Iterable[Problem], solver: SolverLike = "search", *, jobs: int | None = None, **options: Any
 ) -> list[Solution]:
-    """What `solve` gives for each problem, in order, worked out on `jobs` cores (by default all of them)."""
+    """Solves many problems, on several cores.
+
+    problems: any number of them, of any sizes.
+    solver, options: as for `solve`.
+    jobs: how many cores to use. By default it uses all of them.
+
+    Returns a list with what `solve` gives for each problem, in their order.
+
+    >>> drops = [geebench.scenarios.uplink(seed=seed) for seed in range(3)]
+    >>> [str(solution.status) for solution in solve_many(drops, "pricing")]
+    ['converged', 'converged', 'converged']
+    """
     import joblib
 
-    todo, method = _checked(problems), create(solver, options)
+    todo = _checked(problems)
+    method = create(solver, options)
     cores = joblib.cpu_count() if jobs is None else whole_number("jobs", jobs)
     size = min(max(len(todo) // (cores * CHUNKS_PER_JOB), 1), LARGEST_CHUNK)
     chunks = [todo[i : i + size] for i in range(0, len(todo), size)]

@@ -68,7 +68,8 @@ def problems_like(first: Problem, arguments: dict[str, np.ndarray]) -> list[Prob
 
     None stands for one that needs the constructor itself: it is sparse, has another form, or may be at fault.
     """
-    alike, shape = _are_like_first(first, arguments), first.shape
+    alike = _are_like_first(first, arguments)
+    shape = first.shape
     if np.count_nonzero(alike) < 2:
         return [first, *[None] * (len(alike) - 1)]
     blocks = np.tile(block_of(first), (len(alike), 1))
@@ -91,7 +92,8 @@ def _are_like_first(first: Problem, arguments: dict[str, np.ndarray]) -> Bools:
     def throughout(holds: Any) -> Any:
         return holds.all(axis=tuple(range(1, holds.ndim)))
 
-    net, alike = arrays_of(first), np.ones(len(next(iter(arguments.values()))), np.bool_)
+    net = arrays_of(first)
+    alike = np.ones(len(next(iter(arguments.values()))), np.bool_)
     if net.sparse:
         return ~alike
     for name, values in arguments.items():
@@ -103,7 +105,8 @@ def _are_like_first(first: Problem, arguments: dict[str, np.ndarray]) -> Bools:
             alike &= throughout((values == 0) == (values[0] == 0))
     if "serving" in arguments:
         return alike & throughout(np.isin(arguments["serving"], np.arange(net.cells)))
-    alpha, beta = arguments["alpha"], arguments["beta"]
+    alpha = arguments["alpha"]
+    beta = arguments["beta"]
     may_share_receivers = beta[..., 0] == alpha[:, None, :, 0]
     return alike & net.pairs & throughout(~may_share_receivers) & throughout(beta.diagonal(0, 1, 2) == 0)
 
@@ -112,7 +115,8 @@ def _put_gains(first: Problem, net: Network, own: Stated, arguments: dict[str, n
     if "beta" in arguments:
         net.gain[:], net.alpha[:] = arguments["beta"].transpose(0, 3, 2, 1), arguments["alpha"].swapaxes(1, 2)
         return
-    gain, cell = arguments["gain"], np.where(alike[:, None], arguments["serving"], 0).astype(np.int64)
+    gain = arguments["gain"]
+    cell = np.where(alike[:, None], arguments["serving"], 0).astype(np.int64)
     net.gain[:] = gain.transpose((0, 3, 2, 1) if first.downlink else (0, 3, 1, 2))
     net.home[:], net.alpha[:] = cell, np.take_along_axis(gain, cell[:, :, None, None], axis=2)[:, :, 0].swapaxes(1, 2)
     if first.downlink and first.p_group is not None:  # its groups are its transmitters

@@ -82,7 +82,8 @@ def in_si(name: str, value: Any) -> Any:
     units = UNITS_OF.get(name, {})
     match = _QUANTITY.fullmatch(value.translate(_TYPED))
     if match:
-        number, unit = float(match[1]), match[2]
+        number = float(match[1])
+        unit = match[2]
         if not unit:
             return number
         for known, convert in units.items():

@@ -52,3 +52,10 @@ def test_the_quadratic_transform_rises_to_a_point_that_pricing_cannot_better(p_m
     assert solution.status == "converged"
     assert (np.diff(solution.history) > -1e-9 * solution.gee).all()
     assert solution.gee >= 0.999 * solve(problem, "pricing", start=solution).gee
+
+
+def test_the_readmes_table_is_the_committed_reports():
+    def first_table(path):
+        return re.search(r"^\| solver \| time .*?\n\n", path.read_text(), re.MULTILINE | re.DOTALL)[0]
+
+    assert first_table(ROOT / "README.md") == first_table(ROOT / "reports" / "complexity" / "README.md")

@@ -30,7 +30,8 @@ def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[s
     if scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)
     checked_suffix(file, PROBLEM_SUFFIXES)
-    settings, valid = parse_options(pairs, "--set"), [*defaults_of(scenario), *TERMS]
+    settings = parse_options(pairs, "--set")
+    valid = [*defaults_of(scenario), *TERMS]
     for name in settings.keys() - set(valid):
         raise unknown(f"setting of {scenario}:", name, valid)
     sizes = defaults_of(scenario) | settings

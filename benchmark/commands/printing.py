@@ -13,7 +13,8 @@ from geebench.solution import Solution, Status
 from geebench.solver import Solver
 from geebench.stacks import extremes
 
-MOST_ROWS, FIRST_ROWS = 1000, 10  # of users; a longer table is cut to its first rows
+MOST_ROWS = 1000  # a table of more users is cut short
+FIRST_ROWS = 10  # that such a table shows
 WIDEST = 6  # subcarriers that get a column each
 MOST_DROPS = 30  # a larger stack gets a summary in place of a row for each
 

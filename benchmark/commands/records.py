@@ -41,7 +41,8 @@ def submit_powers(patterns: list[str], powers: Path, found_by: str | None, updat
         raise InputError('a record says who found it; add --found-by "Name, method"')
     changes = []
     for name, power in submitted(powers, matching(patterns or ["*"])).items():
-        old, solution = library.record(name), score(library.load(name), power)
+        old = library.record(name)
+        solution = score(library.load(name), power)
         changes.append((old, improved(old, solution, found_by or "")))
         if not solution.satisfied.all():
             print(f"{name}: not accepted: {printable(solution.message)}")

@@ -85,10 +85,12 @@ def _say(text: str) -> None:
 
 @contextmanager
 def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
-    console, total = Console(stderr=True), outlook.missing + outlook.stored
+    console = Console(stderr=True)
+    total = outlook.missing + outlook.stored
     columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=console, refresh_per_second=2) as bar:
-        task, logged = bar.add_task("", total=total, completed=outlook.stored), time.monotonic()
+        task = bar.add_task("", total=total, completed=outlook.stored)
+        logged = time.monotonic()
 
         def advance(runs: int, label: str) -> None:
             nonlocal logged

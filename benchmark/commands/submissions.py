@@ -43,7 +43,8 @@ def export_instance(name: str, file: Path) -> None:
 
 def export_library(file: Path, track: str | None = None) -> None:
     """problems.mat stands for problems/NAME.mat, since one file holds only problems of one size."""
-    suffix, folder = checked_suffix(file, PROBLEM_SUFFIXES), file.with_suffix("")
+    suffix = checked_suffix(file, PROBLEM_SUFFIXES)
+    folder = file.with_suffix("")
     names = library.names(track)
     folder.mkdir(exist_ok=True)
     for name in names:

@@ -12,8 +12,11 @@ from rich.table import Table
 
 from geebench.progress import LOG
 
-PIPED_WIDTH, BAR = 200, 30  # characters
-QUIET_SECONDS, REDRAW_SECONDS, LOG_SECONDS = 1.0, 0.2, 10.0
+PIPED_WIDTH = 200  # characters, where the output is no terminal
+BAR = 30  # characters of the progress bar
+QUIET_SECONDS = 1.0
+REDRAW_SECONDS = 0.2
+LOG_SECONDS = 10.0
 
 
 def printable(text: str) -> str:
@@ -38,7 +41,8 @@ class _ProgressLine(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self.began = time.monotonic()
-        self.due, self.drawn = self.began + QUIET_SECONDS, False
+        self.due = self.began + QUIET_SECONDS
+        self.drawn = False
 
     def emit(self, record: logging.LogRecord) -> None:
         self.show(record.getMessage())
@@ -49,7 +53,8 @@ class _ProgressLine(logging.Handler):
 
     def show(self, text: str) -> None:
         if (now := time.monotonic()) >= self.due:
-            line, self.drawn = f"geebench: {now - self.began:.0f} s: {text}", sys.stderr.isatty()
+            line = f"geebench: {now - self.began:.0f} s: {text}"
+            self.drawn = sys.stderr.isatty()
             print(
                 f"\r{line}\033[K" if self.drawn else line, end="" if self.drawn else "\n", file=sys.stderr, flush=True
             )

@@ -67,7 +67,15 @@ def file_of(name: str) -> Path:
 
 
 def load(name: str) -> Problem:
-    """An instance. It is the same in every release."""
+    """An instance. It is the same in every release.
+
+    name: one of `names()`.
+
+    Returns a Problem.
+
+    >>> load("uplink-k4-n2-gee-a")
+    Problem(users=4, subcarriers=2)
+    """
     return _read(file_of(name))
 
 

@@ -14,7 +14,9 @@ from geebench.solution import Solution, Status
 from geebench.validation import Floats
 
 FORMAT = "geebench-record"
-OPTIMAL, BEST_KNOWN, INFEASIBLE = "optimal", "best-known", "infeasible"
+OPTIMAL = "optimal"
+BEST_KNOWN = "best-known"
+INFEASIBLE = "infeasible"
 OPTIMAL_GAP = 1e-3
 BEATEN = 1e-5  # of a value: any smaller gain could come from the scorer's tolerances
 
@@ -37,7 +39,9 @@ class Record:
     @property
     def status(self) -> str:
         """ "optimal" (proved to 0.1%), "best-known" or "infeasible" (proved)."""
-        return INFEASIBLE if self.power is None else OPTIMAL if self.gap <= OPTIMAL_GAP else BEST_KNOWN
+        if self.power is None:
+            return INFEASIBLE
+        return OPTIMAL if self.gap <= OPTIMAL_GAP else BEST_KNOWN
 
     def is_beaten_by(self, solution: Solution) -> bool:
         return bool(solution.satisfied.all()) and not solution.value <= self.value * (1 + BEATEN)
@@ -48,13 +52,23 @@ def _file_of(name: str) -> Path:
 
 
 def record(name: str) -> Record:
-    """An instance's record, once its powers are checked and scored."""
+    """An instance's record, once its powers are checked and scored.
+
+    name: one of `names()`.
+
+    Returns a Record, with the best known powers, their value, and an upper bound if one is proved.
+
+    >>> record("uplink-k4-n2-gee-a").power.shape
+    (4, 2)
+    """
     from geebench.scoring import score  # on first use, because it loads Numba
 
-    problem, stored = instances.load(name), instances.read_versioned(_file_of(name))
+    problem = instances.load(name)
+    stored = instances.read_versioned(_file_of(name))
     if stored["power"] is None:
         return Record(name, math.nan, None, None, stored["found_by"])
-    solution, bound = score(problem, np.array(stored["power"], dtype=float)), stored["upper_bound"]
+    solution = score(problem, np.array(stored["power"], dtype=float))
+    bound = stored["upper_bound"]
     if not solution.satisfied.all() or solution.value > (bound or math.inf):
         raise InputError(f"{_file_of(name)} is no valid record: {solution.message or 'its powers refute its bound'}")
     return Record(name, solution.value, solution.power, bound, stored["found_by"])

@@ -17,7 +17,9 @@ RANGE_DB = 60  # below the highest power, a link is drawn as off
 
 def draw_allocation(problems: list[Problem], solutions: list[Solution], path: Path) -> None:
     """The powers and rates of the first realisation and, for a stack, the distribution of the value."""
-    problem, solution, stacked = problems[0], solutions[0], len(problems) > 1
+    problem = problems[0]
+    solution = solutions[0]
+    stacked = len(problems) > 1
     word, unit = words_for(problem)
     with matplotlib.rc_context(plots.RC):
         figure, (powers, rates, *more) = plots.panels(2 + stacked)

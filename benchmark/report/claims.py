@@ -12,9 +12,16 @@ from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.statistics import LINEAR, Estimate, Verdict, all_of, mean, ratio_of_means, within
 
 # The parts and the labels of studies/paper.toml.
-POWER, COST, RATES, BARRIER, CROWD = "figure 1", "table I", "figure 3", "figure 4", "figure 5"
+POWER = "figure 1"
+COST = "table I"
+RATES = "figure 3"
+BARRIER = "figure 4"
+CROWD = "figure 5"
 LOOPS = "figure 2"
-FREE, FENCED, FLOORED, BOXED = "alg3 (paper)", "alg4 (paper)", "alg5 (paper)", "alg3 (zero scores)"
+FREE = "alg3 (paper)"
+FENCED = "alg4 (paper)"
+FLOORED = "alg5 (paper)"
+BOXED = "alg3 (zero scores)"
 TABLE_I = {0.01: 3025.0, 0.1: 2875.0, 1.0: 1053.0, 10.0: 767.778}  # by P_max in W
 LOWEST, LOW, HIGH = 1e-6, 0.01, 10.0  # W: our lowest P_max, and the ends of Table I's range, the only one in the text
 XI = 0.01
@@ -66,12 +73,16 @@ def formula_ratio(data: Data, p_max: float) -> Estimate:
 
 
 def _claim(text: str, test: str, estimates: list[Estimate], least: float = -np.inf, most: float = np.inf) -> Claim:
-    bounds = f"{least:g} to {most:g}" if np.isfinite(most - least) else f"over {least:g}" if most == np.inf else ""
+    bounds = f"{least:g} to {most:g}"
+    if most == np.inf:
+        bounds = f"over {least:g}"
+    elif least == -np.inf:
+        bounds = f"under {most:g}"
     measured = "; ".join(f"{estimate:{',.0f' if estimate.value > 100 else '.3f'}}" for estimate in estimates)
     verdict = all_of(
         [within(estimate, np.nextafter(least, np.inf), np.nextafter(most, -np.inf)) for estimate in estimates]
     )
-    return text, f"{test}: {bounds or f'under {most:g}'}", measured, verdict
+    return text, f"{test}: {bounds}", measured, verdict
 
 
 def _on_our_steps(claim: Claim) -> Claim:
@@ -103,7 +114,8 @@ def _without_rates(data: Data) -> Iterator[Claim]:
     yield _claim("Fig. 2: so do the better responses", "mean I_B", [mean(I_B)], most=FEW)
     text = "Fig. 2: the learning loop needs the most"
     yield _on_our_steps(_claim(text, "I_L over I_D and over I_B", [ratio(I_L, I_D), ratio(I_L, I_B)], 1))
-    text, growth = "Fig. 2: the learning loop grows with P_max", data.change(LOOPS, BOXED, "I_L", "p_max", (LOW, HIGH))
+    text = "Fig. 2: the learning loop grows with P_max"
+    growth = data.change(LOOPS, BOXED, "I_L", "p_max", (LOW, HIGH))
     yield _on_our_steps(_claim(text, "I_L at 10 dBW over I_L at -20 dBW", [growth], 1.01))
     yield _on_our_steps(_claim("Section V: it needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100))
 
@@ -157,7 +169,8 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     lowest = mean(data(CROWD, "alg3", "efficiency", p_max=LOWEST))
     yield _claim("Fig. 5: it falls short at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
-        runs, test = data.runs(axis, "alg3"), f"the exponent of its time: at most {LINEAR}, as in the complexity report"
+        runs = data.runs(axis, "alg3")
+        test = f"the exponent of its time: at most {LINEAR}, as in the complexity report"
         where = network_of(data.results, axis)
         for subject, growth in (("a sweep of Algorithm 3", sweep_fit(runs, axis)), ("a solve", fit(runs, axis))):
             yield f"Section V: {subject} is linear in {letter}{where}", test, f"{growth.time:.2f}", growth.verdict

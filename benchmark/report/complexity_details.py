@@ -70,7 +70,8 @@ def draw(panes: list[plots.Axes], results: StudyTable, runs: pd.DataFrame, axis:
 
 
 def title_of(results: StudyTable, name: str, axis: str) -> str:
-    runs, other = results.part(name), next(size for size in LETTERS if size != axis)
+    runs = results.part(name)
+    other = next(size for size in LETTERS if size != axis)
     return plain(f"{name}; {LETTERS[other]} = {runs[other].iloc[0]}")
 
 

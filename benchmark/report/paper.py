@@ -60,7 +60,8 @@ def sections(results: StudyTable) -> Sections:
 
 
 def _findings(results: StudyTable, rows: list[list[str]]) -> Iterator[str]:
-    data, tally = claims.Data(results), Counter(row[3].partition(":")[0] for row in rows)
+    data = claims.Data(results)
+    tally = Counter(row[3].partition(":")[0] for row in rows)
     holds, fails, open_ = (tally[verdict] for verdict in Verdict)
     text = f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive"
     text += ", on our reading of the scenario."
@@ -73,7 +74,8 @@ def _findings(results: StudyTable, rows: list[list[str]]) -> Iterator[str]:
     if I_L > 0:
         loops = f"{I_D:.1f} updates of lambda, {I_B:.1f} sweeps for each, and {I_L:.0f} learning steps for a response"
         yield f"From zero scores it takes {loops}."
-    ratios, theirs = [claims.formula_ratio(data, p_max).value for p_max in claims.TABLE_I], claims.TABLE_I.values()
+    ratios = [claims.formula_ratio(data, p_max).value for p_max in claims.TABLE_I]
+    theirs = claims.TABLE_I.values()
     if ratios[0] > 0:
         yield f"Table I's formula puts [16] at {ranged(ratios)} times its cost; the paper has {ranged(theirs)}."
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
@@ -116,7 +118,8 @@ def _figure_2(results: StudyTable, styles: dict[str, Style]) -> list[Block]:
 
 
 def _table_1(results: StudyTable) -> Table:
-    data, columns = claims.Data(results), []
+    data = claims.Data(results)
+    columns = []
     for p_max, stated in claims.TABLE_I.items():
         theirs, ours, inside = (
             data(claims.COST, solver, measure, p_max=p_max)

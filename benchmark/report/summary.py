@@ -148,7 +148,8 @@ def notices(results: StudyTable) -> list[Block]:
 
 def in_brief(results: StudyTable) -> list[Block]:
     """What a short report must still say of its failures and its machine."""
-    status, machine = results.runs["status"], results.environments[0]
+    status = results.runs["status"]
+    machine = results.environments[0]
     failed, late = ((status == ending).sum() for ending in (Status.FAILED, Status.TIME_LIMIT))
     text = (
         f"Of {len(status):,} runs, {failed:,} failed and {late:,} reached their time limit. Every solver gets the same "

@@ -78,10 +78,12 @@ def execute(
     flying: dict[Future[Any], Backlog] = {}
     losses: Counter[tuple[int, int]] = Counter()
     with executors.cluster(token, scheduler) if scheduler else executors.local(token, jobs) as venue:
-        slots, counted = venue.slots(), time.monotonic()
+        slots = venue.slots()
+        counted = time.monotonic()
         while backlog or flying:
             if time.monotonic() > counted + RECOUNT:
-                slots, counted = venue.slots(), time.monotonic()
+                slots = venue.slots()
+                counted = time.monotonic()
             while backlog and len(flying) < slots:
                 item = _portion(backlog, slots)
                 flying[venue.executor.submit(run_batch, token, _batch(item, venue.seconds))] = item
@@ -92,7 +94,8 @@ def execute(
                 except InputError:
                     raise
                 except (Exception, CancelledError) as error:
-                    runs, machine = [], {}
+                    runs = []
+                    machine = {}
                     losses[item.key, item.drops[0]] += 1
                     if losses[item.key, item.drops[0]] >= ATTEMPTS:
                         raise InputError(

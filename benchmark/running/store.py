@@ -120,7 +120,8 @@ class Store:
         Its digests of code depend on the version of Python. If that has changed they cannot be checked, and those of
         solvers other than ours are taken on trust, with a notice.
         """
-        db, today = self.connection, {(s.part.name, s.entry.label): s for s in wanted}
+        db = self.connection
+        today = {(s.part.name, s.entry.label): s for s in wanted}
         records = {key: json.loads(text) for key, text in db.execute("SELECT * FROM records")}
         pythons = {
             json.loads(text).get("python", "").rpartition(".")[0]
@@ -130,7 +131,8 @@ class Store:
         for part, label, old, solver in db.execute(
             "SELECT DISTINCT part, label, problems, solver FROM series"
         ).fetchall():
-            problems, record = {k: v for k, v in records[old].items() if k != "code"}, dict(records[solver])
+            problems = {k: v for k, v in records[old].items() if k != "code"}
+            record = dict(records[solver])
             if len(record["code"]) == VERSION_1_DIGEST_LENGTH and (series := today.get((part, label))):
                 kind = series.entry.kind
                 same = record["code"] == solver_digest(kind, version_1=True)
@@ -156,7 +158,8 @@ class Store:
             return self._record(study, wanted, rerun_changed)
 
     def _record(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
-        db, changed = self.connection, _changes(self.live_series(), wanted, {part.name for part in study.parts})
+        db = self.connection
+        changed = _changes(self.live_series(), wanted, {part.name for part in study.parts})
         reasons = list(dict.fromkeys(reason for stored, reason in changed if stored["runs"]))
         if reasons and not rerun_changed:
             raise InputError(
@@ -256,7 +259,8 @@ def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]
     solvers = {(s.part.name, s.entry.label): s.solver for s in wanted}
     changed = []
     for series in stored:
-        part, label = series["part"], series["label"]
+        part = series["part"]
+        label = series["label"]
         if part not in parts:
             changed.append((series, f"the study has no part {part!r}"))
         elif difference := _difference(series["problems"], problems.get(part)):

@@ -53,7 +53,8 @@ def _has(needs: dict[str, Any]) -> bool:
     return all(_private(name, members) is not object for name, members in needs.items())
 
 
-CAN_LINK, CAN_BUNDLE = _has(LINKING_NEEDS), _has(BUNDLES_NEED)
+CAN_LINK = _has(LINKING_NEEDS)
+CAN_BUNDLE = _has(BUNDLES_NEED)
 JITCodeLibrary, Compiler, Flags = map(_private, ("codegen.JITCodeLibrary", "compiler.Compiler", "compiler.Flags"))
 AttributeTemplate, alloca_once = map(_private, ("typing.templates.AttributeTemplate", "cgutils.alloca_once"))
 DEFAULT_FLAGS = Flags().values() if CAN_LINK else {}
@@ -88,7 +89,8 @@ _callees: dict[Any, Callee] = {}  # by their libraries
 
 def export(function: Any, compiled: Any) -> None:
     """From now on, callers of this compiled kernel use its symbol, if `Callee` will be able to find it again."""
-    name, symbol = function.__name__, compiled.fndesc.mangled_name
+    name = function.__name__
+    symbol = compiled.fndesc.mangled_name
     if CAN_LINK and getattr(getattr(sys.modules[function.__module__], name, None), "py_func", None) is function:
         _callees[compiled.library] = Callee(function.__module__, name, tuple(compiled.signature.args), symbol)
         binding.add_symbol(symbol, compiled.library.get_pointer_to_function(symbol))
@@ -143,7 +145,8 @@ class QuickFlags(Flags):  # type: ignore[misc, valid-type]
 
 class Pipeline(Compiler):  # type: ignore[misc, valid-type]
     def compile_extra(self, function: Any) -> Any:
-        state, collecting = self.state, gc.isenabled()
+        state = self.state
+        collecting = gc.isenabled()
         library = state.library = Library(state.targetctx.codegen(), function.__qualname__, state.flags.forceinline)
         state.flags = QuickFlags(state.flags)
         gc.disable()  # the compiler makes millions of objects, which the collector would walk again and again
@@ -294,10 +297,12 @@ def _from_python(kind: Bundle, source: Any, c: Any) -> Any:
     An array's type was read from that very array, so it is described in place with no checks. Those would be compiled
     for every field into every kernel.
     """
-    builder, place = c.builder, alloca_once(c.builder, c.context.get_value_type(kind.fields))
+    builder = c.builder
+    place = alloca_once(c.builder, c.context.get_value_type(kind.fields))
     uncounted = c.context.subtarget(enable_nrt=False).get_python_api(builder)
     for index, field in enumerate(kind.fields):
-        item, slot = c.pyapi.tuple_getitem(source, index), _slot(builder, place, index)
+        item = c.pyapi.tuple_getitem(source, index)
+        slot = _slot(builder, place, index)
         if isinstance(field, types.Array):
             uncounted.numba_array_adaptor(item, builder.bitcast(slot, POINTER))
         else:

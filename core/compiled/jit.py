@@ -76,7 +76,8 @@ class _Compilations(event.Listener):
         self.shown = -math.inf
 
     def on_start(self, compilation: Any) -> None:
-        function, now = compilation.data["dispatcher"].py_func, time.perf_counter()
+        function = compilation.data["dispatcher"].py_func
+        now = time.perf_counter()
         if not self.depth:
             self.began = now
         if function.__module__.startswith("geebench.") and now > self.shown + PROGRESS_SECONDS:

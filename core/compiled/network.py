@@ -93,10 +93,13 @@ def blank(K: int, J: int, N: int, groups: int, downlink: bool, reach: int = 0) -
     head = _head_size(K, reach or J, N)
     end = head + FLAGS + TAIL_LINK_ROWS * N * K + TAIL_USER_ROWS * K + max(groups, 1)
     block = np.zeros(end + (1 + K * reach if reach else 0))
-    block[USERS], block[ENDS], block[SUBCARRIERS] = K, reach or J, N
+    block[USERS] = K
+    block[ENDS] = reach or J
+    block[SUBCARRIERS] = N
     if reach:
         block[end] = J
-    block[head + GROUPS], block[head + DOWNLINK] = groups, downlink
+    block[head + GROUPS] = groups
+    block[head + DOWNLINK] = downlink
     return block
 
 
@@ -121,7 +124,9 @@ def is_sparse(block: Floats) -> bool:
 
 
 def sections(block: Floats) -> Sections:
-    K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
+    K = int(block[USERS])
+    J = int(block[ENDS])
+    N = int(block[SUBCARRIERS])
     links = SCALARS + N * K * J
     users = links + LINK_ROWS * N * K
     flags = users + USER_ROWS * K
@@ -143,8 +148,12 @@ def sections(block: Floats) -> Sections:
 def unpack(block: Floats) -> Network:
     """Views of the block's fields. Numba compiles this too, and `sections`."""
     gain, links, users, flags, tail_links, tail_users, p_group, reach = sections(block)
-    K, J, N = int(block[USERS]), int(block[ENDS]), int(block[SUBCARRIERS])
-    source, serving, sparse = tail_users[SOURCE].view(np.int64), users[SERVING].view(np.int64), len(reach) > 0
+    K = int(block[USERS])
+    J = int(block[ENDS])
+    N = int(block[SUBCARRIERS])
+    source = tail_users[SOURCE].view(np.int64)
+    serving = users[SERVING].view(np.int64)
+    sparse = len(reach) > 0
     return Network(
         gain.reshape((N, J, K) if flags[DOWNLINK] and not sparse else (N, K, J)),
         source,
@@ -177,17 +186,20 @@ def unpack(block: Floats) -> Network:
 
 def stated(block: Floats) -> Stated:
     parts = sections(block)
-    p_max, weights = parts.tail_users[STATED_P_MAX], parts.tail_users[STATED_WEIGHTS]
+    p_max = parts.tail_users[STATED_P_MAX]
+    weights = parts.tail_users[STATED_WEIGHTS]
     return Stated(parts.tail_links[STATED_MU], parts.users[P_CIRCUIT], p_max, weights, parts.flags)
 
 
 def renumbered(block: Floats, users: Ints, cell_number: Ints) -> Floats:
     """A sparse problem's block with its users in this order, and each cell under its new number. Groups keep theirs."""
     copy = block.copy()
-    old, new = sections(block), sections(copy)
+    old = sections(block)
+    new = sections(copy)
     for name in ("links", "users", "tail_links", "tail_users"):
         np.take(getattr(old, name), users, axis=-1, out=getattr(new, name), mode="clip")
-    before, net = unpack(block), unpack(copy)
+    before = unpack(block)
+    net = unpack(copy)
     np.take(before.gain, users, axis=1, out=net.gain, mode="clip")  # this mode needs no buffer
     np.take(cell_number, before.neighbours[users], out=net.neighbours, mode="clip")
     net.home[:] = cell_number[net.home]

@@ -180,7 +180,8 @@ def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Varia
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if suffix == ".xlsx":
-            sheet, how.variable = how.variable, None
+            sheet = how.variable
+            how.variable = None
             return read_workbook(path, sheet, fits, how.sparse)
         if suffix in (".h5", ".hdf5", ".mat"):
             from geebench.files.formats.hdf5 import h5py, read_hdf5

@@ -12,9 +12,12 @@ from geebench.units import FREQUENCY, POWER, UNITS_OF
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
 # Version 3 adds objectives, and 4 sparse problems. A file gets the lowest that holds it, so older releases can read it.
-FORMAT_VERSION, USUAL_VERSION, SPARSE_VERSION = 4, 2, 4
+FORMAT_VERSION = 4
+USUAL_VERSION = 2
+SPARSE_VERSION = 4
 READ_VERSIONS = (1, 2, 3, 4)  # each lacks only what has a default
-PROBLEM, SOLUTION = "geebench-problem", "geebench-solution"
+PROBLEM = "geebench-problem"
+SOLUTION = "geebench-solution"
 # Variables that say something about the file itself.
 FROM_MATLAB = "written by MATLAB"
 TRANSMITTERS_FIRST = "rows are transmitters"
@@ -48,7 +51,8 @@ _SPELLINGS = {
     ),
 }
 _MEANING = {key: name for name, others in _SPELLINGS.items() for key in (name.replace("_", ""), *others)}
-_OPENING, _CLOSING = r"(\[\uff08\uff3b", r")\]\uff09\uff3d"  # with the full-width brackets of East Asian keyboards
+_OPENING = r"(\[\uff08\uff3b"  # with the full-width brackets of East Asian keyboards
+_CLOSING = r")\]\uff09\uff3d"
 _UNIT = re.compile(rf"[{_OPENING}]([^{_OPENING}{_CLOSING}]*)[{_CLOSING}]\s*$")
 _SPELT_UNITS = {unit.lower(): unit for unit in (*POWER, *FREQUENCY, "dB")} | {"watt": "W", "watts": "W"}
 # After a separator in any case, or run on where its capitals leave no doubt; and perhaps per hertz.
@@ -109,7 +113,10 @@ def unit_of(name: str) -> str:
     if found := _UNIT.search(name):
         return found[1].strip()
     found = _UNIT_IN_NAME.search(name)
-    return _SPELT_UNITS[(found[1] or found[2]).lower()] + "/Hz" * bool(found[3]) if found else ""
+    if not found:
+        return ""
+    unit = _SPELT_UNITS[(found[1] or found[2]).lower()]
+    return f"{unit}/Hz" if found[3] else unit
 
 
 def unread(variables: Variables, name: str, why: Unread) -> None:

@@ -26,7 +26,8 @@ def _is_power(name: str) -> bool:
 
 def read_powers(path: Path, problems: list[Problem], variable: str | None, stack: str | None) -> Any:
     """A stack, or a list of arrays. They are not checked, since one bad one must not spoil the rest."""
-    how, links = Reading(variable=variable), sum(math.prod(problem.shape) for problem in problems)
+    how = Reading(variable=variable)
+    links = sum(math.prod(problem.shape) for problem in problems)
     with naming(path):
         variables = variables_of(path, how, lambda rows, columns: rows * columns == links)
         if isinstance(variables, list):  # JSON, such as `solve --json` prints
@@ -115,7 +116,8 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
         np.broadcast_to(_from_zero(axis, places[axis], sizes[axis]) if axis in places else 0, table.shape)
         for axis in AXES
     ]
-    flat, power = np.ravel_multi_index(index, tuple(sizes.values())), np.zeros(tuple(sizes.values()))
+    flat = np.ravel_multi_index(index, tuple(sizes.values()))
+    power = np.zeros(tuple(sizes.values()))
     if left or len(np.unique(flat)) < flat.size or flat.size < power.size:
         raise InputError(f"it has {flat.size:,} powers, for {len(np.unique(flat)):,} different links; expected one "
                          f"for each of (R, K, N) = {power.shape}, with 0 for a link that is off")  # fmt: skip
@@ -135,7 +137,9 @@ def _arranged(array: np.ndarray, problems: list[Problem], stack: str | None) -> 
     """(R, K, N), from that order or from MATLAB's (K, N, R). Axes of length 1 do not count."""
     if len({problem.shape for problem in problems}) > 1:
         raise InputError("the problems differ in size, so their powers must be a JSON list of objects with `power`")
-    R, (K, N), values = len(problems), problems[0].shape, np.asarray(array)
+    R = len(problems)
+    (K, N) = problems[0].shape
+    values = np.asarray(array)
     fits = {}
     for axis, shape in (("first", (R, K, N)), ("last", (K, N, R))):
         exact = values.shape == shape or values.ndim != 3
@@ -145,7 +149,7 @@ def _arranged(array: np.ndarray, problems: list[Problem], stack: str | None) -> 
                 values.reshape(shape) if axis == "first" else np.moveaxis(values.reshape(shape), -1, 0),
             )
     if not fits:
-        single = f", (R, K) = {(R, K)}" * (N == 1)
+        single = f", (R, K) = {(R, K)}" if N == 1 else ""
         raise InputError(f"the powers have shape {array.shape}, but there are {R:,} problems; expected (R, K, N) = "
                          f"{(R, K, N)}{single} or MATLAB's (K, N, R) = {(K, N, R)}. For any other layout, slice "
                          "them in Python and call geebench.score(problems, powers)")  # fmt: skip

@@ -46,7 +46,8 @@ def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> No
     items: list[Any] = list(content) if isinstance(content, list | tuple) else [content]
     if not isinstance(name, str | os.PathLike) or set(map(type, items)) not in ({Problem}, {Solution}):
         raise InputError("save takes a file's name, and a Problem, a Solution or a list of either kind")
-    target, are_problems = Path(name), isinstance(items[0], Problem)
+    target = Path(name)
+    are_problems = isinstance(items[0], Problem)
     suffix = checked_suffix(target, PROBLEM_SUFFIXES if are_problems else SOLUTION_SUFFIXES)
     header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": _version(items)}
     if are_problems:
@@ -81,7 +82,9 @@ def check_readable(path: Path, numbers: int = 0, realisations: int = 0, text_byt
     limits = {"numbers": (numbers, MOST_NUMBERS), "realisations": (realisations, MOST_REALISATIONS)}
     for what, (count, most) in (limits | {"bytes of text": (text_bytes, MOST_TEXT_BYTES)}).items():
         if count > most:
-            cure = "write fewer or smaller problems" + ", or use .npz, .mat or .h5" * (text_bytes > 0)
+            cure = "write fewer or smaller problems"
+            if text_bytes:
+                cure += ", or use .npz, .mat or .h5"
             raise InputError(
                 f"{path} could not be read back, with {count:,} {what} where the limit is {most:,}; {cure}"
             )
@@ -160,7 +163,8 @@ def _write_arrays(path: Path, suffix: str, variables: Variables) -> None:
 def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]:
     """A long table, with the settings on the rows of the direct links."""
     shared = _are_alike_cells(problems)
-    entries, downlink = [_arguments(problem, not shared) for problem in problems], shared and problems[0].downlink
+    entries = [_arguments(problem, not shared) for problem in problems]
+    downlink = shared and problems[0].downlink
     _check_alike(entries)
     extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink")]
     marks = {"downlink": 1} if downlink else {}
@@ -171,7 +175,8 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
     for r, (problem, given) in enumerate(zip(problems, entries, strict=True)):
         K, N = problem.shape
         gain = given["gain"].swapaxes(0, 1) if shared else given["beta"] + np.eye(K)[:, :, None] * given["alpha"]
-        serving, budgets = given["serving"] if shared else range(K), given.get("p_group")
+        serving = given["serving"] if shared else range(K)
+        budgets = given.get("p_group")
         if budgets is not None:
             given["p_group"] = budgets[problem.group]
         settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra]

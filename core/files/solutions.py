@@ -79,9 +79,11 @@ def from_arrays(variables: Variables) -> Solution | list[Solution]:
 def from_columns(columns: Variables) -> Solution | list[Solution]:
     """From CSV, which has a row for each user, and no history, counters, runtime or message."""
     power = np.column_stack([column for name, column in columns.items() if name.startswith("power_")])
-    number, solutions = columns.get("realisation", np.zeros(len(power))), []
+    number = columns.get("realisation", np.zeros(len(power)))
+    solutions = []
     for rows in np.split(np.arange(len(power)), np.flatnonzero(np.diff(number)) + 1):
-        own, first = power[rows], {name: column[rows[0]].item() for name, column in columns.items()}
+        own = power[rows]
+        first = {name: column[rows[0]].item() for name, column in columns.items()}
         filled = ~np.isnan(own).all(axis=0)  # a list of mixed sizes leaves columns empty
         entry = first | {"power": own[:, filled] if filled.any() else own, "rates": columns["rate"][rows]}
         entry |= {"satisfied": np.isin(np.char.lower(columns["satisfied"][rows]), ("true", "1"))}

@@ -12,8 +12,10 @@ from geebench.units import in_si
 from geebench.validation import Floats, whole_number
 
 LIGHT = 299_792_458.0  # m/s
-D2D_HEIGHT, D2D_ANTENNA_GAIN = 1.5, 10**0.25  # m; 2.5 dB, on direct links
-D2D_CLEARANCE, MOST_REDRAWS = 1.0, 10_000  # m, from a confined receiver to any transmitter
+D2D_HEIGHT = 1.5  # m
+D2D_ANTENNA_GAIN = 10**0.25  # 2.5 dB, on direct links
+D2D_CLEARANCE = 1.0  # m, from a confined receiver to any transmitter
+MOST_REDRAWS = 10_000  # of a receiver that is too near one
 ACCESS_POINT_HEIGHT = 10.0  # m above the users
 THERMAL_NOISE = 10 ** (-20.4)  # -174 dBm/Hz, in W/Hz
 ROOT_3 = math.sqrt(3)
@@ -33,8 +35,17 @@ def gaussian(
     r_min: Quantity = 0.0,
     **terms: Unpack[Terms],
 ) -> Problem:
-    """The Gaussian interference channel of Sun et al. (2018): every h is CN(0, 1). Its objective is the sum rate."""
-    K, N = whole_number("users", users), whole_number("subcarriers", subcarriers)
+    """The Gaussian interference channel of Sun et al. (2018): every h is CN(0, 1). Its objective is the sum rate.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> gaussian(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
+    """
+    K = whole_number("users", users)
+    N = whole_number("subcarriers", subcarriers)
     settings = _settings(p_max, p_circuit, mu, r_min, {"objective": "sum-rate", **terms})
     gain = generator(seed).standard_exponential((K, K, N))
     return _pairs(gain, xi_ratio, noise=in_si("noise", noise), bandwidth=quantity("bandwidth", bandwidth), **settings)
@@ -66,9 +77,19 @@ def d2d(
     A link's length is uniform between the two distances. The SNR gap divides alpha. All subcarriers are alike, unless
     `fading` adds independent Rayleigh fading. `confined` keeps receivers inside the square and at least 1 m from any
     transmitter, as the source does.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> d2d(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
-    K, N, rng = whole_number("users", users), whole_number("subcarriers", subcarriers), generator(seed)
-    shortest, longest = quantity("min_distance", min_distance), quantity("max_distance", max_distance)
+    K = whole_number("users", users)
+    N = whole_number("subcarriers", subcarriers)
+    rng = generator(seed)
+    shortest = quantity("min_distance", min_distance)
+    longest = quantity("max_distance", max_distance)
     if shortest > longest:
         raise InputError(f"min_distance is {shortest:g} m, above max_distance = {longest:g} m")
     transmitter = quantity("side", side) * (rng.random(K) + 1j * rng.random(K))
@@ -93,7 +114,8 @@ def _confine(
         outside = (np.minimum(place.real, place.imag) < 0) | (np.maximum(place.real, place.imag) > side)
         if not len(wrong := wrong[outside | (abs(place[:, None] - transmitter).min(axis=1) < D2D_CLEARANCE)]):
             return
-        length, turn = rng.uniform(*lengths, len(wrong)), rng.random(len(wrong))
+        length = rng.uniform(*lengths, len(wrong))
+        turn = rng.random(len(wrong))
         receiver[wrong] = transmitter[wrong] + length * np.exp(2j * np.pi * turn)
     raise InputError(f"confined receivers do not fit a side of {side:g} m; raise it, or lower min_distance or users")
 
@@ -130,8 +152,17 @@ def cell_free(
 
     User k sends pilot k mod `pilots`. The problem's bandwidth is the share that the pilots leave of each block of
     `symbols`. The channel hardens, so all subcarriers are alike. The source's `noise_figure` is 5 dB, and ours 7.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> cell_free(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
-    K, M, rng = whole_number("users", users), whole_number("access_points", access_points), generator(seed)
+    K = whole_number("users", users)
+    M = whole_number("access_points", access_points)
+    rng = generator(seed)
     length = whole_number("pilots", pilots)
     data_share = 1 - length / whole_number("symbols", symbols, length + 1)
     offset = abs(rng.random((M, 1, 2)) - rng.random((K, 2)))
@@ -194,9 +225,19 @@ def downlink(
     User k lies uniformly in cell k mod `cells`, which serves it. `radius` is from a cell's centre to its corners.
     `inradius`, to its edges, takes its place if given; the source's is 400 m.
     Fading is Rayleigh and independent across subcarriers.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> downlink(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
-    K, J, rng = whole_number("users", users), whole_number("cells", cells), generator(seed)
-    centre, serving = _hexagonal_grid(J), np.arange(K) % J
+    K = whole_number("users", users)
+    J = whole_number("cells", cells)
+    rng = generator(seed)
+    centre = _hexagonal_grid(J)
+    serving = np.arange(K) % J
     # A hexagon is three rhombi, each spanned by two corners that lie 120 degrees apart.
     corner = np.exp(1j * np.pi * (1 / 6 + 2 / 3 * rng.integers(3, size=K)))
     place = centre[serving] + corner * (rng.random(K) + rng.random(K) * np.exp(2j * np.pi / 3))
@@ -232,5 +273,6 @@ def _settings(p_max: Quantity | None, p_circuit: Quantity, mu: float, r_min: Qua
 def _pairs(gain: Floats, xi_ratio: Quantity, **settings: Any) -> Problem:
     """From (K, K, N) gains with the direct links on the diagonal, which is cleared."""
     diagonal = np.diag_indices(len(gain))
-    alpha, gain[diagonal] = gain[diagonal], 0.0
+    alpha = gain[diagonal]
+    gain[diagonal] = 0.0
     return Problem(alpha=alpha, beta=gain, xi=quantity("xi_ratio", xi_ratio, positive=False) * alpha, **settings)

@@ -41,6 +41,13 @@ def uplink(
 
     Fading is Rayleigh and independent across subcarriers. `reference_loss` is the loss at 1 m, and
     xi = `xi_ratio` * alpha.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> uplink(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
     rng = generator(seed)
     path_gain, serving = _drop(rng, users, receivers, side, min_distance, path_loss_exponent, reference_loss)
@@ -85,11 +92,22 @@ def city(
 
     User k is uniform in cell k // 3, and reaches its `neighbours` nearest cells; None or "all" gives the dense form.
     A link has the same gain whatever `neighbours` is. The cells fill a square, row by row.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> city(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
     from scipy.spatial import KDTree
 
-    K, N, rng = whole_number("users", users), whole_number("subcarriers", subcarriers), generator(seed)
-    J, serving, dense = math.ceil(K / USERS_PER_CELL), np.arange(K) // USERS_PER_CELL, neighbours in DENSE
+    K = whole_number("users", users)
+    N = whole_number("subcarriers", subcarriers)
+    rng = generator(seed)
+    J = math.ceil(K / USERS_PER_CELL)
+    serving = np.arange(K) // USERS_PER_CELL
+    dense = neighbours in DENSE
     D = J if dense else min(whole_number("neighbours", neighbours), J)
     if K * D * N > MOST_CITY_GAINS:
         raise InputError(
@@ -144,6 +162,13 @@ def massive_mimo(
     With M antennas, path gains g and estimates of variance e, the use-and-then-forget SINR has the form (1):
     alpha = M e_k, xi = g_k, and beta = g_l, plus M e_l if l shares k's pilot. User k sends pilot k mod `pilots`;
     by default every user has its own. The channel hardens, so all subcarriers are alike.
+
+    The keywords are the settings of the model, which docs/model.md explains. `seed` chooses the drop.
+
+    Returns a Problem.
+
+    >>> massive_mimo(users=14, subcarriers=2, seed=1)
+    Problem(users=14, subcarriers=2)
     """
     path_gain, serving = _drop(
         generator(seed), users, receivers, side, min_distance, path_loss_exponent, reference_loss

@@ -34,26 +34,36 @@ class Batches(ABC):
         self, target: Callable[[], float], offer: Callable[[Floats, float], None], deadline: Deadline
     ) -> tuple[float, int]:
         """A bound, and the boxes bounded. Boxes below `target()` are dropped; `offer` gets each batch's best point."""
-        fresh, closed, nodes = self.root[None].copy(), -math.inf, 0
-        boxes, bounds = fresh[:0], np.empty(0)
+        fresh = self.root[None].copy()
+        closed = -math.inf
+        nodes = 0
+        boxes = fresh[:0]
+        bounds = np.empty(0)
         while True:
             with np.errstate(all="ignore"):
                 found, points = self.bound(fresh)
                 values = np.nan_to_num(self.value(points), nan=-math.inf, neginf=-math.inf)
             offer(points[values.argmax()], float(values.max()))
-            found, nodes = np.where(np.isnan(found), math.inf, found), nodes + len(fresh)
-            boxes, bounds = np.concatenate((boxes, fresh)), np.r_[bounds, found]
+            found = np.where(np.isnan(found), math.inf, found)
+            nodes = nodes + len(fresh)
+            boxes = np.concatenate((boxes, fresh))
+            bounds = np.r_[bounds, found]
             kept = bounds > target()
-            closed, boxes, bounds = max(closed, bounds[~kept].max(initial=-math.inf)), boxes[kept], bounds[kept]
+            closed = max(closed, bounds[~kept].max(initial=-math.inf))
+            boxes = boxes[kept]
+            bounds = bounds[kept]
             if not len(boxes) or deadline.passed() or boxes.nbytes > STORE_BYTES:
                 return max(closed, bounds.max(initial=-math.inf)), nodes
             count = min(max(BATCH_NUMBERS // self.gains, int(LEAST_BATCH_SHARE * len(boxes)), 1), len(boxes))
             order = np.argpartition(-bounds, count - 1)
-            fresh, boxes, bounds = self.halves(boxes[order[:count]]), boxes[order[count:]], bounds[order[count:]]
+            fresh = self.halves(boxes[order[:count]])
+            boxes = boxes[order[count:]]
+            bounds = bounds[order[count:]]
 
     def halves(self, boxes: Floats) -> Floats:
         with np.errstate(all="ignore"):
             side, cut = self.cuts(boxes)
-        both, rows = np.stack((boxes, boxes)).reshape(2, len(boxes), 2, -1), np.arange(len(boxes))
+        both = np.stack((boxes, boxes)).reshape(2, len(boxes), 2, -1)
+        rows = np.arange(len(boxes))
         both[0, rows, HIGH, side] = both[1, rows, LOW, side] = cut.clip(*both[0, rows, :, side].T)
         return both.reshape(-1, *boxes.shape[1:])

@@ -16,7 +16,8 @@ from geebench.solvers.shared.links import harm, marginal_rate, power_at, sinr
 from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats
 
-LOW, HIGH = 0, 1
+LOW = 0
+HIGH = 1
 PAD = 1e-9  # prices are widened by this fraction before they cut a box, far beyond their rounding
 ROUNDING = 1e-12  # a bound is raised by this fraction of the size of its terms
 SLOPE_PASSES = 2
@@ -62,7 +63,8 @@ def net_rate(carrier: Carrier, k: int, heard: float, p: float, cost: float) -> f
 @inlined
 def best_reply(carrier: Carrier, box: Floats, k: int, heard: float, cost: float) -> float:
     """The term is concave in p, so its maximum is water-filling with the bonus, or without it, or the kink between."""
-    alpha, xi = carrier.alpha[k], carrier.xi[k]
+    alpha = carrier.alpha[k]
+    xi = carrier.xi[k]
     p = power_at(alpha, xi, heard, carrier.weight[k] / cost)
     if carrier.bonus[k] > 0 and p < carrier.kink[k] * heard:
         p = min(power_at(alpha, xi, heard, (carrier.weight[k] + carrier.bonus[k]) / cost), carrier.kink[k] * heard)
@@ -74,7 +76,10 @@ def reply_range(
     carrier: Carrier, work: Scratch, k: int, weight: float, costs: tuple[float, float]
 ) -> tuple[float, float]:
     """The range of the water-filling power over the ranges of the interference and the cost."""
-    alpha, xi, least, most = carrier.alpha[k], carrier.xi[k], work.heard[LOW, k], work.heard[HIGH, k]
+    alpha = carrier.alpha[k]
+    xi = carrier.xi[k]
+    least = work.heard[LOW, k]
+    most = work.heard[HIGH, k]
     # With self-interference the reply first rises with I, and peaks here.
     root = math.sqrt(xi * (alpha + xi))
     peak = root * alpha * weight / (costs[LOW] * (alpha + 2 * xi + 2 * root)) if root * weight > 0 else 0.0
@@ -97,11 +102,18 @@ def price_range(carrier: Carrier, box: Floats, work: Scratch, k: int, costs: tup
     Where the bonus may count, the price is also cost * p / I if p is free, less if it is held at the root's lowest
     power, and more at its highest.
     """
-    alpha, xi, low, high = carrier.alpha[k], carrier.xi[k], box[LOW, k], box[HIGH, k]
-    least, most, weight = work.heard[LOW, k], work.heard[HIGH, k], carrier.weight[k]
+    alpha = carrier.alpha[k]
+    xi = carrier.xi[k]
+    low = box[LOW, k]
+    high = box[HIGH, k]
+    least = work.heard[LOW, k]
+    most = work.heard[HIGH, k]
+    weight = carrier.weight[k]
     peak = min(max(least / math.sqrt(xi * (alpha + xi)), low), high)
-    slight, severe = min(harm(alpha, xi, most, low), harm(alpha, xi, most, high)), harm(alpha, xi, least, peak)
-    lowest, highest = weight * slight, weight * severe
+    slight = min(harm(alpha, xi, most, low), harm(alpha, xi, most, high))
+    severe = harm(alpha, xi, least, peak)
+    lowest = weight * slight
+    highest = weight * severe
     if carrier.bonus[k] > 0 and low <= carrier.kink[k] * most * (1 + PAD):
         earning = (weight + carrier.bonus[k]) * harm(alpha, xi, least, min(peak, carrier.kink[k] * most * (1 + PAD)))
         if high < carrier.root[HIGH, k]:
@@ -111,7 +123,8 @@ def price_range(carrier: Carrier, box: Floats, work: Scratch, k: int, costs: tup
             lowest += carrier.bonus[k] * slight
         if low > carrier.root[LOW, k]:
             lowest = max(lowest, costs[LOW] * low / most)
-    work.interference_price[LOW, k], work.interference_price[HIGH, k] = lowest, highest
+    work.interference_price[LOW, k] = lowest
+    work.interference_price[HIGH, k] = highest
 
 
 @kernel
@@ -144,7 +157,8 @@ def shrink(carrier: Carrier, box: Floats, work: Scratch) -> bool:
                 return False
             if high - low < PROGRESS * (box[HIGH, k] - box[LOW, k]) or low * PROGRESS > box[LOW, k]:
                 moved = True
-            box[LOW, k], box[HIGH, k] = low, high
+            box[LOW, k] = low
+            box[HIGH, k] = high
             price_range(carrier, box, work, k, costs)
         if not moved:
             break
@@ -181,7 +195,8 @@ def share_of(work: Scratch, k: int, slope: float) -> float:
 @inlined
 def choose_slope(carrier: Carrier, work: Scratch, k: int) -> float:
     """The chord between the ends; or, where the kink stands above it, the side of their hull that suits the replies."""
-    least, most = work.heard[LOW, k], work.heard[HIGH, k]
+    least = work.heard[LOW, k]
+    most = work.heard[HIGH, k]
     if not most - least > 1e-6 * least:  # the tangent, where rounding would spoil the chord
         return (
             work.cost[k] * work.reply[LOW, k] / least
@@ -198,7 +213,8 @@ def choose_slope(carrier: Carrier, work: Scratch, k: int) -> float:
             (work.corner[HIGH, 1, k] - work.value[HIGH, k]) / (most - work.corner[HIGH, 0, k]),
         ):
             if 0 <= slope < math.inf and share_of(work, k, slope) - slope * likely < lowest:
-                best, lowest = slope, share_of(work, k, slope) - slope * likely
+                best = slope
+                lowest = share_of(work, k, slope) - slope * likely
     return best
 
 
@@ -240,28 +256,34 @@ def trim(carrier: Carrier, box: Floats, work: Scratch, excess: float) -> bool:
         width = box[HIGH, k] - box[LOW, k]
         if not width > 0:
             continue
-        least, cost = share_of(work, k, work.slope[k]) - excess, work.cost[k]
-        low, high = math.inf, -math.inf
+        least = share_of(work, k, work.slope[k]) - excess
+        cost = work.cost[k]
+        low = math.inf
+        high = -math.inf
         for end in (LOW, HIGH):
-            heard, best = work.heard[end, k], work.reply[end, k]
+            heard = work.heard[end, k]
+            best = work.reply[end, k]
             needed = least - work.slope[k] * (heard - 1)
             if work.value[end, k] < needed:
                 continue
             for side in (LOW, HIGH):
                 p = box[side, k]
-                for _ in range(2 if p != best else 0):
-                    short = needed - net_rate(carrier, k, heard, p, cost)
-                    if not short > 0:
-                        break
-                    weight = carrier.weight[k] + carrier.bonus[k] * (p < carrier.kink[k] * heard)
-                    gradient = weight * marginal_rate(carrier.alpha[k], carrier.xi[k], heard, p) - cost
-                    step = short / gradient * (1 - PAD)
-                    if not 0 < step / (best - p) < 1:
-                        break
-                    p += step
-                low, high = min(low, p), max(high, p)
+                if p != best:
+                    for _ in range(2):
+                        short = needed - net_rate(carrier, k, heard, p, cost)
+                        if not short > 0:
+                            break
+                        weight = carrier.weight[k] + carrier.bonus[k] * (p < carrier.kink[k] * heard)
+                        gradient = weight * marginal_rate(carrier.alpha[k], carrier.xi[k], heard, p) - cost
+                        step = short / gradient * (1 - PAD)
+                        if not 0 < step / (best - p) < 1:
+                            break
+                        p += step
+                low = min(low, p)
+                high = max(high, p)
         if work.corner[LOW, 0, k] > 0:
-            near, far = work.corner[LOW, 0, k], work.corner[HIGH, 0, k]
+            near = work.corner[LOW, 0, k]
+            far = work.corner[HIGH, 0, k]
             first = work.corner[LOW, 1, k] + work.slope[k] * (near - 1) - least
             last = work.corner[HIGH, 1, k] + work.slope[k] * (far - 1) - least
             if first >= 0 or last >= 0:
@@ -270,7 +292,8 @@ def trim(carrier: Carrier, box: Floats, work: Scratch, excess: float) -> bool:
                 high = max(high, min(carrier.kink[k] * (far if last >= 0 else crossing) * (1 + PAD), box[HIGH, k]))
         if low <= high:
             deep |= high - low < 0.5 * width or low > 4 * box[LOW, k]
-            box[LOW, k], box[HIGH, k] = low, high
+            box[LOW, k] = low
+            box[HIGH, k] = high
     return deep
 
 
@@ -280,17 +303,20 @@ def choose_split(carrier: Carrier, box: Floats, work: Scratch) -> tuple[int, flo
 
     The split halves, on a logarithmic scale, the interference that it may bring to its main victim.
     """
-    K, error = len(carrier.alpha), work.interference_price[LOW]
+    K = len(carrier.alpha)
+    error = work.interference_price[LOW]
     for i in range(K):
         error[i] = 0.0
         if box[HIGH, i] > 0:
             spread = math.log(work.heard[HIGH, i] / work.heard[LOW, i])
             error[i] = work.slope[i] * spread / (spread + 8)  # per watt of the interference's range
-    chosen, most = -1, 0.0
+    chosen = -1
+    most = 0.0
     for k in range(K):
         blame = dot(carrier.caused[k], error) * (box[HIGH, k] - box[LOW, k])
         if blame > most:
-            chosen, most = k, blame
+            chosen = k
+            most = blame
     if chosen < 0:
         return -1, 0.0
     victim = 0

@@ -43,7 +43,8 @@ class Cells(Batches):
         self.alpha, self.xi, self.price = (rows[n, members] for rows in (terms.alpha, terms.xi, terms.price))
         self.weight = terms.weight[members]
         self.gain = terms.beta[n][members][:, :, members[:, 0]] * (self.cell[:, None, None] != self.cell)  # (J, M, J)
-        self.root, self.gains = terms.root[n][:, members].max(axis=2), self.gain.size
+        self.root = terms.root[n][:, members].max(axis=2)
+        self.gains = self.gain.size
 
     def heard(self, power: Floats) -> Floats:
         flat = power.reshape(-1, len(self.cell)) @ self.gain.reshape(-1, len(self.cell)).T
@@ -70,9 +71,12 @@ class Cells(Batches):
         return np.nan_to_num(room / (middle + np.sqrt(middle**2 + self.xi * (self.alpha + self.xi) * room / heard)))
 
     def terms(self, boxes: Floats) -> Terms:
-        ends, rows = boxes.swapaxes(0, 1), np.arange(len(boxes))[:, None]
-        heard, (low, high) = self.heard(ends), ends[..., None]
-        width, cost = heard[HIGH] - heard[LOW], self.price
+        ends = boxes.swapaxes(0, 1)
+        rows = np.arange(len(boxes))[:, None]
+        heard = self.heard(ends)
+        (low, high) = ends[..., None]
+        width = heard[HIGH] - heard[LOW]
+        cost = self.price
         for done in range(SLOPE_PASSES + 1):
             reply = self.reply(heard, cost).clip(low, high)
             value = self.earned(reply, heard, cost)
@@ -89,13 +93,16 @@ class Cells(Batches):
         return Terms(bound + PAD * size, reply, heard, slope, leader)
 
     def bound(self, boxes: Floats) -> tuple[Floats, Floats]:
-        terms, rows = self.terms(boxes), np.arange(len(boxes))[:, None]
+        terms = self.terms(boxes)
+        rows = np.arange(len(boxes))[:, None]
         return terms.bound.max(axis=-1).sum(axis=-1), terms.reply[LOW][rows, self.cell, terms.leader]
 
     def cuts(self, boxes: Floats) -> tuple[Ints, Floats]:
         """The power whose range causes most of the error, at the geometric middle of what its main victim hears."""
-        terms, rows = self.terms(boxes), np.arange(len(boxes))
-        spread, width = np.log(terms.heard[HIGH] / terms.heard[LOW]), boxes[:, HIGH] - boxes[:, LOW]
+        terms = self.terms(boxes)
+        rows = np.arange(len(boxes))
+        spread = np.log(terms.heard[HIGH] / terms.heard[LOW])
+        width = boxes[:, HIGH] - boxes[:, LOW]
         blame, loudness = np.zeros((2, len(boxes), len(self.cell), len(self.cell)))
         winner = terms.bound.argmax(axis=-1)
         for user in (terms.leader, winner):

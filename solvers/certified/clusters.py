@@ -17,9 +17,11 @@ from geebench.solvers.certified.shares import SINR_MOST_USERS, Claim, by_trees
 from geebench.validation import Floats, Ints
 
 SECONDS_PER_PATTERN = 6e-5  # a cluster's proof takes about this long for each pattern of links on and off
-PROVING, ANNEALING = 0.4, 0.15  # of the time, as planned
+PROVING = 0.4  # the share of the time that is planned for proofs
+ANNEALING = 0.15  # the share that is planned for choosing the clusters
 LEAST_SIZE = 6
-MOVES_PER_USER, FIRST_TEMPERATURE = 60, 0.8  # the temperature is in mean values of a link
+MOVES_PER_USER = 60  # of the annealing
+FIRST_TEMPERATURE = 0.8  # in mean values of a link
 COMPANION = 0.4  # of the moves: a neighbour goes along
 GLANCE, LOOK, STUDY = 12, 30, 300  # trials of local search: for a move, for one that is kept, and before a proof
 SILENT = 0.1  # of the median power: how loud a silent link is taken to be, since it may come on
@@ -47,15 +49,20 @@ class Cluster:
     ceiling: float = math.inf
 
     def terms(self) -> Lagrangian:
-        model, n, users, none = self.model, self.n, self.users, np.zeros(len(self.users))
-        square, row = np.ix_(np.array([n]), users, users), np.ix_(np.array([n]), users)
+        model = self.model
+        n = self.n
+        users = self.users
+        none = np.zeros(len(self.users))
+        square = np.ix_(np.array([n]), users, users)
+        row = np.ix_(np.array([n]), users)
         root = np.stack((none, model.highest[n, users] * (model.alpha[n, users] > 0)))[None]
         gains = model.alpha[row], model.xi[row], model.beta[square], model.caused[square]
         return Lagrangian(*gains, model.weights[users], none, none, model.kink[row], self.ratio * model.mu[row], root)
 
     def improved(self, trials: int, rng: np.random.Generator) -> "Cluster":
         if len(self.users):
-            terms, p = self.terms(), self.power[0]
+            terms = self.terms()
+            p = self.power[0]
             improve_columns(terms, self.power, rng.random((trials, DRAWS)))
             rates = np.log1p(terms.alpha[0] * p / (1 + terms.beta[0] @ p + terms.xi[0] * p))
             self.value = float(terms.weight @ rates - terms.price[0] @ p)
@@ -77,7 +84,8 @@ def _coupling(model: Model, n: int, power: Floats) -> Floats:
 def _joined(coupling: Floats, size: int) -> Ints:
     """A label for each link, from joining the most strongly coupled while their clusters fit."""
     K = len(coupling)
-    label, count = np.arange(K), np.ones(K, int)
+    label = np.arange(K)
+    count = np.ones(K, int)
     strongest = np.argpartition(-coupling, min(NEIGHBOURS, K - 1), axis=1)[:, :NEIGHBOURS]
     pairs = np.column_stack((np.arange(K).repeat(strongest.shape[1]), strongest.ravel()))
     for pair in pairs[np.argsort(-coupling[tuple(pairs.T)], kind="stable")]:
@@ -92,8 +100,10 @@ def _moved(label: Ints, coupling: Floats, size: int, rng: np.random.Generator) -
     k = rng.integers(len(label))
     for other in rng.integers(len(label), size=3):  # so mostly a link at a border
         k = max(k, other, key=lambda i: coupling[i] @ (label != label[i]))
-    source, target = label[k], label[(coupling[k] * (label != label[k]) * rng.random(len(label))).argmax()]
-    new, members = label.copy(), np.flatnonzero(label == target)
+    source = label[k]
+    target = label[(coupling[k] * (label != label[k]) * rng.random(len(label))).argmax()]
+    new = label.copy()
+    members = np.flatnonzero(label == target)
     new[k] = target
     if rng.random() < COMPANION:
         new[(coupling[k] * (label == source) * rng.random(len(label))).argmax()] = target
@@ -112,8 +122,11 @@ def partition(
         users = np.flatnonzero(label == c)
         return Cluster(model, n, users, power[None, users], ratio).improved(trials, rng)
 
-    coupling, power, deadline = _coupling(model, n, power), power.copy(), Deadline(seconds)
-    label, moves = _joined(coupling, size), MOVES_PER_USER * len(power)
+    coupling = _coupling(model, n, power)
+    power = power.copy()
+    deadline = Deadline(seconds)
+    label = _joined(coupling, size)
+    moves = MOVES_PER_USER * len(power)
     best = clusters = {int(c): alone(label, c, LOOK) for c in np.unique(label)}
     least = total = sum(cluster.value for cluster in clusters.values())
     for move in range(moves):
@@ -122,10 +135,12 @@ def partition(
         new, *pair = _moved(label, coupling, size, rng)
         if pair[0] == pair[1]:
             continue
-        changed, before = {c: alone(new, c, GLANCE) for c in pair}, sum(clusters[c].value for c in pair)
+        changed = {c: alone(new, c, GLANCE) for c in pair}
+        before = sum(clusters[c].value for c in pair)
         temperature = FIRST_TEMPERATURE * left * total / len(power) * rng.exponential()
         if sum(cluster.value for cluster in changed.values()) < before + temperature:
-            label, clusters = new, clusters | changed
+            label = new
+            clusters = clusters | changed
             for cluster in changed.values():
                 power[cluster.users] = cluster.improved(LOOK, rng).power[0]
             total = sum(cluster.value for cluster in clusters.values())
@@ -138,7 +153,9 @@ def cluster_bound(
 ) -> tuple[float, int]:
     """A bound on the ratio, if one below `bound` is in reach, and the nodes that it took. The (N, K) powers are the
     best known, with this ratio. Minimum rates, and budgets beyond one link's, are left out."""
-    (N, K), seconds, rng = power.shape, deadline.remaining(), np.random.default_rng(0)
+    (N, K) = power.shape
+    seconds = deadline.remaining()
+    rng = np.random.default_rng(0)
     if seconds <= 0 or (size := cluster_size(model, seconds)) >= K:
         return bound, 0
     clusters = [c for n in range(N) for c in partition(model, n, power[n], ratio, size, rng, ANNEALING * seconds / N)]
@@ -150,16 +167,19 @@ def cluster_bound(
         for cluster in clusters:
             cluster.ratio = ratio
             cluster.improved(trials, rng)
-    nodes, mean = 0, sum(cluster.value for cluster in clusters) / power.size
+    nodes = 0
+    mean = sum(cluster.value for cluster in clusters) / power.size
     for aim in (*(aim for aim in GAPS if aim > gap), gap):
         for place, cluster in enumerate(sorted(clusters, key=lambda cluster: len(cluster.users))):
             # Every cluster needs some bound, so at first none may take all of the time.
             own = deadline if cluster.ceiling < math.inf else Deadline(deadline.remaining() / (len(clusters) - place))
-            improved, allowance = True, aim * mean * len(cluster.users)
+            improved = True
+            allowance = aim * mean * len(cluster.users)
             while improved and cluster.ceiling > cluster.value + allowance and not own.passed():
                 claim = Claim(cluster.terms(), cluster.power, np.array([cluster.value]), allowance)
                 most, improved, made = by_trees(claim, own)
-                cluster.ceiling, nodes = min(cluster.ceiling, most[0]), nodes + made
+                cluster.ceiling = min(cluster.ceiling, most[0])
+                nodes = nodes + made
                 cluster.improved(0, rng)
     excess = sum(cluster.ceiling for cluster in clusters) * (1 + ROUNDING) - ratio * model.static_power
     return min(bound, (ratio + max(excess, 0.0) / model.static_power) * (1 + ROUNDING)), nodes

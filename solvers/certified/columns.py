@@ -36,14 +36,37 @@ class Lagrangian(NamedTuple):
 
 @allocating
 def carrier_of(terms: Lagrangian, n: int) -> Carrier:
-    return bundled(Carrier(terms.alpha[n], terms.xi[n], terms.beta[n], terms.caused[n], terms.weight, terms.bonus,
-                           terms.quota, terms.kink[n], terms.price[n], terms.root[n]))  # fmt: skip
+    return bundled(
+        Carrier(
+            alpha=terms.alpha[n],
+            xi=terms.xi[n],
+            beta=terms.beta[n],
+            caused=terms.caused[n],
+            weight=terms.weight,
+            bonus=terms.bonus,
+            quota=terms.quota,
+            kink=terms.kink[n],
+            price=terms.price[n],
+            root=terms.root[n],
+        )
+    )
 
 
 @allocating
 def new_scratch(users: int) -> Scratch:
-    pairs, rows = np.zeros((4, 2, users)), np.zeros((2, users))
-    return bundled(Scratch(pairs[0], pairs[1], pairs[2], pairs[3], np.zeros((2, 2, users)), rows[0], rows[1]))
+    pairs = np.zeros((4, 2, users))
+    rows = np.zeros((2, users))
+    return bundled(
+        Scratch(
+            heard=pairs[0],
+            interference_price=pairs[1],
+            reply=pairs[2],
+            value=pairs[3],
+            corner=np.zeros((2, 2, users)),
+            slope=rows[0],
+            cost=rows[1],
+        )
+    )
 
 
 @inlined
@@ -61,35 +84,46 @@ def ascend_box(carrier: Carrier, point: Floats, work: Scratch, first_user: int, 
     A user's weight is the one that explains its last reply, so a user held at its kink charges what it would cost to
     keep it there. Such replies need not ascend, so the best point met is the one that stays.
     """
-    K, heard, interference_price = len(point), work.heard[LOW], work.interference_price[LOW]
-    weight, best, kinked = work.cost, work.heard[HIGH], False
+    K = len(point)
+    heard = work.heard[LOW]
+    interference_price = work.interference_price[LOW]
+    weight = work.cost
+    best = work.heard[HIGH]
+    kinked = False
     for k in range(K):
-        weight[k], best[k], kinked = carrier.weight[k], point[k], kinked or carrier.bonus[k] > 0
+        weight[k] = carrier.weight[k]
+        best[k] = point[k]
+        kinked = kinked or carrier.bonus[k] > 0
     most = value_at(carrier, point) if kinked else -math.inf
     for _ in range(min(SWEEPS, MOST_WORK // K**3)):
-        moved, stale = False, True
+        moved = False
+        stale = True
         for turn in range(first_user, first_user + K):
             k = turn % K
-            for i in range(K if stale else 0):
-                heard[i] = 1 + dot(carrier.beta[i], point)
-                interference_price[i] = weight[i] * harm(carrier.alpha[i], carrier.xi[i], heard[i], point[i])
+            if stale:
+                for i in range(K):
+                    heard[i] = 1 + dot(carrier.beta[i], point)
+                    interference_price[i] = weight[i] * harm(carrier.alpha[i], carrier.xi[i], heard[i], point[i])
             cost = carrier.price[k] + dot(carrier.caused[k], interference_price)
-            p, before = best_reply(carrier, carrier.root, k, heard[k], cost), weight[k]
+            p = best_reply(carrier, carrier.root, k, heard[k], cost)
+            before = weight[k]
             if carrier.bonus[k] > 0 and p > 0:
                 explaining = cost / marginal_rate(carrier.alpha[k], carrier.xi[k], heard[k], p)
                 if p < carrier.kink[k] * heard[k] * (1 - 1e-9):
                     explaining = math.inf
                 weight[k] = min(max(explaining, carrier.weight[k]), carrier.weight[k] + carrier.bonus[k])
             stale = abs(p - point[k]) > at_rest * p or abs(weight[k] - before) > at_rest * before
-            point[k], moved = p, moved or stale
+            point[k] = p
+            moved = moved or stale
         if kinked and value_at(carrier, point) > most:
             most = value_at(carrier, point)
             for k in range(K):
                 best[k] = point[k]
         if not moved:
             break
-    for k in range(K if most > -math.inf else 0):
-        point[k] = best[k]
+    if most > -math.inf:
+        for k in range(K):
+            point[k] = best[k]
     return value_at(carrier, point)
 
 
@@ -102,7 +136,8 @@ def improve_columns(terms: Lagrangian, best: Floats, draws: Floats) -> None:
         carrier = carrier_of(terms, n)
         value = ascend_box(carrier, best[n], work, 0, AT_REST**2)
         for draw in draws:
-            point, k = best[n].copy(), 0
+            point = best[n].copy()
+            k = 0
             for move in range(1 + (draw[0] < 0.5)):
                 k = int(draw[1 + move] * K)
                 if point[k] > carrier.root[LOW, k]:

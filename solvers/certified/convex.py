@@ -24,17 +24,21 @@ SECONDS_PER_ENTRY = 5e-7  # of the linear program, to set it up: no time limit i
 
 def alone_bound(problem: Problem) -> float:
     """In nats: the objective at each user's highest rate with the others silent, and at its least power."""
-    net, objective = arrays_of(problem), objective_of(problem)
-    r_min, rates = net.r_min * LN2, rates_alone(problem) * (LN2 * (1 + MARGIN))
+    net = arrays_of(problem)
+    objective = objective_of(problem)
+    r_min = net.r_min * LN2
+    rates = rates_alone(problem) * (LN2 * (1 + MARGIN))
     with np.errstate(all="ignore"):  # N log(1 + s / N) bounds the rate that a total SINR of s can give
-        N, cheapest = problem.subcarriers, np.where(net.alpha > 0, net.mu * net.noise / net.alpha, np.inf).min(axis=0)
+        N = problem.subcarriers
+        cheapest = np.where(net.alpha > 0, net.mu * net.noise / net.alpha, np.inf).min(axis=0)
         least = np.where(r_min > 0, cheapest * N * np.expm1(r_min * (1 - RATE_TOLERANCE) / N), 0.0) * (1 - MARGIN)
     return float(objective.value(Users(net.weights, r_min), rates, net.p_circuit + least) * (1 + PAD))
 
 
 def one_carrier_bound(problem: Problem, power: Floats, value: float, target: float, deadline: Deadline) -> float:
     """In nats, given feasible (K, 1) powers of this value; infinite for an objective that is not convex here."""
-    net, objective = arrays_of(problem), objective_of(problem)
+    net = arrays_of(problem)
+    objective = objective_of(problem)
     wanted = net.r_min * (LN2 * (1 - RATE_TOLERANCE))
     if objective is LEAST_POWER and (least := least_powers(problem, wanted)) is not None:
         return float(net.r_min.sum() * LN2 / consumed_by(problem, least).sum() * (1 + MARGIN))
@@ -53,14 +57,22 @@ def _by_tangents(model: Model, power: Floats, value: float, target: float, deadl
     """Each log rate is concave in x = log p, and each budget convex. So their tangent planes bound the optimum by a
     linear program, which adds the planes at its own solution until the target is met."""
     on = (model.weights > 0) | (model.r_min > 0)  # the others are best silent
-    alpha, highest, shares, weights = model.alpha[0, on], model.highest[0, on], model.shares[:, on], model.weights[on]
-    unwanted, K = (model.beta[0] + np.diag(model.xi[0]))[np.ix_(on, on)], on.sum()
-    weights, alone = weights / weights.sum(), np.log(np.log1p(alpha * highest))
+    alpha = model.alpha[0, on]
+    highest = model.highest[0, on]
+    shares = model.shares[:, on]
+    weights = model.weights[on]
+    unwanted = (model.beta[0] + np.diag(model.xi[0]))[np.ix_(on, on)]
+    K = on.sum()
+    weights = weights / weights.sum()
+    alone = np.log(np.log1p(alpha * highest))
     # Powers that beat `value` give each user at least this log rate, since the others have at most theirs alone.
     least = np.fmax(alone - (weights @ alone - math.log(value) + PAD) / weights, np.log(model.r_min[on]))
     lowest = np.where(least > -30, np.log(np.expm1(np.exp(least))), least) - np.log(alpha)
     box = np.column_stack((np.minimum(lowest, np.log(highest)), np.log(highest)))
-    rows, limits, bound, centre = [], [], math.inf, np.log(power[on]).clip(*box.T)
+    rows = []
+    limits = []
+    bound = math.inf
+    centre = np.log(power[on]).clip(*box.T)
     x = centre
     for cuts in range(1, CUTS + 1):
         if cuts * (K + len(shares)) * 2 * K * SECONDS_PER_ENTRY > deadline.remaining() + OVERRUN:
@@ -74,7 +86,9 @@ def _by_tangents(model: Model, power: Floats, value: float, target: float, deadl
         # The variables are x, and each user's log rate.
         rows += [np.c_[-slopes, np.eye(K)], np.c_[spent, np.zeros(spent.shape)]]
         limits += [np.log(rates) - slopes @ x + PAD, 1 - spent @ (1 - x) + PAD]
-        matrix, right, loss = np.concatenate(rows), np.concatenate(limits), np.r_[np.zeros(K), -weights]
+        matrix = np.concatenate(rows)
+        right = np.concatenate(limits)
+        loss = np.r_[np.zeros(K), -weights]
         ends = np.r_[box, np.column_stack((np.minimum(least, alone), alone))]
         result = linprog(
             loss, matrix, right, bounds=ends, options={"time_limit": min(max(deadline.remaining(), 0.01), 1e9)}

@@ -15,8 +15,11 @@ PEAK_HALVINGS = 12
 
 def _term(model: Model, heard: Floats, p: Floats) -> tuple[Floats, Floats]:
     """h, and its slope in p."""
-    alpha, xi, mu = model.alpha[0], model.xi[0], model.mu[0]
-    unwanted, inverse = heard + xi * p, 1 / (model.p_circuit + mu * p + 1e-300)
+    alpha = model.alpha[0]
+    xi = model.xi[0]
+    mu = model.mu[0]
+    unwanted = heard + xi * p
+    inverse = 1 / (model.p_circuit + mu * p + 1e-300)
     term = model.weights * np.log1p(alpha * p / unwanted) * inverse
     return term, (model.weights * alpha * heard / (unwanted * (unwanted + alpha * p)) - mu * term) * inverse
 
@@ -27,7 +30,8 @@ def _bracket(model: Model, heard: Floats, cost: Floats, low: Floats, high: Float
         middle = low + (high - low) / (1 + np.sqrt((high + heard / model.alpha[0]) / (low + heard / model.alpha[0])))
         middle = np.where(np.isfinite(middle), middle, low)
         rising = _term(model, heard, middle)[1] > cost
-        low, high = np.where(rising, middle, low), np.where(rising, high, middle)
+        low = np.where(rising, middle, low)
+        high = np.where(rising, high, middle)
     return low, high
 
 
@@ -42,7 +46,9 @@ def chord_bound(model: Model, low: Floats, high: Floats) -> Floats:
     """For (B, K) boxes. Any slopes that are not negative give a bound; the chords between I's ends make it tight."""
     beta = model.beta[0]
     heard = 1 + np.stack((low, high)) @ beta.T
-    width, cost, ends = heard[1] - heard[0], np.zeros(low.shape), np.broadcast_arrays(low, high, heard)[:2]
+    width = heard[1] - heard[0]
+    cost = np.zeros(low.shape)
+    ends = np.broadcast_arrays(low, high, heard)[:2]
     reached = _term(model, heard, (low + high) / 2)[0]
     for _ in range(2):
         slope = np.maximum(np.divide(reached[0] - reached[1], width, out=np.zeros(low.shape), where=width > 0), 0.0)

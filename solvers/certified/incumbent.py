@@ -14,13 +14,16 @@ from geebench.solvers.search.without_rates import WithoutRates
 from geebench.solvers.shared.options import Start, is_plain
 from geebench.validation import Floats
 
-EFFORT, EFFORT_UNDER_RATES = 2.0, 12.0  # of the first search; under rates the gap is mostly lost to a poor incumbent
+EFFORT = 2.0  # of the first search
+EFFORT_UNDER_RATES = 12.0  # under rates, the gap is mostly lost to a poor incumbent
 
 
 class Incumbent:
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
-        self.problem, self.deadline = problem, deadline
-        self.best, self.standing = np.zeros(problem.shape), (-1, 0.0)
+        self.problem = problem
+        self.deadline = deadline
+        self.best = np.zeros(problem.shape)
+        self.standing = (-1, 0.0)
         self.history: list[float] = []
 
     def search(self, start: Start, seconds: float | None) -> None:
@@ -32,12 +35,14 @@ class Incumbent:
         if standing > self.standing and not math.isnan(standing[1]):
             if standing[0] > self.standing[0]:  # values with fewer users satisfied do not compare
                 self.history.clear()
-            self.best, self.standing = np.array(power, order="C"), standing
+            self.best = np.array(power, order="C")
+            self.standing = standing
         self.history.append(self.standing[1])
 
     def refine(self, power: Floats) -> None:
         """Offer the local maximum of a ratio that these (K, N) powers lead to."""
-        problem, power = self.problem, within_budgets(self.problem, power)
+        problem = self.problem
+        power = within_budgets(self.problem, power)
         if is_plain(problem):
             pricing = WithoutRates(problem, self.deadline)
             pricing.ascend(power)

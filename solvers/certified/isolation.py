@@ -18,13 +18,20 @@ def isolated_bound(net: Network) -> float:
     Each step's bound comes from the Lagrangian, so it holds however rough the step.
     """
     N, K = net.alpha.shape
-    link, ratio, bound = new_link(N), 0.0, math.inf
+    link = new_link(N)
+    ratio = 0.0
+    bound = math.inf
     for _ in range(DINKELBACH_STEPS):
-        rate, consumed, most, size = 0.0, net.static_power, -ratio * net.static_power, ratio * net.static_power
+        rate = 0.0
+        consumed = net.static_power
+        most = -ratio * net.static_power
+        size = ratio * net.static_power
         for k in range(K):
             budget = net.p_max[k] * (1 + BUDGET_TOLERANCE)
             for n in range(N):
-                link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
+                link.alpha[n] = net.alpha[n, k]
+                link.xi[n] = net.xi[n, k]
+                link.interference[n] = net.noise[n, k]
                 link.price[n], link.weight[n] = ratio * net.mu[n, k], net.weights[k]
                 link.cap[n] = min(net.cap[n, k] * (1 + BUDGET_TOLERANCE), budget)
             multiplier = water_fill(link, N, budget, 0.0)
@@ -38,7 +45,8 @@ def isolated_bound(net: Network) -> float:
                 )
                 paid += price * link.power[n]
             earned = link_rate(link, N) + multiplier * budget
-            most, size = most + earned - paid, size + earned + paid
+            most = most + earned - paid
+            size = size + earned + paid
         bound = min(bound, ratio + max(most + ROUNDING * size, 0.0) / net.static_power)
         if not rate / consumed > ratio * (1 + ROUNDING):
             break

@@ -21,20 +21,24 @@ class Boxes(Batches):
         """r_min: in nats, as stated."""
         self.model, self.objective, self.users = model, objective, Users(model.weights, r_min)
         self.separable = objective is SUM_EFFICIENCY and len(model.alpha) == 1
-        self.root, self.gains = model.whole_region().swapaxes(0, 1), model.beta.size
+        self.root = model.whole_region().swapaxes(0, 1)
+        self.gains = model.beta.size
 
     def consumed(self, power: Floats) -> Floats:
         return np.asarray(self.model.p_circuit + (self.model.mu * power).sum(axis=-2))
 
     def value(self, power: Floats) -> Floats:
         """Of (B, N, K) powers; minus infinity where they miss a rate or a budget."""
-        model, rates = self.model, self.model.rates(power).sum(axis=-2)
+        model = self.model
+        rates = self.model.rates(power).sum(axis=-2)
         within = (rates >= self.users.r_min).all(axis=-1) & (power.sum(axis=-2) @ model.shares.T <= 1).all(axis=-1)
         return np.where(within, self.objective.value(self.users, rates, self.consumed(power)), -math.inf)
 
     def bound(self, boxes: Floats) -> tuple[Floats, Floats]:
         """Minus infinity for a box with no feasible point. The points are the boxes' corners."""
-        model, low, high = self.model, boxes[:, LOW], boxes[:, HIGH]
+        model = self.model
+        low = boxes[:, LOW]
+        high = boxes[:, HIGH]
         heard = model.heard(low)
         if self.separable:  # beyond its peak and its minimum rate, a user's power only does harm
             most = model.heard(high)
@@ -57,7 +61,10 @@ class Boxes(Batches):
 
     def cuts(self, boxes: Floats) -> tuple[Ints, Floats]:
         """Along the power whose range is felt most, at the middle of that feeling."""
-        model, low, high, rows = self.model, boxes[:, LOW], boxes[:, HIGH], np.arange(len(boxes))
+        model = self.model
+        low = boxes[:, LOW]
+        high = boxes[:, HIGH]
+        rows = np.arange(len(boxes))
         heard = model.heard(low)
         if self.separable:  # a user's own term is exact, so only the harm to the others' counts
             gamma = model.alpha * high / heard
@@ -68,7 +75,8 @@ class Boxes(Batches):
         else:
             loudness = np.maximum(model.alpha / heard, (model.beta / heard[..., None]).max(axis=-2))
         loudness = np.nan_to_num(loudness).reshape(len(boxes), -1) + 1e-300
-        width, least = (high - low).reshape(len(boxes), -1), low.reshape(len(boxes), -1)
+        width = (high - low).reshape(len(boxes), -1)
+        least = low.reshape(len(boxes), -1)
         floor = 1 if self.separable else np.minimum(1 + loudness * least, 1e3 * loudness * least + 1e-3)
         felt = loudness * width / floor
         link = felt.argmax(axis=1)

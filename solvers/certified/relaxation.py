@@ -43,10 +43,13 @@ class Model:
 
     def __init__(self, problem: Problem) -> None:
         net = arrays_of(problem)
-        self.alpha, self.xi, self.mu = net.alpha / net.noise, net.xi / net.noise, net.mu
+        self.alpha = net.alpha / net.noise
+        self.xi = net.xi / net.noise
+        self.mu = net.mu
         self.beta = np.ascontiguousarray(problem.beta.transpose(2, 0, 1) / net.noise[:, :, None])
         self.caused = np.ascontiguousarray(self.beta.transpose(0, 2, 1))
-        self.static_power, self.p_circuit = float(net.static_power), net.p_circuit
+        self.static_power = float(net.static_power)
+        self.p_circuit = net.p_circuit
         self.weights, self.highest = net.weights, np.minimum(net.p_max, net.cap) * (1 + BUDGET_TOLERANCE)
         self.shares = budget_shares(problem).toarray() / (1 + BUDGET_TOLERANCE)
         self.r_min = net.r_min * (LN2 * (1 - RATE_TOLERANCE))
@@ -68,7 +71,8 @@ class Model:
     def tightened(self, region: Floats) -> Floats | None:
         """The region less the powers that must break a budget or a rate, or None if all do."""
         region = region.copy()
-        low, high = region[:, LOW], region[:, HIGH]
+        low = region[:, LOW]
+        high = region[:, HIGH]
         for _ in range(TIGHTENING_PASSES):
             left = np.divide((1 + PAD - self.shares @ low.sum(axis=0))[:, None], self.shares,
                              out=np.full(self.shares.shape, np.inf), where=self.shares > 0)  # fmt: skip
@@ -95,7 +99,8 @@ class Relaxation:
 
     def __init__(self, model: Model, region: Floats, power: Floats) -> None:
         """power: (C, N, K) columns, which are moved into the region."""
-        self.model, self.region = model, region
+        self.model = model
+        self.region = region
         self.power = np.concatenate((region[None, :, LOW], np.clip(power, region[:, LOW], region[:, HIGH])))
         self.rates = model.rates(self.power)
 
@@ -106,8 +111,18 @@ class Relaxation:
     def terms(self, ratio: float, multipliers: Multipliers) -> Lagrangian:
         model = self.model
         price = ratio * model.mu + multipliers.budget @ model.shares
-        return Lagrangian(model.alpha, model.xi, model.beta, model.caused, model.weights, multipliers.rate, model.r_min,
-                          model.kink, price, self.region)  # fmt: skip
+        return Lagrangian(
+            alpha=model.alpha,
+            xi=model.xi,
+            beta=model.beta,
+            caused=model.caused,
+            weight=model.weights,
+            bonus=multipliers.rate,
+            quota=model.r_min,
+            kink=model.kink,
+            price=price,
+            root=self.region,
+        )
 
     def constant(self, ratio: float, multipliers: Multipliers) -> float:
         """The part of the Lagrangian that belongs to no subcarrier, rounded up."""
@@ -129,11 +144,14 @@ class Relaxation:
 
     def mix(self, seconds: float) -> Mixture | None:
         """The best mixture, by Charnes and Cooper's change of variables. None on failure or time-out."""
-        model, (C, N, K) = self.model, self.power.shape
-        power, rates = self.power.reshape(-1, K), self.rates.reshape(-1, K)
+        model = self.model
+        (C, N, K) = self.power.shape
+        power = self.power.reshape(-1, K)
+        rates = self.rates.reshape(-1, K)
         unit = max(float((self.rates @ model.weights).max(axis=0).sum()), float(model.r_min.sum()), 1e-300)
         needy = np.flatnonzero(model.r_min > 0)
-        L, M = len(model.shares), len(needy)
+        L = len(model.shares)
+        M = len(needy)
         # The variables: the columns' shares and the shortfalls, each times t; and t, static over consumed power.
         limits = np.block([
             [model.shares @ power.T, np.zeros((L, M)), -np.ones((L, 1))],
@@ -142,23 +160,29 @@ class Relaxation:
         consumed = np.r_[(self.power * model.mu).sum(axis=2).ravel() / model.static_power, np.zeros(M), 1.0]
         whole = sparse.hstack([sparse.kron(np.ones((1, C)), sparse.eye(N)), np.zeros((N, M)), -np.ones((N, 1))])
         loss = np.r_[-(rates @ model.weights) / unit, np.full(M, SHORTFALL_PRICE), 0.0]
-        equations, options = sparse.vstack([whole, consumed[None]]), {"time_limit": min(max(seconds, 1e-3), 1e9)}
+        equations = sparse.vstack([whole, consumed[None]])
+        options = {"time_limit": min(max(seconds, 1e-3), 1e9)}
         result = linprog(loss, limits, np.zeros(L + M), equations, np.r_[np.zeros(N), 1], options=options)
         if not result.success or not result.x[-1] > 0:
             return None
-        duals, rate = np.maximum(-result.ineqlin.marginals * unit, 0.0), np.zeros(K)
-        budget, rate[needy] = duals[:L], duals[L:] / model.r_min[needy]
+        duals = np.maximum(-result.ineqlin.marginals * unit, 0.0)
+        rate = np.zeros(K)
+        budget = duals[:L]
+        rate[needy] = duals[L:] / model.r_min[needy]
         share = result.x[: C * N].reshape(C, N) / result.x[-1]
         return Mixture(-result.fun * unit / model.static_power, Multipliers(budget, rate), self.power, share)
 
     def halves(self, mixture: Mixture) -> list[Floats]:
         """Two regions that part the mixture's columns, along the power in which they differ most. None may be left."""
-        low, high, share = self.region[:, LOW], self.region[:, HIGH], np.maximum(mixture.share, 0.0)[:, :, None]
+        low = self.region[:, LOW]
+        high = self.region[:, HIGH]
+        share = np.maximum(mixture.share, 0.0)[:, :, None]
         # A power is felt on a logarithmic scale, from where a receiver hears it above what it must hear anyway.
         heard = self.model.heard(low)
         loudness = np.maximum(self.model.alpha / heard, (self.model.beta / heard[:, :, None]).max(axis=1))
         felt = np.log1p(loudness * (mixture.power - low))
-        middle, span = (share * felt).sum(axis=0), np.log1p(loudness * (high - low))
+        middle = (share * felt).sum(axis=0)
+        span = np.log1p(loudness * (high - low))
         spread = (share * abs(felt - middle)).sum(axis=0) + 1e-3 * span
         n, k = np.unravel_index(spread.argmax(), spread.shape)
         if not spread[n, k] > 0:
@@ -166,6 +190,7 @@ class Relaxation:
         cut = low[n, k] + np.expm1(np.clip(middle[n, k], 0.1 * span[n, k], 0.9 * span[n, k])) / loudness[n, k]
         if not low[n, k] < cut < high[n, k]:
             return []
-        below, above = self.region.copy(), self.region.copy()
+        below = self.region.copy()
+        above = self.region.copy()
         below[n, HIGH, k] = above[n, LOW, k] = cut
         return [below, above]

@@ -15,7 +15,9 @@ from geebench.solvers.shared.options import WORK_PER_CALL
 from geebench.validation import Floats, Ints
 
 # The tree over SINRs joins in where the boxes are slow and a third of the links are on. It doubles with each link.
-SINR_AFTER, SINR_MOST_USERS, SINR_SHARE_ON = 20_000, 20, 1 / 3
+SINR_AFTER = 20_000
+SINR_MOST_USERS = 20
+SINR_SHARE_ON = 1 / 3
 SINR_NODES = 6  # for each box, which gives it about two thirds of the time
 
 
@@ -42,7 +44,9 @@ def by_trees(claim: Claim, deadline: Deadline, meanwhile: Callable[[], None] = l
     tree = new_tree(capacity, values + allowance, values + allowance / 2, points)
     suits = N == 1 and K <= SINR_MOST_USERS and not terms.quota.any() and (points > 0).mean() >= SINR_SHARE_ON
     second = sinr_tree.new_sinr_tree(tree.cutoff[0], tree.alarm[0], points[0]) if suits else None
-    alarmed, state, nodes = False, sinr_tree.UNFINISHED, max(WORK_PER_CALL // (4 * K * K + 400), 1)
+    alarmed = False
+    state = sinr_tree.UNFINISHED
+    nodes = max(WORK_PER_CALL // (4 * K * K + 400), 1)
     while not alarmed and (tree.tally[OPEN] or tree.tally[PLANTED] < N) and not deadline.passed():
         alarmed = grow(terms, tree, nodes)
         if second and not alarmed and state == sinr_tree.UNFINISHED and tree.tally[NODES] > SINR_AFTER:
@@ -58,7 +62,9 @@ def by_trees(claim: Claim, deadline: Deadline, meanwhile: Callable[[], None] = l
 def by_cells(claim: Claim, members: Ints, deadline: Deadline) -> Verdict:
     """One subcarrier after another. Each may take up to twice its part of the time that is left."""
     N, K = claim.points.shape
-    best, most, made = claim.values.copy(), np.full(N, np.inf), 0
+    best = claim.values.copy()
+    most = np.full(N, np.inf)
+    made = 0
 
     def target() -> float:
         return float(best[n] + claim.allowance)

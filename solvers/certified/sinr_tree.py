@@ -17,12 +17,14 @@ from geebench.solvers.certified.columns import Lagrangian, carrier_of
 from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats, Ints
 
-LEAST, POINT = 2, 3  # a node's rows after LOW and HIGH: the least powers that reach its SINRs, and where to start
+LEAST = 2  # a node's row after LOW and HIGH: the least powers that reach its SINRs
+POINT = 3  # its row of the powers at which the ascent starts
 DEPTH, NODES = range(2)  # of SinrTree.tally
 UNFINISHED, CLOSED, ALARMED, STUCK = range(4)
 MOST_DEPTH = 4096
 TIGHTENING_PASSES = 3
-ROUNDS, STEPS = 75, 4  # of the ascent: the bound is tried after each round of steps
+ROUNDS = 75  # of the ascent; the bound is tried after each
+STEPS = 4  # in one round
 FIRST_CUT = 1.5  # a range with no lower end is cut at 0 dB, or this far below its top
 FIRST_POWER = 0.03  # of its budget: where the ascent starts for a link that has just come on
 
@@ -47,14 +49,18 @@ class Chords(NamedTuple):
 
 def new_sinr_tree(cutoff: float, alarm: float, witness: Floats) -> SinrTree:
     stack = np.zeros((MOST_DEPTH, 4, len(witness)))
-    stack[0, LOW], stack[0, HIGH] = -math.inf, math.inf
+    stack[0, LOW] = -math.inf
+    stack[0, HIGH] = math.inf
     return SinrTree(stack, np.array([1, 0]), cutoff, alarm, witness)
 
 
 @inlined
 def fit_chords(carrier: Carrier, node: Floats, chords: Chords) -> bool:
     """Tighten the node, and bound each weighted rate by slope * s + offset. False if no powers reach its SINRs."""
-    K, least, most, need = len(carrier.alpha), node[LEAST], carrier.root[HIGH], chords.harm
+    K = len(carrier.alpha)
+    least = node[LEAST]
+    most = carrier.root[HIGH]
+    need = chords.harm
     for k in range(K):
         need[k] = math.exp(node[LOW, k]) / carrier.alpha[k] * (1 - PAD) if node[LOW, k] > -math.inf else 0.0
     for _ in range(TIGHTENING_PASSES):
@@ -63,11 +69,14 @@ def fit_chords(carrier: Carrier, node: Floats, chords: Chords) -> bool:
             least[k] = max(least[k], need[k] * (heard + carrier.xi[k] * least[k]))
     for k in range(K):
         gamma = carrier.alpha[k] * most[k] / (chords.unwanted[k] + carrier.xi[k] * most[k])
-        low, high = node[LOW, k], min(node[HIGH, k], math.log(gamma) + PAD)
+        low = node[LOW, k]
+        high = min(node[HIGH, k], math.log(gamma) + PAD)
         if least[k] > most[k] or high < low:
             return False
         top = carrier.weight[k] * math.log1p(math.exp(high))
-        node[HIGH, k], chords.slope[k], chords.offset[k] = high, 0.0, top
+        node[HIGH, k] = high
+        chords.slope[k] = 0.0
+        chords.offset[k] = top
         node[POINT, k] = max(node[POINT, k], least[k])
         if least[k] > 0:
             bottom = carrier.weight[k] * math.log1p(math.exp(low))
@@ -79,7 +88,10 @@ def fit_chords(carrier: Carrier, node: Floats, chords: Chords) -> bool:
 @inlined
 def exceeds(carrier: Carrier, node: Floats, chords: Chords, cutoff: float) -> bool:
     """Ascend the chords' sum. False once its tangent plane proves that it stays below the cutoff."""
-    K, p, least, most = len(carrier.alpha), node[POINT], node[LEAST], carrier.root[HIGH]
+    K = len(carrier.alpha)
+    p = node[POINT]
+    least = node[LEAST]
+    most = carrier.root[HIGH]
     for _ in range(ROUNDS):
         for _ in range(STEPS):
             for k in range(K):
@@ -96,12 +108,14 @@ def exceeds(carrier: Carrier, node: Floats, chords: Chords, cutoff: float) -> bo
                 chords.price[k] += 1e-300
         value = rise = size = 0.0
         for k in range(K):
-            value, size = value + chords.offset[k], size + abs(chords.offset[k])
+            value = value + chords.offset[k]
+            size = size + abs(chords.offset[k])
             if least[k] > 0:
                 term = chords.slope[k] * math.log(carrier.alpha[k] * p[k] / chords.unwanted[k])
                 gradient = chords.slope[k] - chords.price[k] * p[k]
                 rise += gradient * math.log((most[k] if gradient > 0 else least[k]) / p[k])
-                value, size = value + term - carrier.price[k] * p[k], size + abs(term) + chords.price[k] * p[k]
+                value = value + term - carrier.price[k] * p[k]
+                size = size + abs(term) + chords.price[k] * p[k]
         if value + rise + PAD * (size + rise) <= cutoff:
             return False
         if value > cutoff:
@@ -112,22 +126,28 @@ def exceeds(carrier: Carrier, node: Floats, chords: Chords, cutoff: float) -> bo
 @inlined
 def worst_chord(carrier: Carrier, node: Floats, chords: Chords) -> tuple[int, float]:
     """After `exceeds`: the user whose chord is furthest above its rate at the node's point, or -1; and f there."""
-    chosen, worst, value = -1, 0.0, 0.0
+    chosen = -1
+    worst = 0.0
+    value = 0.0
     for k in range(len(carrier.alpha)):
-        error, p = chords.offset[k], node[POINT, k]
+        error = chords.offset[k]
+        p = node[POINT, k]
         if p > 0:
             gamma = carrier.alpha[k] * p / chords.unwanted[k]
             rate = carrier.weight[k] * math.log1p(gamma)
-            error, value = error + chords.slope[k] * math.log(gamma) - rate, value + rate - carrier.price[k] * p
+            error = error + chords.slope[k] * math.log(gamma) - rate
+            value = value + rate - carrier.price[k] * p
         if error > worst:
-            chosen, worst = k, error
+            chosen = k
+            worst = error
     return chosen, value
 
 
 @allocating
 def grow_by_sinr(terms: Lagrangian, tree: SinrTree, nodes: int) -> int:
     """Visit up to `nodes` more nodes of subcarrier 0, depth first. CLOSED proves that f stays below the cutoff."""
-    carrier, K = carrier_of(terms, 0), len(tree.witness)
+    carrier = carrier_of(terms, 0)
+    K = len(tree.witness)
     rows = np.zeros((5, K))
     chords = bundled(Chords(rows[0], rows[1], rows[2], rows[3], rows[4]))
     for _ in range(nodes):
@@ -148,7 +168,8 @@ def grow_by_sinr(terms: Lagrangian, tree: SinrTree, nodes: int) -> int:
             return ALARMED
         if k < 0 or depth == len(tree.stack):
             return STUCK
-        above, share = tree.stack[depth], chords.slope[k] / carrier.weight[k]
+        above = tree.stack[depth]
+        share = chords.slope[k] / carrier.weight[k]
         cut = math.log(share / (1 - share)) if node[LEAST, k] > 0 else min(0.0, node[HIGH, k] - FIRST_CUT)
         if not node[LOW, k] < cut < node[HIGH, k]:  # elsewhere it is where the chord is furthest above the rate
             cut = (node[LOW, k] + node[HIGH, k]) / 2

@@ -58,12 +58,14 @@ class Global(Startable):
     def allocate(self, problem: Problem) -> Allocation:
         check_size_under_rates(self.name, problem, self.time_limit is not None)
         deadline = Deadline(self.time_limit)
-        ratio, search = objective_of(problem).is_ratio, Incumbent(problem, deadline)
+        ratio = objective_of(problem).is_ratio
+        search = Incumbent(problem, deadline)
         search.search(self.start, self.time_limit and FIRST_SHARE * self.time_limit)
         if search.standing[0] < problem.users and (reason := why_infeasible(problem)):
             return Allocation(search.best, Status.INFEASIBLE, 0, search.history, message=reason)
         proof = Proof(search, self.gap)
-        bound, message = isolated_bound(arrays_of(problem)) if ratio else alone_bound(problem), ""
+        bound = isolated_bound(arrays_of(problem)) if ratio else alone_bound(problem)
+        message = ""
         large = problem.users * search.best.size > MOST_COEFFICIENTS
         if (
             not ratio
@@ -88,7 +90,8 @@ class Global(Startable):
         elif deadline.passed():
             status = Status.TIME_LIMIT
         else:
-            status, message = Status.ITERATION_LIMIT, message or "rounding or memory allows no tighter bound"
+            status = Status.ITERATION_LIMIT
+            message = message or "rounding or memory allows no tighter bound"
         upper_bound = float(bound * arrays_of(problem).unit)
         return Allocation(search.best, status, proof.nodes, search.history, counts, upper_bound, message)
 
@@ -103,7 +106,10 @@ class Region:
 
 class Proof:
     def __init__(self, search: Incumbent, gap: float) -> None:
-        self.search, self.problem, self.gap, self.deadline = search, search.problem, gap, search.deadline
+        self.search = search
+        self.problem = search.problem
+        self.gap = gap
+        self.deadline = search.deadline
         self.nodes, self.regions = 1, 0  # the bound without interference counts as a node
         self.rng = np.random.default_rng(0)
         self.outer = math.inf  # the first bound, or that from clusters
@@ -141,9 +147,13 @@ class Proof:
 
     def run(self, bound: float) -> float:
         """Lower `bound` until it meets the target or time is up. Minus infinity proves that nothing is feasible."""
-        model, K, self.outer = self.model, self.problem.users, bound
+        model = self.model
+        K = self.problem.users
+        self.outer = bound
         none = Multipliers(np.zeros(len(model.shares)), np.zeros(K))
-        queue, closed, stored = [Region(-bound, model.whole_region(), self.search.best.T[None], none)], -math.inf, 0
+        queue = [Region(-bound, model.whole_region(), self.search.best.T[None], none)]
+        closed = -math.inf
+        stored = 0
         while queue and not self.deadline.passed() and stored < STORE_BYTES:
             if self.feasible and -queue[0].priority <= self.target:
                 break
@@ -168,7 +178,8 @@ class Proof:
         """Once, when the trees have had their first share of the time."""
         if self.deadline.remaining() < self.clusters_at and self.problem.users > SINR_MOST_USERS:
             self.clusters_at, net = -math.inf, arrays_of(self.problem)
-            power, ratio = self.search.best.T, self.search.standing[1] / net.unit
+            power = self.search.best.T
+            ratio = self.search.standing[1] / net.unit
             if net.pairs:
                 self.outer, nodes = cluster_bound(self.model, power, ratio, self.outer, self.gap, self.deadline)
                 self.nodes += nodes
@@ -218,7 +229,8 @@ class Proof:
     ) -> tuple[float, bool]:
         """Try to show that the Lagrangian exceeds its estimate by less than `room`. Returns a bound on the region's
         GEE, and False if a better column turned up instead."""
-        model, (points, values) = relaxation.model, relaxation.best_columns(level, multipliers)
+        model = relaxation.model
+        (points, values) = relaxation.best_columns(level, multipliers)
         claim = Claim(relaxation.terms(level, multipliers), points, values, AIM * room / len(values))
         if self.regions == 1 and (members := members_of(self.problem)) is not None:
             ceilings, alarmed, nodes = by_cells(claim, members, self.deadline)

@@ -39,16 +39,32 @@ class Tree(NamedTuple):
 
 def new_tree(capacity: int, cutoff: Floats, alarm: Floats, witness: Floats) -> Tree:
     K = witness.shape[1]
-    rows, whole = np.empty((3, capacity)), np.empty((capacity, 2), np.int64)
-    boxes, slot = np.empty((capacity, 2, K)), np.empty(capacity, np.int64)
-    tally, closed = np.zeros(4, np.int64), cutoff.copy()
-    return Tree(boxes, np.empty((capacity, K)), rows[0], rows[1], whole, rows[2], slot, tally, cutoff, closed, alarm,
-                witness)  # fmt: skip
+    rows = np.empty((3, capacity))
+    whole = np.empty((capacity, 2), np.int64)
+    boxes = np.empty((capacity, 2, K))
+    slot = np.empty(capacity, np.int64)
+    tally = np.zeros(4, np.int64)
+    closed = cutoff.copy()
+    return Tree(
+        box=boxes,
+        slope=np.empty((capacity, K)),
+        ceiling=rows[0],
+        cut=rows[1],
+        place=whole,
+        key=rows[2],
+        slot=slot,
+        tally=tally,
+        cutoff=cutoff,
+        closed=closed,
+        alarm=alarm,
+        witness=witness,
+    )
 
 
 def ceilings(tree: Tree) -> Floats:
     """(N,) bounds on the subcarriers' shares, valid wherever the search stands."""
-    result, rows = tree.closed.copy(), tree.slot[: tree.tally[OPEN]]
+    result = tree.closed.copy()
+    rows = tree.slot[: tree.tally[OPEN]]
     np.maximum.at(result, tree.place[rows, 0], tree.ceiling[rows])
     result[tree.tally[PLANTED] :] = math.inf
     return result
@@ -63,14 +79,18 @@ def push(tree: Tree, key: float) -> int:
     while at and tree.key[(at - 1) // 2] < key:
         tree.key[at], tree.slot[at] = tree.key[(at - 1) // 2], tree.slot[(at - 1) // 2]
         at = (at - 1) // 2
-    tree.key[at], tree.slot[at] = key, row
+    tree.key[at] = key
+    tree.slot[at] = row
     return row
 
 
 @inlined
 def pop(tree: Tree) -> int:
     last = tree.tally[OPEN] = tree.tally[OPEN] - 1
-    top, key, row, at = tree.slot[0], tree.key[last], tree.slot[last], 0
+    top = tree.slot[0]
+    key = tree.key[last]
+    row = tree.slot[last]
+    at = 0
     while 2 * at + 1 < last:
         left = 2 * at + 1
         child = left + 1 if left + 1 < last and tree.key[left + 1] > tree.key[left] else left
@@ -78,7 +98,8 @@ def pop(tree: Tree) -> int:
             break
         tree.key[at], tree.slot[at] = tree.key[child], tree.slot[child]
         at = child
-    tree.key[at], tree.slot[at] = key, row
+    tree.key[at] = key
+    tree.slot[at] = row
     tree.slot[last] = top
     return top
 
@@ -103,7 +124,10 @@ def visit(carrier: Carrier, tree: Tree, n: int, box: Floats, work: Scratch, ceil
     else:
         diving = tree.tally[OPEN] > DIVE_FROM * len(tree.key)
         row = push(tree, abs(tree.key[0]) * (1 + 1e-9) if diving else ceiling - tree.cutoff[n])
-        tree.ceiling[row], tree.cut[row], tree.place[row, 0], tree.place[row, 1] = ceiling, cut, n, user
+        tree.ceiling[row] = ceiling
+        tree.cut[row] = cut
+        tree.place[row, 0] = n
+        tree.place[row, 1] = user
         for k in range(K):
             tree.box[row, LOW, k], tree.box[row, HIGH, k], tree.slope[row, k] = box[LOW, k], box[HIGH, k], work.slope[k]
     if user < 0 or tree.tally[NODES] % ASCEND_EVERY == 0:
@@ -119,8 +143,12 @@ def visit(carrier: Carrier, tree: Tree, n: int, box: Floats, work: Scratch, ceil
 def grow(terms: Lagrangian, tree: Tree, nodes: int) -> bool:
     """Visit about `nodes` more boxes, or all that are left. True, at once, on an alarm."""
     N, K = terms.alpha.shape
-    work, parent, box, slope = new_scratch(K), np.empty((2, K)), np.empty((2, K)), np.empty(K)
-    end, alarmed = tree.tally[NODES] + nodes, False
+    work = new_scratch(K)
+    parent = np.empty((2, K))
+    box = np.empty((2, K))
+    slope = np.empty(K)
+    end = tree.tally[NODES] + nodes
+    alarmed = False
     while tree.tally[NODES] < end and not alarmed and (tree.tally[OPEN] or tree.tally[PLANTED] < N):
         n = tree.tally[PLANTED]
         if n < N:
@@ -129,16 +157,19 @@ def grow(terms: Lagrangian, tree: Tree, nodes: int) -> bool:
             alarmed = visit(carrier_of(terms, n), tree, n, terms.root[n].copy(), work, math.inf)
             continue
         row = pop(tree)
-        n, user, cut, ceiling = tree.place[row, 0], tree.place[row, 1], tree.cut[row], tree.ceiling[row]
+        n = tree.place[row, 0]
+        user = tree.place[row, 1]
+        cut = tree.cut[row]
+        ceiling = tree.ceiling[row]
         for k in range(K):
-            parent[LOW, k], parent[HIGH, k], slope[k] = (
-                tree.box[row, LOW, k],
-                tree.box[row, HIGH, k],
-                tree.slope[row, k],
-            )
+            parent[LOW, k] = tree.box[row, LOW, k]
+            parent[HIGH, k] = tree.box[row, HIGH, k]
+            slope[k] = tree.slope[row, k]
         for side in (LOW, HIGH):
             for k in range(K):
-                box[LOW, k], box[HIGH, k], work.slope[k] = parent[LOW, k], parent[HIGH, k], slope[k]
+                box[LOW, k] = parent[LOW, k]
+                box[HIGH, k] = parent[HIGH, k]
+                work.slope[k] = slope[k]
             box[side, user] = cut
             alarmed |= visit(carrier_of(terms, n), tree, n, box, work, ceiling)
     return alarmed

@@ -53,7 +53,11 @@ class Turns(NamedTuple):
 @kernel
 def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: Turns) -> int:
     """One response from each user that is still moving. Returns how many were asked."""
-    (first, full, least, lazy), K, link, asked, unpriced = turns, len(net.serving), state.link, 0, 0
+    (first, full, least, lazy) = turns
+    K = len(net.serving)
+    link = state.link
+    asked = 0
+    unpriced = 0
     if net.shared:
         count_group_power(net, state, band)
     for turn in range(first, first + K):
@@ -62,7 +66,9 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
             continue
         if state.halt[0]:
             break
-        size, budget, moved = price_links(net, state, k, band, ratio, full), net.p_max[k], 0.0
+        size = price_links(net, state, k, band, ratio, full)
+        budget = net.p_max[k]
+        moved = 0.0
         if net.shared:  # alone, a member may use what the others leave
             for m in range(size):
                 state.group_spent[net.group[k]] -= state.power[at(link.subcarrier[m]), k]
@@ -70,14 +76,17 @@ def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: T
         multiplier = water_fill(link, size, budget, state.multiplier[k]) if size else 0.0
         state.multiplier[k] = multiplier if budget == net.p_max[k] else 0.0
         for m in range(size):
-            before, p = state.power[at(link.subcarrier[m]), k], link.power[m]
+            before = state.power[at(link.subcarrier[m]), k]
+            p = link.power[m]
             if p != before:
                 moved += (link.price[m] + multiplier) * (p - before) ** 2 / (p + before) if p > 0 else math.inf
-        state.moving[k], asked = moved > least or (net.shared and size > 0), asked + 1
-        for m in range(size if state.moving[k] else 0):
-            set_power(net, state, k, at(link.subcarrier[m]), link.power[m], link.interference[m], lazy)
-            if net.shared:
-                state.group_spent[net.group[k]] += link.power[m]
+        state.moving[k] = moved > least or (net.shared and size > 0)
+        asked = asked + 1
+        if state.moving[k]:
+            for m in range(size):
+                set_power(net, state, k, at(link.subcarrier[m]), link.power[m], link.interference[m], lazy)
+                if net.shared:
+                    state.group_spent[net.group[k]] += link.power[m]
         unpriced += state.moving[k]
         if lazy and unpriced > LAZY_SHARE * K:
             for n in subcarriers(band):
@@ -102,7 +111,9 @@ def value_of(net: Network, state: ReceiverState, band: Band, ratio: float) -> tu
 def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) -> None:
     """From iterates[0], iterates[1] and the present powers into iterates[0], each subcarrier by its own step."""
     for n in subcarriers(band):
-        p0, p1, p2 = state.iterates[0, n], state.iterates[1, n], state.power[n]
+        p0 = state.iterates[0, n]
+        p1 = state.iterates[1, n]
+        p2 = state.power[n]
         speed = bend = 0.0
         for a in range(candidates(net, state, n)):
             k = candidate(net, state, n, a)
@@ -123,10 +134,17 @@ def ascend_with_momentum(
     """As `ascend`. In a large network, whole regions drift up or down together at many different speeds, so no one
     extrapolation suits them. Nesterov's momentum on the log-powers does. A sweep that loses is taken back, and the
     next is a plain one."""
-    (value, rate), K = value_of(net, state, band, rule.ratio), len(net.serving)
-    older, last, full, exact, run, since = state.iterates[1], state.iterates[2], True, False, 0, 0
+    (value, rate) = value_of(net, state, band, rule.ratio)
+    K = len(net.serving)
+    older = state.iterates[1]
+    last = state.iterates[2]
+    full = True
+    exact = False
+    run = 0
+    since = 0
     for done in range(rule.sweeps):
-        before, least = value, AT_REST * rule.tolerance * rate / K
+        before = value
+        least = AT_REST * rule.tolerance * rate / K
         copy_band(last, older, band)
         copy_band(state.power, last, band)
         if run > WARM_UP:
@@ -141,13 +159,15 @@ def ascend_with_momentum(
         turns = Turns(rule.first_user, full, least, not exact)
         ratio = value if rule.ratio == FREE else rule.ratio
         count = sweep(net, state, band, ratio, turns)
-        since, run = 0 if full else since + count, run + 1
+        since = 0 if full else since + count
+        run = run + 1
         value, rate = value_of(net, state, band, rule.ratio)
         lost = value < before and not exact
         if lost:
             copy_band(last, state.power, band)
             refresh(net, state, band)
-            value, run = before, 0
+            value = before
+            run = 0
         if done < len(history):
             history[done] = value * net.unit
         gain = (value - before) / (value if rule.ratio == FREE else rate)
@@ -170,9 +190,13 @@ def ascend(
     if not is_listed(net) and len(net.serving) >= LARGE and not net.shared:
         return ascend_with_momentum(net, state, band, rule, history)
     value, rate = value_of(net, state, band, rule.ratio)
-    K, reach, full, gain = len(net.serving), FIRST_REACH, True, math.inf
+    K = len(net.serving)
+    reach = FIRST_REACH
+    full = True
+    gain = math.inf
     for done in range(rule.sweeps):
-        before, least = value, AT_REST * rule.tolerance * rate / K
+        before = value
+        least = AT_REST * rule.tolerance * rate / K
         copy_band(state.power, state.iterates[done % 2], band)
         sweep(net, state, band, value if rule.ratio == FREE else rule.ratio, Turns(rule.first_user, full, least, False))
         if done % 8 == 1:
@@ -185,7 +209,8 @@ def ascend(
             move_to(net, state, band, state.iterates[0])
             far = value_of(net, state, band, rule.ratio)[0]
             if far > value:
-                value, reach = far, reach * 2
+                value = far
+                reach = reach * 2
             else:
                 move_to(net, state, band, state.iterates[2])
                 reach = max(reach / 4, 2.0)
@@ -194,5 +219,6 @@ def ascend(
         hopeless = value + OPTIMISM * max(value - before, gain / 4) < rule.incumbent
         if (full and (stalled or hopeless)) or state.halt[0]:
             return value, done + 1, full and stalled and not state.halt[0]
-        full, gain = stalled or hopeless or done % 4 == 1 or done == 0, value - before
+        full = stalled or hopeless or done % 4 == 1 or done == 0
+        gain = value - before
     return value, rule.sweeps, False

@@ -32,7 +32,9 @@ def count_group_power(net: Network, state: ReceiverState, band: Band) -> None:
 @inlined
 def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members: range, entry: bool) -> int:
     """Fill the joint link with the members' active links and, on each subcarrier, the most promising silent one."""
-    link, joint, size = state.link, state.joint, 0
+    link = state.link
+    joint = state.joint
+    size = 0
     entrant = link.user  # by subcarrier: its entry in the joint link
     for n in range(band.first, band.end):
         entrant[n] = -1
@@ -42,7 +44,8 @@ def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members
         own = water_fill(link, count, net.p_max[k], 0.0) if net.p_max[k] < net.p_group[net.group[k]] else 0.0
         state.multiplier[k] = own
         for m in range(count):
-            n, at = link.subcarrier[m], size
+            n = link.subcarrier[m]
+            at = size
             if state.power[n, k] == 0:
                 if own > 0 and link.power[m] == 0:
                     continue
@@ -52,7 +55,10 @@ def gather(net: Network, state: ReceiverState, band: Band, ratio: float, members
                     if theirs >= link.weight[m] * link.alpha[m] / link.interference[m] - link.price[m]:
                         continue
                 entrant[n] = at
-            joint.user[at], joint.subcarrier[at], joint.alpha[at], joint.xi[at] = k, n, link.alpha[m], link.xi[m]
+            joint.user[at] = k
+            joint.subcarrier[at] = n
+            joint.alpha[at] = link.alpha[m]
+            joint.xi[at] = link.xi[m]
             joint.interference[at], joint.price[at] = link.interference[m], link.price[m]
             joint.weight[at], joint.cap[at] = link.weight[m], link.power[m] if own > 0 else link.cap[m]
             size = max(size, at + 1)
@@ -77,10 +83,12 @@ def move_members(net: Network, state: ReceiverState, band: Band, ratio: float, s
 @kernel
 def respond_together(net: Network, state: ReceiverState, band: Band, ratio: float, entry: bool) -> None:
     """One response from each group whose budget is spent."""
-    joint, members = state.joint, state.members
+    joint = state.joint
+    members = state.members
     copy_band(state.power, state.iterates[2], band)
     for g in range(len(net.p_group)):
-        guess, state.group_multiplier[g] = state.group_multiplier[g], 0.0
+        guess = state.group_multiplier[g]
+        state.group_multiplier[g] = 0.0
         if state.group_spent[g] < 0.99 * net.p_group[g] and guess == 0:
             continue
         places = range(members.first[g], members.first[g + 1])

@@ -122,14 +122,18 @@ def unbar(state: ReceiverState, band: Band) -> None:
 
 @inlined
 def _radiate(net: Network, state: ReceiverState, k: int, n: int, change: float) -> None:
-    gain, heard = net.gain[n, k], state.interference[n]
+    gain = net.gain[n, k]
+    heard = state.interference[n]
     for i in range(len(heard)):
         heard[i] += gain[i] * change
 
 
 @inlined
 def reprice(net: Network, state: ReceiverState, n: int) -> None:
-    alpha, xi, heard, power = net.alpha[n], net.xi[n], state.interference[n], state.power[n]
+    alpha = net.alpha[n]
+    xi = net.xi[n]
+    heard = state.interference[n]
+    power = state.power[n]
     price = state.interference_price[n]
     for i in range(len(heard)):
         heard[i] = max(heard[i], net.noise[n, i])  # rounding may have taken it below
@@ -141,7 +145,9 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
     """Work the state out afresh from its powers, which also sheds the rounding of many small updates."""
     K = len(net.serving)
     for n in subcarriers(band):
-        power, heard, on = state.power[n], state.interference[n], state.active[n]
+        power = state.power[n]
+        heard = state.interference[n]
+        on = state.active[n]
         count = 0
         for k in range(K):
             on[at(count)] = k
@@ -150,13 +156,14 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
             for k in range(K):
                 heard[k] = net.noise[n, k]
             for a in range(0, count - 3, 4):  # four rows at a time keep more loads from memory in flight
-                g0, g1, g2, g3 = (
-                    net.gain[n, on[a]],
-                    net.gain[n, on[a + 1]],
-                    net.gain[n, on[a + 2]],
-                    net.gain[n, on[a + 3]],
-                )
-                p0, p1, p2, p3 = power[on[a]], power[on[a + 1]], power[on[a + 2]], power[on[a + 3]]
+                g0 = net.gain[n, on[a]]
+                g1 = net.gain[n, on[a + 1]]
+                g2 = net.gain[n, on[a + 2]]
+                g3 = net.gain[n, on[a + 3]]
+                p0 = power[on[a]]
+                p1 = power[on[a + 1]]
+                p2 = power[on[a + 2]]
+                p3 = power[on[a + 3]]
                 for i in range(K):
                     heard[i] += g0[i] * p0 + g1[i] * p1 + g2[i] * p2 + g3[i] * p3
             for a in range(count - count % 4, count):
@@ -166,7 +173,8 @@ def refresh(net: Network, state: ReceiverState, band: Band) -> None:
         state.active_count[n], price = count, state.interference_price[n]
         for a in range(count):
             k = at(on[a])
-            total, serving = net.noise[n, k], at(net.serving[k])
+            total = net.noise[n, k]
+            serving = at(net.serving[k])
             for b in range(count):
                 i = at(on[b])
                 if b != a:
@@ -193,7 +201,9 @@ def move_to(net: Network, state: ReceiverState, band: Band, target: Floats) -> N
 def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float, float]:
     """The band's weighted sum rate, the power that it consumes, and what it pays at the budget prices."""
     logged = pending = consumed = paid = 0.0
-    power, heard, budget_price = state.power, state.interference, state.budget_price
+    power = state.power
+    heard = state.interference
+    budget_price = state.budget_price
     for n in subcarriers(band):
         for a in range(candidates(net, state, n)):
             k = candidate(net, state, n, a)
@@ -210,13 +220,18 @@ def totals(net: Network, state: ReceiverState, band: Band) -> tuple[float, float
 def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: float, entry: bool) -> int:
     """Fill the link with user k's interference and price on each subcarrier that it uses or, if `entry`, would gain
     by using. Returns how many there are."""
-    link, size, source, serving = state.link, 0, at(net.source[k]), at(net.serving[k])
-    power, active = state.power, state.active
+    link = state.link
+    size = 0
+    source = at(net.source[k])
+    serving = at(net.serving[k])
+    power = state.power
+    active = state.active
     for n in subcarriers(band):
         silent = power[n, k] == 0
         if silent and (not entry or state.barred[n, k]):
             continue
-        gain, prices = net.gain[n, source], state.interference_price[n]
+        gain = net.gain[n, source]
+        prices = state.interference_price[n]
         price = ratio * net.mu[n, k] + state.budget_price[k]
         if net.pairs:
             heard = max(state.interference[n, k], net.noise[n, k])
@@ -231,8 +246,11 @@ def price_links(net: Network, state: ReceiverState, k: int, band: Band, ratio: f
                     price += gain[at(net.serving[i])] * prices[i]
         if silent and not net.weights[k] * net.alpha[n, k] > heard * price:
             continue
-        link.subcarrier[size], link.alpha[size], link.xi[size] = n, net.alpha[n, k], net.xi[n, k]
-        link.interference[size], link.price[size] = heard, price
+        link.subcarrier[size] = n
+        link.alpha[size] = net.alpha[n, k]
+        link.xi[size] = net.xi[n, k]
+        link.interference[size] = heard
+        link.price[size] = price
         link.weight[size], link.cap[size] = net.weights[k], net.cap[n, k]
         size += 1
     return size
@@ -251,8 +269,12 @@ def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, inte
         if not lazy:
             reprice(net, state, n)
         return
-    gain, count = net.gain[n, at(net.source[k])], state.active_count[n]
-    active, power, heard, price = state.active[n], state.power[n], state.interference[n], state.interference_price[n]
+    gain = net.gain[n, at(net.source[k])]
+    count = state.active_count[n]
+    active = state.active[n]
+    power = state.power[n]
+    heard = state.interference[n]
+    price = state.interference_price[n]
     slot = count
     for a in range(count):
         i = at(active[a])
@@ -262,10 +284,13 @@ def set_power(net: Network, state: ReceiverState, k: int, n: int, p: float, inte
             heard[i] = max(heard[i] + gain[at(net.serving[i])] * change, net.noise[n, i])
             price[i] = net.weights[i] * harm(net.alpha[n, i], net.xi[n, i], heard[i], power[i])
     if p > 0:
-        active[slot], state.active_count[n], heard[k] = k, max(count, slot + 1), interference
+        active[slot] = k
+        state.active_count[n] = max(count, slot + 1)
+        heard[k] = interference
         price[k] = net.weights[k] * harm(net.alpha[n, k], net.xi[n, k], interference, p)
     else:
-        active[slot], state.active_count[n] = active[count - 1], count - 1
+        active[slot] = active[count - 1]
+        state.active_count[n] = count - 1
 
 
 @kernel

@@ -7,7 +7,8 @@ from geebench.compiled.jit import kernel
 from geebench.compiled.network import Network
 from geebench.solvers.shared.links import Link, compound, link_rate, sinr, water_fill
 
-STEPS, ACCURACY = 50, 1e-9  # of Dinkelbach's method, which converges superlinearly
+STEPS = 50  # of Dinkelbach's method, which converges superlinearly
+ACCURACY = 1e-9  # the relative gain at which it stops
 
 
 @kernel
@@ -23,11 +24,16 @@ def bound_alone(net: Network, k: int) -> float:
 @kernel
 def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
     """User k's highest ratio, with its powers in the link, if that is above `ratio`; or else something no higher."""
-    N, value = len(net.alpha), 0.0
+    N = len(net.alpha)
+    value = 0.0
     for _ in range(STEPS):
         for n in range(N):
-            link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
-            link.weight[n], link.price[n], link.cap[n] = net.weights[k], ratio * net.mu[n, k] + 1e-200, net.cap[n, k]
+            link.alpha[n] = net.alpha[n, k]
+            link.xi[n] = net.xi[n, k]
+            link.interference[n] = net.noise[n, k]
+            link.weight[n] = net.weights[k]
+            link.price[n] = ratio * net.mu[n, k] + 1e-200
+            link.cap[n] = net.cap[n, k]
         water_fill(link, N, net.p_max[k], 0.0)
         consumed = net.static_power
         for n in range(N):
@@ -42,13 +48,15 @@ def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
 @kernel
 def best_alone(net: Network, link: Link, value: float) -> int:
     """The user that does best alone, with its powers in the link; or -1 if none beats this value."""
-    best, to_beat = -1, value
+    best = -1
+    to_beat = value
     for k in range(len(net.home)):
         if not bound_alone(net, k) > to_beat:
             continue
         own = fill_alone(net, link, k, to_beat)
         if own > to_beat * (1 + ACCURACY):
-            best, to_beat = k, own
+            best = k
+            to_beat = own
     if best >= 0:
         fill_alone(net, link, best, value)
     return best

@@ -33,7 +33,8 @@ def maximise(
     """Ascend from the (K, N) powers, or from the cold start, for at most len(history) sweeps."""
     net = unpack(block)
     K, N = power.shape
-    state, band = new_receiver_state(net, halt), Band(0, N)
+    state = new_receiver_state(net, halt)
+    band = Band(0, N)
     if cold:
         cold_start(net, state)
     else:
@@ -62,15 +63,19 @@ def goes_by_cell(problem: Problem) -> bool:
 
 def climb(problem: Problem, start: Floats | None, tolerance: float, most: int, deadline: Deadline) -> Allocation:
     """To a KKT point, in at most `most` sweeps."""
-    block, power = block_of(problem), np.empty(problem.shape) if start is None else start
-    watch, history, status = Watch(deadline, len(block)), np.zeros(0), None
+    block = block_of(problem)
+    power = np.empty(problem.shape) if start is None else start
+    watch = Watch(deadline, len(block))
+    history = np.zeros(0)
+    status = None
 
     def report() -> None:
         if done := int(np.count_nonzero(values)):
             report_sweeps(len(history) + done, values[done - 1])
 
     while status is None:
-        values, cold = np.zeros(min(SWEEPS_PER_CALL, most - len(history))), start is None and not len(history)
+        values = np.zeros(min(SWEEPS_PER_CALL, most - len(history)))
+        cold = start is None and not len(history)
         sweeps, converged = watch.run(maximise, block, power, cold, tolerance, values, watch.halt, meanwhile=report)
         history = np.concatenate((history, values[:sweeps])) if len(history) else values[:sweeps]
         if converged:
@@ -105,12 +110,15 @@ class Pricing(Iterative):
         return climb(dense, start, self.tolerance, self.max_iterations, deadline)
 
     def allocate_batch(self, problems: Sequence[Problem]) -> Allocations | None:
-        first, count = problems[0], len(problems)
+        first = problems[0]
+        count = len(problems)
         if self.start is not None or self.time_limit is not None or len(block_of(first)) * count > WORK_PER_CALL:
             return None
         if (blocks := joined(problems)) is None or is_sparse(first):
             return None
-        power, history = np.empty((count, *first.shape)), np.empty((count, min(SWEEPS_PER_CALL, self.max_iterations)))
-        sweeps, converged = np.empty(count, dtype=np.int64), np.empty(count, dtype=np.bool_)
+        power = np.empty((count, *first.shape))
+        history = np.empty((count, min(SWEEPS_PER_CALL, self.max_iterations)))
+        sweeps = np.empty(count, dtype=np.int64)
+        converged = np.empty(count, dtype=np.bool_)
         maximise_batch(blocks, power, self.tolerance, history, sweeps, converged)
         return Allocations(blocks, power, sweeps, converged, history[:, : sweeps.max()].copy())

@@ -38,9 +38,17 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
     A user whose budget binds pays for a subcarrier with power from its others. Then the choices depend on each other,
     and are made a second time. The powers must be zero on entry.
     """
-    (N, K), C, cell = net.alpha.shape, net.cells, net.home
-    chosen, rows, held, cells, binding = np.empty(C, np.int64), np.zeros((3, C)), np.zeros(K), 0, False
-    merit, best, used = rows[0], rows[1], rows[2]
+    (N, K) = net.alpha.shape
+    C = net.cells
+    cell = net.home
+    chosen = np.empty(C, np.int64)
+    rows = np.zeros((3, C))
+    held = np.zeros(K)
+    cells = 0
+    binding = False
+    merit = rows[0]
+    best = rows[1]
+    used = rows[2]
     for k in range(K):
         cells += used[cell[k]] == 0
         used[cell[k]] = 1.0
@@ -51,12 +59,16 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
         for c in range(C):
             merit[c] = best[c] = 0.0
         for k in range(K):
-            held[k], power[n, k] = held[k] - (power[n, k] > 0), 0.0
-            c, p, leakage = at(cell[k]), typical_power(net, k, n, N * cells), 0.0
+            held[k] = held[k] - (power[n, k] > 0)
+            power[n, k] = 0.0
+            c = at(cell[k])
+            p = typical_power(net, k, n, N * cells)
+            leakage = 0.0
             for other in range(C):
                 leakage += used[other] * gain_at(net, n, k, other) if other != c else 0.0
             split = (held[k] + 1) * p > net.p_max[k] and net.p_max[k] < net.p_group[net.group[k]]
-            p, binding = net.p_max[k] / (held[k] + 1) if split else p, binding or split
+            p = net.p_max[k] / (held[k] + 1) if split else p
+            binding = binding or split
             unwanted = net.noise[n, k] + leakage * p
             gamma = net.alpha[n, k] * p / unwanted
             if gamma <= best[c] and (gamma == 0 or net.weights[k] <= net.weights[chosen[c]]):
@@ -64,7 +76,9 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
             lost = gamma / (1 + gamma) * net.noise[n, k] / unwanted if split else 0.0
             rate = net.weights[k] * (math.log1p(gamma) - lost)
             if rate > merit[c]:
-                chosen[c], merit[c], best[c] = k, rate, 0.0 if split else gamma
+                chosen[c] = k
+                merit[c] = rate
+                best[c] = 0.0 if split else gamma
         for c in range(C):
             if merit[c] > 0:
                 power[n, chosen[c]] = typical_power(net, chosen[c], n, N * cells)
@@ -74,7 +88,10 @@ def one_user_per_receiver(net: Network, power: Floats) -> None:
 @inlined
 def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, sent: Floats) -> tuple[float, int]:
     """The highest weighted rate in a downlink's cell, and whose it is, if the other transmitters send this much."""
-    merit, best, chosen, own = 0.0, 0.0, 0, sent[cell]
+    merit = 0.0
+    best = 0.0
+    chosen = 0
+    own = sent[cell]
     sent[cell] = 0.0
     for place in range(members.first[cell], members.first[cell + 1] if own > 0 else 0):
         k = at(members.user[place])
@@ -84,7 +101,9 @@ def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, se
         if gamma > best or (gamma > 0 and net.weights[k] > net.weights[chosen]):
             rate = net.weights[k] * math.log1p(gamma)
             if rate > merit:
-                merit, best, chosen = rate, gamma, k
+                merit = rate
+                best = gamma
+                chosen = k
     sent[cell] = own
     return merit, chosen
 
@@ -92,10 +111,14 @@ def best_user(net: Network, n: int, members: Lists, cell: int, power: Floats, se
 @allocating
 def one_user_per_transmitter(net: Network, power: Floats) -> None:
     """On each subcarrier, each transmitter serves its best user, or is silent if that raises the sum rate."""
-    (N, K), T = net.alpha.shape, net.cells
+    (N, K) = net.alpha.shape
+    T = net.cells
     members = lists_of(net.home, K, T)
     rows = np.empty((4, T))
-    level, sent, merit, trial = rows[0], rows[1], rows[2], rows[3]
+    level = rows[0]
+    sent = rows[1]
+    merit = rows[2]
+    trial = rows[3]
     for n in range(N):
         for t in range(T):
             level[t] = sent[t] = 0.0
@@ -133,8 +156,11 @@ def one_user_per_transmitter(net: Network, power: Floats) -> None:
 def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, into: Floats, price: float) -> float:
     """The subcarrier's value if user k joins the users `on`, or leaves them. rows: powers, interference, costs.
     into[a, k] is the gain from k into on[a]."""
-    level, heard = rows[0], rows[1]
-    change, logged, pending = level[k], 0.0, 0.0
+    level = rows[0]
+    heard = rows[1]
+    change = level[k]
+    logged = 0.0
+    pending = 0.0
     for i in on:
         if i == k:
             change = -level[k]
@@ -154,19 +180,28 @@ def value_after_switch(net: Network, n: int, on: Ints, k: int, rows: Floats, int
 def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
     """From each of the strongest links, switch the link that helps most until none does. Fills the (K,) powers."""
     N, K = net.alpha.shape
-    rows, into, on, best = np.empty((4, K)), np.empty((MOST_ON, K)), np.empty(MOST_ON, np.int64), -math.inf
-    level, heard, cost, alone = rows[0], rows[1], rows[2], rows[3]
+    rows = np.empty((4, K))
+    into = np.empty((MOST_ON, K))
+    on = np.empty(MOST_ON, np.int64)
+    best = -math.inf
+    level = rows[0]
+    heard = rows[1]
+    cost = rows[2]
+    alone = rows[3]
     for k in range(K):
         alone[k] = power_at(net.alpha[n, k], net.xi[n, k], net.noise[n, k], net.weights[k] / (ratio * net.mu[n, k]))
         level[k] = min(alone[k], net.cap[n, k], net.p_max[k] / N)
         cost[k] = net.mu[n, k] * level[k]
         alone[k] = net.weights[k] * math.log1p(sinr(net.alpha[n, k], net.xi[n, k], net.noise[n, k], level[k]))
     for _ in range(min(SEEDS, K)):
-        chosen, count, value = 0, 0, -math.inf
+        chosen = 0
+        count = 0
+        value = -math.inf
         for k in range(K):
             heard[k] = net.noise[n, k]
             chosen = k if alone[k] > alone[chosen] else chosen
-        value, alone[chosen] = alone[chosen] - ratio * cost[chosen], -1.0
+        value = alone[chosen] - ratio * cost[chosen]
+        alone[chosen] = -1.0
         while chosen >= 0:
             place = count
             for a in range(count):
@@ -178,11 +213,13 @@ def few_links(net: Network, n: int, ratio: float, power: Floats) -> None:
                 if k != chosen:
                     heard[k] = max(heard[k] + cross_gain(net, n, chosen, k) * change, net.noise[n, k])
             chosen = -1
-            for k in range(K if count < MOST_ON else 0):
-                if level[k] > 0:
-                    after = value_after_switch(net, n, on[:count], k, rows, into, ratio)
-                    if after > value + 1e-9 * abs(value):
-                        chosen, value = k, after
+            if count < MOST_ON:
+                for k in range(K):
+                    if level[k] > 0:
+                        after = value_after_switch(net, n, on[:count], k, rows, into, ratio)
+                        if after > value + 1e-9 * abs(value):
+                            chosen = k
+                            value = after
         if value > best:
             best = value
             for k in range(K):
@@ -207,10 +244,17 @@ def few_could_win(net: Network, rate: float) -> bool:
 def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
     """Ascend roughly from all links on and from few, and take the better of the two on each subcarrier."""
     N, K = net.alpha.shape
-    band, power = Band(0, N), state.power
+    band = Band(0, N)
+    power = state.power
     rule = StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf)
-    kept, share, mixed, best, rate = np.empty((N, K)), np.empty(N), np.empty((N, K)), 0.0, 0.0
-    prices, ratio, no_history = np.empty(K), 0.0, np.empty(0)
+    kept = np.empty((N, K))
+    share = np.empty(N)
+    mixed = np.empty((N, K))
+    best = 0.0
+    rate = 0.0
+    prices = np.empty(K)
+    ratio = 0.0
+    no_history = np.empty(0)
     for attempt in range(3 if N > 1 else 2):
         if attempt == 2:
             copy_band(mixed, power, band)
@@ -231,7 +275,8 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
         if attempt == 0 or value > best:
             copy_band(power, kept, band)
         if attempt == 0:
-            ratio, rate = value, value_of(net, state, band, FREE)[1]
+            ratio = value
+            rate = value_of(net, state, band, FREE)[1]
             for k in range(K):
                 prices[k] = state.multiplier[k] + state.group_multiplier[net.group[k]]
         best = max(best, value)
@@ -251,7 +296,8 @@ def best_of_many_and_few(net: Network, state: ReceiverState) -> None:
 @allocating
 def keep_if_better(net: Network, state: ReceiverState) -> None:
     """Ascend roughly from the state's start, and stay there if that ends above the best of many links and few."""
-    band, kept = Band(0, len(state.power)), np.empty(state.power.shape)
+    band = Band(0, len(state.power))
+    kept = np.empty(state.power.shape)
     value = ascend(net, state, band, StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]
     copy_band(state.power, kept, band)
     best_of_many_and_few(net, state)
@@ -263,7 +309,8 @@ def keep_if_better(net: Network, state: ReceiverState) -> None:
 @allocating
 def one_user_if_better(net: Network, state: ReceiverState) -> None:
     """If the best single user beats the start, and also where that roughly leads, it takes its place."""
-    (N, K), band = net.alpha.shape, Band(0, len(state.power))
+    (N, K) = net.alpha.shape
+    band = Band(0, len(state.power))
     if best_alone(net, state.link, value_of(net, state, band, FREE)[0]) < 0:
         return
     value = ascend(net, state, band, StoppingRule(FREE, ROUGH, ROUGH_SWEEPS, 0, -math.inf), np.empty(0))[0]

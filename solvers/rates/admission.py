@@ -25,7 +25,9 @@ LOOSEST = 1 - RATE_TOLERANCE * (1 - 1e-3)  # of r_min: about the least that the 
 ROOM = 1.01  # of r_min: a start for a barrier or an interior-point method lies this far inside, if it can
 # Before anyone is dropped: where the rates can only just be met, most starts miss them. Each costs K^3 N of the work.
 # The least are also for each later attempt.
-LEAST_RESTARTS, MOST_RESTARTS, RESTART_WORK = 6, 100, 3e5
+LEAST_RESTARTS = 6
+MOST_RESTARTS = 100
+RESTART_WORK = 3e5
 SCATTERED_SHARE = 0.4  # of the links, that are on in a start for the rates alone
 SWEEPS = 30  # of one try; by then the limits' prices have stopped rising
 DROPPED_SHARE = 0.25  # of the users that fall short, in one round
@@ -87,9 +89,11 @@ def _scattered(problem: Problem, rng: np.random.Generator) -> Floats:
 def by_interior_point(problem: Problem, deadline: Deadline) -> Attempt:
     """From the given powers and then from random ones. The objective leads to a good answer, but may lead away from the
     rates; so every second restart seeks the rates alone, and stays near its start."""
-    ratio, rng = stand_in(problem), np.random.default_rng(0)
+    ratio = stand_in(problem)
+    rng = np.random.default_rng(0)
     affordable = int(RESTART_WORK / (problem.users**3 * problem.subcarriers))
-    starts, tries = random_starts(problem, rng), min(max(affordable, LEAST_RESTARTS), MOST_RESTARTS)
+    starts = random_starts(problem, rng)
+    tries = min(max(affordable, LEAST_RESTARTS), MOST_RESTARTS)
 
     def attempt(served: Bools, start: Floats) -> Floats:
         nonlocal tries
@@ -117,7 +121,8 @@ def by_sweeps(problem: Problem, deadline: Deadline) -> Attempt:
 
     def attempt(served: Bools, start: Floats) -> Floats:
         nonlocal tries
-        method, favoured = FixedSinr(problem, served, deadline), np.zeros_like(served)
+        method = FixedSinr(problem, served, deadline)
+        favoured = np.zeros_like(served)
         first = power = method.ascend(start, ROUGH, SWEEPS).power.copy()
         for _ in range(tries):
             if meets(problem, served, power) or deadline.passed():
@@ -144,7 +149,8 @@ def admit(problem: Problem, attempt: Attempt, start: Floats, deadline: Deadline)
         if deadline.passed():  # the last attempt's powers serve whom they can
             return served & (shares >= 1), power
         worst = np.argsort(shares, kind="stable")[: math.ceil(DROPPED_SHARE * short)]
-        served[worst], power[worst] = False, 0.0
+        served[worst] = False
+        power[worst] = 0.0
         dropped += worst.tolist()
         power = attempt(served, power)
     for k in dropped[::-1][:READMITTED]:

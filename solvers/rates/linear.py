@@ -17,7 +17,8 @@ from geebench.scoring import BUDGET_TOLERANCE
 from geebench.validation import Floats, Ints
 
 MOST_DENSE = 32  # users; beyond, the system has a row for each cell, which is cheaper but loses digits at a high SINR
-ACCURACY, MOST_SOLVES = 1e-10, 200  # of the max-min rate; bisection alone would need about 40
+ACCURACY = 1e-10  # of the max-min rate
+MOST_SOLVES = 200  # bisection alone would need about 40
 
 
 def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
@@ -32,10 +33,8 @@ def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
 
 def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
     """The same x, by the equations of `fixed_sinr.state`."""
-    noise, (gain, home) = (
-        net.noise[0, users],
-        (net.gain[0].T, net.source) if net.downlink else (net.gain[0], net.serving),
-    )
+    noise = net.noise[0, users]
+    (gain, home) = (net.gain[0].T, net.source) if net.downlink else (net.gain[0], net.serving)
     gain, at_home = gain[users], np.eye(gain.shape[1])[home[users]]
     sends, hears = (at_home, gain) if net.downlink else (gain, at_home)
     c = alone / (noise + net.alpha[0, users] * alone)
@@ -46,7 +45,8 @@ def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
 def _solved(net: Network, target: Floats) -> tuple[Floats, float]:
     """The (K,) powers at which the rates are these targets, and the largest share that they use of any limit. That is
     infinite if the equations have no positive solution."""
-    users, power = np.flatnonzero(target > 0), np.zeros(len(target))
+    users = np.flatnonzero(target > 0)
+    power = np.zeros(len(target))
     crowded = not net.pairs and len(users) > max(MOST_DENSE, net.cells)
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
@@ -72,10 +72,14 @@ def max_min_powers(problem: Problem, target: Floats, start: Floats, deadline: De
     For a common rate v, let u be the share used of the tightest limit. v (1 / u - 1) is nearly linear in v, whether
     noise or interference limits, and its root is the optimum. Secants find it, within a bracket.
     """
-    net, best = arrays_of(problem), start[:, 0]
-    counted, most = net.weights > 0, np.minimum(net.p_max, net.cap[0])
+    net = arrays_of(problem)
+    best = start[:, 0]
+    counted = net.weights > 0
+    most = np.minimum(net.p_max, net.cap[0])
     alone = np.log1p(net.alpha[0] * most / (net.noise[0] + net.xi[0] * most))
-    low, high, points = 0.0, float((net.weights * alone)[counted].min()), []
+    low = 0.0
+    high = float((net.weights * alone)[counted].min())
+    points = []
     common = high / problem.users
     for _ in range(MOST_SOLVES):
         if high - low <= ACCURACY * high or deadline.passed():
@@ -83,7 +87,8 @@ def max_min_powers(problem: Problem, target: Floats, start: Floats, deadline: De
         shares = np.divide(common, net.weights, out=np.zeros(len(target)), where=counted)
         power, used = _solved(net, np.maximum(target, shares))
         if used <= 1:
-            low, best = common, power
+            low = common
+            best = power
         else:
             high = common
         common = math.sqrt(low * high) if low else high / 16

@@ -36,18 +36,24 @@ def power_control(problem: Problem, start: Floats, r_min: Floats, deadline: Dead
 def least_power_sweeps(net: Network, power: Floats, target: Floats, sweeps: int) -> None:
     """On the (N, K) powers, towards the (K,) targets in nats. A user with no target keeps its powers."""
     N, K = power.shape
-    link, totals, spent = new_link(N), np.zeros((N, net.cells)), np.zeros(len(net.p_group))
+    link = new_link(N)
+    totals = np.zeros((N, net.cells))
+    spent = np.zeros(len(net.p_group))
     for n in range(N):
         for k in range(K):
             send(net, n, k, power[n, k], totals[n])
             spent[net.group[k]] += power[n, k]
     for turn in range(sweeps * K):
-        k, g, steepest = turn % K, net.group[turn % K], 0.0
+        k = turn % K
+        g = net.group[turn % K]
+        steepest = 0.0
         if target[k] == 0:
             continue
         for n in range(N):
             others = hear(net, n, k, totals[n]) - (0.0 if net.pairs else net.alpha[n, k] * power[n, k])
-            link.alpha[n], link.xi[n], link.cap[n] = net.alpha[n, k], net.xi[n, k], net.cap[n, k]
+            link.alpha[n] = net.alpha[n, k]
+            link.xi[n] = net.xi[n, k]
+            link.cap[n] = net.cap[n, k]
             link.interference[n] = net.noise[n, k] + max(others, 0.0)
             steepest = max(steepest, marginal_rate(link.alpha[n], link.xi[n], link.interference[n], power[n, k]))
             spent[g] -= power[n, k]

@@ -25,11 +25,13 @@ TRIAL_SWEEPS = 30
 TEMPERATURE = 0.1  # at first, of the value that the rates cost
 TEMPERATURE_PER_TRIAL = 2e-5  # of the value, at most: a short run must stay near, or it cannot climb back
 SAME = 0.01  # a trial whose rates differ by less than this share of their sum has come back to its start
-PATIENCE, PATIENCE_SHARE = 12, 0.02  # after so many in a row, and this share of all, there seems to be no other maximum
+PATIENCE = 12  # after so many such trials in a row, there seems to be no other maximum
+PATIENCE_SHARE = 0.02  # they must also be this share of all the trials
 MAGNITUDE = 3.0  # in log-power: starts that agree to within this count as one
 TABLE = 8191  # starts remembered
 PRIME = 2**47 - 115  # of their keys; small enough that no product overflows
-TRIALS_PER_CALL, WORK_PER_CALL = 2000, 200_000  # between two looks at the clock
+TRIALS_PER_CALL = 2000  # between two looks at the clock
+WORK_PER_CALL = 200_000  # link updates between two looks at the clock
 VALUE, BEST, MADE, RETURNED = range(4)  # in Chain.progress
 
 
@@ -63,11 +65,25 @@ def anneal(method: FixedSinr, start: Point, plan: Plan, budget: Budget) -> tuple
     if not trials:
         return start, 0
     best, power, trial = np.array([start.power.T] * 3)
-    progress, tried = np.array([start.value, start.value, 0.0, 0.0]), np.zeros(min(TABLE, 8 * trials + 1), np.int64)
+    progress = np.array([start.value, start.value, 0.0, 0.0])
+    tried = np.zeros(min(TABLE, 8 * trials + 1), np.int64)
     temperature = min(TEMPERATURE * at_stake, TEMPERATURE_PER_TRIAL * trials)
-    chain = Chain(best, power, trial, np.zeros(power.shape, np.bool_), start.rate.copy(), start.rate.copy(), progress,
-                  tried, temperature, float(trials), method.work, work)  # fmt: skip
-    draws, finished = np.empty((0, DRAWS)), False
+    chain = Chain(
+        best=best,
+        power=power,
+        trial=trial,
+        barred=np.zeros(power.shape, np.bool_),
+        rate=start.rate.copy(),
+        surplus=start.rate.copy(),
+        progress=progress,
+        tried=tried,
+        temperature=temperature,
+        trials=float(trials),
+        first_work=method.work,
+        work=work,
+    )
+    draws = np.empty((0, DRAWS))
+    finished = False
     while not (finished or budget.deadline.passed()):
         made = int(progress[MADE])
         draws = draws if len(draws) else budget.rng.random((min(trials - made, TRIALS_PER_CALL), DRAWS))
@@ -85,7 +101,8 @@ def is_new(tried: Ints, power: Floats, barred: Bools) -> bool:
         for k in range(K):
             order = int(math.log(power[n, k]) / MAGNITUDE + 1000) if power[n, k] > 0 else int(barred[n, k])
             key = (key * 1009 + order) % PRIME
-    new, tried[key % len(tried)] = tried[key % len(tried)] != key, key
+    new = tried[key % len(tried)] != key
+    tried[key % len(tried)] = key
     return new
 
 
@@ -100,7 +117,10 @@ def share_left(iterate: Iterate, chain: Chain) -> float:
 @kernel
 def advance(net: Network, iterate: Iterate, chain: Chain, draws: Floats) -> bool:
     """A trial for each row of draws, or as many as one call may take. True once the chain has ended."""
-    (N, K), power, barred, progress = chain.power.shape, chain.trial, chain.barred, chain.progress
+    (N, K) = chain.power.shape
+    power = chain.trial
+    barred = chain.barred
+    progress = chain.progress
     pause = iterate.state.work[0] + WORK_PER_CALL
     if progress[MADE] == 0:
         is_new(chain.tried, chain.power, barred)  # so that a move that changes nothing costs no ascent
@@ -110,7 +130,8 @@ def advance(net: Network, iterate: Iterate, chain: Chain, draws: Floats) -> bool
         for k in range(K):
             chain.surplus[k] = 1.0 if is_fair(net) else chain.rate[k] / iterate.least[k]
             for n in range(N):
-                power[n, k], barred[n, k] = chain.power[n, k], False
+                power[n, k] = chain.power[n, k]
+                barred[n, k] = False
         move(net, power, barred, chain.surplus, progress[BEST], draws[trial])
         progress[MADE] += 1
         if not is_new(chain.tried, power, barred):

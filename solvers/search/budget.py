@@ -35,5 +35,6 @@ def doubling(effort: float) -> Iterator[float]:
     part = 1.0
     while effort >= 3 * part:
         yield part
-        effort, part = effort - part, 2 * part
+        effort = effort - part
+        part = 2 * part
     yield effort

@@ -30,14 +30,19 @@ from geebench.solvers.shared.starts import backed_off_power, random_starts, stan
 from geebench.validation import Floats
 
 FIRST_EFFORT = 0.02  # of the first stage
-FINE, FINEST = 1e-5, 1e-8  # the tolerance of the first stage's polish, and of the others'
-SWEEPS, POLISH_SWEEPS = 60, 15  # the most, of an ascent from afar and of one from a rough maximum
-ASCENT_SHARE, LEAST_SWEEPS = 0.25, 8  # where sweeps are dear, an ascent is cut to this share of the work, or to so many
-RESTARTS, RESTART_SHARE = 160, 0.01  # at effort 1, and the most of the work that they may take
+FINE = 1e-5  # the tolerance of the first stage's last ascent
+FINEST = 1e-8  # and that of the later stages
+SWEEPS = 60  # the most in an ascent from afar
+POLISH_SWEEPS = 15  # the most in an ascent from a rough maximum
+ASCENT_SHARE = 0.25  # where sweeps are dear, an ascent is cut to this share of the work
+LEAST_SWEEPS = 8  # but never to fewer sweeps than this
+RESTARTS = 160  # at effort 1
+RESTART_SHARE = 0.01  # the most of the work that they may take
 MOST_RESTARTS = 12  # in one stage: further ones gain less than as much annealing
 AGREEING = 6  # restarts at effort 1: if more than so many lead to the best again, the rest will hardly beat it
 TRIAL_COST = 0.25  # of an ascent from afar
-TRIALS, TRIALS_PER_PAIR = 20, 2.0  # of annealing: the fewest, and for each two links that a user could move to
+TRIALS = 20  # the fewest trials of annealing
+TRIALS_PER_PAIR = 2.0  # more trials, for each two links that a user could move to
 UNKNOWN_STAKE = 0.3  # of the value, where no relaxation says what the trials might win; and the most that is counted
 RELAXED_EFFORT = 0.15  # for the search without the rates, where they will rearrange the links anyway
 MOST_CELLS = 150  # up to here a sparse network gets the exact methods, whose work grows faster than the cells
@@ -128,7 +133,8 @@ def _reassigning_again(problem: Problem, start: Floats | None, stages: Iterable[
 
 def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline) -> Outcome:
     search = WithoutRates(problem, deadline)
-    history, power = [search.ascend(start)], search.power
+    history = [search.ascend(start)]
+    power = search.power
     for budget in stages:
         if deadline.passed():
             break
@@ -141,7 +147,8 @@ def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budg
 
 def _exactly(problem: Problem, deadline: Deadline) -> Outcome:
     """Max-min or least power on one subcarrier."""
-    target, power = problem.r_min * AIM, np.zeros(problem.shape)
+    target = problem.r_min * AIM
+    power = np.zeros(problem.shape)
     least = linear.least_powers(problem, target) if target.any() else power
     if least is None:
         served, power = admission.admit(problem, admission.by_linear_solve(problem, deadline), power, deadline)
@@ -161,7 +168,8 @@ class UnderRates:
         self.method = FixedSinr(problem, problem.r_min > 0, deadline)
         self.relaxation = WithoutRates(stand_in(problem), deadline)
         self.relaxed_value = self.relaxation.ascend(None, ROUGH / 10)
-        self.most_sweeps, self.trials = most_sweeps, 0
+        self.most_sweeps = most_sweeps
+        self.trials = 0
         self.ascent_cost = 0.0  # of one from afar, once that is known
 
     def ascend(self, start: Floats, tolerance: float = ROUGH, sweeps: int = SWEEPS) -> Point:
@@ -180,7 +188,8 @@ class UnderRates:
         if best.value >= 0:
             return best
         served, power = admission.admit(self.problem, self.way_to_meet_rates(), best.power, self.deadline)
-        sweeps, self.method = self.method.sweeps, FixedSinr(self.problem, served, self.deadline)
+        sweeps = self.method.sweeps
+        self.method = FixedSinr(self.problem, served, self.deadline)
         best = better(self.method.evaluate(power), self.ascend(power))
         self.method.sweeps += sweeps
         return self.finish(best._replace(at_rest=False), ROUGH)
@@ -219,7 +228,8 @@ class UnderRates:
     def restart(self, best: Point, budget: Budget) -> Point:
         """Ascents from random starts, until they run out or enough of them have only found the best again."""
         count = budget.count(RESTARTS, self.ascent_cost, RESTART_SHARE)
-        count, agreeing = min(count, math.ceil(MOST_RESTARTS * max(budget.effort, 1))), 0
+        count = min(count, math.ceil(MOST_RESTARTS * max(budget.effort, 1)))
+        agreeing = 0
         for start in islice(random_starts(self.relaxation.problem, budget.rng), count):
             found = self.ascend(start)
             agreeing += abs(found.value - best.value) <= ROUGH * best.value
@@ -232,7 +242,8 @@ class UnderRates:
         """With what is left of the stage's work, if that would pay for an ascent."""
         if (work := last_work - self.method.work) < self.ascent_cost:
             return best
-        (K, N), at_stake = self.problem.shape, self.at_stake(best)
+        (K, N) = self.problem.shape
+        at_stake = self.at_stake(best)
         trials = budget.count(TRIALS + TRIALS_PER_PAIR * at_stake * (K * (N - 1)) ** 2, self.ascent_cost * TRIAL_COST)
         annealed, made = anneal(self.method, best, Plan(trials, work, at_stake), budget)
         self.trials += made

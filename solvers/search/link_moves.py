@@ -15,7 +15,8 @@ SAME_CELL = 0.999  # a clash this near to 1 is between two users of one receiver
 
 # Moves across subcarriers, and the places in their rows.
 USER, SUBCARRIER, KIND, WAY, PARTNER, CHOICE, SECOND_WAY = range(7)
-TRADE_UP_TO, RELOCATE_UP_TO = 0.35, 0.6  # of the draw KIND; the rest only switch a link
+TRADE_UP_TO = 0.35  # of the draw KIND
+RELOCATE_UP_TO = 0.6  # of the same draw; the moves above it only switch a link
 OWN_CELL_SHARE = 0.7  # of the trades
 SECOND_SWITCH_SHARE = 0.3
 
@@ -44,18 +45,22 @@ def toggle(net: Network, power: Floats, barred: Bools, k: int, n: int, ratio: fl
     """Bar user k from subcarrier n if it is on. Else switch it on, at the cost of the user that it clashes with most
     or, by `draw`, of no one or everyone."""
     if power[n, k] > 0:
-        power[n, k], barred[n, k] = 0.0, True
+        power[n, k] = 0.0
+        barred[n, k] = True
         return
     if not net.alpha[n, k] > 0:
         return
-    interferer, clash, typical = k, 0.0, 0.0
+    interferer = k
+    clash = 0.0
+    typical = 0.0
     for i in range(power.shape[1]):
         if power[n, i] > 0:
             typical = max(typical, power[n, i])
             # The inverse of the product of the pair's SIRs, whatever their powers.
             mutual = cross_gain(net, n, i, k) * cross_gain(net, n, k, i)
             if mutual > clash * net.alpha[n, i]:
-                interferer, clash = i, mutual / net.alpha[n, i]
+                interferer = i
+                clash = mutual / net.alpha[n, i]
             if draw < SOLO_SHARE:
                 power[n, i] = 0.0
     if draw < DISPLACING_SHARE or clash >= SAME_CELL * net.alpha[n, k]:
@@ -68,10 +73,12 @@ def toggle(net: Network, power: Floats, barred: Bools, k: int, n: int, ratio: fl
 def perturb(net: Network, power: Floats, barred: Bools, ratio: float, draw: Floats) -> int:
     """A move across subcarriers: one user moves or spreads, or two trade places. Returns the user that moved."""
     N, K = power.shape
-    k, n = pick(draw[USER], K), pick(draw[SUBCARRIER], N)
+    k = pick(draw[USER], K)
+    n = pick(draw[SUBCARRIER], N)
     if draw[KIND] < TRADE_UP_TO and N > 1:
         # User k takes n from one of its users, mostly of its own cell, who gets one of k's subcarriers in return.
-        own, other = pick(draw[WAY], N), pick(draw[PARTNER], K)
+        own = pick(draw[WAY], N)
+        other = pick(draw[PARTNER], K)
         for _ in range(N):
             if power[own, k] == 0:
                 own = (own + 1) % N
@@ -84,7 +91,8 @@ def perturb(net: Network, power: Floats, barred: Bools, ratio: float, draw: Floa
         return k
     if draw[KIND] < RELOCATE_UP_TO and power[n, k] == 0:
         for m in range(N):
-            barred[m, k], power[m, k] = power[m, k] > 0, 0.0
+            barred[m, k] = power[m, k] > 0
+            power[m, k] = 0.0
     toggle(net, power, barred, k, n, ratio, max(draw[WAY], SOLO_SHARE))
     if draw[PARTNER] < SECOND_SWITCH_SHARE:
         toggle(net, power, barred, pick(draw[CHOICE], K), n, ratio, max(draw[SECOND_WAY], SOLO_SHARE))

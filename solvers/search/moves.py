@@ -26,11 +26,15 @@ HELD = 1.2  # of its minimum rate: a user below this is held at it
 CELL = 0.5  # two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL
 
 FAMILY = 7  # the place of the draw that chooses the move; `link_moves` names the others
-RESCALE_UP_TO, EXCHANGE_UP_TO, VACATE_UP_TO = 0.07, 0.57, 0.75  # of that draw; the rest are `link_moves`
+RESCALE_UP_TO = 0.07  # of that draw
+EXCHANGE_UP_TO = 0.57
+VACATE_UP_TO = 0.75  # the moves above this are those of `link_moves`
 FALL_SHARE = 0.3  # of the rescalings: the user falls
 ALL_YIELD_SHARE = 0.3  # of the other rescalings: every other user falls, and not just one
-ALL_LEAVE_SHARE, BARRING_SHARE = 0.5, 0.6  # of the vacatings
-WHOLE_SHARE, SUCCESSOR_SHARE = 0.62, 0.65  # of the exchanges
+ALL_LEAVE_SHARE = 0.5  # of the vacatings: every held user leaves
+BARRING_SHARE = 0.6  # of the vacatings: those who leave may not come back
+WHOLE_SHARE = 0.62  # of the exchanges: every neighbour swaps
+SUCCESSOR_SHARE = 0.65  # of the other exchanges: a strong user takes the place that is left
 FURTHEST = 1e-4  # of CELL: the weakest clash that an exchange may take in
 HELD_ODDS = 0.3  # a held user is this much less likely to take the place that is left
 
@@ -83,29 +87,38 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
     Users at their minimum rates gather on a subcarrier that they can share, so moving one at a time leads back.
     """
     N, K = power.shape
-    whole, k = draw[KIND] < WHOLE_SHARE, pick(draw[USER], K)
-    for _ in range(0 if whole else K):
-        k = (k + (not surplus[k] < HELD)) % K
+    whole = draw[KIND] < WHOLE_SHARE
+    k = pick(draw[USER], K)
+    if not whole:
+        for _ in range(K):
+            k = (k + (not surplus[k] < HELD)) % K
     n = next_active(power[:, k], draw[SUBCARRIER])
     m = (n + 1 + pick(draw[WAY], N - 1)) % N
     reach = CELL * FURTHEST ** max(4 * draw[PARTNER] - 3, 0.0)  # one move in four takes in users further off
-    successor, best_chance, top = k, 0.0, 0.0
+    successor = k
+    best_chance = 0.0
+    top = 0.0
     for i in range(K):
         mutual = net.gain[n, net.source[i], net.serving[k]] * net.gain[n, net.source[k], net.serving[i]]
         if (i != k and mutual < reach * net.alpha[n, i] * net.alpha[n, k]) or not net.alpha[n, i] * net.alpha[m, i] > 0:
             continue
-        scale, held = math.sqrt(net.alpha[n, i] / net.alpha[m, i]), surplus[i] < HELD
-        here, there = power[n, i], power[m, i]
+        scale = math.sqrt(net.alpha[n, i] / net.alpha[m, i])
+        held = surplus[i] < HELD
+        here = power[n, i]
+        there = power[m, i]
         carried = min(here * scale, net.cap[m, i])
         if whole:
-            power[n, i], power[m, i] = min(there / scale, net.cap[n, i]), carried
+            power[n, i] = min(there / scale, net.cap[n, i])
+            power[m, i] = carried
         elif not held:
             power[m, i] = 0.0
         elif here > 0:
-            power[n, i], power[m, i] = 0.0, carried
+            power[n, i] = 0.0
+            power[m, i] = carried
         chance = net.alpha[n, i] / net.noise[n, i] * (HELD_ODDS if held else 1.0) * redraw(draw[SECOND_WAY], i) ** 0.5
         if chance > best_chance:
-            successor, best_chance = i, chance
+            successor = i
+            best_chance = chance
         top = max(top, here, there)
     if not whole and draw[CHOICE] < SUCCESSOR_SHARE:
         power[n, successor] = min(top, net.p_max[successor], net.cap[n, successor])

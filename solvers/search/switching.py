@@ -66,15 +66,20 @@ def explore_subcarriers(
 
     `order` is (N, K), the strongest users first, and `made` the trials that each subcarrier has had already.
     """
-    K, rose, no_history = len(net.serving), False, np.empty(0)
-    kept, target = np.empty(state.power.shape), state.iterates[0]
+    K = len(net.serving)
+    rose = False
+    no_history = np.empty(0)
+    kept = np.empty(state.power.shape)
+    target = state.iterates[0]
     for n in range(first, first + len(draws)):
         band = Band(n, n + 1)
         fixed = ratio if len(kept) > 1 else FREE
         before = best = ascend(net, state, band, StoppingRule(fixed, FINE, TRIAL_SWEEPS, 0, -math.inf), no_history)[0]
         copy_band(state.power, kept, band)
         for trial in range(draws.shape[1]):
-            draw, turn, k = draws[n - first, trial], made + trial, 0
+            draw = draws[n - first, trial]
+            turn = made + trial
+            k = 0
             single = turn % 2 == 0 and turn < 2 * K  # each user alone, between random pairs and triples
             copy_band(kept, target, band)
             for move in range(1 if single else 2 + (draw[LENGTH] < TRIPLE_SHARE)):
@@ -97,7 +102,9 @@ def explore_subcarriers(
 def explore_budgets(net: Network, state: ReceiverState, best: float, draws: Floats) -> float:
     """Trials on the whole problem, for when budgets tie the subcarriers together. Returns the value reached."""
     N, K = state.power.shape
-    band, kept, no_history = Band(0, N), state.power.copy(), np.empty(0)
+    band = Band(0, N)
+    kept = state.power.copy()
+    no_history = np.empty(0)
     for trial in range(len(draws)):
         copy_band(kept, state.iterates[0], band)
         k = perturb(net, state.iterates[0], state.barred, best, draws[trial])

@@ -19,10 +19,15 @@ from geebench.solvers.shared.options import WORK_PER_CALL
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
 
-TOLERANCE, MOST_SWEEPS = 1e-10, 2000  # of an ascent whose answer is kept
-TRIALS_PER_USER, LEAST_TRIALS, MOST_TRIALS = 5, 24, 160  # on each subcarrier; beyond the most, few still gain
-BUDGET_TRIALS, BUDGET_ROUNDS = 200, 4  # on the whole problem: a round, and the most rounds while each gains
-SUBCARRIER_SHARE, BUDGET_SHARE = 0.5, 0.02  # of the work; a trial on the whole problem gains far less for its cost
+TOLERANCE = 1e-10  # of an ascent whose answer is kept
+MOST_SWEEPS = 2000  # of such an ascent
+TRIALS_PER_USER = 5  # on each subcarrier
+LEAST_TRIALS = 24
+MOST_TRIALS = 160  # beyond this, few trials still gain
+BUDGET_TRIALS = 200  # in one round of trials on the whole problem
+BUDGET_ROUNDS = 4  # the most such rounds, while each gains
+SUBCARRIER_SHARE = 0.5  # of the work goes to trials on one subcarrier
+BUDGET_SHARE = 0.02  # a trial on the whole problem gains far less for its cost
 
 
 class WithoutRates:
@@ -44,7 +49,10 @@ class WithoutRates:
 
     def ascend(self, start: Floats | None, tolerance: float = TOLERANCE) -> float:
         """From these powers, or from pricing's own start, to a KKT point."""
-        net, state, band, left = self.net, self.state, Band(0, self.problem.subcarriers), MOST_SWEEPS
+        net = self.net
+        state = self.state
+        band = Band(0, self.problem.subcarriers)
+        left = MOST_SWEEPS
         if start is None:
             self.watch.run(uncompiled(cold_start), net, state)
         else:
@@ -58,25 +66,30 @@ class WithoutRates:
 
     def improve(self, value: float, budget: Budget) -> float:
         """From the state's KKT point, which has this value, to the best that the trials find."""
-        kept, (K, N) = self.power, self.problem.shape
+        kept = self.power
+        (K, N) = self.problem.shape
         rose = self.try_subcarriers(value, budget)
         found = self.ascend(within_budgets(self.problem, self.power)) if rose else 0.0
         value = found if found > value else self.ascend(kept)
-        for _ in range(BUDGET_ROUNDS if N > 1 and self.budget_prices.any() else 0):
-            before = value
-            for draws in self.draws(budget.count(BUDGET_TRIALS, K * N, BUDGET_SHARE), K * N, 1, budget):
-                value = self.watch.run(explore_budgets, self.net, self.state, value, draws[0])
-            value = self.ascend(self.power)
-            if value < before * (1 + 10 * ROUGH):
-                break
+        if N > 1 and self.budget_prices.any():
+            for _ in range(BUDGET_ROUNDS):
+                before = value
+                for draws in self.draws(budget.count(BUDGET_TRIALS, K * N, BUDGET_SHARE), K * N, 1, budget):
+                    value = self.watch.run(explore_budgets, self.net, self.state, value, draws[0])
+                value = self.ascend(self.power)
+                if value < before * (1 + 10 * ROUGH):
+                    break
         return value
 
     def try_subcarriers(self, value: float, budget: Budget) -> bool:
         """True if any subcarrier's share of the Lagrangian rose."""
-        (K, N), net, state = self.problem.shape, self.net, self.state
+        (K, N) = self.problem.shape
+        net = self.net
+        state = self.state
         trials = budget.count(min(max(TRIALS_PER_USER * K, LEAST_TRIALS), MOST_TRIALS), K * N, SUBCARRIER_SHARE)
         cost = len(net.block) // (16 * N) + K  # of a sweep on one subcarrier
-        together, rose = max(WORK_PER_CALL // (TRIAL_SWEEPS * cost * max(trials, 1)), 1), False
+        together = max(WORK_PER_CALL // (TRIAL_SWEEPS * cost * max(trials, 1)), 1)
+        rose = False
         strongest_first = np.argsort(-net.weights * np.log1p(net.alpha / net.noise * net.p_max), kind="stable")
         state.budget_price[:] = self.budget_prices if N > 1 else 0.0  # on one subcarrier a budget is a plain bound
         for n in range(0, N, together):
@@ -92,5 +105,6 @@ class WithoutRates:
         portion = max(WORK_PER_CALL // (TRIAL_SWEEPS * cost), 1)
         while trials > 0 and not budget.deadline.passed():
             count = min(trials, portion)
-            trials, self.trials = trials - count, self.trials + blocks * count
+            trials = trials - count
+            self.trials = self.trials + blocks * count
             yield budget.rng.random((blocks, count, DRAWS))

@@ -13,6 +13,7 @@ def budget_shares(problem: Problem) -> sparse.csr_array:
     own = sparse.diags_array(1 / np.where(net.p_max > 0, net.p_max, 1.0), format="csr")
     if not net.shared:
         return own
-    budget, row = net.p_group[net.group], np.unique(net.group, return_inverse=True)[1]
+    budget = net.p_group[net.group]
+    row = np.unique(net.group, return_inverse=True)[1]
     shared = sparse.csr_array((1 / np.where(budget > 0, budget, 1.0), (row, np.arange(problem.users))))
     return sparse.vstack((own[net.p_max < budget], shared), format="csr")

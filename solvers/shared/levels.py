@@ -6,7 +6,8 @@ from typing import NamedTuple
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.shared.links import Link, decay, link_rate, marginal_rate, water_fill
 
-ACCURACY, FAIR_ACCURACY = 1e-8, 1e-6  # of a target, and of a rate that is only the best
+ACCURACY = 1e-8  # of a target rate
+FAIR_ACCURACY = 1e-6  # of a rate that is only the best, and no requirement
 LEVEL_STEPS = 60
 LONGEST_STEP = 4.0  # of the level's logarithm
 
@@ -34,11 +35,16 @@ def fill_to_level(link: Link, size: int, level: float, budget: float) -> tuple[f
 def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[float, bool]:
     """Most holders need only their best subcarrier. The level at which it gives this SINR, or else at which it comes
     on; and whether that is the whole answer."""
-    best, first, second = 0, 0.0, 0.0
+    best = 0
+    first = 0.0
+    second = 0.0
     for m in range(size):
-        merit, link.power[m] = link.alpha[m] / (link.interference[m] * link.price[m]), 0.0
+        merit = link.alpha[m] / (link.interference[m] * link.price[m])
+        link.power[m] = 0.0
         best, first, second = (m, merit, first) if merit > first else (best, first, max(second, merit))
-    alpha, xi, heard = link.alpha[best], link.xi[best], link.interference[best]
+    alpha = link.alpha[best]
+    xi = link.xi[best]
+    heard = link.interference[best]
     p = link.power[best] = sinr * heard / (alpha - xi * sinr)
     if not 0 < p <= min(budget, link.cap[best]):
         return 1 / first, False
@@ -51,24 +57,31 @@ def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level
     """The level at which the rate is as demanded, from a guess: by Newton's method on its logarithm, or the
     secant where the budget binds. Infinite if the `highest` level does not reach that, whose powers are then left."""
     target, fair, exponent = demand
-    low, high, top, last, last_rate = -math.inf, math.inf, math.log(highest), math.nan, math.nan
+    low = -math.inf
+    high = math.inf
+    top = math.log(highest)
+    last = math.nan
+    last_rate = math.nan
     x = min(math.log(level) + ACCURACY, top)
     for _ in range(LEVEL_STEPS):
-        (rate, multiplier), share = (
-            fill_to_level(link, size, math.exp(x), budget),
-            fair * math.exp(-exponent * x) if fair else 0.0,
-        )
+        (rate, multiplier) = fill_to_level(link, size, math.exp(x), budget)
+        share = fair * math.exp(-exponent * x) if fair else 0.0
         if abs(rate - target - share) <= ACCURACY * target + FAIR_ACCURACY * share:
             break
         if rate < target + share and x == top:
             return math.inf
         low, high, slope = (x, high, 0.0) if rate < target + share else (low, x, 0.0)
         for m in range(size):
-            alpha, xi, heard, p = link.alpha[m], link.xi[m], link.interference[m], link.power[m]
+            alpha = link.alpha[m]
+            xi = link.xi[m]
+            heard = link.interference[m]
+            p = link.power[m]
             slope += marginal_rate(alpha, xi, heard, p) / decay(alpha, xi, heard, p) if 0 < p < link.cap[m] else 0.0
         if multiplier > 0 and last == last:
             slope = (rate - last_rate) / (x - last)
         step = (target + share - rate) / (slope + exponent * share) if slope + share > 0 else LONGEST_STEP
-        last, last_rate, x = x, rate, x + min(max(step, -LONGEST_STEP), LONGEST_STEP)
+        last = x
+        last_rate = rate
+        x = x + min(max(step, -LONGEST_STEP), LONGEST_STEP)
         x = min(x if low < x < high else (max(low, last - 2 * LONGEST_STEP) + min(high, top)) / 2, top)
     return math.exp(x)

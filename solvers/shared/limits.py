@@ -9,7 +9,8 @@ from geebench.solving import MOST_GAINS
 # The interior-point method holds three square matrices for each subcarrier, and factorises them.
 MOST_COEFFICIENTS = 200_000_000  # K * K * N
 # Setting them up cannot be interrupted, and nor can the linear solve on one subcarrier. These keep both under a second.
-MOST_TIMED_COEFFICIENTS, MOST_TIMED_USERS = 20_000_000, 2_000
+MOST_TIMED_COEFFICIENTS = 20_000_000
+MOST_TIMED_USERS = 2_000
 OVERRUN = 0.7  # seconds by which a step that cannot be interrupted may be expected to pass a time limit
 
 
@@ -28,7 +29,8 @@ def check_size(solver: str, problem: Problem, measure: str, size: int, most: int
 
 def check_size_under_rates(solver: str, problem: Problem, timed: bool) -> None:
     if problem.r_min.any():
-        (K, N), condition = problem.shape, "under minimum rates" + " and a time limit" * timed
+        (K, N) = problem.shape
+        condition = "under minimum rates" + " and a time limit" * timed
         most = MOST_TIMED_COEFFICIENTS if timed else MOST_COEFFICIENTS
         check_size(solver, problem, f"K * K * N, {condition},", K * K * N, most)
         if timed and N == 1:

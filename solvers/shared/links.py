@@ -34,10 +34,24 @@ class Link(NamedTuple):
 
 @allocating
 def new_link(size: int) -> Link:
-    index, rows = np.zeros((3, size), np.int64), np.ones((7, size))
+    index = np.zeros((3, size), np.int64)
+    rows = np.ones((7, size))
     for m in range(size):
         rows[5, m] = math.inf
-    return bundled(Link(index[0], index[1], index[2], rows[0], rows[1], rows[2], rows[3], rows[4], rows[5], rows[6]))
+    return bundled(
+        Link(
+            user=index[0],
+            subcarrier=index[1],
+            pegged=index[2],
+            alpha=rows[0],
+            xi=rows[1],
+            interference=rows[2],
+            weight=rows[3],
+            price=rows[4],
+            cap=rows[5],
+            power=rows[6],
+        )
+    )
 
 
 @inlined
@@ -120,7 +134,9 @@ def _fill_under_caps(link: Link, size: int, budget: float, guess: float) -> floa
     for m in range(size):
         link.pegged[m] = link.power[m] == 0
     while True:
-        multiplier, left, settled = _fill_budget(link, size, budget, guess), budget, True
+        multiplier = _fill_budget(link, size, budget, guess)
+        left = budget
+        settled = True
         for m in range(size):
             if not link.pegged[m] and link.power[m] > link.cap[m]:
                 link.pegged[m], link.power[m] = 1, link.cap[m]
@@ -138,9 +154,11 @@ def _fill_budget(link: Link, size: int, budget: float, guess: float) -> float:
     for m in range(size):
         alone = link.weight[m] * marginal_rate(link.alpha[m], link.xi[m], link.interference[m], budget) - link.price[m]
         if alone > least and not link.pegged[m]:
-            least, best = alone, m
+            least = alone
+            best = m
     least = max(least, 0.0)
-    multiplier, spent = max(guess, least), 0.0
+    multiplier = max(guess, least)
+    spent = 0.0
     for _ in range(NEWTON_STEPS):
         spent = slope = 0.0
         for m in range(size):
@@ -166,6 +184,7 @@ def highest_rate(link: Link, budget: float) -> float:
     """The test (25) in closed form: the highest rate within the budget. Its powers are left in the link."""
     size = len(link.power)
     for m in range(size):
-        link.price[m], link.weight[m] = 0.0, 1.0
+        link.price[m] = 0.0
+        link.weight[m] = 1.0
     water_fill(link, size, budget, 0.0)
     return link_rate(link, size)

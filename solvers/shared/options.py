@@ -74,7 +74,9 @@ class Startable(BuiltIn):
         objective = objective_of(problem)
         if not self.handles_rates or is_plain(problem):
             return allocate(problem, self.given_start(problem))
-        plain, weights, lost = problem, problem.weights.copy(), unreachable_users(problem)
+        plain = problem
+        weights = problem.weights.copy()
+        lost = unreachable_users(problem)
         if len(lost):
             weights[lost] = 0.0
             plain = problem.replace(weights=weights) if weights.any() else stand_in(problem)

@@ -13,10 +13,13 @@ from geebench.validation import Floats
 @allocating
 def _rates_alone(net: Network) -> Floats:
     N, K = net.alpha.shape
-    link, rates = new_link(N), np.empty(K)
+    link = new_link(N)
+    rates = np.empty(K)
     for k in range(K):
         for n in range(N):
-            link.alpha[n], link.xi[n], link.interference[n] = net.alpha[n, k], net.xi[n, k], net.noise[n, k]
+            link.alpha[n] = net.alpha[n, k]
+            link.xi[n] = net.xi[n, k]
+            link.interference[n] = net.noise[n, k]
             link.cap[n] = net.cap[n, k]
         rates[k] = highest_rate(link, net.p_max[k]) / LN2
     return rates

@@ -16,7 +16,8 @@ from geebench.validation import Bools, Floats, Ints
 BACK_OFF = 0.5  # the step of the search for a common power level
 FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
 QUIETEST = 1e-3  # of its level, for a user in a random start: local maxima differ in who drowns out whom
-SEATED, THIN = 0.6, 0.15  # in a random start: the users with a subcarrier of their own, and the most of any other power
+SEATED = 0.6  # the share of the users who get a subcarrier of their own in a random start
+THIN = 0.15  # the most of any other power there, as a share of the level
 
 
 def stand_in(problem: Problem) -> Problem:
@@ -24,7 +25,8 @@ def stand_in(problem: Problem) -> Problem:
     objective = objective_of(problem)
     if objective.is_ratio:
         return problem
-    block, ratio = arrays_of(problem).block.copy(), GEE if objective.counts_power else SUM_RATE
+    block = arrays_of(problem).block.copy()
+    ratio = GEE if objective.counts_power else SUM_RATE
     stated(block).flags[OBJECTIVE] = ALL.index(ratio)
     if objective.fixes_rates:  # circuit power like the noise's, so that the GEE favours low powers
         net = unpack(block)
@@ -79,7 +81,8 @@ def strongest_power(problem: Problem) -> Floats:
 
     Few users of a crowded cell are on at an optimum, and silencing the rest one by one takes ever more sweeps.
     """
-    net, uniform = arrays_of(problem), uniform_power(problem)
+    net = arrays_of(problem)
+    uniform = uniform_power(problem)
     cell = net.home
     strength = net.weights[:, None] * np.log1p(problem.alpha * uniform / problem.noise)
     order = np.argsort(cell, kind="stable")
@@ -92,7 +95,8 @@ def strongest_power(problem: Problem) -> Floats:
 
 @allocating
 def _backed_off(block: Floats, uniform: Floats) -> Floats:
-    rates, satisfied = np.empty(len(uniform)), np.empty(len(uniform), np.bool_)
+    rates = np.empty(len(uniform))
+    satisfied = np.empty(len(uniform), np.bool_)
     above = power = uniform
     gee = measure(block, power, rates, satisfied)[0]
     while True:
@@ -100,13 +104,16 @@ def _backed_off(block: Floats, uniform: Floats) -> Floats:
         lower_gee = measure(block, lower, rates, satisfied)[0]
         if not lower_gee > gee:
             return above
-        above, power, gee = power, lower, lower_gee
+        above = power
+        power = lower
+        gee = lower_gee
 
 
 def random_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
     """Without end. Most users get one subcarrier, a different one from the others of their cell while there are enough.
     All have a little power everywhere. The level is at most, in turn, the backed-off one and the whole budget."""
-    (K, N), home = problem.shape, arrays_of(problem).home
+    (K, N) = problem.shape
+    home = arrays_of(problem).home
     for level in cycle((backed_off_power(problem), uniform_power(problem))):
         order = np.lexsort((rng.random(K), home))
         slots = rng.permutation(N)[(np.arange(K) + rng.integers(0, N, home.max() + 1)[home[order]]) % N]

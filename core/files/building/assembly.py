@@ -19,7 +19,9 @@ from geebench.validation import real_array
 def assembled(links: Variables, axis: str | None, found: Variables, how: Reading, names: dict[str, str]) -> Any:
     """A Problem, or a list if there is a stack. `weights` that were not asked for and do not fit leave `names`."""
     first = next(iter(links.values()))
-    R, K, N = first.shape[0], first.shape[1], first.shape[-1]
+    R = first.shape[0]
+    K = first.shape[1]
+    N = first.shape[-1]
     if R > MOST_REALISATIONS:
         raise InputError(f"it holds {R:,} realisations; the limit is {MOST_REALISATIONS:,}")
     check_shapes([(R, K, N, 4)])

@@ -10,14 +10,16 @@ from geebench.problem import Problem, arrays_of
 
 PLAUSIBLE_SNR = (-50.0, 150.0)  # dB, of the best link at full power
 LOSSES = (30.0, 250.0)  # dB: where path losses lie
-LEAST_LOSS, LARGEST_LOSS = 0.1, 400.0  # dB: beyond these, they are not in dB
+LEAST_LOSS = 0.1  # dB; losses that are all smaller are probably linear gains
+LARGEST_LOSS = 400.0  # dB; larger losses are probably linear
 MOST_NAMED = 10
 MARGIN = 3.0  # dB by which direct links must be the weaker to raise a doubt
 
 
 def doubts(problem: Problem, how: Reading) -> Iterator[str]:
     """About a file's first problem. Files that `save` wrote raise none about their layout."""
-    net, foreign = arrays_of(problem), "format_version" not in how.origins
+    net = arrays_of(problem)
+    foreign = "format_version" not in how.origins
     if foreign and problem.gain is not None and problem.serving is not None and not (how.axes or net.sparse):
         idle = sorted(set(range(problem.gain.shape[1])) - set(problem.serving.tolist()))
         if idle:
@@ -54,13 +56,15 @@ def linear_losses(name: str, losses: np.ndarray) -> str:
 def _like_losses(problem: Problem, how: Reading) -> bool:
     """Losses taken for gains are large, and largest on the links that are not wanted."""
     net = arrays_of(problem)
-    direct, every = net.alpha[net.alpha > 0], net.gain[net.gain > 0]
+    direct = net.alpha[net.alpha > 0]
+    every = net.gain[net.gain > 0]
     if "loss" in squeezed(how.origins.get("gain", "")) and direct.min(initial=1.0) >= 1:
         return True
     if not direct.size:
         return False
     if how.db:
-        direct, every = 10 * np.log10(direct), 10 * np.log10(every)
+        direct = 10 * np.log10(direct)
+        every = 10 * np.log10(every)
     large = (
         LOSSES[0] < min(direct.min(), every.min(initial=np.inf)) and max(direct.max(), every.max(initial=0)) < LOSSES[1]
     )

@@ -17,7 +17,8 @@ from geebench.files.names import FROM_MATLAB, Cells, Unread, Variables, unit_of,
 from geebench.units import POWER
 
 MAT_HEADER = 128
-MAT_COMPRESSED, MAT_OPAQUE = 15, 17
+MAT_COMPRESSED = 15
+MAT_OPAQUE = 17
 MAT_SPARSE = 5
 MOST_NESTING = 8
 MOST_WRITTEN_OUT = 4_000_000  # entries; a larger sparse matrix stays sparse
@@ -126,13 +127,16 @@ def variables_of_mat(contents: Mapping[str, Any]) -> Variables:
 
 def _check_declared(file: IO[bytes], order: str) -> None:
     """The limits, against a version 5 file's tags alone. SciPy's own listing fails on a MATLAB object."""
-    total, shapes = 0, []
+    total = 0
+    shapes = []
     while len(tag := file.read(8)) == 8:
         kind, size = struct.unpack(f"{order}II", tag)
-        end, start = file.tell() + size, file.read(4096)
+        end = file.tell() + size
+        start = file.read(4096)
         if kind == MAT_COMPRESSED:
             start = zlib.decompressobj().decompress(start, 512)
-            size, start = struct.unpack_from(f"{order}II", start)[1], start[8:]
+            size = struct.unpack_from(f"{order}II", start)[1]
+            start = start[8:]
         total += size
         if size >= 32:
             flags, dimension_bytes = struct.unpack_from(f"{order}8xI8xI", start)
@@ -145,13 +149,15 @@ def _check_declared(file: IO[bytes], order: str) -> None:
 
 def with_parts_joined(variables: Variables, kept: set[str]) -> Variables:
     """Two arrays such as H_r and H_i become the complex H, unless one of them is `kept`."""
-    joined, by_lower = dict(variables), {name.lower(): name for name in variables}
+    joined = dict(variables)
+    by_lower = {name.lower(): name for name in variables}
     for name, real in variables.items():
         for word, other in COMPLEX_FIELDS if _is_real(real) and real.size > 1 else ():
             for pattern in (rf"(.+?)([_./ -]?){word}()", rf"((?:.*/)?)(){word}(?:_|(?<=real))(.+)"):
                 if not (found := re.fullmatch(pattern, name, re.IGNORECASE)):
                     continue
-                stem, twin = found[1] + found[3], name[: found.end(2)] + other + name[found.end(2) + len(word) :]
+                stem = found[1] + found[3]
+                twin = name[: found.end(2)] + other + name[found.end(2) + len(word) :]
                 twin = by_lower.get(twin.lower(), "")
                 alike = _is_real(joined.get(twin)) and joined[twin].shape == real.shape
                 if alike and name in joined and stem not in joined and not {name, twin} & kept:

@@ -82,7 +82,8 @@ def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
             raise InputError(f"line {row.line} has {len(row.cells)} cells under {width} headings{cause}")
     table: Variables = {}
     for c, name in enumerate(heading.cells):
-        meaning, cells = meaning_of(name), [row.cells[c] if c < len(row.cells) else "" for row in rows]
+        meaning = meaning_of(name)
+        cells = [row.cells[c] if c < len(row.cells) else "" for row in rows]
         if meaning and name in table:
             raise InputError(f"the column {name!r} appears twice")
         if meaning == "gain" or (meaning in INDICES and any(map(looks_numeric, cells))):

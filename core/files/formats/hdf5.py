@@ -41,7 +41,8 @@ def variables_of_hdf5(file: Any) -> Variables:
             continue
         value = _value(dataset)
         if from_octave or "MATLAB_class" in dataset.attrs:  # MATLAB stores the axes in reverse
-            variables[FROM_MATLAB], value = None, None if value is None else value.T
+            variables[FROM_MATLAB] = None
+            value = None if value is None else value.T
         if cells[name]:
             variables[name] = stacked_cells([np.transpose(_value(cell)) for cell in cells[name]])
         else:
@@ -64,7 +65,8 @@ def _check(datasets: list[Any]) -> None:
 def _obstacle(item: Any) -> Unread | None:
     if not isinstance(item, h5py.Dataset):
         return Unread("is a sparse matrix; save full() of it") if "MATLAB_sparse" in item.attrs else None
-    is_matrix, settings = sum(size > 1 for size in item.shape or ()) > 1, item.id.get_create_plist()
+    is_matrix = sum(size > 1 for size in item.shape or ()) > 1
+    settings = item.id.get_create_plist()
     if item.is_virtual or item.external:
         return Unread("is stored in another file, which is not followed", is_matrix)
     for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
@@ -111,10 +113,12 @@ def _value(dataset: Any) -> Any:
 
 def _with_links(variables: Variables, items: dict[str, Any]) -> Variables:
     """Each link gives what it leads to a second name. Targets are matched as text, so none leads out of the file."""
-    names, targets = {item: name for name, item in items.items()}, {}
+    names = {item: name for name, item in items.items()}
+    targets = {}
     for place, group in items.items():
         for key in group if isinstance(group, h5py.Group) and not place.startswith("#") else ():
-            name, link = posixpath.join(place, key), group.get(key, getlink=True)
+            name = posixpath.join(place, key)
+            link = group.get(key, getlink=True)
             if isinstance(link, h5py.SoftLink):
                 targets[name] = posixpath.normpath(posixpath.join("/", place, link.path)).strip("/")
             elif isinstance(link, h5py.HardLink) and name not in items:
@@ -122,13 +126,14 @@ def _with_links(variables: Variables, items: dict[str, Any]) -> Variables:
             elif isinstance(link, h5py.ExternalLink):
                 variables[name] = None
     targets = {name: target for name, target in targets.items() if not name.startswith(f"{target}/")}  # no loops
-    for _ in range(MOST_NESTING if targets else 0):
-        known = len(variables)
-        for name, target in targets.items():
-            for old in [old for old in variables if old == target or old.startswith(f"{target}/")]:
-                variables.setdefault(name + old.removeprefix(target), variables[old])
-            if len(variables) > known + MOST_LINKED_NAMES:
-                raise InputError(f"its links give more than {MOST_LINKED_NAMES:,} names, which is the limit")
-        if len(variables) == known:
-            break
+    if targets:
+        for _ in range(MOST_NESTING):
+            known = len(variables)
+            for name, target in targets.items():
+                for old in [old for old in variables if old == target or old.startswith(f"{target}/")]:
+                    variables.setdefault(name + old.removeprefix(target), variables[old])
+                if len(variables) > known + MOST_LINKED_NAMES:
+                    raise InputError(f"its links give more than {MOST_LINKED_NAMES:,} names, which is the limit")
+            if len(variables) == known:
+                break
     return variables

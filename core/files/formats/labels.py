@@ -73,7 +73,10 @@ def counted(grid: list[list[str]], headed: bool, corner: str | None, fits: Fits)
 
     headed: a row of text stands above. corner: its heading for the first column, if that is like the others'.
     """
-    top, side, (rows, columns) = grid[0], [line[0] for line in grid], (len(grid), len(grid[0]))
+    top = grid[0]
+    side = [line[0] for line in grid]
+    rows = len(grid)
+    columns = len(grid[0])
     if rows > 1 and columns > 1 and not looks_numeric(top[0]) and counts_up(top[1:]) and counts_up(side[1:]):
         return True, True
     if (
@@ -89,7 +92,8 @@ def counted(grid: list[list[str]], headed: bool, corner: str | None, fits: Fits)
             return False, False
         header = counts_up(top) and fits(rows - 1, columns)
         return header, not header and counts_up(side) and fits(rows, columns - 1)
-    below, beside = [cell for line in grid[1:] for cell in line], [cell for line in grid for cell in line[1:]]
+    below = [cell for line in grid[1:] for cell in line]
+    beside = [cell for line in grid for cell in line[1:]]
     header = not headed and _is_count(top, below, "row", "delete it")
     return header, corner is None and _is_count(side[header:], beside, "column", "head it index")
 

@@ -32,12 +32,15 @@ def is_square(rows: int, columns: int) -> bool:
 
 def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Variables:
     """Its rows and columns stay in the file's order, unless a square one's labels pair them otherwise."""
-    figures, notes = _body(rows, blanks), []
-    width, above = len(figures[0].cells), [row.cells for row in rows if row.line < figures[0].line]
+    figures = _body(rows, blanks)
+    notes = []
+    width = len(figures[0].cells)
+    above = [row.cells for row in rows if row.line < figures[0].line]
     first = figures[0].cells[0]
     if len(figures) > 1 and not looks_numeric(first) and (axis_named(first) or not first) and _heads(figures):
         notes.append(f"line {figures[0].line} labels the columns")
-        above, figures = [*above, figures[0].cells], figures[1:]
+        above = [*above, figures[0].cells]
+        figures = figures[1:]
     columns = [c for c in range(width) if any(looks_numeric(row.cells[c]) for row in figures)]
     header = _header(above, columns, width)
     indices = [c for c in columns if header and _is_index(header, c, figures)][: len(columns) - 1]
@@ -47,11 +50,15 @@ def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Vari
     top, side = counted(grid, bool(header), "" if alike else None, fits)
     if top:
         notes.append(f"line {figures[0].line} numbers the columns")
-        above, header, figures = [*above, figures[0].cells], figures[0].cells, figures[1:]
+        above = [*above, figures[0].cells]
+        header = figures[0].cells
+        figures = figures[1:]
     if side:
-        indices, columns = [*indices, columns[0]], columns[1:]
+        indices = [*indices, columns[0]]
+        columns = columns[1:]
     notes += [f"column {c + 1} numbers the rows" for c in indices]
-    header, gain = header or [""] * width, numbers_in(figures, columns, separator, blanks)
+    header = header or [""] * width
+    gain = numbers_in(figures, columns, separator, blanks)
     across = [header[c] for c in columns]
     sides = {c: [row.cells[c] for row in figures] for c in range(width) if c not in columns}
     for label in (label for line in (across, *sides.values()) for label in line if squeezed(label) in TOTALS):
@@ -67,7 +74,8 @@ def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Vari
     gain, unmatched = _paired(gain, across, list(sides.values())) if fits is is_square else (gain, False)
     down: dict[str, list[int]] = {}
     for c, cells in sides.items():
-        axis, numbers = axis_named(header[c]) or "index", label_numbers([_whole(cell) for cell in cells])
+        axis = axis_named(header[c]) or "index"
+        numbers = label_numbers([_whole(cell) for cell in cells])
         down |= numbered_axis(cells) or ({axis: numbers} if numbers else {})
     titles = [cell for cells in above for cell in cells if cell not in across]
     name = _name_with_unit(across, [cell for cells in above for cell in cells])
@@ -76,7 +84,11 @@ def matrix_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Vari
     heard = squeezed(across[0]).startswith(("rx", "receiver"))
     if len(down) == 1 and all(map(looks_numeric, across)) and not any(mark in header[0] for mark in "/\\"):
         down = {"index": next(iter(down.values()))}  # the corner may name either axis
-    marks = dict.fromkeys([TRANSMITTERS_FIRST] * (sent or heard) + [UNMATCHED_LABELS] * unmatched)
+    marks: Variables = {}
+    if sent or heard:
+        marks[TRANSMITTERS_FIRST] = None
+    if unmatched:
+        marks[UNMATCHED_LABELS] = None
     return {name: gain, LABELS: Labels(across, titles, down, numbered_axis(across), notes)} | marks
 
 
@@ -177,7 +189,8 @@ def _body(rows: list[Row], blanks: bool) -> list[Row]:
 
 def _matched_by_number(down: list[str], across: list[str]) -> list[int] | None:
     """The columns in the order of the rows, where both count the same users: rx0, rx1 and tx1, tx0, or tx2, tx1."""
-    rows, columns = label_numbers(down), label_numbers(across)
+    rows = label_numbers(down)
+    columns = label_numbers(across)
     if not rows or not columns or len(set(rows)) < len(rows):
         return None
     rows = [number - min(rows) + min(columns) for number in rows]

@@ -43,7 +43,8 @@ def read_workbook(path: Path, sheet: str | None, fits: Fits, blanks: bool) -> Va
 
 def _rows(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # a sheet may declare any size
-    rows, count = [], 0
+    rows = []
+    count = 0
     for line, cells in enumerate(sheet.iter_rows(values_only=True), 1):
         count += max(len(cells), 1)
         if count > MOST_SHEET_CELLS:
@@ -65,4 +66,6 @@ def _unworked(values: Any, formulas: Any) -> str:
 
 def _text(cell: Any) -> str:
     """A number is written with an exponent, so that its point cannot pass for a thousands separator."""
-    return "" if cell is None else f"{cell:.17e}" if isinstance(cell, float) else tidy(str(cell))
+    if cell is None:
+        return ""
+    return f"{cell:.17e}" if isinstance(cell, float) else tidy(str(cell))

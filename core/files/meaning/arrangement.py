@@ -151,11 +151,14 @@ def _by_pattern(
 ) -> tuple[Variables, str | None]:
     if "gain" not in gains:
         raise InputError("--axes is for one array of gains, not for alpha and beta; name it with --variable")
-    groups, serving = axes.parsed(how.axes or ""), found.get("serving")
+    groups = axes.parsed(how.axes or "")
+    serving = found.get("serving")
     if isinstance(found["gain"], Cells) and not any("drop" in group for group in groups):
         groups += [["drop"]]
     names = [name for group in groups for name in group]
-    axis = None if "drop" not in names else "last" if names[-1] == "drop" != names[0] else "first"
+    axis = None
+    if "drop" in names:
+        axis = "last" if names[-1] == "drop" != names[0] else "first"
     users = None if serving is None else np.shape(np.atleast_1d(np.squeeze(serving)))[0 if axis == "last" else -1]
     try:
         gain = axes.arranged(gains["gain"], groups, users, how.downlink)
@@ -166,7 +169,8 @@ def _by_pattern(
     if serving is None:
         serving = found["serving"] = np.zeros(gain.shape[1])
         base = 0
-    serving, neighbours = np.transpose(serving) if axis == "last" else serving, found.get("neighbours")
+    serving = np.transpose(serving) if axis == "last" else serving
+    neighbours = found.get("neighbours")
     if axis == "last" and np.ndim(found.get("neighbours", 0)) == 3:
         neighbours = np.moveaxis(found["neighbours"], -1, 0)
     return from_cells(gain, serving, neighbours, "first", how, base, from_matlab)[0], axis

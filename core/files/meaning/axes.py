@@ -46,7 +46,8 @@ def arranged(array: np.ndarray, groups: list[list[str]], users: int | None, down
     ones = [place for place, size in enumerate(shape) if size == 1]
     if len(shape) - len(ones) > len(groups):
         raise InputError(f"it has the shape {array.shape}, but axes names {len(groups)} axes")
-    readings, errors = [], []
+    readings = []
+    errors = []
     guesses = itertools.islice(itertools.combinations(ones, len(shape) - len(groups)), MOST_GUESSES)
     for kept in dict.fromkeys(tuple(np.delete(shape, guess).tolist()) if guess else tuple(shape) for guess in guesses):
         try:
@@ -69,7 +70,8 @@ def _reordered(
     cellular: bool,
     ends: tuple[str, str],
 ) -> np.ndarray:
-    (near, far), known = ends, {"1": 1}
+    (near, far) = ends
+    known = {"1": 1}
     for group, size in zip(groups, shape, strict=True):
         if len(group) == 1 and group != ["drop"] and known.setdefault(group[0], size) != size:
             raise InputError(f"axes has 1 where the shape {array.shape} has {size}")

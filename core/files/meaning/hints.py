@@ -11,7 +11,8 @@ MOST_VECTORS = 6  # after the gains in a row: weights, noises, budgets, labels a
 
 def suggestion(shape: tuple[int, ...]) -> str:
     readings = [f'--axes "{pattern}"' + meaning for pattern, meaning in _patterns(shape)]
-    named, cut = ["to name its axes, try " + ", or ".join(readings)] * bool(readings), _wide_rows(shape)
+    named = ["to name its axes, try " + ", or ".join(readings)] if readings else []
+    cut = _wide_rows(shape)
     parts = named + cut if any(_square_patterns(shape)) else cut + named
     return "".join(f"; {part}" for part in [*parts, IN_PYTHON])
 
@@ -19,11 +20,14 @@ def suggestion(shape: tuple[int, ...]) -> str:
 def _sizes(shape: tuple[int, ...], K: int, links: int, N: int, remark: str = "") -> str:
     """`links` is the number of gains on one subcarrier."""
     drops = math.prod(shape) // (links * N)
-    return f" ({drops:,} drop{'s' * (drops != 1)} of {K} users on {N} subcarrier{'s' * (N != 1)}{remark})"
+    stack = "1 drop" if drops == 1 else f"{drops:,} drops"
+    band = "1 subcarrier" if N == 1 else f"{N} subcarriers"
+    return f" ({stack} of {K} users on {band}{remark})"
 
 
 def _patterns(shape: tuple[int, ...]) -> Iterator[tuple[str, str]]:
-    rank, square = len(shape), list(_square_patterns(shape)) if all(shape) else []
+    rank = len(shape)
+    square = list(_square_patterns(shape)) if all(shape) else []
     for names, K in square:
         N = shape[-1] if names[-1] == "subcarrier" else 1
         pattern = " ".join(names)

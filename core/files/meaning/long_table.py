@@ -72,7 +72,8 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
     width = J
     if sparse:
         slot, neighbours = listed_cells(index[0] * K + index[2], index[1], R * K)
-        width, arrays["neighbours"] = neighbours.shape[1], neighbours.reshape(R, K, -1)
+        width = neighbours.shape[1]
+        arrays["neighbours"] = neighbours.reshape(R, K, -1)
         check_shapes([(R, width, K, N)])
         if not shared:  # pairs are cells of one user
             arrays["serving"] = np.broadcast_to(np.arange(K), (R, K))
@@ -122,11 +123,13 @@ def listed_cells(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
     """Each row's place among its user's cells, and the (users, D) cells, in the order of their first rows. A user with
     fewer than D is padded with others."""
     _, first, link = np.unique(user * (cell.max() + 1) + cell, return_index=True, return_inverse=True)
-    order, counts = np.lexsort((first, user[first])), np.bincount(user[first], minlength=users)
+    order = np.lexsort((first, user[first]))
+    counts = np.bincount(user[first], minlength=users)
     slot = np.empty(len(first), np.int64)
     slot[order] = np.arange(len(first)) - np.repeat(counts.cumsum() - counts, counts)
     check_shapes([(users, D := counts.max())])
-    neighbours, free = np.full((users, D), -1), np.ones((users, D), np.bool_)
+    neighbours = np.full((users, D), -1)
+    free = np.ones((users, D), np.bool_)
     neighbours[user[first], slot] = cell[first]
     free[user[cell < D], cell[cell < D]] = False
     neighbours[neighbours < 0] = np.nonzero(free & (free.cumsum(axis=1) <= (D - counts)[:, None]))[1]
@@ -137,7 +140,8 @@ def _gathered(
     name: str, values: np.ndarray, where: tuple[Ints, ...], shape: tuple[int, ...], gaps: bool = False
 ) -> np.ndarray:
     """With `gaps`, an entry that has no row at all is 0."""
-    result, filled = np.full(shape, 0.0 if gaps else np.nan), ~np.isnan(values)
+    result = np.full(shape, 0.0 if gaps else np.nan)
+    filled = ~np.isnan(values)
     result[where] = np.nan
     where = tuple(column[filled] for column in where)
     result[where] = values[filled]

@@ -44,7 +44,8 @@ def from_matrix(name: str, gain: np.ndarray, stack: str | None, how: Reading) ->
         raise InputError(
             f"{name}{place} is {gain[tuple(place)]}; expected a finite gain, or --sparse if NaN is no path"
         )
-    beta, users = np.array(view.swapaxes(1, 2) if how.transpose else view, dtype=float), np.arange(view.shape[1])
+    beta = np.array(view.swapaxes(1, 2) if how.transpose else view, dtype=float)
+    users = np.arange(view.shape[1])
     alpha = beta[:, users, users]
     if not alpha.any():
         raise InputError(
@@ -60,7 +61,8 @@ def from_alpha_and_beta(
     """`holds_xi`: beta's diagonal is the self-interference."""
     fits: dict[str | None, Variables] = {}
     for axis in (None, "first", "last"):
-        direct, cross = _stacked(alpha, axis, 2), _stacked(beta, axis, 3)
+        direct = _stacked(alpha, axis, 2)
+        cross = _stacked(beta, axis, 3)
         if direct is None or cross is None or (axis and beta.ndim < 3):
             continue
         R, K, L, N = cross.shape
@@ -88,7 +90,8 @@ def from_cells(
     base: int | None,
     from_matlab: bool,
 ) -> tuple[Variables, str | None]:
-    chosen, fits = np.atleast_1d(numeric("serving", np.asarray(serving))), {}
+    chosen = np.atleast_1d(numeric("serving", np.asarray(serving)))
+    fits = {}
     for axis in (None, "first", "last"):
         if (view := _stacked(gain, axis, 3)) is None or (axis and gain.ndim < 3):
             continue

@@ -17,7 +17,9 @@ NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta
 
 def recognised(variables: Variables, how: Reading) -> dict[str, str]:
     """The names in the file of the variables that mean something, by their meaning."""
-    rest, names, group = [name for name in variables if name not in MARKERS], {}, ""
+    rest = [name for name in variables if name not in MARKERS]
+    names = {}
+    group = ""
     if how.variable is not None:
         chosen = how.variable.strip("/")
         group = chosen if chosen not in rest else chosen.rpartition("/")[0]
@@ -72,7 +74,8 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
 
 def _as_alpha_and_beta(names: dict[str, str], variables: Variables) -> None:
     """`signal` and `interference` count only together, and only if no other variables are named as the gains."""
-    signal, interference = names.pop("signal", None), names.pop("interference", None)
+    signal = names.pop("signal", None)
+    interference = names.pop("interference", None)
     is_settled = "gain" in names or ("alpha" in names and "beta" in names and np.size(variables[names["beta"]]) > 1)
     if signal and interference and not is_settled and np.size(variables[interference]) >= np.size(variables[signal]):
         names |= {"alpha": signal, "beta": interference, "interference": interference}
@@ -90,7 +93,8 @@ def _holds_numbers(value: Any) -> bool:
 
 def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool:
     """Files have `weights`, `objective` and `group` for other things too, so these count only where they make sense."""
-    meanings, value = {*map(meaning_of, variables), *how.overrides, *how.take}, variables[name]
+    meanings = {*map(meaning_of, variables), *how.overrides, *how.take}
+    value = variables[name]
     if meaning == "gain" and isinstance(value, np.ndarray) and not _is_matrix(value):  # it may be an antenna's
         is_listed = value.size > 1 and (how.axes or meanings & {"receiver", "serving"})
         return bool(is_listed) or not any(_is_matrix(v) and not meaning_of(other) for other, v in variables.items())

@@ -12,7 +12,8 @@ from geebench.solvers.rates.fixed_sinr.state import interference_in, received
 from geebench.solvers.shared.links import sinr
 
 STEPS = 100
-FIRST_REACH, REACH_GROWTH = 0.04, 4.0  # of a step that looks for a bracket, relative to the rate
+FIRST_REACH = 0.04  # the first step that looks for a bracket, relative to the rate
+REACH_GROWTH = 4.0  # each further step is this many times longer
 
 
 @inlined
@@ -44,22 +45,27 @@ def largest_common(net: Network, iterate: Iterate, guess: float, accuracy: float
     The state is left there. 0 if not even the minimum rates fit."""
     for n in range(len(iterate.kept)):
         for k in range(len(iterate.target)):
-            p, iterate.kept[n, k] = iterate.state.power[n, k], 0.0
+            p = iterate.state.power[n, k]
+            iterate.kept[n, k] = 0.0
             if p > 0:
                 heard = interference_in(net, n, k, received(net, iterate.state, n, k), p)
                 iterate.kept[n, k] = math.log1p(sinr(net.alpha[n, k], net.xi[n, k], heard, p)) / iterate.rate[k]
     low, high = 0.0, math.inf  # a rate that fits, and one that does not
     room, other, other_room = math.inf, 0.0, math.inf  # 1 / use - 1 at `low`, and a second point for the secant
-    common, reach = guess, FIRST_REACH
+    common = guess
+    reach = FIRST_REACH
     for _ in range(STEPS):
         used = hold_common(net, iterate, common)
         if used <= 1:
-            other, other_room = low, room
-            low, room = common, 1 / used - 1
+            other = low
+            other_room = room
+            low = common
+            room = 1 / used - 1
         else:
             high = common
             if used < math.inf:
-                other, other_room = common, 1 / used - 1
+                other = common
+                other_room = 1 / used - 1
         root = low + room * (low - other) / (other_room - room) if other_room < math.inf and low > 0 else math.nan
         if min(high, root if root >= low else math.inf) - low <= accuracy * low or high < 1e-30 * guess:
             break

@@ -34,11 +34,23 @@ class Iterate(NamedTuple):
 @allocating
 def new_iterate(net: Network, least: Floats, halt: Bools) -> Iterate:
     N, K = net.alpha.shape
-    users, limits = np.zeros((6, K)), np.zeros((K + len(net.p_group) + N * K * (net.capped > 0), LIMIT_ROWS))
+    users = np.zeros((6, K))
+    limits = np.zeros((K + len(net.p_group) + N * K * (net.capped > 0), LIMIT_ROWS))
     for k in range(K):
         users[0, k] = users[1, k] = least[k]
-    return bundled(Iterate(new_state(net, halt), users[0], users[1], users[2], users[3], users[4], users[5], limits,
-                          np.empty((N, K))))  # fmt: skip
+    return bundled(
+        Iterate(
+            state=new_state(net, halt),
+            least=users[0],
+            target=users[1],
+            sinr=users[2],
+            rate=users[3],
+            consumed=users[4],
+            highest=users[5],
+            limits=limits,
+            kept=np.empty((N, K)),
+        )
+    )
 
 
 @inlined
@@ -50,7 +62,8 @@ def mask_row(net: Network, n: int, k: int) -> int:
 def measure(net: Network, iterate: Iterate) -> float:
     """The value of the state, which is rebuilt here; NaN if no powers give its SINRs. Fills the rates, the powers
     consumed and the shares of the limits that are used."""
-    state, (N, K) = iterate.state, net.alpha.shape
+    state = iterate.state
+    (N, K) = net.alpha.shape
     for j in range(len(iterate.limits)):
         iterate.limits[j, USED] = 0.0
     for n in range(N):
@@ -65,11 +78,14 @@ def measure(net: Network, iterate: Iterate) -> float:
                 gamma = sinr(net.alpha[n, k], net.xi[n, k], heard, p)
                 pending += gamma + pending * gamma
                 if pending > 1e100:
-                    rate, pending = rate + math.log(pending), 0.0
-                spent, consumed = spent + p, consumed + net.mu[n, k] * p
+                    rate = rate + math.log(pending)
+                    pending = 0.0
+                spent = spent + p
+                consumed = consumed + net.mu[n, k] * p
                 if net.capped:
                     iterate.limits[mask_row(net, n, k), USED] = p / net.cap[n, k]
-        iterate.rate[k], iterate.consumed[k] = rate + math.log1p(pending), consumed
+        iterate.rate[k] = rate + math.log1p(pending)
+        iterate.consumed[k] = consumed
         if spent > 0:
             iterate.limits[k, USED] = spent / net.p_max[k]
             iterate.limits[K + net.group[k], USED] += spent / net.p_group[net.group[k]]
@@ -121,7 +137,9 @@ def hold(net: Network, iterate: Iterate, below: float, exactly: bool) -> None:
         for n in range(len(state.power)):
             p = state.power[n, k]
             if p > 0:
-                total, alpha, xi = received(net, state, n, k), net.alpha[n, k], net.xi[n, k]
+                total = received(net, state, n, k)
+                alpha = net.alpha[n, k]
+                xi = net.xi[n, k]
                 state.held[n, k] = p / total
                 if exactly:
                     gamma = sinr(alpha, xi, interference_in(net, n, k, total, p), p)
@@ -145,7 +163,8 @@ def load_powers(net: Network, iterate: Iterate, power: Floats) -> float:
     """`measure`, with every link free at these (N, K) powers."""
     for n in range(len(power)):
         for k in range(power.shape[1]):
-            iterate.state.power[n, k], iterate.state.held[n, k] = power[n, k], 0.0
+            iterate.state.power[n, k] = power[n, k]
+            iterate.state.held[n, k] = 0.0
     return measure(net, iterate)
 
 
@@ -153,7 +172,9 @@ def load_powers(net: Network, iterate: Iterate, power: Floats) -> float:
 def repair(net: Network, iterate: Iterate) -> float:
     """After `measure`: the value of nearby powers that meet every target and limit, which are left in the state; or
     minus infinity. At fixed SINR targets the constraints are linear, so a blend of two solutions is one."""
-    state, (N, K), kept = iterate.state, net.alpha.shape, iterate.kept
+    state = iterate.state
+    (N, K) = net.alpha.shape
+    kept = iterate.kept
     for _ in range(4):  # users that others' responses have left just short
         if all_met(iterate):
             break
@@ -171,13 +192,15 @@ def repair(net: Network, iterate: Iterate) -> float:
         for k in range(K):
             least = most = 0.0
             for n in range(N):
-                least, most = least + state.power[n, k], most + kept[n, k]
+                least = least + state.power[n, k]
+                most = most + kept[n, k]
                 if kept[n, k] > net.cap[n, k]:
                     share = min(share, (net.cap[n, k] - state.power[n, k]) / (kept[n, k] - state.power[n, k]))
             share = min(share, (net.p_max[k] - least) / (most - least)) if most > net.p_max[k] else share
             iterate.limits[K + net.group[k], BEFORE] += most / net.p_group[net.group[k]] if most > 0 else 0.0
         for j in range(K, K + len(net.p_group)):
-            least, most = iterate.limits[j, USED], iterate.limits[j, BEFORE]
+            least = iterate.limits[j, USED]
+            most = iterate.limits[j, BEFORE]
             share = min(share, (1 - least) / (most - least)) if most > 1 else share
         for n in range(N):
             for k in range(K):

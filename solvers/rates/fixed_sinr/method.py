@@ -37,7 +37,8 @@ class FixedSinr:
         self.problem, self.net, self.served = problem, arrays_of(problem), served
         self.watch = Watch(deadline, problem.subcarriers * (problem.users * self.net.cells + self.net.cells**3))
         self.iterate = new_iterate(self.net, served * self.net.r_min * AIM, self.watch.halt)
-        self.sweeps, self.sweep_cost = 0, problem.alpha.size * (1 + self.net.cells**2 / PRODUCTS_PER_LINK)
+        self.sweeps = 0
+        self.sweep_cost = problem.alpha.size * (1 + self.net.cells**2 / PRODUCTS_PER_LINK)
 
     @property
     def work(self) -> float:
@@ -46,7 +47,8 @@ class FixedSinr:
 
     def ascend(self, start: Floats, tolerance: float, sweeps: int) -> Point:
         """From (K, N) powers, which need not meet the rates, until a sweep changes the value by less than so much."""
-        power, barred = np.array(start.T, order="C"), np.zeros(start.T.shape, np.bool_)
+        power = np.array(start.T, order="C")
+        barred = np.zeros(start.T.shape, np.bool_)
         rule = StoppingRule(tolerance, sweeps, -math.inf)
         value, made = self.watch.run(ascend, self.net, self.iterate, power, barred, rule)
         self.sweeps += made
@@ -58,6 +60,7 @@ class FixedSinr:
     def evaluate(self, power: Floats) -> Point:
         """(K, N) powers within their limits, as they are."""
         self.watch.halt[0] = False
-        value, rate = load_powers(self.net, self.iterate, np.array(power.T, order="C")), self.iterate.rate.copy()
+        value = load_powers(self.net, self.iterate, np.array(power.T, order="C"))
+        rate = self.iterate.rate.copy()
         met = (rate >= self.iterate.least * (1 - RATE_TOLERANCE / 2)).all() and value >= 0
         return Point(power, rate, value if met else -math.inf)

@@ -35,19 +35,28 @@ class Requirement(NamedTuple):
 @inlined
 def describe_links(net: Network, state: FixedSinrState, k: int, barred: Bools) -> int:
     """Fill the link with what user k would meet on each subcarrier that it may use. Returns how many there are."""
-    link, size = state.link, 0
+    link = state.link
+    size = 0
     for n in range(len(state.power)):
-        c, p = state.held[n, k], state.power[n, k]
+        c = state.held[n, k]
+        p = state.power[n, k]
         if p == 0 and (barred[n, k] or not net.alpha[n, k] * net.cap[n, k] > 0):
             continue
-        total, own, price = received(net, state, n, k), feedback(state, n, k), others_price(net, state, n, k)
+        total = received(net, state, n, k)
+        own = feedback(state, n, k)
+        price = others_price(net, state, n, k)
         if c > 0:  # without its own following
-            p, price, own = c * total, price / (1 + c * own), own / (1 + c * own)
+            p = c * total
+            price = price / (1 + c * own)
+            own = own / (1 + c * own)
         following = max(own if net.pairs else own - net.alpha[n, k], 0.0)
-        link.subcarrier[size], link.alpha[size], link.xi[size] = n, net.alpha[n, k], net.xi[n, k] + following
+        link.subcarrier[size] = n
+        link.alpha[size] = net.alpha[n, k]
+        link.xi[size] = net.xi[n, k] + following
         link.interference[size] = max(interference_in(net, n, k, total, p) - following * p, net.noise[n, k])
         link.price[size] = state.cost[n, k] + max(price - state.charge[n, k] * own, 0.0) + 1e-200
-        link.cap[size], link.power[size] = net.cap[n, k], p
+        link.cap[size] = net.cap[n, k]
+        link.power[size] = p
         size += 1
     return size
 
@@ -77,22 +86,30 @@ def choose_powers(link: Link, size: int, weight: float, requirement: Requirement
 def respond(net: Network, state: FixedSinrState, k: int, requirement: Requirement, barred: Bools) -> None:
     """User k's response. If it cannot meet its target within its limits, it passes them, and their prices must bring it
     back. If the highest level is too low even so, it stays short, and its rate has that weight for the others."""
-    link, size, holds, short = state.link, describe_links(net, state, k, barred), False, False
+    link = state.link
+    size = describe_links(net, state, k, barred)
+    holds = False
+    short = False
     weight = own_level(net, state, k, size) if size else 0.0
-    for attempt in range(3 if size else 0):
-        for m in range(size):
-            link.cap[m] = math.inf if attempt == 1 else net.cap[link.subcarrier[m], k]
-        holds = choose_powers(link, size, weight, requirement, math.inf if attempt == 1 else net.p_max[k])
-        spent, capped = 0.0, False
-        for m in range(size):
-            spent, capped = spent + link.power[m], capped or link.power[m] >= link.cap[m]
-        short = not holds and requirement.target > 0 and link_rate(link, size) < requirement.target
-        if not short or (attempt == 0 and not capped and spent < net.p_max[k] * (1 - ACCURACY)):
-            break
+    if size:
+        for attempt in range(3):
+            for m in range(size):
+                link.cap[m] = math.inf if attempt == 1 else net.cap[link.subcarrier[m], k]
+            holds = choose_powers(link, size, weight, requirement, math.inf if attempt == 1 else net.p_max[k])
+            spent = 0.0
+            capped = False
+            for m in range(size):
+                spent = spent + link.power[m]
+                capped = capped or link.power[m] >= link.cap[m]
+            short = not holds and requirement.target > 0 and link_rate(link, size) < requirement.target
+            if not short or (attempt == 0 and not capped and spent < net.p_max[k] * (1 - ACCURACY)):
+                break
     state.work[0] += size
-    state.weight[k], state.short[k] = max(requirement.highest, weight) if short else weight, short
+    state.weight[k] = max(requirement.highest, weight) if short else weight
+    state.short[k] = short
     for m in range(size):
-        n, p = link.subcarrier[m], link.power[m]
+        n = link.subcarrier[m]
+        p = link.power[m]
         following = link.xi[m] - net.xi[n, k] + (0.0 if net.pairs else link.alpha[m])
         c = p / (link.interference[m] + following * p) if holds else 0.0
         if holds:

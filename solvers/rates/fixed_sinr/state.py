@@ -58,18 +58,43 @@ class FixedSinrState(NamedTuple):
 
 @allocating
 def new_state(net: Network, halt: Bools) -> FixedSinrState:
-    (N, K), J = net.alpha.shape, net.cells
+    (N, K) = net.alpha.shape
+    J = net.cells
     gain = np.empty((K, N, J))
     for k in range(K):
         for n in range(N):
             for j in range(J):
                 gain[k, n, j] = net.gain[n, j, k] if net.downlink else net.gain[n, k, j]
-    links, lists, counts = np.zeros((4, N, K)), np.zeros((2, N, K), np.int64), np.zeros((2, N), np.int64)
-    users, short = np.zeros((3, K)), np.zeros(K, np.bool_)
-    return bundled(FixedSinrState(gain, net.home.copy(), links[0], links[1], links[2], links[3], users[0], users[1],
-                                  users[2], short, lists[0], counts[0], lists[1], counts[1], np.empty((N, J, J)),
-                                  np.zeros((N, J), np.bool_), np.empty((N, VECTORS, J)), new_link(N), np.empty(N), halt,
-                                  np.zeros(1)))  # fmt: skip
+    links = np.zeros((4, N, K))
+    lists = np.zeros((2, N, K), np.int64)
+    counts = np.zeros((2, N), np.int64)
+    users = np.zeros((3, K))
+    short = np.zeros(K, np.bool_)
+    return bundled(
+        FixedSinrState(
+            gain=gain,
+            home=net.home.copy(),
+            power=links[0],
+            held=links[1],
+            charge=links[2],
+            cost=links[3],
+            ratio=users[0],
+            slope=users[1],
+            weight=users[2],
+            short=short,
+            free=lists[0],
+            free_count=counts[0],
+            place=lists[1],
+            unpriced=counts[1],
+            inverse=np.empty((N, J, J)),
+            coupled=np.zeros((N, J), np.bool_),
+            vectors=np.empty((N, VECTORS, J)),
+            link=new_link(N),
+            others=np.empty(N),
+            halt=halt,
+            work=np.zeros(1),
+        )
+    )
 
 
 @inlined
@@ -96,7 +121,9 @@ def _add(state: FixedSinrState, n: int, k: int, vector: int, at_home: bool, amou
 @kernel
 def _multiply(state: FixedSinrState, n: int, x: Floats, y: Floats, transposed: bool) -> None:
     """y = W x, or W' x."""
-    columns, coupled, count = state.inverse[n], state.coupled[n], 1
+    columns = state.inverse[n]
+    coupled = state.coupled[n]
+    count = 1
     for j in range(len(x)):
         y[j] = 0.0 if coupled[j] else x[j]
     for j in range(len(x)):
@@ -134,7 +161,8 @@ def feedback(state: FixedSinrState, n: int, k: int) -> float:
 
 @inlined
 def _charge(net: Network, state: FixedSinrState, n: int, k: int) -> None:
-    p, charge = state.power[n, k], (state.cost[n, k] + state.ratio[k] * net.mu[n, k]) * state.held[n, k]
+    p = state.power[n, k]
+    charge = (state.cost[n, k] + state.ratio[k] * net.mu[n, k]) * state.held[n, k]
     if p > 0 and state.held[n, k] == 0:
         heard = interference_in(net, n, k, received(net, state, n, k), p)
         charge = state.weight[k] * harm(net.alpha[n, k], net.xi[n, k], heard, p)
@@ -157,12 +185,16 @@ def reprice(net: Network, state: FixedSinrState, n: int) -> None:
 @inlined
 def _invert(state: FixedSinrState, n: int) -> bool:
     """In place, by Gauss and Jordan. The pivots are all positive exactly if some powers give the held SINRs."""
-    rows, coupled, halt, updates = state.inverse[n], state.coupled[n], state.halt, 0
+    rows = state.inverse[n]
+    coupled = state.coupled[n]
+    halt = state.halt
+    updates = 0
     for i in range(len(rows)):
         pivot = rows[i]
         if halt[0] or not pivot[i] > 0:
             return False
-        inverse, pivot[i] = 1 / pivot[i], 1.0
+        inverse = 1 / pivot[i]
+        pivot[i] = 1.0
         for j in range(len(pivot)):
             pivot[j] *= inverse
         for other in range(len(rows)):
@@ -182,14 +214,23 @@ def _invert(state: FixedSinrState, n: int) -> bool:
 @kernel
 def rebuild(net: Network, state: FixedSinrState, n: int) -> bool:
     """W, z and the holders' powers afresh, which clears the rounding of the updates. False if there are no such."""
-    columns, coupled, sent, count = state.inverse[n], state.coupled[n], state.vectors[n, COLUMN], 0
-    power, held, noise, listed, free = state.power[n], state.held[n], net.noise[n], state.place[n], state.free[n]
+    columns = state.inverse[n]
+    coupled = state.coupled[n]
+    sent = state.vectors[n, COLUMN]
+    count = 0
+    power = state.power[n]
+    held = state.held[n]
+    noise = net.noise[n]
+    listed = state.place[n]
+    free = state.free[n]
     for i in range(len(columns)):
-        sent[i], coupled[i] = 0.0, False
+        sent[i] = 0.0
+        coupled[i] = False
         for j in range(len(columns)):
             columns[i, j] = i == j
     for k in range(len(power)):
-        listed[k], free[count] = held[k] == 0 and power[k] > 0, k
+        listed[k] = held[k] == 0 and power[k] > 0
+        free[count] = k
         count += listed[k]
         if power[k] > 0:
             _add(state, n, k, COLUMN, net.downlink, held[k] * noise[k] if held[k] > 0 else power[k])
@@ -197,7 +238,8 @@ def rebuild(net: Network, state: FixedSinrState, n: int) -> bool:
                 home = at(state.home[k])
                 coupled[home] = True
                 _add_multiple(columns[home], -held[k], state.gain[k, n])
-    state.free_count[n], state.unpriced[n] = count, 0
+    state.free_count[n] = count
+    state.unpriced[n] = 0
     state.work[0] += len(power) / 4
     if not _invert(state, n):
         return False
@@ -211,8 +253,12 @@ def rebuild(net: Network, state: FixedSinrState, n: int) -> bool:
 @kernel
 def set_link(net: Network, state: FixedSinrState, n: int, k: int, p: float, c: float) -> None:
     """User k sends p on subcarrier n, and from now on holds its SINR by c, or its power if that is 0."""
-    columns, column, row = state.inverse[n], state.vectors[n, COLUMN], state.vectors[n, ROW]
-    J, home, before = len(columns), at(state.home[k]), state.held[n, k]
+    columns = state.inverse[n]
+    column = state.vectors[n, COLUMN]
+    row = state.vectors[n, ROW]
+    J = len(columns)
+    home = at(state.home[k])
+    before = state.held[n, k]
     _multiply(state, n, state.gain[k, n], column, False)
     for j in range(J):
         row[j] = columns[j, home]
@@ -220,15 +266,19 @@ def set_link(net: Network, state: FixedSinrState, n: int, k: int, p: float, c: f
     last_power = before * received(net, state, n, k) if before > 0 else state.power[n, k]
     _add_multiple(state.vectors[n, HEARD], (p - last_power) / (1 + before * own), row if net.downlink else column)
     if c != before:  # by Sherman and Morrison
-        state.coupled[n, home], scale, updates = True, (c - before) / (1 - (c - before) * own), 0
+        state.coupled[n, home] = True
+        scale = (c - before) / (1 - (c - before) * own)
+        updates = 0
         for j in range(J):
             if row[j] != 0:
                 _add_multiple(columns[j], scale * row[j], column)
                 updates += 1
         state.work[0] += updates * J / PRODUCTS_PER_LINK
-    state.power[n, k], state.held[n, k] = p, c
+    state.power[n, k] = p
+    state.held[n, k] = c
     if p > 0 and c == 0 and not state.place[n, k]:
-        state.free[n, state.free_count[n]], state.place[n, k] = k, 1
+        state.free[n, state.free_count[n]] = k
+        state.place[n, k] = 1
         state.free_count[n] += 1
     _charge(net, state, n, k)
     state.unpriced[n] += 1

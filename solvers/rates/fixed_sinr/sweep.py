@@ -40,7 +40,8 @@ LARGEST_FACTOR = 4.0  # of a price in one sweep, beyond what the excess itself a
 FIRST_LEVEL, LEVEL_RISE, LAST_LEVEL = 10.0, 3.0, 1e18  # for a short user: it rises with each sweep, as others give way
 BARRED_SWEEPS = 2
 OPTIMISM = 4.0  # an ascent is abandoned when this many times its last change would not reach the incumbent
-FIRST_SLACK, SLACK_FALL = 0.1, 0.4  # of the common rate under max-min
+FIRST_SLACK = 0.1  # the share by which max-min first aims below the common rate
+SLACK_FALL = 0.4  # the factor by which that share then falls
 EXACT = 1e-11  # the accuracy of the common rate in a lone sweep, which finishes an answer
 LEAST_PRICE = 1e-6  # of the highest, under max-min
 
@@ -63,29 +64,32 @@ def move_prices(net: Network, iterate: Iterate, mean: float) -> float:
     excess are worth at those prices."""
     worth = 0.0
     for j in range(len(iterate.limits)):
-        price, step, used = iterate.limits[j, PRICE], iterate.limits[j, STEP], iterate.limits[j, USED]
+        price = iterate.limits[j, PRICE]
+        step = iterate.limits[j, STEP]
+        used = iterate.limits[j, USED]
         if is_idle(net, j):
             continue
         if price == 0 and used > 1 + 1e-9:
-            price, step = FIRST_PRICE * mean / used, 1.0
+            price = FIRST_PRICE * mean / used
+            step = 1.0
         if price > 0:
             worth += price * abs(1 - used)
             longer = min(abs(step) * STEP_GROWTH, LONGEST_STEP) if step * (used - 1) > 0 else abs(step) / 2
             step = math.copysign(max(longer, SHORTEST_STEP), used - 1)
             price *= min(max(used ** abs(step), 1 / LARGEST_FACTOR), max(used, LARGEST_FACTOR))
-        iterate.limits[j, PRICE], iterate.limits[j, STEP] = (
-            min(price, 1e12 * mean) if price > 1e-9 * mean else 0.0,
-            step,
-        )
+        iterate.limits[j, PRICE] = min(price, 1e12 * mean) if price > 1e-9 * mean else 0.0
+        iterate.limits[j, STEP] = step
     return worth
 
 
 @kernel
 def set_costs(net: Network, iterate: Iterate) -> None:
     """From the limits' prices, and the objective's slopes."""
-    state, (N, K) = iterate.state, net.alpha.shape
+    state = iterate.state
+    (N, K) = net.alpha.shape
     for k in range(K):
-        g, state.weight[k] = net.group[k], state.weight[k] if state.short[k] else state.slope[k]
+        g = net.group[k]
+        state.weight[k] = state.weight[k] if state.short[k] else state.slope[k]
         shared = iterate.limits[K + g, PRICE] / net.p_group[g] if iterate.limits[K + g, PRICE] > 0 else 0.0
         own = iterate.limits[k, PRICE] / net.p_max[k] if iterate.limits[k, PRICE] > 0 else 0.0
         for n in range(N):
@@ -98,7 +102,8 @@ def set_costs(net: Network, iterate: Iterate) -> None:
 @kernel
 def sweep(net: Network, iterate: Iterate, barred: Bools, done: int) -> None:
     """A response from each user, or at first from those that are short. One that has met its target keeps to it."""
-    state, (N, K) = iterate.state, barred.shape
+    state = iterate.state
+    (N, K) = barred.shape
     for k in range(K):
         wanting = iterate.rate[k] < iterate.target[k] * MET or (
             net.objective == PROPORTIONAL_FAIR and iterate.rate[k] == 0
@@ -107,16 +112,18 @@ def sweep(net: Network, iterate: Iterate, barred: Bools, done: int) -> None:
             if done:
                 iterate.highest[k] = min(iterate.highest[k] * LEVEL_RISE, LAST_LEVEL) if state.short[k] else LAST_LEVEL
             respond(net, state, k, Requirement(iterate.target[k], iterate.sinr[k], iterate.highest[k]), barred)
-    for n in range(N if done + 1 == BARRED_SWEEPS else 0):
-        for k in range(K):
-            barred[n, k] = False
+    if done + 1 == BARRED_SWEEPS:
+        for n in range(N):
+            for k in range(K):
+                barred[n, k] = False
 
 
 @inlined
 def begin(net: Network, iterate: Iterate, power: Floats) -> float:
     set_targets(net, iterate, 0.0)
     for k in range(len(iterate.rate)):
-        iterate.highest[k], iterate.state.short[k] = FIRST_LEVEL, False
+        iterate.highest[k] = FIRST_LEVEL
+        iterate.state.short[k] = False
     return load_powers(net, iterate, power)
 
 
@@ -143,16 +150,17 @@ def ascend(net: Network, iterate: Iterate, power: Floats, barred: Bools, rule: S
         return ascend_together(net, iterate, power, barred, rule)
     begin(net, iterate, power)
     hold(net, iterate, HELD, False)
-    value, change, done = -math.inf, math.inf, 0
+    value = -math.inf
+    change = math.inf
+    done = 0
     while True:
-        last, value = value, measure(net, iterate)
+        last = value
+        value = measure(net, iterate)
         if not value >= 0:
             return -math.inf, done
         scale = set_slopes(net, iterate.state, iterate.rate, iterate.consumed, iterate.target)
-        before, change = (
-            change,
-            abs(value - last) + move_prices(net, iterate, scale / len(iterate.rate)) / scale * value,
-        )
+        before = change
+        change = abs(value - last) + move_prices(net, iterate, scale / len(iterate.rate)) / scale * value
         if done > BARRED_SWEEPS and value + OPTIMISM * max(change, before / 4) < rule.incumbent:
             return -math.inf, done
         settled = (
@@ -173,7 +181,8 @@ def balance_prices(net: Network, iterate: Iterate) -> None:
     """Under max-min only the prices' ratios count: a limit's rises if it is used more than the priced ones are."""
     total = paid = 1e-300
     for j in range(len(iterate.limits)):
-        total, paid = total + iterate.limits[j, PRICE], paid + iterate.limits[j, PRICE] * iterate.limits[j, USED]
+        total = total + iterate.limits[j, PRICE]
+        paid = paid + iterate.limits[j, PRICE] * iterate.limits[j, USED]
     for j in range(len(iterate.limits)):
         iterate.limits[j, USED] *= total / paid
     move_prices(net, iterate, total)
@@ -187,13 +196,18 @@ def ascend_together(
 ) -> tuple[float, int]:
     """`ascend` for max-min. Each sweep lowers the priced power at a common rate a little below the largest, since at
     the largest no user has room to move. That slack shrinks as the gains do."""
-    K, guess, best, slack, done = len(iterate.rate), 1e-300, -1.0, FIRST_SLACK, 0
+    K = len(iterate.rate)
+    guess = 1e-300
+    best = -1.0
+    slack = FIRST_SLACK
+    done = 0
     begin(net, iterate, power)
     for k in range(K):
         guess += net.weights[k] * iterate.rate[k] / K
     for j in range(len(iterate.limits)):
         idle = is_idle(net, j)
-        iterate.limits[j, PRICE], iterate.limits[j, STEP] = 0.0 if idle else 1.0, 0.0
+        iterate.limits[j, PRICE] = 0.0 if idle else 1.0
+        iterate.limits[j, STEP] = 0.0
     common = guess = rule.incumbent if rule.incumbent > 0 else guess
     set_slopes(net, iterate.state, iterate.rate, iterate.consumed, iterate.target)
     set_targets(net, iterate, guess * FIRST_SLACK)
@@ -207,7 +221,8 @@ def ascend_together(
         if not measure(net, iterate) >= 0:
             break
         accuracy = EXACT if rule.sweeps == 1 else max(slack * slack, rule.tolerance) / 10
-        last, common = common, largest_common(net, iterate, common or guess, accuracy)
+        last = common
+        common = largest_common(net, iterate, common or guess, accuracy)
         if common > best and all_met(iterate) and largest_use(iterate) <= 1:
             best = common
             copy_powers(iterate.state.power, power)

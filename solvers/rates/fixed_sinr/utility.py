@@ -14,33 +14,46 @@ from geebench.solvers.shared.links import link_rate
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
 from geebench.validation import Floats
 
-EFFICIENCY_STEPS, EFFICIENCY_ACCURACY = 4, 0.02  # the next sweep goes on from where they stop
+EFFICIENCY_STEPS = 4  # the next sweep goes on from where they stop
+EFFICIENCY_ACCURACY = 0.02  # the relative change at which they stop sooner
 LEVEL_COST = 1.0  # link updates, for each link in the search for a level
 
 
 @kernel
 def value_of(net: Network, rate: Floats, consumed: Floats) -> float:
     """In nats, from each user's rate and the power that its amplifier consumes."""
-    total, weights, power, least, K = 0.0, 0.0, net.static_power, math.inf, len(rate)
+    total = 0.0
+    weights = 0.0
+    power = net.static_power
+    least = math.inf
+    K = len(rate)
     for k in range(K):
-        weight, power = net.weights[k], power + consumed[k]
+        weight = net.weights[k]
+        power = power + consumed[k]
         if net.objective == LEAST_POWER:
             total += net.r_min[k] * math.log(2.0)
         elif weight > 0 and net.objective == PROPORTIONAL_FAIR:
-            total, weights = total + weight * math.log(rate[k]), weights + weight
+            total = total + weight * math.log(rate[k])
+            weights = weights + weight
         elif weight > 0 and net.objective == SUM_EFFICIENCY:
             total += weight * rate[k] / (net.p_circuit[k] + consumed[k])
         elif weight > 0:
-            total, least = total + weight * rate[k], min(least, weight * rate[k])
+            total = total + weight * rate[k]
+            least = min(least, weight * rate[k])
     if net.objective == PROPORTIONAL_FAIR:
         return math.exp(total / weights)
-    return least if net.objective == MAX_MIN else total if net.objective == SUM_EFFICIENCY else total / (power + 1e-300)
+    if net.objective == MAX_MIN:
+        return least
+    return total if net.objective == SUM_EFFICIENCY else total / (power + 1e-300)
 
 
 @kernel
 def set_slopes(net: Network, state: FixedSinrState, rate: Floats, consumed: Floats, target: Floats) -> float:
     """Each user's `slope` and `ratio`, on a scale where a rate's weight is near 1. Returns the value on it."""
-    K, earned, wanted, power = len(rate), 0.0, 1e-300, net.static_power
+    K = len(rate)
+    earned = 0.0
+    wanted = 1e-300
+    power = net.static_power
     for k in range(K):
         earned += 0.0 if net.objective == LEAST_POWER else net.weights[k] * rate[k]
         wanted += target[k] if net.objective == LEAST_POWER or net.objective == MAX_MIN else net.weights[k] * target[k]
@@ -61,7 +74,9 @@ def set_slopes(net: Network, state: FixedSinrState, rate: Floats, consumed: Floa
 @inlined
 def own_level(net: Network, state: FixedSinrState, k: int, size: int) -> float:
     """The weight at which user k's water-filling is best for its own term. Adds its own cost to the link's prices."""
-    link, level, ratio = state.link, state.slope[k], state.ratio[k]
+    link = state.link
+    level = state.slope[k]
+    ratio = state.ratio[k]
     if net.objective == SUM_EFFICIENCY and level > 0:
         level, ratio = _efficient_level(net, state, k, size)
     for m in range(size):
@@ -78,19 +93,25 @@ def _efficient_level(net: Network, state: FixedSinrState, k: int, size: int) -> 
 
     Jong's weight w / P swings at a low SINR. Shen and Yu's bound r / P >= 2 y sqrt(r) - y^2 P only ever ascends.
     """
-    link, scale = state.link, net.weights[k] * net.static_power / len(state.slope)
-    level, ratio, efficiency = state.slope[k], 0.0, 0.0
+    link = state.link
+    scale = net.weights[k] * net.static_power / len(state.slope)
+    level = state.slope[k]
+    ratio = 0.0
+    efficiency = 0.0
     for m in range(size):
-        state.others[m], link.weight[m] = link.price[m], 1.0
+        state.others[m] = link.price[m]
+        link.weight[m] = 1.0
     if link_rate(link, size) == 0:  # a silent user begins from what it would send if only the others paid
         fill_to_level(link, size, level, min(net.p_max[k], net.p_circuit[k] / net.mu[link.subcarrier[0], k]))
     for _ in range(EFFICIENCY_STEPS):
-        rate, consumed = link_rate(link, size), net.p_circuit[k]
+        rate = link_rate(link, size)
+        consumed = net.p_circuit[k]
         for m in range(size):
             consumed += net.mu[link.subcarrier[m], k] * link.power[m]
         if abs(rate / consumed - efficiency) <= EFFICIENCY_ACCURACY * efficiency:
             break
-        efficiency, ratio = rate / consumed, scale * rate / consumed**2
+        efficiency = rate / consumed
+        ratio = scale * rate / consumed**2
         for m in range(size):
             link.price[m] = state.others[m] + ratio * net.mu[link.subcarrier[m], k]
         state.work[0] += LEVEL_COST * size

@@ -23,11 +23,15 @@ def revise_links(net: Network, links: Support, stage: Stage, multiplier: Floats,
         base = 0.0
         for j in (K + k, 2 * K + net.group[k]):
             base += multiplier[j] / links.limit[j] if links.size[j] else 0.0
-        faint, most, best, entry = FAINT * min(links.level[k], 1.0) if links.size[k] else FAINT, 0.0, -1, 0.0
+        faint = FAINT * min(links.level[k], 1.0) if links.size[k] else FAINT
+        most = 0.0
+        best = -1
+        entry = 0.0
         for n in range(N):
             if not net.alpha[n, k] * net.cap[n, k] * net.p_max[k] > 0:
                 continue
-            heard, price = net.noise[n, k], stage.share * ratio * net.mu[n, k] + base
+            heard = net.noise[n, k]
+            price = stage.share * ratio * net.mu[n, k] + base
             for s in range(links.first[n], links.first[n + 1]):
                 i = links.user[s]
                 if i != k:
@@ -41,11 +45,15 @@ def revise_links(net: Network, links: Support, stage: Stage, multiplier: Floats,
             elif merit > 1 and weight * (merit - 1) ** 2 > stage.mu:
                 p = ENTRY * min(stage.mu / price, heard / net.alpha[n, k], net.cap[n, k], net.p_max[k])
                 if N > K:  # with many subcarriers, one at a time would take too many stages
-                    power[n, k], entered = p * K / N, True
+                    power[n, k] = p * K / N
+                    entered = True
                 elif merit > most:
-                    most, best, entry = merit, n, p
+                    most = merit
+                    best = n
+                    entry = p
         if best >= 0:
-            power[best, k], entered = entry, True
+            power[best, k] = entry
+            entered = True
     return entered
 
 
@@ -56,16 +64,23 @@ def give_each_a_link(net: Network, target: Floats, power: Floats) -> None:
     links = support_of(net, power, target)
     rate, consumed = evaluate(net, links)
     for k in range(K):
-        least, best, entry = math.inf, -1, 0.0
-        for n in range(N if target[k] > 0 and links.size[k] == 0 else 0):
-            heard, price = net.noise[n, k], rate / consumed * net.mu[n, k] + 1e-9 / net.p_max[k]
-            for s in range(links.first[n], links.first[n + 1]):
-                i = links.user[s]
-                heard += net.gain[n, net.source[i], net.serving[k]] * links.power[s]
-                price += links.wanted[s] / links.unwanted[s] * net.gain[n, net.source[k], net.serving[i]]
-            need, most = heard / net.alpha[n, k] * math.expm1(min(target[k], 3.0)), min(net.p_max[k], net.cap[n, k])
-            cost = need * price * max(need / most, 1.0)
-            if cost < least:
-                least, best, entry = cost, n, min(need, most)
+        least = math.inf
+        best = -1
+        entry = 0.0
+        if target[k] > 0 and links.size[k] == 0:
+            for n in range(N):
+                heard = net.noise[n, k]
+                price = rate / consumed * net.mu[n, k] + 1e-9 / net.p_max[k]
+                for s in range(links.first[n], links.first[n + 1]):
+                    i = links.user[s]
+                    heard += net.gain[n, net.source[i], net.serving[k]] * links.power[s]
+                    price += links.wanted[s] / links.unwanted[s] * net.gain[n, net.source[k], net.serving[i]]
+                need = heard / net.alpha[n, k] * math.expm1(min(target[k], 3.0))
+                most = min(net.p_max[k], net.cap[n, k])
+                cost = need * price * max(need / most, 1.0)
+                if cost < least:
+                    least = cost
+                    best = n
+                    entry = min(need, most)
         if best >= 0:
             power[best, k] = entry

@@ -29,7 +29,8 @@ HALVINGS = 28
 SUFFICIENT_GAIN = 1e-2  # of what the slope promises: Armijo's condition
 TO_BOUNDARY = 0.99  # of the way to a multiplier's bound
 CENTRALITY = 1e3  # a multiplier stays within this factor of mu / slack
-LEAST_DAMPING, MOST_DAMPING = 0.01, 1e8  # of the Hessian, where it is not definite or a step is too long
+LEAST_DAMPING = 0.01  # of the Hessian, where it is not definite or a step is too long
+MOST_DAMPING = 1e8
 
 
 class Stage(NamedTuple):
@@ -46,26 +47,30 @@ def elastic(c: float, stage: Stage) -> tuple[float, float]:
     """c + t and t, at the best t."""
     width = stage.mu / stage.rho
     root = math.sqrt(c * c / 4 + width * width) + abs(c) / 2
-    large, small = width + root, width + width * width / root
+    large = width + root
+    small = width + width * width / root
     return (large, small) if c > 0 else (small, large)
 
 
 @kernel
 def penalty(net: Network, links: Support, stage: Stage, slope: Floats) -> float:
     """The terms of the constraints, and of a fair objective with its `slope`. NaN or minus infinity beyond a budget."""
-    K, product = len(net.serving), 1.0
+    K = len(net.serving)
+    product = 1.0
     total = fair_value(net, links, stage.fair, stage.sharpness, slope) if stage.fair else 0.0
     for j in range(len(links.size)):
         if links.size[j]:
             slack = links.margin[j]
             if j < K:
                 slack, t = elastic(slack, stage)
-                total, slack = total - stage.rho * t, slack * t
+                total = total - stage.rho * t
+                slack = slack * t
             if not slack > 0:
                 return -math.inf
             product *= slack
             if not 1e-200 < product < 1e200:
-                total, product = total + stage.mu * math.log(product), 1.0
+                total = total + stage.mu * math.log(product)
+                product = 1.0
     return total + stage.mu * math.log(product)
 
 
@@ -94,8 +99,23 @@ class Step(NamedTuple):
 
 @allocating
 def new_step(links: Support) -> Step:
-    a, b = np.empty((4, len(links.power))), np.zeros((9, len(links.size)))
-    return bundled(Step(a[0], a[1], a[2], a[3], b[0], b[1], b[2], b[3], b[4], b[5], b[6:]))
+    a = np.empty((4, len(links.power)))
+    b = np.zeros((9, len(links.size)))
+    return bundled(
+        Step(
+            origin=a[0],
+            gradient=a[1],
+            direction=a[2],
+            correction=a[3],
+            margin=b[0],
+            change=b[1],
+            error=b[2],
+            central=b[3],
+            barrier_weight=b[4],
+            slope=b[5],
+            totals=b[6:],
+        )
+    )
 
 
 @inlined
@@ -113,7 +133,8 @@ def weigh_constraints(links: Support, step: Step, stage: Stage, multiplier: Floa
             if j < K:  # t has the multiplier rho - z
                 z = min(z, stage.rho - stage.mu / t / CENTRALITY)
                 inverse_weight = t / (stage.rho - z)
-            multiplier[j], step.barrier_weight[j] = z, 1 / (slack / z + inverse_weight)
+            multiplier[j] = z
+            step.barrier_weight[j] = 1 / (slack / z + inverse_weight)
         step.totals[0, j] = multiplier[j] + step.slope[j]
         step.totals[1, j] = step.central[j] + step.slope[j]
         step.totals[2, j] = step.barrier_weight[j] + stage.sharpness * step.slope[j]
@@ -151,7 +172,9 @@ def update_multipliers(links: Support, step: Step, stage: Stage, multiplier: Flo
 @kernel
 def centre(net: Network, links: Support, system: System, step: Step, stage: Stage, multiplier: Floats) -> bool:
     """Newton steps on one stage's problem, which update the multipliers too. True if they came to rest."""
-    K, S, damping = len(net.serving), len(links.power), 0.0
+    K = len(net.serving)
+    S = len(links.power)
+    damping = 0.0
     rate, consumed = evaluate(net, links)
     terms = penalty(net, links, stage, step.slope)
     for _ in range(STEPS):
@@ -167,7 +190,9 @@ def centre(net: Network, links: Support, system: System, step: Step, stage: Stag
         if system.halt[0]:
             return True
         for s in range(S):
-            step.origin[s], step.direction[s], step.correction[s] = links.power[s], step.gradient[s], 0.0
+            step.origin[s] = links.power[s]
+            step.direction[s] = step.gradient[s]
+            step.correction[s] = 0.0
         solve_system(links, system, rows, step.direction)
         gain = 0.0
         for s in range(S):
@@ -175,7 +200,8 @@ def centre(net: Network, links: Support, system: System, step: Step, stage: Stag
         if not 0 < gain < math.inf:
             return True
         margin_changes(links, step.direction, step.change)
-        before, longest = terms, largest(step.direction)
+        before = terms
+        longest = largest(step.direction)
         length = min(1.0, LONGEST_STEP / longest)
         for attempt in range(HALVINGS + 2):
             for s in range(S):

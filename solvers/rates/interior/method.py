@@ -32,7 +32,9 @@ class Schedule(NamedTuple):
     incumbent: float = -math.inf  # give up once the Lagrangian shows that this ratio cannot be beaten
 
 
-FROM_AFAR, FROM_NEARBY, FROM_INSIDE = Schedule(0.1, 3.0), Schedule(0.01, 3.0), Schedule(1e-3, 1e4)
+FROM_AFAR = Schedule(0.1, 3.0)
+FROM_NEARBY = Schedule(0.01, 3.0)
+FROM_INSIDE = Schedule(1e-3, 1e4)
 RATES_ONLY = Schedule(1e-3, 3.0, share=0.0)
 
 
@@ -45,7 +47,8 @@ def interior_point(problem: Problem, start: Floats, r_min: Floats, schedule: Sch
     """From (K, N) powers towards a KKT point under these minimum rates. The powers end within their limits."""
     if deadline.passed():
         return within_budgets(problem, start)
-    net, power = arrays_of(problem), np.array(start.T, order="C")
+    net = arrays_of(problem)
+    power = np.array(start.T, order="C")
     target = r_min * (LN2 * (1 - RATE_TOLERANCE / 2))
     if objective_of(problem).needs_everyone:
         target = np.maximum(target, TOKEN_RATE * (net.weights > 0))
@@ -76,22 +79,26 @@ def store_powers(links: Support, power: Floats) -> None:
 @allocating
 def run_stages(net: Network, power: Floats, target: Floats, schedule: Schedule, halt: Bools) -> None:
     """On (N, K) powers, with (K,) targets in nats; 0 is no constraint."""
-    (N, K), fair = power.shape, is_fair(net)
+    (N, K) = power.shape
+    fair = is_fair(net)
     give_each_a_link(net, target, power)
     kept = np.zeros(2 * K + len(net.p_group))  # the multipliers, but those of the masks, whose numbers change
     mu = rho = mean = 0.0
-    shortfall, calm = math.inf, 0
+    shortfall = math.inf
+    calm = 0
     for done in range(STAGES):
         links = support_of(net, power, target)
         rate, consumed = evaluate(net, links)
         if done == 0:
             mean = max(rate, target.sum(), 1e-300) / K
-            mu, rho = schedule.mu * mean / (N if net.capped else 1), schedule.rho * mean
+            mu = schedule.mu * mean / (N if net.capped else 1)
+            rho = schedule.rho * mean
         make_room(links, min(mu / mean, 0.1))
         sharpness = math.sqrt(mean / mu) if net.objective == MAX_MIN else 0.0
         share, fair_weight = (0.0, K * mean) if fair else (schedule.share, 0.0)
         stage = Stage(share, mu, rho, schedule.tolerance == math.inf, fair_weight, sharpness)
-        multiplier, step = np.zeros(len(links.size)), new_step(links)
+        multiplier = np.zeros(len(links.size))
+        step = new_step(links)
         for j in range(len(kept)):
             multiplier[j] = kept[j]
         rested = centre(net, links, new_system(links, halt), step, stage, multiplier)
@@ -125,7 +132,8 @@ def run_stages(net: Network, power: Floats, target: Floats, schedule: Schedule, 
             if (not entered or done % 3 == 2) and not (fair and close):
                 mu /= STAGE_FACTOR
         elif not entered or done % 2:
-            before, shortfall = shortfall, -least_margin(links, K)
+            before = shortfall
+            shortfall = -least_margin(links, K)
             stuck = rho > 100 * mean and shortfall > 0.9 * before and not entered
             if stuck or rho > HIGHEST_RHO * mean:
                 return

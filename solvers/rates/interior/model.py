@@ -48,18 +48,26 @@ def support_of(net: Network, power: Floats, target: Floats) -> Support:
         for k in range(K):
             count += power[n, k] > 0
         starts[0, n + 1], starts[1, n + 1] = starts[0, n] + count, starts[1, n] + count * count
-    S, masks = starts[0, N], 2 * K + len(net.p_group)
+    S = starts[0, N]
+    masks = 2 * K + len(net.p_group)
     C = masks + (S if net.capped else 0)
-    user, limits, size = np.empty(S, np.int64), np.empty((S, 3), np.int64), np.zeros(C, np.int64)
-    gain, links, constraints, s = np.empty(starts[1, N]), np.empty((3, S)), np.zeros((3, C)), 0
+    user = np.empty(S, np.int64)
+    limits = np.empty((S, 3), np.int64)
+    size = np.zeros(C, np.int64)
+    gain = np.empty(starts[1, N])
+    links = np.empty((3, S))
+    constraints = np.zeros((3, C))
+    s = 0
     limit = constraints[0]
     for n in range(N):
         for k in range(K):
             if power[n, k] > 0:
                 g = net.group[k]
-                user[s], links[0, s], limit[k], limit[K + k], limit[2 * K + g] = (
-                    k, power[n, k], target[k], net.p_max[k], net.p_group[g]
-                )  # fmt: skip
+                user[s] = k
+                links[0, s] = power[n, k]
+                limit[k] = target[k]
+                limit[K + k] = net.p_max[k]
+                limit[2 * K + g] = net.p_group[g]
                 limits[s, 0] = -1 if net.shared and net.p_max[k] == net.p_group[g] else K + k
                 limits[s, 1] = 2 * K + g if net.shared else -1
                 limits[s, 2] = masks + s if net.cap[n, k] < net.p_max[k] else -1
@@ -75,28 +83,50 @@ def support_of(net: Network, power: Floats, target: Floats) -> Support:
             for b in range(starts[0, n], s):
                 gain[cell] = net.xi[n, user[a]] if a == b else net.gain[n, net.source[user[b]], net.serving[user[a]]]
                 cell += 1
-    return bundled(Support(user, starts[0], starts[1], limits, gain, links[0], links[1], links[2], size, limit,
-                           constraints[1], constraints[2]))  # fmt: skip
+    return bundled(
+        Support(
+            user=user,
+            first=starts[0],
+            block=starts[1],
+            limits=limits,
+            gain=gain,
+            power=links[0],
+            unwanted=links[1],
+            wanted=links[2],
+            size=size,
+            limit=limit,
+            level=constraints[1],
+            margin=constraints[2],
+        )
+    )
 
 
 @kernel
 def evaluate(net: Network, links: Support) -> tuple[float, float]:
     """The weighted sum rate and the power consumed. Fills the shares, the levels and the margins."""
-    K, rate, consumed = len(net.serving), 0.0, net.static_power
+    K = len(net.serving)
+    rate = 0.0
+    consumed = net.static_power
     for j in range(len(links.level)):
         links.level[j] = 0.0
     for n in range(len(links.first) - 1):
-        first, end = links.first[n], links.first[n + 1]
+        first = links.first[n]
+        end = links.first[n + 1]
         power = links.power[first:end]
         for s in range(first, end):
-            k, p, gain = links.user[s], links.power[s], links.gain[links.block[n] + (s - first) * len(power) :]
-            unwanted, signal = net.noise[n, k], net.alpha[n, k] * p
+            k = links.user[s]
+            p = links.power[s]
+            gain = links.gain[links.block[n] + (s - first) * len(power) :]
+            unwanted = net.noise[n, k]
+            signal = net.alpha[n, k] * p
             for b in range(len(power)):
                 unwanted += gain[b] * power[b]
-            links.unwanted[s], links.wanted[s] = unwanted, signal / (unwanted + signal)
+            links.unwanted[s] = unwanted
+            links.wanted[s] = signal / (unwanted + signal)
             own = math.log1p(signal / unwanted)
             links.level[k] += own
-            rate, consumed = rate + net.weights[k] * own, consumed + net.mu[n, k] * p
+            rate = rate + net.weights[k] * own
+            consumed = consumed + net.mu[n, k] * p
             for kind in range(3):
                 if links.limits[s, kind] >= 0:
                     links.level[links.limits[s, kind]] += p
@@ -110,7 +140,10 @@ def evaluate(net: Network, links: Support) -> tuple[float, float]:
 @kernel
 def fair_value(net: Network, links: Support, scale: float, sharpness: float, slope: Floats) -> float:
     """After `evaluate`: `scale` times the logarithm of the objective. Fills its slope in each user's log-rate."""
-    K, least, total, value = len(net.weights), math.inf, 0.0, 0.0
+    K = len(net.weights)
+    least = math.inf
+    total = 0.0
+    value = 0.0
     for k in range(K):
         least = min(least, net.weights[k] * links.level[k]) if net.weights[k] > 0 else least
     for k in range(K):

@@ -37,12 +37,27 @@ class System(NamedTuple):
 
 @allocating
 def new_system(links: Support, halt: Bools) -> System:
-    S, B, row = len(links.power), 0, np.empty(len(links.size), np.int64)
+    S = len(links.power)
+    B = 0
+    row = np.empty(len(links.size), np.int64)
     for j in range(len(row)):
         B += links.size[j] > 1
-    blocks, borders = np.empty((2, len(links.gain))), np.empty((2, B, S))
-    return bundled(System(blocks[0], blocks[1], row, borders[0], borders[1], np.empty(B), np.empty(B * B),
-                          np.empty(S), np.empty((2, max(S, B))), halt))  # fmt: skip
+    blocks = np.empty((2, len(links.gain)))
+    borders = np.empty((2, B, S))
+    return bundled(
+        System(
+            hessian=blocks[0],
+            factor=blocks[1],
+            row=row,
+            border=borders[0],
+            solved=borders[1],
+            inverse_weight=np.empty(B),
+            schur=np.empty(B * B),
+            scale=np.empty(S),
+            work=np.empty((2, max(S, B))),
+            halt=halt,
+        )
+    )
 
 
 @kernel
@@ -51,7 +66,8 @@ def lagrangian_gradient(
 ) -> None:
     """The gradient of share * (sum rate - ratio * power) + multiplier . c."""
     for n in range(len(links.first) - 1):
-        first, end = links.first[n], links.first[n + 1]
+        first = links.first[n]
+        end = links.first[n + 1]
         own = gradient[first:end]
         for s in range(first, end):
             k = links.user[s]
@@ -60,7 +76,8 @@ def lagrangian_gradient(
                 j = links.limits[s, kind]
                 gradient[s] -= multiplier[j] / links.limit[j] if j >= 0 else 0.0
         for s in range(first, end):
-            k, gain = links.user[s], links.gain[links.block[n] + (s - first) * len(own) :]
+            k = links.user[s]
+            gain = links.gain[links.block[n] + (s - first) * len(own) :]
             benefit = (share * net.weights[k] + multiplier[k] / links.level[k]) * links.wanted[s]
             price = benefit / links.unwanted[s]
             for b in range(len(own)):
@@ -76,10 +93,14 @@ def margin_changes(links: Support, step: Floats, change: Floats) -> None:
     for j in range(len(change)):
         change[j] = 0.0
     for n in range(len(links.first) - 1):
-        first, end = links.first[n], links.first[n + 1]
-        power, own = links.power[first:end], step[first:end]
+        first = links.first[n]
+        end = links.first[n + 1]
+        power = links.power[first:end]
+        own = step[first:end]
         for s in range(first, end):
-            k, gain, heard = links.user[s], links.gain[links.block[n] + (s - first) * len(own) :], 0.0
+            k = links.user[s]
+            gain = links.gain[links.block[n] + (s - first) * len(own) :]
+            heard = 0.0
             for b in range(len(own)):
                 heard += gain[b] * power[b] * own[b]
             change[k] += links.wanted[s] * (step[s] - heard / links.unwanted[s]) / links.level[k]
@@ -100,7 +121,8 @@ def assemble(
     gradient: Floats,
 ) -> int:
     """Minus the Hessian at these multipliers, with this `lagrangian_gradient`. Returns the rows of the border."""
-    K, B = len(net.serving), 0
+    K = len(net.serving)
+    B = 0
     for j in range(len(multiplier)):
         extra = barrier_weight[j] + (multiplier[j] if j < K else 0.0)  # with the curvature of the logarithm in c
         system.row[j] = B if links.size[j] > 1 and (j < K or links.margin[j] < SLACK) else -1
@@ -110,22 +132,30 @@ def assemble(
                 system.border[B, s] = 0.0
             B += 1
     for n in range(len(links.first) - 1):
-        first, m = links.first[n], links.first[n + 1] - links.first[n]
-        block, power, u = system.hessian[links.block[n] :], links.power[first:], system.work[0]
+        first = links.first[n]
+        m = links.first[n + 1] - links.first[n]
+        block = system.hessian[links.block[n] :]
+        power = links.power[first:]
+        u = system.work[0]
         for cell in range(m * m):
             block[cell] = 0.0
         for a in range(m):
             if system.halt[0]:
                 return B
-            s, gain = first + a, links.gain[links.block[n] + a * m :]
-            k, wanted, inverse = links.user[s], links.wanted[s], 1 / links.unwanted[s]
+            s = first + a
+            gain = links.gain[links.block[n] + a * m :]
+            k = links.user[s]
+            wanted = links.wanted[s]
+            inverse = 1 / links.unwanted[s]
             weight = share * net.weights[k] + multiplier[k] / links.level[k]
             folded = (barrier_weight[k] + multiplier[k]) / links.level[k] ** 2 if links.size[k] == 1 else 0.0
             square = wanted * wanted * (weight + folded)
             for b in range(m):
                 u[b] = gain[b] * power[b] * inverse
             for b in range(m):
-                line, rest, along = block[b * m + b :], u[b:], (square - 2 * wanted * weight) * u[b]
+                line = block[b * m + b :]
+                rest = u[b:]
+                along = (square - 2 * wanted * weight) * u[b]
                 for c in range(m - b):
                     line[c] += along * rest[c]
                 block[min(a, b) * m + max(a, b)] += (wanted * weight - square) * u[b] * (1 + (a == b))
@@ -153,7 +183,8 @@ def _decompose(matrix: Floats, m: int, halt: Bools) -> int:
         negative += not matrix[a * m + a] > 0
         inverse = matrix[a * m + a] = 1 / matrix[a * m + a]
         for b in range(a + 1, m):
-            line, above = matrix[b * m + b :], matrix[a * m + b :]
+            line = matrix[b * m + b :]
+            above = matrix[a * m + b :]
             along = above[0] * inverse
             for c in range(m - b):
                 line[c] -= along * above[c]
@@ -163,11 +194,16 @@ def _decompose(matrix: Floats, m: int, halt: Bools) -> int:
 @inlined
 def _substitute(factor: Floats, m: int, x: Floats) -> None:
     for a in range(m):
-        line, rest, along = factor[a * m + a + 1 :], x[a + 1 :], x[a] * factor[a * m + a]
-        for c in range(m - a - 1 if along != 0 else 0):
-            rest[c] -= along * line[c]
+        line = factor[a * m + a + 1 :]
+        rest = x[a + 1 :]
+        along = x[a] * factor[a * m + a]
+        if along != 0:
+            for c in range(m - a - 1):
+                rest[c] -= along * line[c]
     for a in range(m - 1, -1, -1):
-        line, rest, total = factor[a * m + a + 1 :], x[a + 1 :], x[a]
+        line = factor[a * m + a + 1 :]
+        rest = x[a + 1 :]
+        total = x[a]
         for c in range(m - a - 1):
             total -= line[c] * rest[c]
         x[a] = total * factor[a * m + a]
@@ -179,8 +215,10 @@ def factorise(links: Support, system: System, B: int, damping: float) -> bool:
     blocks. A user held at its minimum rate often makes its block indefinite."""
     negative = 0
     for n in range(len(links.first) - 1):
-        first, m = links.first[n], links.first[n + 1] - links.first[n]
-        factor, block = system.factor[links.block[n] :], system.hessian[links.block[n] :]
+        first = links.first[n]
+        m = links.first[n + 1] - links.first[n]
+        factor = system.factor[links.block[n] :]
+        block = system.hessian[links.block[n] :]
         for cell in range(m * m):
             factor[cell] = block[cell]
         for a in range(m):
@@ -189,7 +227,8 @@ def factorise(links: Support, system: System, B: int, damping: float) -> bool:
         if negative > B:
             return False
         for j in range(B):
-            x, touched = system.solved[j, first:], False
+            x = system.solved[j, first:]
+            touched = False
             for a in range(m):
                 x[a] = system.border[j, first + a]
                 touched |= x[a] != 0

@@ -7,6 +7,7 @@ from oracles import ROOT
 
 from geebench.benchmark.commands.run import redraw, run_study
 from geebench.benchmark.report.build import write_report
+from geebench.benchmark.studies.study_file import read_study
 
 OUR_WORDS = "D'Oro|paper|Algorithm|Remark|strongest|backed off"
 
@@ -21,10 +22,11 @@ def test_a_users_own_study_gets_no_words_about_the_paper(tmp_path):
 
 @pytest.mark.long
 def test_the_built_in_study_answers_and_prints_no_exponent_from_too_few_sizes(tmp_path):
-    run_study("complexity", tmp_path, True, (), 1, None, False)
+    study = read_study("complexity", quick=True)
+    run_study(study, tmp_path, 1, None, rerun_changed=False, rerun_failed=False, strict=False)
     page = (tmp_path / "README.md").read_text()
-    findings = page.partition("## Findings")[2].partition("![")[0]
-    for words in ("conic solver alone", "in CVXPY", "It cycles in", "only the start"):
+    findings = page.partition("## Findings")[2].partition("The time and the GEE")[0]
+    for words in ("the quickest baseline", "on the conic solver Clarabel", "never settle", "| sfp-gradient |"):
         assert words in findings
     assert "^" not in findings
     assert " 0 failed" in page
