@@ -53,7 +53,7 @@ class SfpGradient(Iterative):
         bound = Bound(problem)
         power = (backed_off_power(problem) if start is None else start).ravel()
         value = bound.touch(power)
-        history = []
+        history: list[float] = []
         status = Status.ITERATION_LIMIT
         previous = power
         streak = 0  # of bounds since the momentum last lost
@@ -121,7 +121,7 @@ class Bound:
         self.tangent = np.maximum(self.sent_back(slopes) - self.alpha * slopes, 0.0)
         self.rate = self.weights @ np.log1p(self.alpha * power / unwanted)
         self.point = power
-        return self.rate / (self.net.static_power + self.mu @ power)
+        return float(self.rate / (self.net.static_power + self.mu @ power))
 
     def maximised(self, power: Floats, tolerance: float) -> Floats:
         """From the point of tangency. Lambda follows the bounded ratio at every step, as Dinkelbach's method allows."""

@@ -90,8 +90,9 @@ class Problem:
 
         The other keywords are those of `Problem`. Returns a Problem.
 
-        >>> Problem.from_receivers(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_max=1, p_circuit=1).beta[0,
-        1].tolist() [1.0]
+        >>> cell = Problem.from_receivers(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_max=1, p_circuit=1)
+        >>> cell.beta[0, 1].tolist()
+        [1.0]
         """
         return cls._from_cells(cellular_links(gain, serving, False, neighbours), locals())
 

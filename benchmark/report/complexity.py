@@ -46,7 +46,8 @@ def sections(results: StudyTable) -> Sections:
         shown += [Heading("The weight of Algorithm 4's barrier"), Text(text), table]
     shown += [Heading("Which choices were ours"), Text(answer.CHOICES)]
     shown += [*blocks[:3], Folded("Every solver at one size", blocks[3:]), *folded]
-    first = [Heading("Every solver on every measure"), headline.headline_table(results), Text(headline.MEANING)]
+    first: list[Block] = [Heading("Every solver on every measure")]
+    first += [headline.headline_table(results), Text(headline.MEANING)]
     return Sections(list(answer.sentences(results)), picture, shown, answer.QUESTION, first)
 
 
