@@ -43,10 +43,9 @@ def _go_beyond(link: Link, before: Floats, overshoot: float, budget: float) -> N
     for n in range(len(before)):
         p = link.power[n]
         if p > 0 and before[n] > 0:
-            if p >= before[n]:
-                p = min(p * min(1 + overshoot * (p / before[n] - 1), LARGEST_FACTOR), link.cap[n])
-            else:
-                p /= min(1 + overshoot * (before[n] / p - 1), LARGEST_FACTOR)
+            step = max(p, before[n]) / min(p, before[n])
+            factor = min(1 + overshoot * (step - 1), LARGEST_FACTOR)
+            p = min(p * factor if p >= before[n] else p / factor, link.cap[n])
             link.power[n] = p
         spent += p
     if spent > budget:

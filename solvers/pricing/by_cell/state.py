@@ -52,7 +52,7 @@ class Visit(NamedTuple):
     outside: Floats  # (users, N), noise and interference from other cells
     cost: Floats  # (users, N), the price of a watt, apart from its effects within the cell
     power_before: Floats  # (users, N)
-    price_part: Floats  # (users, N), each link's term of Q
+    price_part: Floats  # (users, N), each link's term of Q, without its factor h
     received: Floats  # E
     feedback: Floats  # C
     price: Floats  # Q

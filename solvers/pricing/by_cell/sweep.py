@@ -47,9 +47,11 @@ def sweep(state: CellState, reassigning: bool, overshoot: float) -> None:
         if reassigning:
             _reassign(state, j)
         _settle(state, j)
+        has_holders = False
         for k in users_of(state.cells, j):
-            _respond(state, j, k, overshoot)
-        _settle(state, j)
+            has_holders |= _respond(state, j, k, overshoot)
+        if has_holders:  # they must follow the users who responded after them
+            _settle(state, j)
         _publish(state, j)
 
 
@@ -103,20 +105,20 @@ def _settle(state: CellState, j: int) -> None:
             c = held_share[k, n]
             if c > 0:
                 power[k, n] = c * (outside[i, n] + h * T)
-                part = h * c * cost[i, n]
+                part = c * cost[i, n]
             else:
                 interference = outside[i, n] + h * max(T - s * power[k, n], 0.0)
-                part = h * level[k] * harm(alpha[k, n], xi[k, n], interference, power[k, n])
+                part = level[k] * harm(alpha[k, n], xi[k, n], interference, power[k, n])
             price_part[i, n] = part
-            Q += part
+            Q += h * part
         visit.received[n] = E
         visit.feedback[n] = C
         visit.price[n] = Q
 
 
 @inlined
-def _respond(state: CellState, j: int, k: int, overshoot: float) -> None:
-    """Takes user k out of the three sums, lets it respond, and puts it back."""
+def _respond(state: CellState, j: int, k: int, overshoot: float) -> bool:
+    """Takes user k out of the three sums, lets it respond, and puts it back. Returns whether it holds its SINRs."""
     downlink = state.cells.downlink
     users = state.users
     visit = state.visit
@@ -138,7 +140,7 @@ def _respond(state: CellState, j: int, k: int, overshoot: float) -> None:
         c = held_share[n]
         E[n] = max(E[n] - s * (c * outside[n] if c > 0 else power[n]), 0.0)
         C[n] = max(C[n] - c * alpha[n], 0.0)
-        Q[n] = max(Q[n] - price_part[n], 0.0)
+        Q[n] = max(Q[n] - h * price_part[n], 0.0)
         amplification = 1 / (1 - C[n]) if C[n] > 0 else 1.0
         link.alpha[n] = alpha[n]
         link.xi[n] = xi[n] + alpha[n] * C[n] * amplification
@@ -162,12 +164,14 @@ def _respond(state: CellState, j: int, k: int, overshoot: float) -> None:
             c = p / (interference + alpha[n] * p)
             E[n] += s * c * outside[n]
             C[n] = min(C[n] + c * alpha[n], MOST_FEEDBACK)
-            Q[n] += h * c * cost[n]
+            price_part[n] = c * cost[n]
         else:
             E[n] += s * p
-            Q[n] += h * level * harm(alpha[n], xi[n], interference, p)
+            price_part[n] = level * harm(alpha[n], xi[n], interference, p)
+        Q[n] += h * price_part[n]
         power[n] = p
         held_share[n] = c
+    return holds
 
 
 @inlined
@@ -183,9 +187,9 @@ def _publish(state: CellState, j: int) -> None:
     for i, k in enumerate(users_of(cells, j)):
         for n in range(power.shape[1]):
             if power[k, n] + power_before[i, n] > 0:
-                s, h = own_cell_gains(cells.downlink, alpha[k, n])
-                price = visit.price_part[i, n] / h
+                price = visit.price_part[i, n]
                 if held_share[k, n] > 0:
+                    s = own_cell_gains(cells.downlink, alpha[k, n])[0]
                     price += held_share[k, n] * s * visit.price[n] / (1 - visit.feedback[n])
                 sorted_cells.send(cells, j, k, n, power[k, n] - power_before[i, n], state.cell_power)
                 sorted_cells.post_price(cells, j, k, n, price - posted_price[k, n], state.cell_price)
