@@ -4,19 +4,24 @@ Under minimum rates the last digit can tip a solver into another local maximum. 
 whatever units the caller chose for gains, noise and powers.
 """
 
+import math
+
 import numpy as np
 
 from geebench.compiled import network
+from geebench.compiled.jit import kernel
 from geebench.problem import Problem, arrays_of, objective_of, with_block
 from geebench.validation import Floats
 
 KEPT_BITS = 32  # about ten digits
-AT_ONCE = 2**16  # gains; rounding all of a city's at once would take several times their memory
 
 
-def _rounded(values: Floats) -> Floats:
-    fraction, exponent = np.frexp(values)
-    return np.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS)
+@kernel
+def _convert(values: Floats, unit: float, share: float) -> None:
+    """Writes the flat values in this unit, rounds them, and keeps this share of each."""
+    for i in range(len(values)):
+        fraction, exponent = math.frexp(values[i] / unit)
+        values[i] = math.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS) * share
 
 
 def unit_free(problem: Problem) -> tuple[Problem, float]:
@@ -24,17 +29,15 @@ def unit_free(problem: Problem) -> tuple[Problem, float]:
     block = arrays_of(problem).block.copy()
     net = network.unpack(block)
     own = network.stated(block)
-    noise = net.noise.max()
+    noise = float(net.noise.max())
     watts = float(net.p_max.max()) or 1.0
     for gains in (net.gain, net.alpha, net.xi):
-        flat = gains.reshape(-1)
-        for first in range(0, len(flat), AT_ONCE):
-            flat[first : first + AT_ONCE] = _rounded(flat[first : first + AT_ONCE] * (watts / noise))
+        _convert(gains.reshape(-1), noise / watts, 1.0)
     for limit in (net.cap, net.p_max, net.p_group, own.p_max):
-        limit[:] = _rounded(limit / watts) * (1 - 2.0**-KEPT_BITS)  # so never above the caller's
-    net.noise[:] = _rounded(net.noise / noise)
-    own.p_circuit[:] = _rounded(own.p_circuit / watts)
-    net.r_min[:] = _rounded(net.r_min)
+        _convert(limit.reshape(-1), watts, 1 - 2.0**-KEPT_BITS)  # so that a rounded limit is never above the caller's
+    _convert(net.noise.reshape(-1), noise, 1.0)
+    _convert(own.p_circuit, watts, 1.0)
+    _convert(net.r_min, 1.0, 1.0)
     if objective_of(problem).counts_power:
         block[network.STATIC_POWER] = own.p_circuit.sum()
         block[network.BANDWIDTH] /= watts
