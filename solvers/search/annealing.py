@@ -12,27 +12,34 @@ import numpy as np
 from geebench.compiled.bundles import bundle
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.network import Network
+from geebench.solvers.rates.fixed_sinr.ascent import StoppingRule, ascend
 from geebench.solvers.rates.fixed_sinr.iterate import Iterate, copy_powers
 from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr, Point
-from geebench.solvers.rates.fixed_sinr.sweep import StoppingRule, ascend
 from geebench.solvers.search.budget import Budget
 from geebench.solvers.search.link_moves import DRAWS
 from geebench.solvers.search.moves import FAMILY, move, redraw
 from geebench.solvers.shared.objectives import is_fair
 from geebench.validation import Bools, Floats, Ints
 
-TRIAL_SWEEPS = 30
-TEMPERATURE = 0.1  # at first, of the value that the rates cost
-TEMPERATURE_PER_TRIAL = 2e-5  # of the value, at most: a short run must stay near, or it cannot climb back
-SAME = 0.01  # a trial whose rates differ by less than this share of their sum has come back to its start
-PATIENCE = 12  # after so many such trials in a row, there seems to be no other maximum
-PATIENCE_SHARE = 0.02  # they must also be this share of all the trials
-MAGNITUDE = 3.0  # in log-power: starts that agree to within this count as one
-TABLE = 8191  # starts remembered
-PRIME = 2**47 - 115  # of their keys; small enough that no product overflows
-TRIALS_PER_CALL = 2000  # between two looks at the clock
-WORK_PER_CALL = 200_000  # link updates between two looks at the clock
-VALUE, BEST, MADE, RETURNED = range(4)  # in Chain.progress
+TRIAL_SWEEPS = 30  # the most sweeps in the ascent of one trial
+TEMPERATURE = 0.1  # The first temperature is this share of the value that the trials might win.
+TEMPERATURE_PER_TRIAL = 2e-5  # A short run must stay cooler than this, or it has no time to climb back.
+SAME = 0.01  # A trial has come back to its start if the rates differ by less than this share of their sum.
+# The chain ends once so many trials in a row have come back, and this share of all the planned trials besides.
+PATIENCE = 12
+PATIENCE_SHARE = 0.02
+MAGNITUDE = 3.0  # Two starts count as one if the logarithms of their powers agree to within this.
+TABLE = 8191  # the most starts that are remembered
+PRIME = 2**47 - 115  # the modulus of their keys, which is small enough that no product overflows
+# The kernel returns to Python, which looks at the clock, after so many trials or so many link updates.
+TRIALS_PER_CALL = 2000
+WORK_PER_CALL = 200_000
+
+# The places in Chain.progress, which is an array because a kernel cannot change a field of a tuple.
+VALUE = 0  # of the present maximum
+BEST = 1  # the highest value so far
+MADE = 2  # the trials so far
+RETURNED = 3  # the trials in a row that came back to their start
 
 
 @bundle
@@ -45,7 +52,7 @@ class Chain(NamedTuple):
     barred: Bools  # (N, K)
     rate: Floats  # (K,), nats
     surplus: Floats  # (K,), over the target
-    progress: Floats  # the values of `power` and `best`, the trials made, and those in a row that came back
+    progress: Floats
     tried: Ints  # a hash table of the starts that have had their trial
     temperature: float  # the share of the value that a step may lose at first
     trials: float
@@ -86,10 +93,12 @@ def anneal(method: FixedSinr, start: Point, plan: Plan, budget: Budget) -> tuple
     finished = False
     while not (finished or budget.deadline.passed()):
         made = int(progress[MADE])
-        draws = draws if len(draws) else budget.rng.random((min(trials - made, TRIALS_PER_CALL), DRAWS))
+        if not len(draws):
+            draws = budget.rng.random((min(trials - made, TRIALS_PER_CALL), DRAWS))
         finished = method.watch.run(advance, method.net, method.iterate, chain, draws)
         draws = draws[int(progress[MADE]) - made :]
-    return method.evaluate(best.T) if progress[BEST] > start.value else start, int(progress[MADE])
+    found = method.evaluate(best.T) if progress[BEST] > start.value else start
+    return found, int(progress[MADE])
 
 
 @kernel
@@ -138,12 +147,16 @@ def advance(net: Network, iterate: Iterate, chain: Chain, draws: Floats) -> bool
             continue
         temperature = chain.temperature * share_left(iterate, chain)
         threshold = progress[VALUE] * (1 - temperature * redraw(draws[trial, FAMILY], 0))
-        value = ascend(net, iterate, power, barred, StoppingRule(ROUGH, TRIAL_SWEEPS, threshold))[0]
+        rule = StoppingRule(tolerance=ROUGH, sweeps=TRIAL_SWEEPS, incumbent=threshold)
+        ending = ascend(net, iterate, power, barred, rule)
+        value = ending.value
         distance = total = 0.0
         for k in range(K):
             distance += abs(iterate.rate[k] - chain.rate[k])
             total += iterate.rate[k]
         progress[RETURNED] = progress[RETURNED] + 1 if distance < SAME * total else 0.0
+        if ending.shortfall > 0:
+            continue
         if value > threshold:
             progress[VALUE] = value
             copy_powers(power, chain.power)

@@ -9,6 +9,7 @@ import numpy as np
 from geebench.compiled.jit import Deadline
 
 WORK = 6e6  # link updates at effort 1, which take about a second
+FIRST_EFFORT = 0.02  # of the first stage, which is all that `pricing-qos` runs
 
 
 @dataclass

@@ -87,7 +87,10 @@ def perturb(net: Network, power: Floats, barred: Bools, ratio: float, draw: Floa
             if power[n, other] == 0 or other == k or (turn < K and draw[CHOICE] < OWN_CELL_SHARE and stranger):
                 other = (other + 1) % K
         for i in (k, other):
-            power[n, i], power[own, i] = power[own, i] * (net.alpha[n, i] > 0), power[n, i] * (net.alpha[own, i] > 0)
+            to_n = power[own, i] if net.alpha[n, i] > 0 else 0.0
+            to_own = power[n, i] if net.alpha[own, i] > 0 else 0.0
+            power[n, i] = to_n
+            power[own, i] = to_own
         return k
     if draw[KIND] < RELOCATE_UP_TO and power[n, k] == 0:
         for m in range(N):

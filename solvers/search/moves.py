@@ -21,22 +21,24 @@ from geebench.solvers.search.link_moves import (
 )
 from geebench.validation import Bools, Floats
 
-POWER_STEP = 30.0  # the factor by which a user's powers rise or fall in a move
-HELD = 1.2  # of its minimum rate: a user below this is held at it
-CELL = 0.5  # two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL
+POWER_STEP = 30.0  # A user's powers rise or fall by this factor in a rescaling.
+HELD = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
+CELL = 0.5  # Two users are neighbours if the product of their SIRs, which no powers change, is below 1 / CELL.
 
-FAMILY = 7  # the place of the draw that chooses the move; `link_moves` names the others
-RESCALE_UP_TO = 0.07  # of that draw
+# One uniform draw chooses the kind of move. Above the last of these bounds, the move is one of `link_moves`.
+FAMILY = 7  # the place of that draw in a trial's row; `link_moves` names the other places
+RESCALE_UP_TO = 0.07
 EXCHANGE_UP_TO = 0.57
-VACATE_UP_TO = 0.75  # the moves above this are those of `link_moves`
-FALL_SHARE = 0.3  # of the rescalings: the user falls
-ALL_YIELD_SHARE = 0.3  # of the other rescalings: every other user falls, and not just one
-ALL_LEAVE_SHARE = 0.5  # of the vacatings: every held user leaves
-BARRING_SHARE = 0.6  # of the vacatings: those who leave may not come back
-WHOLE_SHARE = 0.62  # of the exchanges: every neighbour swaps
-SUCCESSOR_SHARE = 0.65  # of the other exchanges: a strong user takes the place that is left
-FURTHEST = 1e-4  # of CELL: the weakest clash that an exchange may take in
-HELD_ODDS = 0.3  # a held user is this much less likely to take the place that is left
+VACATE_UP_TO = 0.75
+
+FALL_SHARE = 0.3  # In this share of the rescalings the chosen user falls, and otherwise it rises.
+ALL_YIELD_SHARE = 0.3  # When it rises, this is the chance that all the others fall, and not just one.
+ALL_LEAVE_SHARE = 0.5  # the chance that every held user leaves a vacated subcarrier, and not just half of them
+BARRING_SHARE = 0.6  # the chance that those who leave are barred from coming straight back
+WHOLE_SHARE = 0.62  # the chance that every neighbour takes part in an exchange, and not just the held ones
+SUCCESSOR_SHARE = 0.65  # the chance that a strong user takes the place that the held ones have left
+FURTHEST = 1e-4  # Some exchanges take in users whose coupling is only this share of CELL.
+HELD_ODDS = 0.3  # A held user's chance of taking that place is lower by this factor.
 
 
 @inlined
@@ -61,7 +63,8 @@ def rescale(net: Network, power: Floats, draw: Floats) -> None:
             if i != k and (draw[WAY] < ALL_YIELD_SHARE or i == pick(draw[PARTNER], K)):
                 power[n, i] /= POWER_STEP
         if power[n, k] > 0 or N == 1:
-            power[n, k] = min(max(power[n, k] * POWER_STEP, top), net.p_max[k], net.cap[n, k]) * (net.alpha[n, k] > 0)
+            raised = min(max(power[n, k] * POWER_STEP, top), net.p_max[k], net.cap[n, k])
+            power[n, k] = raised if net.alpha[n, k] > 0 else 0.0
 
 
 @inlined
@@ -71,12 +74,10 @@ def vacate(power: Floats, barred: Bools, surplus: Floats, draw: Floats) -> None:
     N, K = power.shape
     n = pick(draw[SUBCARRIER], N)
     for k in range(K):
-        if (
-            power[n, k] > 0
-            and surplus[k] < HELD
-            and (draw[CHOICE] < ALL_LEAVE_SHARE or redraw(draw[SECOND_WAY], k) < 0.5)
-        ):
-            power[n, k], barred[n, k] = 0.0, draw[PARTNER] < BARRING_SHARE
+        leaves = draw[CHOICE] < ALL_LEAVE_SHARE or redraw(draw[SECOND_WAY], k) < 0.5
+        if leaves and power[n, k] > 0 and surplus[k] < HELD:
+            power[n, k] = 0.0
+            barred[n, k] = draw[PARTNER] < BARRING_SHARE
 
 
 @kernel
@@ -91,7 +92,9 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
     k = pick(draw[USER], K)
     if not whole:
         for _ in range(K):
-            k = (k + (not surplus[k] < HELD)) % K
+            if surplus[k] < HELD:
+                break
+            k = (k + 1) % K
     n = next_active(power[:, k], draw[SUBCARRIER])
     m = (n + 1 + pick(draw[WAY], N - 1)) % N
     reach = CELL * FURTHEST ** max(4 * draw[PARTNER] - 3, 0.0)  # one move in four takes in users further off
@@ -100,7 +103,9 @@ def exchange(net: Network, power: Floats, surplus: Floats, draw: Floats) -> None
     top = 0.0
     for i in range(K):
         mutual = net.gain[n, net.source[i], net.serving[k]] * net.gain[n, net.source[k], net.serving[i]]
-        if (i != k and mutual < reach * net.alpha[n, i] * net.alpha[n, k]) or not net.alpha[n, i] * net.alpha[m, i] > 0:
+        is_far = i != k and mutual < reach * net.alpha[n, i] * net.alpha[n, k]
+        has_both_links = net.alpha[n, i] * net.alpha[m, i] > 0
+        if is_far or not has_both_links:
             continue
         scale = math.sqrt(net.alpha[n, i] / net.alpha[m, i])
         held = surplus[i] < HELD

@@ -6,7 +6,16 @@ Foschini and Miljanic (1993), and the others hold their powers. What the J cells
 
     z = A z + what the free links send,
 
-with one J x J matrix A for each subcarrier (`state`). A user's best response to that is water-filling (`response`), for
-its own term of the objective (`utility`), and the users take turns (`sweep`). Under max-min they all hold a share of
-one rate (`common_rate`). `iterate` measures where they stand, and `method` is the way in.
+with one J x J matrix A for each subcarrier. A user's best response to that is water-filling.
+
+| module         | job                                                                   |
+| `method`       | the way in from Python                                                |
+| `ascent`       | repeats the sweep until it reaches a local maximum                    |
+| `sweep`        | lets the users respond in turn                                        |
+| `response`     | one user's response                                                   |
+| `utility`      | each user's own term of the objective                                 |
+| `limit_prices` | the prices that keep the budgets and masks                            |
+| `common_rate`  | under max-min, the rate that all the users hold                       |
+| `iterate`      | measures the rates and the limits, and mends what the sweeps leave    |
+| `state`        | keeps z and the inverse of I - A up to date                           |
 """

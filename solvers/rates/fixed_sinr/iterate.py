@@ -1,4 +1,7 @@
-"""Where a run of sweeps stands: its rates, its use of the limits, and the nearest powers that keep them all."""
+"""Where a run of sweeps stands: its rates, its use of the limits, and the nearest powers that keep them all.
+
+A *limit* is a user's budget, a group's budget, or the mask of one link. They are numbered in that order.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,103 +14,126 @@ from geebench.compiled.network import Network
 from geebench.solvers.rates.fixed_sinr.state import FixedSinrState, interference_in, new_state, rebuild, received
 from geebench.solvers.rates.fixed_sinr.utility import value_of
 from geebench.solvers.shared.levels import ACCURACY
-from geebench.solvers.shared.links import sinr
+from geebench.solvers.shared.links import compound, sinr
 from geebench.validation import Bools, Floats
 
-PRICE, STEP, USED, BEFORE, LIMIT_ROWS = range(5)  # of a limit. USED is the share of it, and BEFORE an earlier share
-MET = 1 - 10 * ACCURACY  # of the target
+MET = 1 - 10 * ACCURACY  # A rate meets its target from this share of it.
 
 
 @bundle
 class Iterate(NamedTuple):
     state: FixedSinrState
-    least: Floats  # (K,), nats: the minimum rates of the users that are served
-    target: Floats  # (K,), those; under max-min, raised to the common rate
-    sinr: Floats  # (K,), that gives the target on one subcarrier
-    rate: Floats  # (K,), nats, as of the last `measure`
-    consumed: Floats  # (K,), W in the amplifiers, likewise
-    highest: Floats  # (K,), the level at which a user stays short for now
-    limits: Floats  # (L, LIMIT_ROWS): the K users' budgets, the G groups', and the N K masks if there are any
+    least: Floats  # (K,), in nats: the minimum rates of the users that are served
+    target: Floats  # (K,), those rates. Under max-min they are raised to the common rate.
+    sinr: Floats  # (K,), the SINR that gives the target on one subcarrier
+    rate: Floats  # (K,), in nats, as of the last `measure`
+    consumed: Floats  # (K,), watts in the amplifiers, as of the last `measure`
+    highest: Floats  # (K,), the water level beyond which a user stays short of its target for now
+    limit_use: Floats  # (L,), the share of each limit that is used, as of the last `measure`
+    limit_price: Floats  # (L,), in nats for the whole of each limit
+    limit_step: Floats  # (L,), the last step of each price, which is negative if the price fell
     kept: Floats  # (N, K), work space
+    kept_by_group: Floats  # (G,), work space
 
 
 @allocating
 def new_iterate(net: Network, least: Floats, halt: Bools) -> Iterate:
     N, K = net.alpha.shape
-    users = np.zeros((6, K))
-    limits = np.zeros((K + len(net.p_group) + N * K * (net.capped > 0), LIMIT_ROWS))
-    for k in range(K):
-        users[0, k] = users[1, k] = least[k]
-    return bundled(
-        Iterate(
-            state=new_state(net, halt),
-            least=users[0],
-            target=users[1],
-            sinr=users[2],
-            rate=users[3],
-            consumed=users[4],
-            highest=users[5],
-            limits=limits,
-            kept=np.empty((N, K)),
-        )
+    masks = N * K if net.capped else 0
+    limits = K + len(net.p_group) + masks
+    iterate = Iterate(
+        state=new_state(net, halt),
+        least=least.copy(),
+        target=least.copy(),
+        sinr=np.zeros(K),
+        rate=np.zeros(K),
+        consumed=np.zeros(K),
+        highest=np.zeros(K),
+        limit_use=np.zeros(limits),
+        limit_price=np.zeros(limits),
+        limit_step=np.zeros(limits),
+        kept=np.empty((N, K)),
+        kept_by_group=np.zeros(len(net.p_group)),
     )
+    return bundled(iterate)
 
 
 @inlined
-def mask_row(net: Network, n: int, k: int) -> int:
+def group_limit(net: Network, k: int) -> int:
+    """The number of the limit that is the budget of user k's group."""
+    return len(net.p_max) + net.group[k]
+
+
+@inlined
+def mask_limit(net: Network, n: int, k: int) -> int:
+    """The number of the limit that is user k's mask on subcarrier n."""
     return len(net.p_group) + (n + 1) * len(net.p_max) + k
 
 
 @kernel
-def measure(net: Network, iterate: Iterate) -> float:
-    """The value of the state, which is rebuilt here; NaN if no powers give its SINRs. Fills the rates, the powers
-    consumed and the shares of the limits that are used."""
+def measure(net: Network, iterate: Iterate) -> bool:
+    """Rebuilds the state, and fills in the rates, the consumed powers and the use of each limit.
+
+    Returns False if no powers give the SINRs that are held.
+    """
     state = iterate.state
-    (N, K) = net.alpha.shape
-    for j in range(len(iterate.limits)):
-        iterate.limits[j, USED] = 0.0
+    use = iterate.limit_use
+    N, K = net.alpha.shape
+    for j in range(len(use)):
+        use[j] = 0.0
     for n in range(N):
         if not rebuild(net, state, n):
-            return math.nan
+            return False
     for k in range(K):
-        rate = pending = spent = consumed = 0.0
+        logged = pending = spent = consumed = 0.0
         for n in range(N):
             p = state.power[n, k]
             if p > 0:
-                heard = interference_in(net, n, k, received(net, state, n, k), p)
-                gamma = sinr(net.alpha[n, k], net.xi[n, k], heard, p)
-                pending += gamma + pending * gamma
-                if pending > 1e100:
-                    rate = rate + math.log(pending)
-                    pending = 0.0
-                spent = spent + p
-                consumed = consumed + net.mu[n, k] * p
+                logged, pending = compound(logged, pending, present_sinr(net, state, n, k), 1.0)
+                spent += p
+                consumed += net.mu[n, k] * p
                 if net.capped:
-                    iterate.limits[mask_row(net, n, k), USED] = p / net.cap[n, k]
-        iterate.rate[k] = rate + math.log1p(pending)
+                    use[mask_limit(net, n, k)] = p / net.cap[n, k]
+        iterate.rate[k] = logged + math.log1p(pending)
         iterate.consumed[k] = consumed
+        if not iterate.rate[k] + consumed < math.inf:
+            return False
         if spent > 0:
-            iterate.limits[k, USED] = spent / net.p_max[k]
-            iterate.limits[K + net.group[k], USED] += spent / net.p_group[net.group[k]]
+            use[k] = spent / net.p_max[k]
+            use[group_limit(net, k)] += spent / net.p_group[net.group[k]]
+    return True
+
+
+@inlined
+def present_sinr(net: Network, state: FixedSinrState, n: int, k: int) -> float:
+    p = state.power[n, k]
+    interference = interference_in(net, n, k, received(net, state, n, k), p)
+    return sinr(net.alpha[n, k], net.xi[n, k], interference, p)
+
+
+@inlined
+def present_value(net: Network, iterate: Iterate) -> float:
+    """The objective in nats, as of the last `measure`."""
     return value_of(net, iterate.rate, iterate.consumed)
 
 
 @inlined
 def largest_use(iterate: Iterate) -> float:
     most = 0.0
-    for j in range(len(iterate.limits)):
-        most = max(most, iterate.limits[j, USED])
+    for use in iterate.limit_use:
+        most = max(most, use)
     return most
 
 
 @inlined
 def shortfall(iterate: Iterate) -> float:
-    """The shares by which rates fall short and limits are passed, added up."""
+    """The shares by which rates fall short and limits are passed, added up. It is never quite 0."""
     total = 1e-12
     for k in range(len(iterate.rate)):
-        total += 1 - iterate.rate[k] / iterate.target[k] if iterate.rate[k] < iterate.target[k] else 0.0
-    for j in range(len(iterate.limits)):
-        total += 1 - 1 / max(iterate.limits[j, USED], 1.0)
+        if iterate.rate[k] < iterate.target[k]:
+            total += 1 - iterate.rate[k] / iterate.target[k]
+    for use in iterate.limit_use:
+        total += 1 - 1 / max(use, 1.0)
     return total
 
 
@@ -121,34 +147,39 @@ def all_met(iterate: Iterate) -> bool:
 
 @inlined
 def hold_at(net: Network, state: FixedSinrState, n: int, k: int, gamma: float) -> None:
-    headroom = net.alpha[n, k] + ((0.0 if net.pairs else net.alpha[n, k]) - net.xi[n, k]) * gamma
-    state.held[n, k] = 0.0 if gamma == 0 else gamma / headroom if headroom > 0 else math.inf
-    state.power[n, k] = 1.0 if gamma > 0 else 0.0  # until `measure` works it out
+    """Makes a link hold the SINR gamma. The next `measure` works out its power."""
+    if gamma == 0:
+        state.held[n, k] = 0.0
+        state.power[n, k] = 0.0
+        return
+    own_signal = 0.0 if net.pairs else net.alpha[n, k]  # which a shared receiver counts in what it hears
+    headroom = net.alpha[n, k] + (own_signal - net.xi[n, k]) * gamma
+    state.held[n, k] = gamma / headroom if headroom > 0 else math.inf
+    state.power[n, k] = 1.0
 
 
 @kernel
-def hold(net: Network, iterate: Iterate, below: float, exactly: bool) -> None:
-    """After `measure`, the users below this multiple of their targets hold their SINRs: the present ones, or `exactly`
-    those that share out the target as the present ones share out the rate."""
+def hold_present_sinrs(net: Network, iterate: Iterate, below: float) -> None:
+    """After `measure`, the users whose rates are below this multiple of their targets hold the SINRs that they have."""
     state = iterate.state
     for k in range(len(iterate.rate)):
-        if iterate.rate[k] > below * iterate.target[k] and below < math.inf:
-            continue
-        for n in range(len(state.power)):
-            p = state.power[n, k]
-            if p > 0:
-                total = received(net, state, n, k)
-                alpha = net.alpha[n, k]
-                xi = net.xi[n, k]
-                state.held[n, k] = p / total
-                if exactly:
-                    gamma = sinr(alpha, xi, interference_in(net, n, k, total, p), p)
-                    gamma = (
-                        math.expm1(math.log1p(gamma) * iterate.target[k] / iterate.rate[k])
-                        if iterate.target[k] > 0
-                        else 0.0
-                    )
-                    hold_at(net, state, n, k, gamma)
+        if iterate.rate[k] <= below * iterate.target[k]:
+            for n in range(len(state.power)):
+                if state.power[n, k] > 0:
+                    state.held[n, k] = state.power[n, k] / received(net, state, n, k)
+
+
+@kernel
+def hold_target(net: Network, iterate: Iterate, k: int) -> None:
+    """After `measure`, user k holds its target, divided among the subcarriers as its present rate is."""
+    state = iterate.state
+    for n in range(len(state.power)):
+        if state.power[n, k] > 0:
+            gamma = 0.0
+            if iterate.target[k] > 0:
+                link_rate = math.log1p(present_sinr(net, state, n, k))
+                gamma = math.expm1(link_rate * iterate.target[k] / iterate.rate[k])
+            hold_at(net, state, n, k, gamma)
 
 
 @inlined
@@ -159,7 +190,7 @@ def copy_powers(source: Floats, target: Floats) -> None:
 
 
 @kernel
-def load_powers(net: Network, iterate: Iterate, power: Floats) -> float:
+def load_powers(net: Network, iterate: Iterate, power: Floats) -> bool:
     """`measure`, with every link free at these (N, K) powers."""
     for n in range(len(power)):
         for k in range(power.shape[1]):
@@ -169,41 +200,56 @@ def load_powers(net: Network, iterate: Iterate, power: Floats) -> float:
 
 
 @kernel
-def repair(net: Network, iterate: Iterate) -> float:
-    """After `measure`: the value of nearby powers that meet every target and limit, which are left in the state; or
-    minus infinity. At fixed SINR targets the constraints are linear, so a blend of two solutions is one."""
-    state = iterate.state
-    (N, K) = net.alpha.shape
-    kept = iterate.kept
-    for _ in range(4):  # users that others' responses have left just short
+def repair(net: Network, iterate: Iterate) -> bool:
+    """After `measure`, moves the state to nearby powers that meet every target and limit. Returns whether it could."""
+    K = len(iterate.rate)
+    for _ in range(4):  # The responses of others may have left some users just short.
         if all_met(iterate):
             break
-        hold(net, iterate, 1 + 1e-3, True)
-        if not measure(net, iterate) >= 0:
-            return -math.inf
-    copy_powers(state.power, kept)
-    if largest_use(iterate) > 1 + 1e-10:
-        hold(net, iterate, math.inf, True)
-        if not (measure(net, iterate) >= 0 and largest_use(iterate) <= 1):
-            return -math.inf
-        share = 1.0
-        for g in range(len(net.p_group)):
-            iterate.limits[K + g, BEFORE] = 0.0
         for k in range(K):
-            least = most = 0.0
-            for n in range(N):
-                least = least + state.power[n, k]
-                most = most + kept[n, k]
-                if kept[n, k] > net.cap[n, k]:
-                    share = min(share, (net.cap[n, k] - state.power[n, k]) / (kept[n, k] - state.power[n, k]))
-            share = min(share, (net.p_max[k] - least) / (most - least)) if most > net.p_max[k] else share
-            iterate.limits[K + net.group[k], BEFORE] += most / net.p_group[net.group[k]] if most > 0 else 0.0
-        for j in range(K, K + len(net.p_group)):
-            least = iterate.limits[j, USED]
-            most = iterate.limits[j, BEFORE]
-            share = min(share, (1 - least) / (most - least)) if most > 1 else share
+            if iterate.rate[k] <= (1 + 1e-3) * iterate.target[k]:
+                hold_target(net, iterate, k)
+        if not measure(net, iterate):
+            return False
+
+    copy_powers(iterate.state.power, iterate.kept)
+    if largest_use(iterate) > 1 + 1e-10:
+        for k in range(K):
+            hold_target(net, iterate, k)
+        if not measure(net, iterate) or largest_use(iterate) > 1:
+            return False
+        _blend(net, iterate, iterate.kept, iterate.state.power)
+    return load_powers(net, iterate, iterate.kept) and all_met(iterate)
+
+
+@inlined
+def _blend(net: Network, iterate: Iterate, high: Floats, low: Floats) -> None:
+    """Moves the powers `high` towards the measured powers `low`, just far enough to keep every limit.
+
+    Both meet the targets. At fixed SINR targets the constraints are linear, so any blend of the two meets them too.
+    """
+    N, K = high.shape
+    group_use = iterate.kept_by_group
+    for g in range(len(group_use)):
+        group_use[g] = 0.0
+
+    share = 1.0  # of `high` in the blend
+    for k in range(K):
+        spent_low = spent_high = 0.0
         for n in range(N):
-            for k in range(K):
-                kept[n, k] = share * kept[n, k] + (1 - share) * state.power[n, k]
-    value = load_powers(net, iterate, kept)
-    return value if all_met(iterate) else -math.inf
+            spent_low += low[n, k]
+            spent_high += high[n, k]
+            if high[n, k] > net.cap[n, k]:
+                share = min(share, (net.cap[n, k] - low[n, k]) / (high[n, k] - low[n, k]))
+        if spent_high > net.p_max[k]:
+            share = min(share, (net.p_max[k] - spent_low) / (spent_high - spent_low))
+        if spent_high > 0:
+            group_use[net.group[k]] += spent_high / net.p_group[net.group[k]]
+    for g in range(len(group_use)):
+        if group_use[g] > 1:
+            use_low = iterate.limit_use[K + g]
+            share = min(share, (1 - use_low) / (group_use[g] - use_low))
+
+    for n in range(N):
+        for k in range(K):
+            high[n, k] = share * high[n, k] + (1 - share) * low[n, k]

@@ -1,4 +1,4 @@
-"""The way into the sweeps: from powers to a local maximum."""
+"""The method as Python sees it: from powers to a local maximum."""
 
 import math
 from typing import NamedTuple
@@ -9,58 +9,79 @@ from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
 from geebench.scoring import RATE_TOLERANCE, within_budgets
-from geebench.solvers.rates.fixed_sinr.iterate import STEP, load_powers, new_iterate
+from geebench.solvers.rates.fixed_sinr.ascent import StoppingRule, ascend
+from geebench.solvers.rates.fixed_sinr.iterate import load_powers, new_iterate
 from geebench.solvers.rates.fixed_sinr.state import PRODUCTS_PER_LINK
-from geebench.solvers.rates.fixed_sinr.sweep import StoppingRule, ascend
+from geebench.solvers.rates.fixed_sinr.utility import value_of
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Bools, Floats
 
-ROUGH = 1e-3  # of a sweep's change in the value: enough to tell one local maximum from another
-AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # nats to reach for each bit of r_min, which the scorer then counts as met
+ROUGH = 1e-3  # An ascent to this tolerance is accurate enough to tell one local maximum from another.
+AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # The nats to reach for each bit of r_min, which the scorer then counts as met.
 
 
 class Point(NamedTuple):
-    power: Floats  # (K, N), within the limits
-    rate: Floats  # (K,), nats
-    value: float  # in nats; negative if a user that is served misses its rate
-    at_rest: bool = False  # further sweeps would gain nothing
+    """An allocation within the limits. `shortfall` alone says whether it meets the rates of the served users."""
+
+    power: Floats  # (K, N)
+    rate: Floats  # (K,), in nats
+    shortfall: float  # 0 if it meets them. Otherwise it is the sum of the shares that are missed, or infinite.
+    value: float  # in nats, and 0 if there is a shortfall
+    at_rest: bool = False  # Further sweeps would gain nothing.
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.shortfall == 0
+
+    def beats(self, other: "Point") -> bool:
+        if self.shortfall != other.shortfall:
+            return self.shortfall < other.shortfall
+        return self.value > other.value
 
 
 def better(first: Point, second: Point) -> Point:
-    return second if second.value > first.value else first
+    return second if second.beats(first) else first
 
 
 class FixedSinr:
     """The method, for the minimum rates of the users that are `served`. The limits keep their prices between calls."""
 
     def __init__(self, problem: Problem, served: Bools, deadline: Deadline) -> None:
-        self.problem, self.net, self.served = problem, arrays_of(problem), served
-        self.watch = Watch(deadline, problem.subcarriers * (problem.users * self.net.cells + self.net.cells**3))
+        self.problem = problem
+        self.net = arrays_of(problem)
+        self.served = served
+        J = self.net.cells
+        self.watch = Watch(deadline, problem.subcarriers * (problem.users * J + J**3))
         self.iterate = new_iterate(self.net, served * self.net.r_min * AIM, self.watch.halt)
         self.sweeps = 0
-        self.sweep_cost = problem.alpha.size * (1 + self.net.cells**2 / PRODUCTS_PER_LINK)
+        self.sweep_cost = problem.alpha.size * (1 + J**2 / PRODUCTS_PER_LINK)  # in link updates
 
     @property
     def work(self) -> float:
-        """Link updates so far."""
+        """The link updates so far."""
         return float(self.iterate.state.work[0])
 
     def ascend(self, start: Floats, tolerance: float, sweeps: int) -> Point:
         """From (K, N) powers, which need not meet the rates, until a sweep changes the value by less than so much."""
         power = np.array(start.T, order="C")
-        barred = np.zeros(start.T.shape, np.bool_)
-        rule = StoppingRule(tolerance, sweeps, -math.inf)
-        value, made = self.watch.run(ascend, self.net, self.iterate, power, barred, rule)
-        self.sweeps += made
-        if value < 0:
-            return Point(within_budgets(self.problem, np.nan_to_num(power.T)), self.iterate.rate.copy(), value)
-        creeping = made == sweeps or self.iterate.limits[:, STEP].any()  # prices on the limits settle slowly
-        return Point(power.T, self.iterate.rate.copy(), value, not creeping)
+        barred = np.zeros(power.shape, np.bool_)
+        rule = StoppingRule(tolerance=tolerance, sweeps=sweeps, incumbent=-math.inf)
+        ending = self.watch.run(ascend, self.net, self.iterate, power, barred, rule)
+        self.sweeps += ending.sweeps
+        rate = self.iterate.rate.copy()
+        if ending.shortfall:
+            allowed = within_budgets(self.problem, np.nan_to_num(power.T))
+            return Point(power=allowed, rate=rate, shortfall=ending.shortfall, value=0.0)
+        # Once a limit has had a price, the sweeps settle too slowly to be trusted.
+        at_rest = ending.sweeps < sweeps and not self.iterate.limit_step.any()
+        return Point(power=power.T, rate=rate, shortfall=0.0, value=ending.value, at_rest=at_rest)
 
     def evaluate(self, power: Floats) -> Point:
-        """(K, N) powers within their limits, as they are."""
+        """The point at these (K, N) powers, which are within their limits."""
+        iterate = self.iterate
         self.watch.halt[0] = False
-        value = load_powers(self.net, self.iterate, np.array(power.T, order="C"))
-        rate = self.iterate.rate.copy()
-        met = (rate >= self.iterate.least * (1 - RATE_TOLERANCE / 2)).all() and value >= 0
-        return Point(power, rate, value if met else -math.inf)
+        is_measured = load_powers(self.net, iterate, np.array(power.T, order="C"))
+        rate = iterate.rate.copy()
+        if is_measured and (rate >= iterate.least * (1 - RATE_TOLERANCE / 2)).all():
+            return Point(power=power, rate=rate, shortfall=0.0, value=value_of(self.net, rate, iterate.consumed))
+        return Point(power=power, rate=rate, shortfall=math.inf, value=0.0)

@@ -63,58 +63,67 @@ def describe_links(net: Network, state: FixedSinrState, k: int, barred: Bools) -
 
 @inlined
 def choose_powers(link: Link, size: int, weight: float, requirement: Requirement, budget: float) -> bool:
-    """Into the link. True if they give the target exactly."""
-    level, enough = on_one_link(link, size, requirement.sinr, budget) if requirement.target > 0 else (0.0, False)
-    if enough and weight < level <= requirement.highest:
-        return True
+    """Writes the response into the link. Returns True if the level had to be raised to meet the target."""
+    level = 0.0
+    if requirement.target > 0:
+        level, one_is_enough = on_one_link(link, size, requirement.sinr, budget)
+        if one_is_enough and weight < level <= requirement.highest:
+            return True
     if fill_to_level(link, size, weight, budget)[0] >= requirement.target:
         return False
-    return (
-        fill_to_rate(
-            link,
-            size,
-            RateDemand(requirement.target, 0.0, 0.0),
-            budget,
-            max(level, weight),
-            max(requirement.highest, weight),
-        )
-        < math.inf
-    )
+    demand = RateDemand(target=requirement.target, fair=0.0, exponent=0.0)
+    highest = max(requirement.highest, weight)
+    return fill_to_rate(link, size, demand, budget, max(level, weight), highest) < math.inf
+
+
+@inlined
+def _is_at_a_limit(link: Link, size: int, budget: float) -> bool:
+    spent = 0.0
+    for m in range(size):
+        spent += link.power[m]
+        if link.power[m] >= link.cap[m]:
+            return True
+    return not spent < budget * (1 - ACCURACY)
 
 
 @kernel
 def respond(net: Network, state: FixedSinrState, k: int, requirement: Requirement, barred: Bools) -> None:
-    """User k's response. If it cannot meet its target within its limits, it passes them, and their prices must bring it
-    back. If the highest level is too low even so, it stays short, and its rate has that weight for the others."""
+    """User k's response.
+
+    If the user cannot meet its target within its limits, it passes them, and their prices must bring it back. If the
+    highest level is too low even so, it returns within its limits and stays short. Its rate then has that level as its
+    weight, so that the others give way.
+    """
     link = state.link
     size = describe_links(net, state, k, barred)
     holds = False
-    short = False
-    weight = own_level(net, state, k, size) if size else 0.0
+    is_short = False
+    weight = 0.0
     if size:
-        for attempt in range(3):
+        weight = own_level(net, state, k, size)
+        for keeps_limits in (True, False, True):
             for m in range(size):
-                link.cap[m] = math.inf if attempt == 1 else net.cap[link.subcarrier[m], k]
-            holds = choose_powers(link, size, weight, requirement, math.inf if attempt == 1 else net.p_max[k])
-            spent = 0.0
-            capped = False
-            for m in range(size):
-                spent = spent + link.power[m]
-                capped = capped or link.power[m] >= link.cap[m]
-            short = not holds and requirement.target > 0 and link_rate(link, size) < requirement.target
-            if not short or (attempt == 0 and not capped and spent < net.p_max[k] * (1 - ACCURACY)):
+                link.cap[m] = net.cap[link.subcarrier[m], k] if keeps_limits else math.inf
+            budget = net.p_max[k] if keeps_limits else math.inf
+            holds = choose_powers(link, size, weight, requirement, budget)
+            is_short = not holds and requirement.target > 0 and link_rate(link, size) < requirement.target
+            if not is_short or (keeps_limits and not _is_at_a_limit(link, size, budget)):
                 break
     state.work[0] += size
-    state.weight[k] = max(requirement.highest, weight) if short else weight
-    state.short[k] = short
+    state.weight[k] = max(requirement.highest, weight) if is_short else weight
+    state.short[k] = is_short
+
     for m in range(size):
         n = link.subcarrier[m]
         p = link.power[m]
-        following = link.xi[m] - net.xi[n, k] + (0.0 if net.pairs else link.alpha[m])
-        c = p / (link.interference[m] + following * p) if holds else 0.0
         if holds:
-            moved = abs(c - state.held[n, k]) * (1 + requirement.sinr) > ACCURACY * c or (p == 0 < state.power[n, k])
+            own_signal = 0.0 if net.pairs else link.alpha[m]
+            following = link.xi[m] - net.xi[n, k] + own_signal
+            c = p / (link.interference[m] + following * p)
+            goes_silent = p == 0 and state.power[n, k] > 0
+            has_moved = goes_silent or abs(c - state.held[n, k]) * (1 + requirement.sinr) > ACCURACY * c
         else:
-            moved = abs(p - state.power[n, k]) > STILL * p or state.held[n, k] > 0
-        if moved:
+            c = 0.0
+            has_moved = state.held[n, k] > 0 or abs(p - state.power[n, k]) > STILL * p
+        if has_moved:
             set_link(net, state, n, k, p, c)

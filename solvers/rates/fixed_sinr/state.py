@@ -45,7 +45,7 @@ class FixedSinrState(NamedTuple):
     short: Bools  # (K,), of its target
     free: Ints  # (N, K); the first free_count[n] are the free links on subcarrier n, and perhaps some that were
     free_count: Ints  # (N,)
-    place: Ints  # (N, K), 1 for the links in that list
+    is_listed: Bools  # (N, K), true for the links in that list
     unpriced: Ints  # (N,), changes since the free links' charges were worked out
     inverse: Floats  # (N, J, J), W transposed
     coupled: Bools  # (N, J), the cells in which a link holds its SINR, or has since the last `rebuild`
@@ -65,36 +65,30 @@ def new_state(net: Network, halt: Bools) -> FixedSinrState:
         for n in range(N):
             for j in range(J):
                 gain[k, n, j] = net.gain[n, j, k] if net.downlink else net.gain[n, k, j]
-    links = np.zeros((4, N, K))
-    lists = np.zeros((2, N, K), np.int64)
-    counts = np.zeros((2, N), np.int64)
-    users = np.zeros((3, K))
-    short = np.zeros(K, np.bool_)
-    return bundled(
-        FixedSinrState(
-            gain=gain,
-            home=net.home.copy(),
-            power=links[0],
-            held=links[1],
-            charge=links[2],
-            cost=links[3],
-            ratio=users[0],
-            slope=users[1],
-            weight=users[2],
-            short=short,
-            free=lists[0],
-            free_count=counts[0],
-            place=lists[1],
-            unpriced=counts[1],
-            inverse=np.empty((N, J, J)),
-            coupled=np.zeros((N, J), np.bool_),
-            vectors=np.empty((N, VECTORS, J)),
-            link=new_link(N),
-            others=np.empty(N),
-            halt=halt,
-            work=np.zeros(1),
-        )
+    state = FixedSinrState(
+        gain=gain,
+        home=net.home.copy(),
+        power=np.zeros((N, K)),
+        held=np.zeros((N, K)),
+        charge=np.zeros((N, K)),
+        cost=np.zeros((N, K)),
+        ratio=np.zeros(K),
+        slope=np.zeros(K),
+        weight=np.zeros(K),
+        short=np.zeros(K, np.bool_),
+        free=np.zeros((N, K), np.int64),
+        free_count=np.zeros(N, np.int64),
+        is_listed=np.zeros((N, K), np.bool_),
+        unpriced=np.zeros(N, np.int64),
+        inverse=np.empty((N, J, J)),
+        coupled=np.zeros((N, J), np.bool_),
+        vectors=np.empty((N, VECTORS, J)),
+        link=new_link(N),
+        others=np.empty(N),
+        halt=halt,
+        work=np.zeros(1),
     )
+    return bundled(state)
 
 
 @inlined
@@ -221,7 +215,7 @@ def rebuild(net: Network, state: FixedSinrState, n: int) -> bool:
     power = state.power[n]
     held = state.held[n]
     noise = net.noise[n]
-    listed = state.place[n]
+    listed = state.is_listed[n]
     free = state.free[n]
     for i in range(len(columns)):
         sent[i] = 0.0
@@ -276,9 +270,9 @@ def set_link(net: Network, state: FixedSinrState, n: int, k: int, p: float, c: f
         state.work[0] += updates * J / PRODUCTS_PER_LINK
     state.power[n, k] = p
     state.held[n, k] = c
-    if p > 0 and c == 0 and not state.place[n, k]:
+    if p > 0 and c == 0 and not state.is_listed[n, k]:
         state.free[n, state.free_count[n]] = k
-        state.place[n, k] = 1
+        state.is_listed[n, k] = True
         state.free_count[n] += 1
     _charge(net, state, n, k)
     state.unpriced[n] += 1

@@ -59,7 +59,8 @@ def set_slopes(net: Network, state: FixedSinrState, rate: Floats, consumed: Floa
         wanted += target[k] if net.objective == LEAST_POWER or net.objective == MAX_MIN else net.weights[k] * target[k]
         power += consumed[k]
     for k in range(K):
-        state.slope[k], state.ratio[k] = net.weights[k], max(earned, wanted) / (power + 1e-300)
+        state.slope[k] = net.weights[k]
+        state.ratio[k] = max(earned, wanted) / (power + 1e-300)
         if net.objective == LEAST_POWER or net.objective == MAX_MIN:
             state.slope[k] = 0.0
         elif net.objective == PROPORTIONAL_FAIR:

@@ -34,7 +34,7 @@ def test_holders_follow_an_update_as_a_dense_solve_says(form, seed):
     net = arrays_of(problem)
     run = iterate.new_iterate(net, np.where(holders, 1e3, 0.0), np.zeros(1, np.bool_))
     iterate.load_powers(net, run, power.T.copy())
-    iterate.hold(net, run, 1.0, False)
+    iterate.hold_present_sinrs(net, run, 1.0)
     iterate.measure(net, run)
     changed = power.copy()
     changed[0, 1] = 3.0
