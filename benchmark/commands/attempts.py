@@ -7,7 +7,7 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Any, TypeVar
 
 from geebench import solve_many
-from geebench.benchmark.commands.terminal import progress_bar, showing_progress
+from geebench.benchmark.commands.progress import showing_progress
 from geebench.benchmark.running.attempt import attempt
 from geebench.errors import Refusal
 from geebench.plugins import registry
@@ -68,10 +68,10 @@ def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str,
         every_drop = range(len(problems))
         parts = portions(problems) if takes_many else (slice(drop, drop + 1) for drop in every_drop)
         solutions: list[Solution] = []
-        with showing_progress() if len(problems) == 1 else progress_bar(len(problems)) as advance:
+        with showing_progress("problems", len(problems)) as display:
             for part in parts:
                 solutions += solved(every_drop[part])
-                advance(len(solutions))
+                display.advance(len(every_drop[part]))
         return solutions
 
     return soonest(problems, work) if is_ours and "time_limit" not in options else work()

@@ -1,15 +1,11 @@
 """`geebench run` and `geebench report`."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
-
+from geebench.benchmark.commands.progress import showing_progress
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened
@@ -22,7 +18,6 @@ if TYPE_CHECKING:
     from geebench.benchmark.analysis.table import StudyTable
 
 BEATEN = "beaten"  # the folder for powers that beat records
-LOG_EVERY = 30.0  # seconds between lines of progress where there is no terminal
 
 
 def default_folder(study: Study, track: str | None) -> Path:
@@ -49,8 +44,9 @@ def run_study(
             _say(f"the folder also holds {outlook.unlisted:,} valid runs not asked for now; the report includes them")
         try:
             if outlook.missing:
-                with _progress(outlook) as advance:
-                    runner.execute(store, outlook.backlog, runner.workers_for(study, jobs), scheduler, advance)
+                workers = runner.workers_for(study, jobs)
+                with showing_progress("runs", outlook.missing + outlook.stored, outlook.stored) as display:
+                    runner.execute(store, outlook.backlog, workers, scheduler, display.advance)
         except KeyboardInterrupt:
             from geebench.benchmark.analysis.export import public_rows, write_csv
             from geebench.benchmark.analysis.table import read_table
@@ -81,26 +77,6 @@ def redraw(folder: Path) -> None:
 
 def _say(text: str) -> None:
     print(f"geebench: {text}", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def _progress(outlook: runner.Outlook) -> Iterator[Callable[[int, str], None]]:
-    console = Console(stderr=True)
-    total = outlook.missing + outlook.stored
-    columns = BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=console, refresh_per_second=2) as bar:
-        task = bar.add_task("", total=total, completed=outlook.stored)
-        logged = time.monotonic()
-
-        def advance(runs: int, label: str) -> None:
-            nonlocal logged
-            bar.update(task, advance=runs, description=printable(label))
-            if not console.is_terminal and time.monotonic() > logged + LOG_EVERY:
-                logged = time.monotonic()
-                _say(f"{bar.tasks[0].completed:,.0f} of {total:,} runs")
-
-        yield advance
-        bar.update(task, description="")
 
 
 def _publish(store: Store, folder: Path) -> "StudyTable":

@@ -18,7 +18,9 @@ class Watch:
     """A kernel polls `halt`. On a large problem it runs in a thread, while this one minds the time and Ctrl-C."""
 
     def __init__(self, deadline: Deadline, sweep_cost: int) -> None:
-        self.deadline, self.halt, self.large = deadline, np.zeros(1, np.bool_), sweep_cost >= WATCHED_FROM
+        self.deadline = deadline
+        self.halt = np.zeros(1, np.bool_)
+        self.large = sweep_cost >= WATCHED_FROM
 
     def run(self, kernel: Callable[..., T], *arguments: Any, meanwhile: Callable[[], None] = lambda: None) -> T:
         if not self.large:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geebench import Problem, scenarios
-from geebench.benchmark.commands import terminal
+from geebench.benchmark.commands import progress
 from geebench.benchmark.commands.attempts import solutions_of
 from geebench.plugins.registry import find
 from geebench.solvers.shared import watch
@@ -13,7 +13,7 @@ from geebench.solvers.shared import watch
 @pytest.fixture
 def at_once(monkeypatch):
     for name in ("QUIET_SECONDS", "LOG_SECONDS"):
-        monkeypatch.setattr(terminal, name, 0.0)
+        monkeypatch.setattr(progress, name, 0.0)
 
 
 @pytest.mark.parametrize("name", ["pricing", "alg3"])
@@ -25,11 +25,25 @@ def test_a_long_solve_shows_its_sweeps(at_once, monkeypatch, capsys, name):
     assert float(value) == pytest.approx(solution.value, rel=0.1)
 
 
-def test_a_data_set_shows_a_bar(at_once, capsys):
-    problems = [Problem(alpha=np.ones((1, 50)), beta=np.zeros((1, 1, 50)), noise=1, p_max=1, p_circuit=1)] * 4
-    solutions_of(problems, find("full-power"), {})
-    lines = capsys.readouterr().err.splitlines()
-    assert [line.count("#") for line in lines if "problems" in line] == [
-        terminal.BAR * done // 4 for done in (1, 2, 3, 4)
-    ]
-    assert lines[-1].endswith("] 4 of 4 problems")
+def four_problems():
+    return [Problem(alpha=np.ones((1, 50)), beta=np.zeros((1, 1, 50)), noise=1, p_max=1, p_circuit=1)] * 4
+
+
+def test_a_data_set_counts_its_problems(at_once, capsys):
+    solutions_of(four_problems(), find("full-power"), {})
+    assert re.findall(r"(\d) of 4 problems", capsys.readouterr().err) == ["1", "2", "3", "4"]
+
+
+def test_a_terminal_gets_a_bar_and_no_lines(at_once, monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    solutions_of(four_problems(), find("full-power"), {})
+    shown = capsys.readouterr().err
+    assert "4 of 4 problems" in shown
+    assert "geebench:" not in shown
+
+
+def test_a_short_solve_shows_nothing(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 1e6)
+    solutions_of(four_problems(), find("full-power"), {})
+    assert "problems" not in capsys.readouterr().err
