@@ -32,6 +32,7 @@ def exponential_map(utility: Utility, score: Floats, spare: float) -> None:
     total = math.exp(-shift) if shift else 1.0
     for n in range(len(score)):
         above[n] = math.exp(score[n] - shift)
+    for n in range(len(score)):  # In one loop with the stores, the order of this sum would depend on their addresses.
         total += above[n]
     for n in range(len(score)):
         above[n] *= spare / total
