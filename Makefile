@@ -54,12 +54,12 @@ lint: install
 bench: kernels
 	$(BIN)/pytest --benchmark-only
 
-# Redoes the committed reports, on an idle machine with two cores or more. A study that was interrupted goes on.
+# Redoes the committed reports, on an idle machine and one run at a time. A study that was interrupted goes on.
 reports: report-complexity-full report-field report-library report-paper
 
 # Keeps the Markdown, the pictures that it shows, and the rows if they are under a megabyte.
 report-%: kernels
-	$(BIN)/geebench run $* --out out/$* --jobs 2 --rerun-changed
+	$(BIN)/geebench run $* --out out/$* --jobs 1 --rerun-changed
 	@kept=reports/$(*:-full=); rm -rf $$kept && mkdir -p $$kept/figures && cd out/$* && \
 	for file in *.md $$(grep -o 'figures/[^)]*png' README.md) $$(find results.csv -size -1000k); do \
 		cp $$file ../../$$kept/$$file; \

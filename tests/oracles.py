@@ -15,7 +15,7 @@ from geebench import solve
 ROOT = Path(__file__).parents[1]
 PUBLISHED = ROOT.parent / "shared" / "published"
 SOLVERS = ["alg3", "alg4", "alg4-cvxpy", "alg5", "alg5-limit", "sfp", "slsqp", "ipopt", "wmmse", "full-power"]
-SOLVERS += ["open-loop", "pricing", "pricing-qos", "search", "global"]
+SOLVERS += ["sfp-gradient", "open-loop", "pricing", "pricing-qos", "search", "global"]
 R_MIN = {"uplink": 0.266, "massive_mimo": 0.5, "gaussian": 0.02, "d2d": 0.1, "cell_free": 0.3, "downlink": 0.5}
 FURTHER = ["max-min", "proportional-fair", "sum-efficiency", "least-power"]  # the objectives that are no ratio
 

@@ -26,17 +26,15 @@ QUESTION = (
 )
 CHOICES = (
     "The paper gives no start, tolerance or step size, so all three are ours. Every solver stops when an iteration "
-    "gains less than 1e-4. The solvers start from equal powers that are lowered together and made to meet the rates; "
-    "only pricing-qos chooses its own start. Algorithm 3 keeps its scores between responses. The row "
+    "gains less than 1e-4, except slsqp under minimum rates, which needs its own 1e-8 to meet them. The solvers start "
+    "from equal powers that are lowered together and made to meet the rates; only pricing-qos chooses its own start. "
+    "Algorithm 3 learns a score for each subcarrier, and we keep those scores between a user's responses. The row "
     "\"alg3 (paper's start)\" resets them and starts from full power, as the paper's box does. Algorithm 4 has a "
-    "barrier "
-    "weight of rho = 0.1, which we fixed before this run, where the paper has 1. Algorithm 5 first lowers the powers. "
-    "If its responses cycle, it runs again with a wider margin, and keeps the best of both runs and the start. "
+    "barrier weight of rho = 0.1, which we fixed before this run, where the paper has 1. Algorithm 5 first lowers the "
+    "powers. If its responses cycle, it runs again with a wider margin, and keeps the best of both runs and the start. "
     "sfp-gradient is written in NumPy and has momentum, which is our addition; the algorithms of the paper are "
-    "compiled. "
-    "The city is our way to let K grow: it tiles the paper's cells, with three users in each, and a user reaches its "
-    "16 "
-    "nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
+    "compiled. The city is our way to let K grow: it tiles the paper's cells, with three users in each, and a user "
+    "reaches its 16 nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
 )
 
 
@@ -86,16 +84,15 @@ def _in_a_city(results: StudyTable) -> str:
     if not math.isfinite(growth.time.value):
         return ""
     text = (
-        f"In a city, where each user reaches 16 cells, the time of Algorithm 3 grows as K^{growth.time.value:.2f} up "
-        "to "
-        f'{growth.sizes[-1]:,} users, so our verdict on its growth is "{growth.in_words}".'
+        f"In a city, where each user reaches 16 cells, the time of Algorithm 3 grows as K^{growth.time.value:.2f} "
+        f'up to {growth.sizes[-1]:,} users, so our verdict on its growth is "{growth.in_words}".'
     )
     rival = fit(own_runs(results, headline.CITY, "sfp-gradient"), "users")
     ratio = speed_up(city[city["users"] == growth.sizes[-1]], "alg3", "sfp-gradient").value
     if ratio > 0:
         text += (
             f" The time of sfp-gradient grows as K^{rival.time.value:.2f}, and at that size Algorithm 3 is "
-            f"{_speed(ratio)} it."
+            f"{_speed(ratio)} sfp-gradient."
         )
     return text
 

@@ -31,7 +31,8 @@ MEANING = (
     "the same network, and a run that fails or misses a rate counts as 0. An exponent b means that the time grows as "
     "K^b in the number of users of a city, or as N^b in the number of subcarriers, so 1 is linear. Where a solver is "
     '"too slow", it was not run at sizes large enough for a fit. A dash means that the solver ignores minimum rates, '
-    "or that without them it is Algorithm 3."
+    "or that without them it is Algorithm 3. An exponent well below 1 means that a fixed cost still weighs on the "
+    "small sizes. At their largest sizes the slow baselines have only one to three drops, so their exponents are rough."
 )
 
 
@@ -83,6 +84,6 @@ def _cells(results: StudyTable, label: str, at_one_size: str, in_users: str, in_
 def _exponent(runs: pd.DataFrame, axis: str) -> str:
     growth = fit(runs, axis)
     if not math.isfinite(growth.time.value):
-        return "too slow" if runs[axis].max() >= 4 else "no data"
+        return "too slow"
     text = f"{growth.time.value:z.2f}"
     return f"{text} ({growth.idle})" if growth.idle else text
