@@ -1,11 +1,11 @@
 """What each run counts as. Every table, ratio, figure and ranking reads the columns that are added here.
 
-A run is valid if its allocation keeps every budget and meets every minimum rate. Any other run counts as 0, so a solver
+A run is valid if it did not fail, and its allocation meets every minimum rate. Any other run counts as 0, so a solver
 gains nothing by ignoring the rates or by crashing on the hard drops.
 
 | column     | meaning                                                                                     |
 | valid      | see above                                                                                   |
-| failed     | the run gave no usable allocation: it raised, crashed, was stopped, or broke a budget       |
+| failed     | the run raised, crashed, was stopped, broke a budget, or reported the status `failed`       |
 | missed     | the allocation keeps the budgets, but misses a minimum rate                                 |
 | earned     | the objective's value if the run is valid, and otherwise 0                                  |
 | best       | the highest value of a valid run on the same problem, or the library's record; NaN if none  |
@@ -29,7 +29,7 @@ def judged(runs: pd.DataFrame, reference: str = "") -> pd.DataFrame:
     """The runs with the columns above. They need those of a `Run`, and `part`, `case`, `solver` and `built_in`."""
     runs = runs.copy()
     problems = [runs[name] for name in PROBLEM]
-    runs["failed"] = runs["value"].isna()
+    runs["failed"] = runs["value"].isna() | (runs["status"] == Status.FAILED)
     runs["valid"] = ~runs["failed"] & (runs["satisfied"] == 1)
     runs["missed"] = ~runs["failed"] & ~runs["valid"]
     runs["earned"] = counted(runs, "value")

@@ -71,6 +71,11 @@ def test_a_solver_that_fails_on_two_drops_of_three_has_a_third_everywhere(folder
     assert "mean time of full-power" in page
 
 
+def test_a_run_that_reports_failure_counts_as_0_though_it_has_powers():
+    runs = scored(table_of([Run(0, "failed", 1.0, value=5.0, satisfied=1.0)], "a"))
+    assert runs.loc[0, ["failed", "valid", "earned"]].tolist() == [True, False, 0.0]
+
+
 def test_a_solver_that_ignores_the_rates_is_not_drawn_above_one_that_meets_them(tmp_path):
     text = 'drops = 6\nrepeats = 1\nsolvers = ["pricing", "search"]\nsweep.r_min = [0.3, 0.6]\n'
     results = run(tmp_path, text + "scenario = {users = 6, subcarriers = 1}")[1]
