@@ -20,11 +20,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-SOLVER = "a name from `geebench list`, or file.py:Class"
-Track = Annotated[str | None, typer.Option(help="Only this track of the library, from `geebench list`.")]
+SOLVERS = "Give a name from `geebench list`, or file.py:Class. It may be repeated."
+Track = Annotated[str | None, typer.Option(help="Use only this track of the library. `geebench list` names them.")]
 SolverOptions = Annotated[
     list[str] | None,
-    typer.Option("--option", metavar="NAME=VALUE", help="Repeatable; a solver's option, such as gap=0.001."),
+    typer.Option("--option", metavar="NAME=VALUE", help="A solver's option, as in gap=0.001. It may be repeated."),
 ]
 COLLECT_EVERY = 200_000  # new objects; at Python's 700, collecting takes a quarter of the time on a large stack
 
@@ -52,12 +52,16 @@ def _flags_of_the_program(
 @app.command()
 def run(
     study: Annotated[str, typer.Argument(help="A built-in study from `geebench list`, or a TOML file.")],
-    out: Annotated[Path | None, typer.Option(help="The folder for results and report. Default: out/STUDY.")] = None,
-    quick: Annotated[bool, typer.Option("--quick", help="A few drops, to try the study out.")] = False,
-    solver: Annotated[
-        list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. The study's own narrow it, and others join it.")
+    out: Annotated[
+        Path | None, typer.Option(help="The folder for the results and the report. The default is out/STUDY.")
     ] = None,
-    jobs: Annotated[int | None, typer.Option(min=1, help="Local worker processes.")] = None,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Run only a few random networks, to try the study out.")
+    ] = False,
+    solver: Annotated[
+        list[str] | None, typer.Option(help=f"Run only this solver of the study, or add it to the study. {SOLVERS}")
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, help="The number of worker processes on this machine.")] = None,
     scheduler: Annotated[str | None, typer.Option(help="The address of a Dask scheduler to run on.")] = None,
     rerun_changed: Annotated[
         bool,
@@ -67,10 +71,13 @@ def run(
     track: Track = None,
     option: SolverOptions = None,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit 1 also if it is unsure that a time is linear.")
+        bool, typer.Option("--strict", help="Also exit with 1 if the verdict on a time is 'unsure'.")
     ] = False,
 ) -> None:
-    """Run a study, or go on with it, and write its report. Exits 1 if a time that should be linear is not."""
+    """Run a study of solvers on random networks, or go on with one, and write its report.
+
+    It exits with 1 if a solver's time should be linear in some size, and is not.
+    """
     from geebench.benchmark.commands.run import default_folder, run_study
     from geebench.benchmark.studies.study_file import read_study
 
@@ -92,17 +99,20 @@ def report(folder: Annotated[Path, typer.Argument(help="A folder made by `geeben
 @app.command()
 def check(
     study: Annotated[
-        str | None, typer.Argument(help="A study, on whose problems its solvers are checked. Default: standard cases.")
+        str | None, typer.Argument(help="The study to check. Without one, 17 standard problems are used.")
     ] = None,
     update: Annotated[bool, typer.Option("--update", help="Store today's results as the baseline.")] = False,
-    solver: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: the baseline's.")] = None,
+    solver: Annotated[list[str] | None, typer.Option(help=f"Check only this solver of the baseline. {SOLVERS}")] = None,
     baseline: Annotated[
         Path | None,
-        typer.Option(help="Default: STUDY.baseline.json beside the study, or the nearest geebench-baseline.json."),
+        typer.Option(
+            help="The file of stored answers. The default is STUDY.baseline.json beside the study, or else the "
+            "nearest geebench-baseline.json."
+        ),
     ] = None,
     option: SolverOptions = None,
 ) -> None:
-    """Compare solvers' quality with a stored baseline. Exits 1 on a regression."""
+    """Compare solvers' answers with stored ones, their baseline. It exits with 1 if an answer has got worse."""
     from geebench.benchmark.commands.check import check_quality, check_study
 
     options = parse_options(option or [])
@@ -114,16 +124,23 @@ def check(
 @app.command()
 @with_file_flags
 def solve(
-    file: Annotated[Path, typer.Argument(help=".npz, .npy, .mat, .h5, .json, .csv or .xlsx; or library:NAME")],
-    solver: Annotated[str, typer.Option(help=f"The solver: {SOLVER}.")] = "search",
+    file: Annotated[
+        Path,
+        typer.Argument(help="A .npz, .npy, .mat, .h5, .json, .csv or .xlsx file, or library:NAME for an instance."),
+    ],
+    solver: Annotated[
+        str, typer.Option(help="The solver. Give a name from `geebench list`, or file.py:Class.")
+    ] = "search",
     option: SolverOptions = None,
     json: Annotated[bool, typer.Option("--json", help="Print the solution as JSON, and nothing else.")] = False,
-    out: Annotated[Path | None, typer.Option(help="Write the solution: .json, .csv, .npz, .mat or .h5.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the allocation: .png, .pdf or .svg.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Write the solution to this .json, .csv, .npz, .mat or .h5 file.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the powers in this .png, .pdf or .svg file.")] = None,
     *,
     keywords: dict[str, Any],
 ) -> None:
-    """Solve the network, or the stack of networks, in a file. Exits 1 if the solver fails."""
+    """Find the best powers for each network in a file. It exits with 1 if the solver fails."""
     from geebench.benchmark.commands.solve import solve_file
 
     raise typer.Exit(solve_file(file, keywords, solver, parse_options(option or []), json, out, plot))
@@ -132,15 +149,18 @@ def solve(
 @app.command()
 def export(
     scenario: Annotated[str, typer.Argument(help="A scenario from `geebench list`, library:NAME, or library for all.")],
-    file: Annotated[Path, typer.Argument(help=".mat, .npz, .npy, .h5, .json or .csv")],
-    drops: Annotated[int, typer.Option(min=1, help="How many problems.")] = 100,
-    seed: Annotated[int, typer.Option(min=0, help="The drops are those of a study with this seed.")] = 0,
+    file: Annotated[Path, typer.Argument(help="The .mat, .npz, .npy, .h5, .json or .csv file to write.")],
+    drops: Annotated[int, typer.Option(min=1, help="The number of random networks.")] = 100,
+    seed: Annotated[int, typer.Option(min=0, help="The networks are the same as in a study with this seed.")] = 0,
     settings: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Repeatable; a setting, such as users=20.")
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A setting of the scenario, as in users=20. It may be repeated."
+        ),
     ] = None,
     track: Track = None,
 ) -> None:
-    """Write a scenario's drops as a stack of problems, for a solver in another language."""
+    """Write random networks of a scenario to a file, for a solver in another language."""
     from geebench.benchmark.commands.export import export_drops
 
     export_drops(scenario, file, drops, seed, settings or [], track)
@@ -151,10 +171,15 @@ def export(
 def score(
     problems: Annotated[Path, typer.Argument(help="A file of problems, library:NAME, or library for all.")],
     powers: Annotated[
-        Path, typer.Argument(help="Their powers, in W unless labelled: R x K x N, R x K, or MATLAB's K x N x R.")
+        Path,
+        typer.Argument(
+            help="The file of powers, in W unless it names a unit. Its axes are problems, users and subcarriers."
+        ),
     ],
     more: Annotated[list[str] | None, typer.Argument(hidden=True)] = None,
-    against: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: search.")] = None,
+    against: Annotated[
+        list[str] | None, typer.Option(help=f"Compare with this solver, in place of search. {SOLVERS}")
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print a list of solutions as JSON, and nothing else.")] = False,
     out: Annotated[Path | None, typer.Option(help="Write a report in this folder.")] = None,
     powers_variable: Annotated[str | None, typer.Option(help="The array that holds the powers.")] = None,
@@ -175,15 +200,26 @@ def score(
 
 @app.command()
 def records(
-    names: Annotated[list[str] | None, typer.Argument(help="Instances, or patterns: 'd2d-*'. Default: all.")] = None,
-    update: Annotated[bool, typer.Option("--update", help="Improve them, with --powers or else with solvers.")] = False,
-    powers: Annotated[Path | None, typer.Option(help="Powers to check: files or arrays named for instances.")] = None,
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(help="The instances, by name or by a pattern such as 'd2d-*'. The default is all."),
+    ] = None,
+    update: Annotated[
+        bool, typer.Option("--update", help="Store better records, from --powers or else by running solvers.")
+    ] = False,
+    powers: Annotated[
+        Path | None, typer.Option(help="Check these powers. Each file or array has the name of its instance.")
+    ] = None,
     found_by: Annotated[str | None, typer.Option(help="Who found those powers, and how.")] = None,
-    solver: Annotated[list[str] | None, typer.Option(help=f"Repeatable; {SOLVER}. Default: all of ours.")] = None,
-    seconds: Annotated[float, typer.Option(min=0.01, help="For search, and for each proof, on an instance.")] = 30.0,
-    jobs: Annotated[int, typer.Option(min=1, help="Worker processes.")] = 1,
+    solver: Annotated[
+        list[str] | None, typer.Option(help=f"Try this solver, in place of all of ours. {SOLVERS}")
+    ] = None,
+    seconds: Annotated[
+        float, typer.Option(min=0.01, help="The time for each search and each proof on one instance.")
+    ] = 30.0,
+    jobs: Annotated[int, typer.Option(min=1, help="The number of worker processes.")] = 1,
 ) -> None:
-    """List the library's instances with their records, or improve the records."""
+    """List the library's fixed problems with their best known answers, or improve those records."""
     from geebench.benchmark.commands.records import list_records, run_solvers, submit_powers
 
     if solver and (powers or not update):

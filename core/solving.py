@@ -42,7 +42,7 @@ def _as_taken(method: Solver, problem: Problem) -> Problem:
     if (size := problem.alpha.size * len(np.unique(arrays_of(problem).home))) <= MOST_GAINS:
         return spread_out(problem)
     raise Refusal(
-        f"{name_of(type(method))} needs this problem's zeros written out, which it does up to K * J * N = "
+        f"{name_of(type(method))} must convert this sparse problem to a dense one, which it does up to K * J * N = "
         f"{MOST_GAINS:,}, and here that is {size:,}; use search or pricing-qos"
     )
 

@@ -14,35 +14,35 @@ from geebench.objectives import OBJECTIVES
 from geebench.units import UNITS_OF, in_si, quantity_of
 
 SETTINGS = {
-    "noise": "Noise power per subcarrier: W, or with a unit ('-130 dBm'); or a density ('-174 dBm/Hz').",
-    "p_max": "Each user's budget. Commas separate one value for each user.",
-    "p_circuit": "Each user's circuit power.",
-    "mu": "Amplifier inefficiency. Default 1.",
-    "xi": "Self-interference gain (not a fraction of alpha). Default 0.",
-    "r_min": "Each user's minimum rate: bit/s/Hz, or with --bandwidth a bit rate ('20 kbit/s'). Default 0.",
-    "bandwidth": "Per subcarrier: Hz, or with a unit. Default 1 Hz.",
-    "weights": "Each user's weight in the objective. Default 1.",
-    "objective": f"{', '.join(OBJECTIVES)}. Default gee.",
-    "p_cap": "The most power on one subcarrier.",
-    "group": "Each user's group, for shared budgets: 0,0,1.",
-    "p_group": "Each group's budget; in a downlink, each transmitter's.",
-    "serving": "Each user's cell, as in 0,0,1; or 'strongest', for the cell with the user's highest mean gain.",
-    "sinr_min": "Each user's minimum SINR on one subcarrier ('3 dB'). It is stored as the rate that it gives.",
-    "reference_power": "The numbers are received powers, which were measured with this power sent ('15 dBm').",
+    "noise": "The noise power on one subcarrier, in W or with a unit ('-130 dBm'). A density works too: '-174 dBm/Hz'.",
+    "p_max": "The most power that each user may send. Give one value, or one for each user with commas between.",
+    "p_circuit": "The power that each user consumes even when it sends nothing.",
+    "mu": "The watts that an amplifier consumes for each watt that it sends. The default is 1.",
+    "xi": "The gain of a user's self-interference. It is a gain, and not a share of the direct one. The default is 0.",
+    "r_min": "Each user's minimum rate in bit/s/Hz. With --bandwidth it may be a bit rate, such as '20 kbit/s'.",
+    "bandwidth": "The bandwidth of one subcarrier, in Hz or with a unit. The default is 1 Hz.",
+    "weights": "The weight of each user's rate in the objective. The default is 1.",
+    "objective": f"What to maximise: {', '.join(OBJECTIVES)}. The default is gee.",
+    "p_cap": "The most power that a user may send on one subcarrier.",
+    "group": "The number of each user's group, as in 0,0,1. The users of a group share a budget.",
+    "p_group": "The most power that each group may send. In a downlink, a group is a transmitter.",
+    "serving": "Each user's cell, as in 0,0,1. With 'strongest', it is the cell with the user's highest mean gain.",
+    "sinr_min": "Each user's minimum SINR, such as '3 dB', on a single subcarrier. It becomes the rate that it gives.",
+    "reference_power": "The file holds received powers, which were measured with this power sent, such as '15 dBm'.",
 }
 READING: dict[str, tuple[Any, str]] = {
-    "variable": (str | None, "The array, group or sheet that holds the gains."),
-    "axes": (str | None, "The axes by name, from drop, rx, tx, user, subcarrier and 1: 'drop (rx tx)'."),
-    "take": (list[str] | None, "Repeatable; the variable or column that holds a thing, as in user=IMSI."),
-    "transpose": (bool, "The rows are transmitters, not receivers."),
-    "downlink": (bool, "The gains are users by transmitters."),
+    "variable": (str | None, "The name of the array, group or sheet that holds the gains."),
+    "axes": (str | None, "Names the array's axes, from drop, rx, tx, user, subcarrier and 1, as in 'drop rx tx'."),
+    "take": (list[str] | None, "Says which variable or column holds what, as in user=IMSI. It may be repeated."),
+    "transpose": (bool, "The rows are transmitters, and the columns are receivers."),
+    "downlink": (bool, "The network is a downlink, with a row for each user and a column for each transmitter."),
     "db": (bool, "The gains are in dB."),
-    "loss": (bool, "They are losses in dB."),
-    "amplitude": (bool, "They are amplitudes h, perhaps complex: use |h|^2."),
-    "sparse": (bool, "NaN, or no row in a long table, is no path."),
-    "sic": (bool, "Each cell uses successive interference cancellation (NOMA)."),
-    "stack": (str | None, "The axis of the realisations: first or last."),
-    "index_base": (int | None, "The first index in serving: 0 or 1."),
+    "loss": (bool, "The numbers are losses in dB."),
+    "amplitude": (bool, "The numbers are amplitudes h, which may be complex. The gain is then |h|^2."),
+    "sparse": (bool, "A NaN, or a missing row in a long table, means that there is no path."),
+    "sic": (bool, "Each cell uses successive interference cancellation, as in NOMA."),
+    "stack": (str | None, "The file holds many networks, along its 'first' or its 'last' axis."),
+    "index_base": (int | None, "Says whether the cells in serving are counted from 0 or from 1."),
 }
 
 
@@ -66,7 +66,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "keywords"]
-    panel = "Settings: they supply or override the file's"
+    panel = "Settings, which take the place of any in the file"
     parameters += [
         parameter(name, str | None, help=text, metavar="X", rich_help_panel=panel) for name, text in SETTINGS.items()
     ]
