@@ -79,7 +79,7 @@ class SumRate(Objective):
 
 class MaxMin(Objective):
     name = "max-min"
-    word = "least rate"
+    word = "max-min rate"
     needs_everyone = True
     is_least_rate = True
 

@@ -17,6 +17,7 @@ IN_THE_BACK_END = "solver_time"
 BOXED = "alg3 (paper's start)"
 RHOS = {"0.01": "alg4 (rho = 0.01)", "0.1": "alg4", "1": "alg4 (rho = 1)"}
 AS_GOOD = 0.99  # of the best baseline's GEE: a baseline with less does not count as the quickest
+SAME_SPEED = 1.15  # A smaller ratio of two times is within their noise.
 
 QUESTION = (
     "Do the learning algorithms of D'Oro et al. reach the global energy efficiency (GEE) of the established methods, "
@@ -55,7 +56,11 @@ def _share(results: StudyTable, part: str, label: str) -> float:
 
 
 def _speed(ratio: float) -> str:
-    return f"{figures(ratio)} times as fast as" if ratio >= 1 else f"{figures(1 / ratio)} times as slow as"
+    if 1 / SAME_SPEED < ratio < SAME_SPEED:
+        return "about as fast as"
+    if ratio > 1:
+        return f"{figures(ratio)} times as fast as"
+    return f"{figures(1 / ratio)} times as slow as"
 
 
 def _against_the_baselines(results: StudyTable, part: str, label: str, subject: str) -> str:

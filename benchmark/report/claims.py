@@ -106,18 +106,26 @@ def _without_rates(data: Data) -> Iterator[Claim]:
     yield _claim(
         "Fig. 1: GEE and rate rise with P_max", f"{test} -60 dBW", [change(m, (LOWEST, HIGH)) for m in both], 1
     )
-    yield _claim("Fig. 1: both saturate", f"{test} -20 dBW", [change(m, (LOW, HIGH)) for m in both], 0.99, 1.01)
+    yield _claim(
+        "Fig. 1: GEE and rate level off at a high P_max",
+        f"{test} -20 dBW",
+        [change(m, (LOW, HIGH)) for m in both],
+        0.99,
+        1.01,
+    )
     doubling = data.change(POWER, "alg3", "gee", "xi_ratio", (0.1, 0.0), p_max=HIGH)
     yield _claim("Fig. 1: xi = 0 gives twice the GEE of xi = 0.1", "their ratio at 10 dBW", [doubling], 1.5, 2.5)
     I_D, I_B, I_L = (data(LOOPS, BOXED, name) for name in ("I_D", "I_B", "I_L"))
     yield _claim("Fig. 2: Dinkelbach's loop needs only a few iterations", "mean I_D", [mean(I_D)], most=FEW)
-    yield _claim("Fig. 2: so do the better responses", "mean I_B", [mean(I_B)], most=FEW)
-    text = "Fig. 2: the learning loop needs the most"
+    yield _claim("Fig. 2: the users' responses need only a few sweeps", "mean I_B", [mean(I_B)], most=FEW)
+    text = "Fig. 2: the learning loop needs the most iterations"
     yield _on_our_steps(_claim(text, "I_L over I_D and over I_B", [ratio(I_L, I_D), ratio(I_L, I_B)], 1))
     text = "Fig. 2: the learning loop grows with P_max"
     growth = data.change(LOOPS, BOXED, "I_L", "p_max", (LOW, HIGH))
     yield _on_our_steps(_claim(text, "I_L at 10 dBW over I_L at -20 dBW", [growth], 1.01))
-    yield _on_our_steps(_claim("Section V: it needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100))
+    yield _on_our_steps(
+        _claim("Section V: the learning loop needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100)
+    )
 
 
 def _with_rates(data: Data) -> Iterator[Claim]:
@@ -133,11 +141,11 @@ def _with_rates(data: Data) -> Iterator[Claim]:
     span = "at 10 dBW over -20 dBW"
     text = "Fig. 3: Algorithms 4 and 5 satisfy more users than Algorithm 3"
     yield _claim(text, "their shares over its share", [over(s, FREE, "satisfied") for s in (FENCED, FLOORED)], 1)
-    text = "Fig. 3: Algorithm 4 satisfies the most"
+    text = "Fig. 3: Algorithm 4 satisfies the most users"
     yield _claim(text, "its share over Algorithm 5's", [over(FENCED, FLOORED, "satisfied")], 1)
-    text = "Fig. 3: Algorithm 3 satisfies fewer as P_max grows"
+    text = "Fig. 3: Algorithm 3 satisfies fewer users as P_max grows"
     yield _claim(text, f"its share {span}", [by_power(FREE, "satisfied")], most=1)
-    text = "Fig. 3: Algorithm 5's share hardly depends on P_max"
+    text = "Fig. 3: Algorithm 5's share of satisfied users hardly depends on P_max"
     yield _claim(text, f"its share {span}", [by_power(FLOORED, "satisfied")], 0.9, 1.1)
     text = "Fig. 3: minimum rates cost GEE"
     yield _claim(text, "Algorithm 4's and 5's over 3's", [over(s, FREE, "gee") for s in (FENCED, FLOORED)], most=1)
@@ -146,10 +154,18 @@ def _with_rates(data: Data) -> Iterator[Claim]:
         text = f"Fig. 3: Algorithm {number}'s GEE falls as P_max grows"
         yield _claim(text, f"its GEE {span}", [by_power(solver, "gee")], most=1)
     rates = [by_power(solver, "sum_rate") for solver in (FENCED, FLOORED)]
-    yield _claim("Fig. 3: their rates stay almost constant", f"Algorithm 4's and 5's {span}", rates, 0.9, 1.1)
+    yield _claim(
+        "Fig. 3: the sum rates of Algorithms 4 and 5 stay almost constant",
+        f"Algorithm 4's and 5's {span}",
+        rates,
+        0.9,
+        1.1,
+    )
     span = "at rho = 100 over rho = 0.01"
     yield _claim("Fig. 4: a larger rho satisfies more users", f"the share {span}", [by_rho("satisfied")], 1)
-    yield _claim("Fig. 4: and lowers GEE and rate", f"both {span}", [by_rho("gee"), by_rho("sum_rate")], most=1)
+    yield _claim(
+        "Fig. 4: a larger rho lowers GEE and rate", f"both {span}", [by_rho("gee"), by_rho("sum_rate")], most=1
+    )
     easier = data.change(BARRIER, FENCED, "satisfied", "r_min", (0.266, 0.026))
     yield _claim("Fig. 4: a lower R_min satisfies more users", "the share at 0.026 over 0.266", [easier], 1)
 
@@ -159,15 +175,18 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     test = "the formula's ratio at each P_max"
     yield _claim("Table I: Algorithm 3 is far less complex than [16]", test, list(ratios.values()), 100)
     relative = [Estimate(*(end / TABLE_I[p_max] for end in ratios[p_max])) for p_max in TABLE_I]
-    text = "Table I: by the ratios that it gives"
+    text = "Table I: the two differ by the ratios that the table gives"
     yield _on_our_steps(_claim(text, "ours over the paper's, at each P_max", relative, 0.33, 3))
     test = "mean GEE efficiency"
     yield _claim("Fig. 5: Algorithm 3 comes very close to [16]", test, [mean(data(CROWD, "alg3", "efficiency"))], 0.99)
     yield _claim(
-        "It does so from zero scores, as in Algorithm 2's box", test, [mean(data(COST, BOXED, "efficiency"))], 0.99
+        "Fig. 5: it also does so when its scores are reset, as in Algorithm 2's box",
+        test,
+        [mean(data(COST, BOXED, "efficiency"))],
+        0.99,
     )
     lowest = mean(data(CROWD, "alg3", "efficiency", p_max=LOWEST))
-    yield _claim("Fig. 5: it falls short at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
+    yield _claim("Fig. 5: Algorithm 3 falls short of [16] at small P_max", f"{test} at -60 dBW", [lowest], most=0.999)
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         runs = data.runs(axis, "alg3")
         test = f"the exponent of its time: at most {LINEAR}, as in the complexity report"

@@ -19,7 +19,11 @@ from geebench.benchmark.report.labels import duration, percent
 from geebench.benchmark.report.summary import has_rates
 
 # These would crowd the figure of the sweeps.
-FOLDED_AWAY = ("slsqp", "sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
+COLUMNS = (
+    "Each number is an exponent: of the number of iterations, of the number of steps that Algorithm 2 takes in all, "
+    "and of the time."
+)
+FOLDED_AWAY = ("sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
 
 
 def sections(results: StudyTable) -> Sections:
@@ -30,7 +34,7 @@ def sections(results: StudyTable) -> Sections:
     blocks: list[Block] = []
     if rows := [row for name, axis in swept.items() for row in _linearity(results, name, axis)]:
         header = ["", "solver", "sizes fitted", "iterations", "learning steps", "time", "verdict"]
-        blocks += [Heading("Is the cost linear?"), Table(header, rows), Text(METHOD)]
+        blocks += [Heading("Is the cost linear?"), Table(header, rows), Text(f"{COLUMNS} {METHOD}")]
     if fixed:
         blocks += [Heading("At one size"), _at_one_size(results, fixed)]
     picture = _picture(results, swept)

@@ -44,9 +44,10 @@ def details(results: StudyTable, fixed: list[str], swept: dict[str, str]) -> lis
 
 
 CAPTION = (
-    "The geometric mean of the time, and the mean GEE as a share of the reference's, on the drops that the solvers "
-    "share. The bars are 95% intervals, where there are five drops or more. A slow solver is not run beyond the end of "
-    "its line, and a cross marks a time limit."
+    "The upper row shows the geometric mean of the time, and the lower row the mean GEE as a share of the reference's. "
+    "Both use only the drops that the solvers share. The bars are 95% intervals, where there are five drops or more. "
+    "A slow solver is not run beyond the end of its line, and a cross marks a time limit. The lower row ends where no "
+    "reference is left to compare with."
 )
 
 

@@ -29,11 +29,15 @@ PANELS = 20  # in one figure
 NOTICEABLE = 5e-4  # of the best known value
 AIM = 0.999  # of it, for search
 MOST_LOSSES = 12  # that the Markdown lists
-QUESTION = "Which solver should I use on the networks of the wider literature, and what does it cost?"
+QUESTION = (
+    "Which solver should you use on the networks of the wider literature, and how long does it take? We run every "
+    "solver on several kinds of network, with each objective, and call each such combination a case. A solver's value "
+    "is given as a share of the best known, which is the highest that any solver reached on the same drop."
+)
 OVERVIEW = (
-    "A case is one kind of network with one objective. Each range runs from the solver's worst case to its best, over "
-    "the cases that it can take. In each case we use the drops that all its solvers ran, and the mean of the time is "
-    "geometric. The time limits, the starts and the minimum rates are our choices."
+    "Each range runs from the solver's worst case to its best, over the cases that it can take. In each case we use "
+    "the drops that all its solvers ran, and the mean of the time is geometric. The time limits, the starts and the "
+    "minimum rates are our choices."
 )
 RANKING = (
     "Solvers are ranked by their mean value over the best that any solver found on the same drop with every rate met. "
@@ -73,7 +77,7 @@ def _overview(results: StudyTable, cases: Cases) -> Table:
                 row += [ranged(shares[label], ".3f"), " to ".join(span)]
             else:
                 row += ["", ""]
-    header = ["solver", "value over the best known", "time", "the same under minimum rates", "time"]
+    header = ["solver", "value over the best known", "time", "with rates: value", "with rates: time"]
     return Table(header, list(rows.values()))
 
 
@@ -105,23 +109,28 @@ def _findings(results: StudyTable, cases: Cases) -> Iterator[str]:
         speeds = [speed_up(runs, label, "slsqp").value for runs in cases.values()]
         if np.isfinite(speeds).any():
             text += f", at {ranged(speeds)} times the speed of slsqp"
-        yield f"{text}. It is weakest on {own.idxmin()}."
+        yield f'{text}. Its weakest case is "{own.idxmin()}".'
 
     rivals = _rivals(results.runs[results.runs["built_in"] != "full-power"])
     theirs = shares[shares.columns.intersection(rivals)].mean()
     if len(theirs):
         yield (
-            f"Of the solvers from elsewhere, {theirs.idxmax()} comes closest, at {percent(theirs.max())} on average "
-            f"over the cases that it can take; {theirs.idxmin()} is last, at {percent(theirs.min())}."
+            f"Of the solvers that are not ours, {theirs.idxmax()} comes closest. It has {percent(theirs.max())} of the "
+            f"best known value, on average over the cases that it can take. The last is {theirs.idxmin()}, with "
+            f"{percent(theirs.min())}."
         )
 
     proofs = [own for _, own in results.runs[results.runs["built_in"] == PROVER].groupby("case")]
     if proofs:
         closed = sum(own["status"].isin([Status.OPTIMAL, Status.INFEASIBLE]).all() for own in proofs)
         gaps = ranged((100 * own["bound_gap"].median() for own in proofs), ",.1f")
-        yield f"global closes its gap on every drop in {closed} of {len(proofs)} cases. Its median gaps are {gaps}%."
+        yield (
+            f"In {closed} of {len(proofs)} cases, global proves on every drop that its answer is within 1% of the "
+            "optimum, or that the rates cannot be met. The median gap between its answer and its upper bound is "
+            f"{gaps}%, depending on the case."
+        )
     lost = {row[0] for row in _lost(cases)}
-    yield f"In {len(lost)} of {len(cases)} cases one of ours loses in a way that is listed below."
+    yield f"In {len(lost)} of {len(cases)} cases, one of our solvers loses in a way that is listed below."
 
 
 def _lost(cases: Cases) -> Iterator[list[str]]:
@@ -132,7 +141,7 @@ def _lost(cases: Cases) -> Iterator[list[str]]:
             for label in _rivals(runs):
                 lead = statistics.mean(100 * (shares[label] - shares[ours]))
                 if lead.value > 100 * NOTICEABLE:
-                    yield [name, ours, label, f"a value higher by {lead:.2f} points in a hundred"]
+                    yield [name, ours, label, f"a value higher by {lead:.2f} % of the best known"]
         if (ratio := speed_up(runs, "slsqp", "search").value) > 1:
             yield [name, "search", "slsqp", f"{figures(ratio)} times the speed"]
         if "search" in shares and (own := statistics.mean(shares["search"])).value < AIM:
@@ -141,16 +150,16 @@ def _lost(cases: Cases) -> Iterator[list[str]]:
 
 def _losses(cases: Cases) -> list[Block]:
     text = (
-        f"Each case in which a solver from elsewhere has a mean value more than {percent(NOTICEABLE)} above that of "
-        "one of ours, on the drops that both ran, or in which slsqp is faster than search, or search stays below "
-        f"{AIM} of the best known."
+        "We count three kinds of loss. A solver that is not ours has a mean value more than "
+        f"{percent(NOTICEABLE)} above that of one of ours, on the drops that both ran. Or slsqp is faster than search. "
+        f"Or search stays below {AIM} of the best known value. Square brackets hold 95% intervals."
     )
     rows = list(_lost(cases))
     header = ["case", "ours", "beaten by", "with"]
     if len(rows) <= MOST_LOSSES:
         return [Text(text), Table(header, rows) if rows else Text("There is none.")]
     rows.sort(key=lambda row: row[1] != "search")
-    first = Text(f"{text} These are {MOST_LOSSES} of {len(rows)}, with those of search first.")
+    first = Text(f"{text} Here are {MOST_LOSSES} of the {len(rows)} losses, with those of search first.")
     return [first, Table(header, rows[:MOST_LOSSES]), Folded("Every case in which we lose", [Table(header, rows)])]
 
 

@@ -32,7 +32,8 @@ MEANING = (
     "K^b in the number of users of a city, or as N^b in the number of subcarriers, so 1 is linear. Where a solver is "
     '"too slow", it was not run at sizes large enough for a fit. A dash means that the solver ignores minimum rates, '
     "or that without them it is Algorithm 3. An exponent well below 1 means that a fixed cost still weighs on the "
-    "small sizes. At their largest sizes the slow baselines have only one to three drops, so their exponents are rough."
+    "small sizes. Under minimum rates, pricing-qos also changes to a cheaper method above 450 users. At their largest "
+    "sizes the slow baselines have only one to three drops, so their exponents are rough."
 )
 
 

@@ -25,7 +25,10 @@ from geebench.library.records import BEATEN, INFEASIBLE, OPTIMAL, Record
 from geebench.library.tracks import TRACKS, track_of
 from geebench.problem import objective_of
 
-QUESTION = "On fixed instances with public records, how many does each solver solve, and how soon?"
+QUESTION = (
+    "The library is a set of fixed problems, called instances, and the best known answer to each is its record. How "
+    "many instances does each solver solve nearly as well as the record, and how soon?"
+)
 RULES = (
     f"An instance is solved to {percent(TIMED_TARGET)} if the answer meets every rate, is at most that far below the "
     f"record, and comes within {GRACE} times the time limit. Every feasible instance counts for every solver, so a "
@@ -147,9 +150,12 @@ def _widest(runs: pd.DataFrame) -> pd.DataFrame:
 def _findings(runs: pd.DataFrame) -> Iterator[str]:
     table = standings(_widest(runs))
     for place, (label, row) in enumerate(table[:3].iterrows()):
-        shares = listing([f"{percent(row[str(target)])} to {percent(target)}" for target in TARGETS[1:]])
-        opening = f"Of {row['instances']:.0f} feasible instances, " if place == 0 else ""
-        yield f"{opening}{label} solves {shares} of the record, in a geometric mean time of {duration(row['time'])}."
+        shares = listing([f"within {percent(target)} on {percent(row[str(target)])}" for target in TARGETS[1:]])
+        opening = f"There are {row['instances']:.0f} feasible instances. " if place == 0 else ""
+        yield (
+            f"{opening}Against the record, {label} comes {shares} of them, in a geometric mean time of "
+            f"{duration(row['time'])}."
+        )
     if infeasible := runs.loc[runs["record"].isna(), "instance"].nunique():
         said = [f"{label} on {count:.0f}" for label, count in table["recognised"].items() if count]
         yield f"Instances that are proved infeasible: {infeasible}. These solvers say so: {listing(said) or 'none'}."

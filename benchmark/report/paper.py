@@ -16,16 +16,25 @@ from geebench.benchmark.report.labels import percent, setting
 from geebench.benchmark.report.styles import LINES, MARKERS, Style, styles_of
 from geebench.benchmark.statistics import Verdict
 
-QUESTION = "Do the claims of D'Oro, Zappone, Palazzo and Lops (2018) hold when their evaluation is run again?"
+QUESTION = (
+    "Do the claims of D'Oro, Zappone, Palazzo and Lops (2018) hold when their evaluation is run again? The paper "
+    "proposes Algorithm 3 to maximise the global energy efficiency (GEE), and Algorithms 4 and 5 to do so under "
+    "minimum rates. Its baseline is its reference [16], which we call sfp. P_max is a user's power budget, R_min its "
+    "minimum rate, and xi its self-interference as a share of its own gain. rho is the weight of the barrier with "
+    "which Algorithm 4 keeps the rates. There are K users and N subcarriers."
+)
 ASSUMPTIONS = (
-    "From the paper: K, N, the 200 m square, the bandwidth, the noise density, P_c, the path-loss exponent, xi, mu, "
-    "rho, C, R_min and 1,000 drops. Our assumptions, where it is silent: four receivers on a 2 x 2 grid, the nearest "
-    "of which serves; 40 dB loss at 1 m; distances of at least 5 m; Rayleigh fading, independent across subcarriers; "
-    "the values of P_max, xi and rho that are swept; the stopping tolerances; and each test's range. The paper "
-    "gives Algorithm 2 no step size, so every count of its steps depends on our rule. Iterations are counted from zero "
-    "scores, as in its box, and at a relative tolerance of 1e-4; I_B grows as that is tightened. Elsewhere the scores "
-    "are kept between responses. Solvers marked (paper) start from uniform full power and relax unmet rates as the "
-    "paper does; the others use our default start."
+    "The paper gives K, N, the 200 m square, the bandwidth, the noise density, the circuit power, the path-loss "
+    "exponent, xi, the amplifiers' inefficiency, rho, the penalty C, R_min, and the number of 1,000 drops.",
+    "Where it is silent, we assumed the following. Four receivers stand on a 2 x 2 grid, and the nearest serves each "
+    "user. The loss at 1 m is 40 dB, and no distance is below 5 m. The fading is Rayleigh, and independent across "
+    "subcarriers. We also chose the values of P_max, xi and rho that are swept, the stopping tolerances, and the range "
+    "within which each claim holds.",
+    "In Algorithm 2, a user learns a score for each subcarrier. The paper gives it no step size, so every count of its "
+    "steps depends on our rule. We count iterations with the scores reset to zero before each response, as its box "
+    "does, and at a relative tolerance of 1e-4. A tighter tolerance takes more sweeps. Elsewhere we keep the scores "
+    "between responses. The solvers marked (paper) start from full power, and relax unmet rates as the paper does. The "
+    "others use our default start.",
 )
 
 
@@ -35,13 +44,14 @@ def sections(results: StudyTable) -> Sections:
     shown: list[Block] = [
         Heading("The paper's claims"),
         Text(
-            "A claim holds if every 95% interval lies in the test's range, does not hold if one lies wholly outside, "
-            "and is inconclusive otherwise. Ratios are of means over the same drops, and over the settings not named. "
+            "Each claim has a test, which is a range for some measured quantities. The claim holds if all their 95% "
+            "intervals lie in the range. It does not hold if one lies wholly outside, and otherwise it is "
+            "inconclusive. A ratio compares means over the same drops, and over the settings that are not named. "
             "The claims on Figs. 3 and 4 count the GEE of an answer that misses a rate, as the paper does."
         ),
         Table(["claim", "verdict"], [[claim, verdict] for claim, _, _, verdict in rows]),
         Heading("Which choices were ours"),
-        Text(ASSUMPTIONS),
+        *map(Text, ASSUMPTIONS),
         Folded("Each claim's test and measurement", [Table(["claim", "our test", "measured", "verdict"], rows)]),
     ]
     blocks: list[Block] = []
@@ -66,22 +76,29 @@ def _findings(results: StudyTable, rows: list[list[str]]) -> Iterator[str]:
     text = f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive"
     text += ", on our reading of the scenario."
     if others := len(rows) - holds - fails - open_:
-        text += f" That leaves {others} not reproduced with our step size; the paper gives none."
+        text += f" We could not reproduce the remaining {others} with our step size, and the paper gives none."
     yield text
     if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
-        yield f"Algorithm 3 reaches {percent(close)} of the GEE of [16] at K = 20, on average over P_max and xi."
+        yield f"Algorithm 3 reaches {percent(close)} of the baseline's GEE at K = 20, on average over P_max and xi."
     I_D, I_B, I_L = (data(claims.LOOPS, claims.BOXED, name).mean() for name in ("I_D", "I_B", "I_L"))
     if I_L > 0:
-        loops = f"{I_D:.1f} updates of lambda, {I_B:.1f} sweeps for each, and {I_L:.0f} learning steps for a response"
-        yield f"From zero scores it takes {loops}."
+        yield (
+            f"Algorithm 3 has three nested loops. On average it updates Dinkelbach's lambda {I_D:.1f} times, lets all "
+            f"the users respond {I_B:.1f} times for each update, and takes {I_L:.0f} learning steps for each response."
+        )
     ratios = [claims.formula_ratio(data, p_max).value for p_max in claims.TABLE_I]
     theirs = claims.TABLE_I.values()
     if ratios[0] > 0:
-        yield f"Table I's formula puts [16] at {ranged(ratios)} times its cost; the paper has {ranged(theirs)}."
+        yield (
+            f"With our counts of iterations, the formula of the paper's Table I makes the baseline {ranged(ratios)} "
+            f"times as costly as Algorithm 3. The paper states {ranged(theirs)} times."
+        )
     for axis, letter in (("subcarriers", "N"), ("users", "K")):
         if (growth := fit(data.runs(axis, "alg3"), axis)).time.value > 0:
-            sweep = f"One sweep's time grows as {letter}^{growth.time_per_iteration.value:.2f}"
-            yield f"{sweep}, and a whole solve's as {letter}^{growth.time.value:.2f}{claims.network_of(results, axis)}."
+            yield (
+                f"The time of one sweep of Algorithm 3 grows as {letter}^{growth.time_per_iteration.value:.2f}, and "
+                f"that of a whole solve as {letter}^{growth.time.value:.2f}{claims.network_of(results, axis)}."
+            )
 
 
 def _drops(runs: pd.DataFrame) -> str:
@@ -99,7 +116,7 @@ def _figure_1(runs: pd.DataFrame, styles: dict[str, Style]) -> Picture:
     figure, panes = plots.panels(2)
     for ax, measure in zip(panes, ("gee", "sum_rate"), strict=True):
         _by_xi(ax, runs, measure, styles)
-    return Picture("figure-1", "Fig. 1. GEE and sum rate against P_max, with 95% bands.", plots.with_legend(figure))
+    return Picture("figure-1", "Fig. 1. GEE and sum rate against P_max, with 95% intervals.", plots.with_legend(figure))
 
 
 def _figure_2(results: StudyTable, styles: dict[str, Style]) -> list[Block]:
@@ -113,7 +130,7 @@ def _figure_2(results: StudyTable, styles: dict[str, Style]) -> list[Block]:
         plots.against(ax, runs, "p_max", count, {claims.BOXED: styles[claims.BOXED] | look})
     ax.set(ylabel="iterations", yscale="log")
     ax.yaxis.set(major_formatter=LogFormatter(), minor_formatter=LogFormatter())
-    caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, from zero scores, with 95% bands."
+    caption = "Fig. 2. Mean iterations of Algorithm 3's three loops, from zero scores, with 95% intervals."
     return [Picture("figure-2", caption, plots.with_legend(figure))]
 
 
@@ -154,8 +171,9 @@ def _with_rates(number: int, runs: pd.DataFrame, axis: str, styles: dict[str, St
             plots.against(ax, group, axis, measure, styles)
             ax.set_title(setting("r_min", r_min))
     caption = (
-        f"Fig. {number}. Satisfied users, GEE and rate against {'rho' if axis == 'rho' else 'P_max'}, with 95% bands. "
-        "As in the paper, and unlike in our other figures, an answer that misses a rate keeps its GEE and its rates."
+        f"Fig. {number}. Satisfied users, GEE and rate against {'rho' if axis == 'rho' else 'P_max'}, with 95% "
+        "intervals. As in the paper, and unlike in our other figures, an answer that misses a rate keeps its GEE and "
+        "its rates."
     )
     return Picture(f"figure-{number}", caption, plots.with_legend(figure))
 
@@ -165,6 +183,8 @@ def _figure_5(runs: pd.DataFrame, styles: dict[str, Style]) -> Picture:
     paired = runs[runs["efficiency"].notna()]
     _by_xi(gee, paired, "gee", styles)
     _by_xi(efficiency, paired[paired["solver"] != "sfp"], "efficiency", styles)
-    caption = "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% bands. "
+    caption = (
+        "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% intervals. "
+    )
     caption += _drops(runs)
     return Picture("figure-5", caption, plots.with_legend(figure))

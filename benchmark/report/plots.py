@@ -1,6 +1,5 @@
 """The few kinds of plot that reports and `Results.plot` are made of."""
 
-import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -59,15 +58,14 @@ def families(
     if not apart:
         yield runs, styles
         return
-    markers = itertools.cycle(MARKERS)
     for number, (values, group) in enumerate(runs.groupby(list(apart))):
         words = ", ".join(plain(setting(axis, value)) for axis, value in zip(apart, values, strict=True))
         own = {}
-        for label in group["solver"].unique():
+        for place, label in enumerate(styles):  # every solver counts, so that panels with fewer keep the same markers
             own[label] = styles[label] | {
                 "label": f"{styles[label]['label']}, {words}",
                 "linestyle": LINES[number % len(LINES)],
-                "marker": next(markers),
+                "marker": MARKERS[(number * len(styles) + place) % len(MARKERS)],
             }
         yield group, own
 

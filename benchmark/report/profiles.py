@@ -19,7 +19,7 @@ LEAST_LOSS = 1e-5  # smaller losses are drawn as this
 TRADE_OFF = (
     "Mean loss against the best known value, and geometric mean time, on the problems that all the solvers ran. Lower "
     "left is better, and the bars are 95% intervals. A run that fails, or misses rates which another meets, loses "
-    f"100%. Losses below {percent(LEAST_LOSS)} are drawn there."
+    f"100%. Losses below {percent(LEAST_LOSS)} are drawn at that level."
 )
 
 
