@@ -20,8 +20,8 @@ from geebench.benchmark.report.summary import has_rates
 
 # These would crowd the figure of the sweeps.
 COLUMNS = (
-    "Each number is an exponent: of the number of iterations, of the number of steps that Algorithm 2 takes in all, "
-    "and of the time."
+    "Each number is an exponent: of the number of iterations, of the number of learning steps where a solver counts "
+    "them, and of the time."
 )
 FOLDED_AWAY = ("sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
 

@@ -184,7 +184,7 @@ def _figure_5(runs: pd.DataFrame, styles: dict[str, Style]) -> Picture:
     _by_xi(gee, paired, "gee", styles)
     _by_xi(efficiency, paired[paired["solver"] != "sfp"], "efficiency", styles)
     caption = (
-        "Fig. 5. GEE, and GEE over that of [16] (sfp), at K = 20, on the drops that both ran, with 95% intervals. "
+        "Fig. 5. The GEE of Algorithm 3 and of sfp at K = 20, and their ratio, with 95% intervals. Only the drops that "
+        f"both ran are used. {_drops(runs)}"
     )
-    caption += _drops(runs)
     return Picture("figure-5", caption, plots.with_legend(figure))
