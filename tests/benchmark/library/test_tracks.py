@@ -84,7 +84,9 @@ def test_a_solver_that_refuses_has_not_failed_and_is_shown_on_the_tracks_that_it
     (tmp_path / "choosy.py").write_text(CHOOSY)
     solvers = ["--solver", "choosy.py:Choosy", "--solver", "full-power", "--solver", "wmmse"]
     finished = geebench("run", "library", "--quick", *solvers, cwd=tmp_path)
-    tables = {text.partition(";")[0]: text for text in finished.stdout.partition("Together")[0].split("of the track ")}
+    notices, *by_track = finished.stdout.partition("Together")[0].split("of the track ")
+    tables = {text.partition(";")[0]: text for text in by_track}
+    assert "Choosy was not run on" in notices
     assert (finished.returncode, "runs failed" in finished.stdout) == (0, False)
     assert [track for track, table in tables.items() if "Choosy" in table] == ["sum-rate"]
     assert "wmmse" in tables["sum-rate"]
