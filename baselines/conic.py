@@ -1,11 +1,13 @@
 """Handing a CVXPY problem to a conic back end, and telling a result from a failure."""
 
+import _thread
 import math
+import os
 import signal
 import threading
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -44,23 +46,40 @@ def with_fallbacks(backend: str) -> list[str]:
 
 
 def _keeping_ctrl_c(solve: Callable[[], T]) -> T:
-    """ECOS and SCS put in a handler of their own, and then drop the signal. So they run in a second thread while this
-    one waits for the signal itself, which passes any handler by; it is raised again once they have returned."""
-    if not hasattr(signal, "sigwait") or threading.current_thread() is not threading.main_thread():
+    """Call ECOS or SCS, and pass on a Ctrl-C that comes meanwhile.
+
+    Both put in a signal handler of their own, and then drop the signal. So they run in a second thread, while the main
+    thread waits for the signal with `sigwait`, which takes it before any handler can. It is raised again once they have
+    returned.
+    """
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is None or not hasattr(signal, "sigwait") or threading.current_thread() is not threading.main_thread():
         return solve()
     wanted = {signal.SIGINT, signal.SIGURG}
     waiter = threading.get_ident()
-    interrupted = False
+    received: list[int] = []
+    work: Future[T] = Future()
+
+    def solve_and_wake() -> None:
+        os.sched_yield()  # on a busy machine, this thread may have taken the main one's core before that could wait
+        try:
+            work.set_result(solve())
+        except BaseException as error:
+            work.set_exception(error)
+        signal.pthread_kill(waiter, signal.SIGURG)
+
+    # A KeyboardInterrupt while the second thread starts would leave that thread running, with the back end's handler.
+    signal.signal(signal.SIGINT, lambda number, _: received.append(number))
     before = signal.pthread_sigmask(signal.SIG_BLOCK, wanted)
     try:
-        with ThreadPoolExecutor(1) as pool:
-            work = pool.submit(solve)
-            work.add_done_callback(lambda _: signal.pthread_kill(waiter, signal.SIGURG))
-            while not work.done():
-                interrupted |= signal.sigwait(wanted) == signal.SIGINT
+        # `threading.Thread` would let the new thread run first, and so put in its handler before this one waits.
+        _thread.start_new_thread(solve_and_wake, ())
+        while not work.done():
+            received.append(signal.sigwait(wanted))
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-    if interrupted:
+        signal.signal(signal.SIGINT, handler)
+    if signal.SIGINT in received:
         signal.raise_signal(signal.SIGINT)
     return work.result()
 
