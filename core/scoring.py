@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -155,52 +156,99 @@ def score(problem: Problem, answer: ArrayLike | Allocation, handles_rates: bool 
     """Score a solver's answer. One that is no valid allocation fails, with the cause as its message."""
     if not isinstance(answer, Allocation):
         answer = Allocation(answer)
+    bound = answer.upper_bound
+    try:
+        measured = _measured(problem, answer.power)
+        status = _status_of(answer, misses_rates=handles_rates and measured.unmet > 0)
+        if bound is not None and measured.unmet == 0 and not bound >= measured.value * (1 - BOUND_TOLERANCE):
+            raise InputError(f"upper_bound is {bound}, below the value {measured.value} of the solver's own allocation")
+        message = _message_of(problem, answer, measured, handles_rates)
+    except InputError as error:
+        measured = _nothing_measured(problem)
+        status = Status.FAILED
+        bound = None
+        message = storable(str(error))
+    return Solution(
+        power=measured.power,
+        rates=measured.rates,
+        value=measured.value,
+        gee=gee_of(problem, measured.power, measured.rates, measured.value),
+        satisfied=measured.satisfied,
+        status=status,
+        iterations=answer.iterations or 0,
+        history=np.asarray(() if answer.history is None else answer.history, dtype=np.float64),
+        counts=answer.counts or {},
+        runtime=runtime,
+        upper_bound=bound,
+        message=message,
+    )
+
+
+@dataclass(slots=True)
+class Measured:
+    """What follows from the powers alone, whichever solver gave them."""
+
+    power: Floats  # (K, N)
+    rates: Floats  # (K,)
+    satisfied: Bools  # (K,), whether each user has its minimum rate
+    value: float
+    unmet: int  # how many users miss their minimum rates
+
+
+def _measured(problem: Problem, given: Any) -> Measured:
+    """Raises an InputError that names the fault, if the powers are no valid allocation."""
     K = problem._shape[0]
     rates = np.empty(K)
     satisfied = np.empty(K, dtype=np.bool_)
-    status = answer.status
-    message = answer.message
-    bound = answer.upper_bound
-    try:
-        power = answer.power
-        if type(power) is np.ndarray and power.shape == problem._shape and power.dtype.char == "d":
-            power = power.copy()
-        else:
-            power = checked_power("power", problem, power)
-        value, unmet = valued(problem, power, rates, satisfied)
-        if not value < math.inf:
-            power = checked_power("power", problem, power)
-            value, unmet = valued(problem, power, rates, satisfied)
-        if not value < math.inf:
-            raise InputError("the rates overflow; scale the gains and the noise down")
-        if type(status) is not Status:
-            if status not in list(Status):
-                raise unknown("status", status, map(str, Status))
-            status = Status(status)
-        if bound is not None and not unmet and not bound >= value * (1 - BOUND_TOLERANCE):
-            raise InputError(f"upper_bound is {bound}, below the value {value} of the solver's own allocation")
-    except InputError as error:
-        power = np.full(problem._shape, math.nan)
-        value = math.nan
-        bound = None
-        rates[:] = math.nan
-        satisfied[:] = False
-        status = Status.FAILED
-        message = str(error)
+    # Checking powers in Python takes longer than scoring them. The kernel returns NaN for powers that break a limit,
+    # so an array that it can read is checked only after that has happened.
+    if type(given) is np.ndarray and given.shape == problem._shape and given.dtype.char == "d":
+        power = given.copy()
     else:
-        if bound is None and status is Status.OPTIMAL:
-            status = Status.CONVERGED
-        if unmet and handles_rates:
-            if status in (Status.CONVERGED, Status.OPTIMAL):
-                status = Status.RATES_UNMET
-            users = _listed(np.flatnonzero(~satisfied))
-            message = "; ".join(filter(None, [storable(message), f"users below r_min (from 0): {users}"]))
-        if value == 0 and len(lost := unreachable_users(problem)):
-            cause = f"the {problem._objective.word} is 0 because users have no usable link (from 0): {_listed(lost)}"
-            message = "; ".join(filter(None, [storable(message), cause]))
-    history = np.asarray(() if answer.history is None else answer.history, dtype=np.float64)
-    return Solution(power, rates, gee_of(problem, power, rates, value), status, satisfied, answer.iterations or 0,
-                    history, answer.counts or {}, runtime, bound, storable(message), value)  # fmt: skip
+        power = checked_power("power", problem, given)
+    value, unmet = valued(problem, power, rates, satisfied)
+    if not value < math.inf:
+        power = checked_power("power", problem, power)
+        value, unmet = valued(problem, power, rates, satisfied)
+    if not value < math.inf:
+        raise InputError("the rates overflow; scale the gains and the noise down")
+    return Measured(power, rates, satisfied, value, unmet)
+
+
+def _nothing_measured(problem: Problem) -> Measured:
+    K, N = problem._shape
+    return Measured(
+        power=np.full((K, N), math.nan),
+        rates=np.full(K, math.nan),
+        satisfied=np.zeros(K, dtype=np.bool_),
+        value=math.nan,
+        unmet=K,
+    )
+
+
+def _status_of(answer: Allocation, misses_rates: bool) -> Status:
+    """The status that the solver gives, unless it claims more than its answer shows."""
+    status = answer.status
+    if type(status) is not Status:
+        if status not in list(Status):
+            raise unknown("status", status, map(str, Status))
+        status = Status(status)
+    if misses_rates and status in (Status.CONVERGED, Status.OPTIMAL):
+        return Status.RATES_UNMET
+    if status is Status.OPTIMAL and answer.upper_bound is None:
+        return Status.CONVERGED
+    return status
+
+
+def _message_of(problem: Problem, answer: Allocation, measured: Measured, handles_rates: bool) -> str:
+    """The solver's own message, and then the users who miss a rate, or who make the objective 0."""
+    remarks = [storable(answer.message)]
+    if measured.unmet and handles_rates:
+        remarks.append(f"users below r_min (from 0): {_listed(np.flatnonzero(~measured.satisfied))}")
+    if measured.value == 0 and len(lost := unreachable_users(problem)):
+        word = problem._objective.word
+        remarks.append(f"the {word} is 0 because users have no usable link (from 0): {_listed(lost)}")
+    return "; ".join(filter(None, remarks))
 
 
 @allocating
@@ -210,7 +258,11 @@ def measure_many(blocks: Floats, power: Floats, values: Floats, rates: Floats, s
 
 
 def score_many(problems: Sequence[Problem], answers: Allocations, runtime: float) -> list[Solution | None]:
-    """As `score` for a ratio, with as little Python as can be. None where `score` must look."""
+    """What `score` gives for each problem, from one call of the same kernel for them all.
+
+    It is for objectives that are a ratio, and it scores a large data set four times as fast. An entry is None where the
+    answer has not converged or breaks a limit. The caller passes those to `score`, which can name the cause.
+    """
     B, K, _ = answers.power.shape
     values = np.empty(B)
     rates = np.empty((B, K))
