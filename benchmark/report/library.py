@@ -21,9 +21,10 @@ from geebench.benchmark.report.findings import Sections
 from geebench.benchmark.report.labels import counting, duration, listing, percent
 from geebench.benchmark.report.styles import styles_of
 from geebench.benchmark.rows import REFUSED
+from geebench.library.instances import index
 from geebench.library.records import BEATEN, INFEASIBLE, OPTIMAL, Record
 from geebench.library.tracks import TRACKS, track_of
-from geebench.problem import objective_of
+from geebench.objectives import GEE, OBJECTIVES
 
 QUESTION = (
     "The library is a set of fixed problems, called instances, and the best known answer to each is its record. How "
@@ -186,7 +187,8 @@ def records_sentence(records: list[Record]) -> str:
 
 def records_table(records: list[Record]) -> Table:
     def row(record: Record) -> list[str]:
-        unit = objective_of(library.load(record.name)).unit
+        settings = index()[record.name]["settings"]  # reading the instance again would double the page's time
+        unit = OBJECTIVES[settings.get("objective", GEE.name)].unit
         value = "" if record.power is None else f"{record.value:.7g} {unit}"
         gap = "" if record.upper_bound is None else percent(round(record.gap, 6))
         return [record.name, record.status, value, gap, record.found_by]
