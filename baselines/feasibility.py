@@ -110,7 +110,9 @@ class RateProgram:
                 s = np.clip(self.s.value, 0.0, 1.0)
                 share = np.maximum(np.maximum(self.x.value, rest * s / (1 - w * s + 1e-16)), 0.0) * (a > 0)
                 return budget * share / share.sum() if share.any() else share
-        raise RuntimeError(f"no back end could solve the test (25); the last said {status}")
+        raise RuntimeError(
+            f"no back end could solve the feasibility test, (25) in the paper; the last one ended with {status}"
+        )
 
 
 @dataclass(kw_only=True, eq=False)

@@ -223,7 +223,7 @@ def records(
     from geebench.benchmark.commands.records import list_records, run_solvers, submit_powers
 
     if solver and (powers or not update):
-        raise InputError("--solver needs --update, and excludes --powers")
+        raise InputError("--solver needs --update, and cannot be used together with --powers")
     if powers:
         submit_powers(names or [], powers, found_by, update)
     elif update:

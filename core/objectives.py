@@ -41,7 +41,10 @@ class Objective(ABC):
     def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
         """Raise an InputError for a problem on which it has no maximum."""
         if self.counts_power and p_circuit is None:
-            raise InputError(f"p_circuit is missing; the {self.word} needs it, and objective='sum-rate' does without")
+            raise InputError(
+                f"p_circuit is missing; the {self.word} needs it, so give each user's circuit power in watts, "
+                "or choose objective='sum-rate', which does not need it"
+            )
 
 
 class Gee(Objective):
@@ -142,7 +145,10 @@ class LeastPower(Objective):
 
     def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
         if not users.r_min.any():
-            raise InputError("objective 'least-power' needs minimum rates, or silence would be best; give r_min")
+            raise InputError(
+                "objective 'least-power' needs minimum rates, because without them it is best to send nothing; "
+                "give r_min"
+            )
         if not (np.any(p_circuit) or mu[:, users.r_min > 0].all()):
             raise InputError("p_circuit and some of mu are 0, so the rates may cost nothing; raise either above 0")
 

@@ -68,7 +68,10 @@ def _sparse_links(gain: Floats, serving: Floats, downlink: bool, listed: Floats)
     neighbours = _indices("neighbours", listed, SPARE_INDICES + listed.size, "cell")
     ordered = np.sort(neighbours, axis=1)
     for k, d in np.argwhere(ordered[:, 1:] == ordered[:, :-1])[:1]:
-        raise InputError(f"neighbours[{k}] lists cell {ordered[k, d]} twice; pad with another cell, at a gain of 0")
+        raise InputError(
+            f"neighbours[{k}] lists cell {ordered[k, d]} twice; if the user hears fewer cells than the others, "
+            "fill its row with other cells, and give those a gain of 0"
+        )
     is_home = neighbours == serving[:, None]
     for k in np.flatnonzero(~is_home.any(axis=1))[:1]:
         raise InputError(f"serving[{k}] is {serving[k]:g}, which neighbours[{k}] does not list; add that cell")
@@ -110,7 +113,10 @@ def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Float
     if p_group is None:
         raise InputError("group is given, but the groups have no budget; give p_group, a scalar or one for each group")
     if group is None:
-        raise InputError("p_group is given, but no group; give each user's, from 0 (group=0 puts all users in one)")
+        raise InputError(
+            "p_group is given, but no group; give the number of each user's group, counted from 0, "
+            "or group=0 to put all users in one"
+        )
     members = np.full(K, shaped("group", real_array("group", group), {"(K,)": (K,)}))
     budgets = real_array("p_group", p_group)
     if budgets.ndim > 1:

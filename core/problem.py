@@ -352,7 +352,7 @@ class Problem:
         raise AttributeError(f"a Problem is immutable; problem.replace({name}=...) makes a changed copy")
 
     def __delattr__(self, name: str) -> None:
-        raise AttributeError("a Problem is immutable")
+        raise AttributeError("a Problem is immutable, so its attributes cannot be deleted")
 
     def __repr__(self) -> str:
         return f"Problem(users={self.users}, subcarriers={self.subcarriers})"

@@ -25,7 +25,10 @@ def export_drops(scenario: str, file: Path, drops: int, seed: int, pairs: list[s
     check_track(track, scenario)
     if scenario == LIBRARY or named_by(scenario):
         if pairs:
-            raise InputError("an instance of the library is fixed, so it takes no --set; solve's flags change a copy")
+            raise InputError(
+                "an instance of the library is fixed, so it takes no --set; to solve a changed copy, "
+                "give flags such as --p-max to geebench solve"
+            )
         return export_library(file, track) if scenario == LIBRARY else export_instance(named_by(scenario) or "", file)
     if scenario not in SCENARIOS:
         raise unknown("scenario", scenario, SCENARIOS)

@@ -38,7 +38,7 @@ def list_records(patterns: list[str]) -> None:
 
 def submit_powers(patterns: list[str], powers: Path, found_by: str | None, update: bool) -> None:
     if update and not (found_by or "").strip():
-        raise InputError('a record says who found it; add --found-by "Name, method"')
+        raise InputError('a record must say who found it; add --found-by "Name, method"')
     changes = []
     for name, power in submitted(powers, matching(patterns or ["*"])).items():
         old = library.record(name)

@@ -33,7 +33,9 @@ def solve_file(
             if not target.parent.is_dir():
                 raise InputError(f"cannot write {target}: the folder {target.parent} does not exist")
             if target.exists() and file.exists() and target.samefile(file):
-                raise InputError(f"{target} is the input; writing the solution there would lose it")
+                raise InputError(
+                    f"{target} is the input; writing the solution there would lose it, so choose another file"
+                )
     with quiet_stdout():
         kind = type(registry.create(spec, options))
         problems, stacked, labels = problems_from(file, keywords)

@@ -31,10 +31,11 @@ def read_baseline(path: Path) -> Baseline:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if not isinstance(baseline, dict) or baseline.get("format") != FORMAT:
-        raise InputError(f"{path} is not a geebench baseline")
+        raise InputError(f"{path} is not a geebench baseline; name another file with --baseline")
     if baseline.get("format_version") not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path} has format_version {baseline.get('format_version')}; this geebench reads up to {FORMAT_VERSION}"
+            f"{path} has format_version {baseline.get('format_version')}; this geebench reads up to {FORMAT_VERSION}, "
+            "so upgrade it"
         )
     try:
         for entry in baseline["solvers"].values():

@@ -25,7 +25,9 @@ def read_versioned(path: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is missing or damaged ({error}); restore it, or install geebench again") from None
     if version != FORMAT_VERSION:
-        raise InputError(f"{path} has format_version {version}; this geebench reads up to {FORMAT_VERSION}")
+        raise InputError(
+            f"{path} has format_version {version}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
+        )
     return dict(stored)
 
 

@@ -38,7 +38,7 @@ def publish(store: Store, folder: Path) -> StudyTable:
     try:
         write_csv(public_rows(results), folder / "results.csv")
     except InputError as error:
-        raise InputError(f"{error}. The runs are stored, and the same command goes on") from error
+        raise InputError(f"{error}. The runs are stored, and the same command goes on from where it stopped") from error
     write_report(results, folder)
     return results
 

@@ -95,4 +95,6 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         connection.executescript(f"BEGIN; {VERSION_1} COMMIT;")
     elif version not in range(1, FORMAT_VERSION + 1):
-        raise InputError(f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}")
+        raise InputError(
+            f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
+        )

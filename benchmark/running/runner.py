@@ -99,7 +99,8 @@ def execute(
                     losses[item.key, item.drops[0]] += 1
                     if losses[item.key, item.drops[0]] >= ATTEMPTS:
                         raise InputError(
-                            f"workers keep failing ({describe(error)}); the same command goes on"
+                            f"workers keep failing ({describe(error)}); the finished runs are stored, "
+                            "and the same command goes on from where it stopped"
                         ) from error
                 if runs:
                     store.add(item.key, machine | {"timing": venue.mode}, runs)

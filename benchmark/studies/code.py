@@ -130,7 +130,10 @@ def _load(code: Code) -> Any:
     else:
         loaded, digest = _function_in_file(spec)
     if digest != code.digest:
-        raise InputError(f"the code of {code.spec} on a worker is not the code the study began with")
+        raise InputError(
+            f"the code of {code.spec} on a worker is not the code the study began with; "
+            "give every worker the same version of its file"
+        )
     return loaded
 
 

@@ -73,7 +73,9 @@ def study_from_dict(table: dict[str, Any]) -> Study:
 
 def _study(top: dict[str, Any], path: Path, quick: bool, built_in: bool) -> Study:
     if top.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
-        raise InputError(f"format_version is {top['format_version']!r}; this geebench reads up to {FORMAT_VERSION}")
+        raise InputError(
+            f"format_version is {top['format_version']!r}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
+        )
     as_table("the study", top, STUDY_KEYS)
     forget_loaded_code()
 
@@ -94,7 +96,9 @@ def _study(top: dict[str, Any], path: Path, quick: bool, built_in: bool) -> Stud
             part = replace(part, drops=min(part.drops, QUICK_DROPS))
         parts.append(part)
     if not parts or len({part.name for part in parts}) < len(parts):
-        raise InputError("parts is empty, or two parts have the same name")
+        raise InputError(
+            "parts is empty, or two parts have the same name; list at least one part, and give each a name of its own"
+        )
 
     return Study(
         name=path.stem,

@@ -33,7 +33,7 @@ def _plain(value: Any) -> Any:
 def as_arrays(solutions: list[Solution]) -> Variables:
     """Arrays with a first axis for the solutions: NaN stands for no bound and pads the histories."""
     if len({solution.power.shape for solution in solutions}) > 1:
-        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold")
+        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold; save it as a .json file")
     columns = {name: [getattr(solution, name) for solution in solutions] for name in Solution.__slots__}
     lengths = np.array(list(map(len, columns["history"])))
     history = np.full((len(lengths), lengths.max()), math.nan)

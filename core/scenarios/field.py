@@ -91,7 +91,9 @@ def d2d(
     shortest = quantity("min_distance", min_distance)
     longest = quantity("max_distance", max_distance)
     if shortest > longest:
-        raise InputError(f"min_distance is {shortest:g} m, above max_distance = {longest:g} m")
+        raise InputError(
+            f"min_distance is {shortest:g} m, above max_distance = {longest:g} m; lower the first or raise the second"
+        )
     transmitter = quantity("side", side) * (rng.random(K) + 1j * rng.random(K))
     receiver = transmitter + rng.uniform(shortest, longest, K) * np.exp(2j * np.pi * rng.random(K))
     if confined:
@@ -247,7 +249,10 @@ def downlink(
     gain = path_gain[:, :, None] * rng.standard_exponential((K, J, whole_number("subcarriers", subcarriers)))
     settings = _settings(p_max, p_circuit, mu, r_min, {"p_group": 10**0.8, **terms})
     if settings.pop("group", None) is not None:
-        raise InputError("group cannot be set in a downlink, whose groups are its cells")
+        raise InputError(
+            "group cannot be set in a downlink, where the users of each cell already share that cell's budget; "
+            "leave it out"
+        )
     return Problem.from_transmitters(
         gain=gain,
         serving=serving,

@@ -32,7 +32,7 @@ def each_drop(benchmark, work, drops):
 @pytest.mark.parametrize("size", [16, 64, 256, 1024])
 def test_the_test_25(record, benchmark, size, label):
     """As Algorithm 4 calls it: the program is compiled once."""
-    benchmark.group, benchmark.name = f"the test (25), subcarriers = {size:5}", label
+    benchmark.group, benchmark.name = f"the feasibility test, subcarriers = {size:5}", label
     problems = [draw("uplink", {"subcarriers": size, "load": 0.8}, 0, drop) for drop in range(LEAST_DROPS)]
     links = [_link(problem, solve(problem, "full-power").power, 0) for problem in problems]
     budget = problems[0].p_max[0]

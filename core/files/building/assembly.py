@@ -39,7 +39,10 @@ def assembled(links: Variables, axis: str | None, found: Variables, how: Reading
     if how.quantities.get("r_min") == "bit_rate":
         arguments["r_min"] = (arguments["r_min"].T / _bandwidth(arguments, "r_min is in bit/s")).T
     if how.downlink and "group" in arguments:
-        raise InputError("group cannot be set in a downlink, whose groups are its transmitters")
+        raise InputError(
+            "group cannot be set in a downlink, where the users of each transmitter already share its budget; "
+            "leave it out"
+        )
     if "group" in arguments and "p_group" in arguments:  # counted from 1 if the last budget is otherwise missing
         group = arguments["group"]
         from_one = group.min() > 0 and arguments["p_group"].shape[1:] == (group.max(),)

@@ -103,7 +103,10 @@ def _for_one(name: str, array: np.ndarray, K: int, N: int) -> np.ndarray | None:
     if name not in PER_LINK:
         return vector if len(vector) == K else None
     if name == "noise" and K == N and array.shape == (K, 1) and np.ptp(vector):
-        raise InputError(f"noise is a column of {K}, which may be per user or per subcarrier; give it as K x N")
+        raise InputError(
+            f"noise has {K} entries, which may be per user or per subcarrier; "
+            "give it as a matrix of users by subcarriers"
+        )
     if len(vector) == N and (name == "noise" or (K != N and array.shape == (1, N))):
         return np.broadcast_to(vector, (K, N))
     return np.broadcast_to(vector[:, None], (K, N)) if len(vector) == K else None

@@ -85,7 +85,7 @@ def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
         meaning = meaning_of(name)
         cells = [row.cells[c] if c < len(row.cells) else "" for row in rows]
         if meaning and name in table:
-            raise InputError(f"the column {name!r} appears twice")
+            raise InputError(f"the column {name!r} appears twice; delete or rename one of the two")
         if meaning == "gain" or (meaning in INDICES and any(map(looks_numeric, cells))):
             table[name] = numbers_in(rows, [c], separator)[:, 0]
         elif meaning in (*INDICES, "objective"):

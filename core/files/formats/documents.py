@@ -24,7 +24,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     members: dict[str, Any] = {}
     for key, value in pairs:
         if members.setdefault(key, value) != value and members[key] is not value:
-            raise InputError(f"the key {key!r} appears twice, with different values")
+            raise InputError(f"the key {key!r} appears twice, with different values; delete one of the two")
     return members
 
 

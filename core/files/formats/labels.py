@@ -86,7 +86,9 @@ def counted(grid: list[list[str]], headed: bool, corner: str | None, fits: Fits)
         and counts_up(side[1:])
         and (fits is None or fits(rows - 1, columns - 1))
     ):
-        raise InputError("the first row and column count up like labels; if they are, empty the corner cell")
+        raise InputError(
+            "the first row and column count up like labels; if they are labels, empty the corner cell at the top left"
+        )
     if fits is not None:
         if fits(rows, columns):
             return False, False

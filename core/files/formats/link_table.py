@@ -56,7 +56,7 @@ def _table(path: Path, encoding: str, heading: Heading, meanings: dict[str, str]
     names = [name or f"column {place + 1}" for place, name in enumerate(heading.names)]
     for name in meanings.values():
         if names.count(name) > 1:
-            raise InputError(f"the column {name!r} appears twice")
+            raise InputError(f"the column {name!r} appears twice; delete or rename one of the two")
     names = [name if names.count(name) == 1 else f"{name} {place + 1}" for place, name in enumerate(names)]
     labels = {meanings[meaning]: "category" for meaning in (*LINK_COLUMNS, "serving") if meaning in meanings}
     try:

@@ -180,7 +180,10 @@ def _body(rows: list[Row], blanks: bool) -> list[Row]:
         figures = figures[1:]  # a title with a figure in it
     for row in rows:
         if figures[0].line < row.line < figures[-1].line and len(row.cells) == width > 1 and is_remark(row):
-            raise InputError(f"line {row.line} has no numbers; a file holds one matrix, or a long table for more")
+            raise InputError(
+                f"line {row.line} has no numbers; a file holds one matrix, "
+                "so put several into a long table with a column realisation"
+            )
     for row in figures:
         if len(row.cells) != width:
             raise InputError(f"line {row.line} has {len(row.cells)} cells, but the other rows have {width}")

@@ -74,7 +74,10 @@ def _reordered(
     known = {"1": 1}
     for group, size in zip(groups, shape, strict=True):
         if len(group) == 1 and group != ["drop"] and known.setdefault(group[0], size) != size:
-            raise InputError(f"axes has 1 where the shape {array.shape} has {size}")
+            raise InputError(
+                f"axes has 1 where the shape {array.shape} has {size}; 1 stands for an axis of length one, "
+                "so name that axis"
+            )
     if users is not None and known.setdefault(near, users) != users:
         raise InputError(f"it has {known[near]} users along {near}, but serving has {users}")
     sizes = [
@@ -104,7 +107,10 @@ def _split(group: list[str], length: int, known: dict[str, int], cellular: bool)
     if not cellular and sorted(unknowns) == ["rx", "tx"]:
         left = math.isqrt(left)
     elif len(unknowns) > 1:
-        raise InputError(f"the sizes of {' and '.join(unknowns)} in ({' '.join(group)}) cannot be told from its length")
+        raise InputError(
+            f"the sizes of {' and '.join(unknowns)} in ({' '.join(group)}) cannot be told from its length; "
+            "reshape the array so that each has an axis of its own"
+        )
     sizes = [known.get(name, left) for name in group]
     if math.prod(sizes) != length:
         raise InputError(f"an axis of length {length} does not split into ({' '.join(group)})")

@@ -21,7 +21,10 @@ def as_columns(matrix: np.ndarray) -> Variables | None:
         return None
     if len(matrix) == matrix.shape[1]:
         if len({tuple(row) for row in index}) == 4 and (np.ptp(index, axis=0) == (1, 1, 0)).all() and index.max() <= 2:
-            raise InputError("it may be a 4 x 4 gain matrix or a long table; a table needs its heading")
+            raise InputError(
+                "it may be a 4 x 4 gain matrix or a long table; a table needs its heading, such as receiver, "
+                "transmitter, subcarrier, gain"
+            )
         return None
     return {**dict(zip(("receiver", "transmitter", "subcarrier"), index.T, strict=False)), "gain": matrix[:, -1]}
 
@@ -63,7 +66,9 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
     places = np.ravel_multi_index(index, (R, J, K, N))
     distinct, repeats = np.unique(places, return_counts=True)
     if len(distinct) < len(places):
-        raise InputError(f"there is more than one row for {link(distinct[repeats.argmax()])}")
+        raise InputError(
+            f"there is more than one row for {link(distinct[repeats.argmax()])}; keep one row for each link"
+        )
     if len(distinct) < R * J * K * N and silence is None:
         gap = int(np.argmax(np.r_[distinct != np.arange(len(distinct)), True]))
         raise InputError(f"there is no row for {link(gap)}; if links with no row have no gain, use --sparse")
@@ -104,7 +109,10 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
         budgets = np.zeros((R, group.max() + 1))
         budgets[np.arange(R)[:, None], group] = arrays["p_group"]
         if (budgets[np.arange(R)[:, None], group] != arrays["p_group"]).any():
-            raise InputError("the column p_group differs between the members of one group")
+            raise InputError(
+                "the column p_group differs between the members of one group; it is the budget that they share, "
+                "so give them all the same value"
+            )
         arrays["p_group"] = budgets
     return arrays
 

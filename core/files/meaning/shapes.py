@@ -107,7 +107,9 @@ def from_cells(
     if base is None:
         base = int(chosen.min() > 0 and chosen.max() == links["gain"].shape[2])
         if from_matlab and not base and chosen.min() > 0:
-            raise InputError("serving may count receivers from 0 or from 1; say which with --index-base")
+            raise InputError(
+                "serving may count receivers from 0 or from 1; say which with --index-base 0 or --index-base 1"
+            )
     return {"gain": links["gain"], "serving": links["serving"].astype(float) - base}, axis
 
 
