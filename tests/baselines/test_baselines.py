@@ -54,9 +54,10 @@ def test_slsqp_has_exact_gradients():
         np.testing.assert_allclose(model.margins_jacobian(x.ravel())[4 + k], rate.ravel(), rtol=1e-7)
 
 
-def test_the_two_forms_of_the_test_25_agree_on_a_thousand_cases():
+@pytest.mark.parametrize("cases", [120, pytest.param(1000, marks=pytest.mark.long)])
+def test_the_two_forms_of_the_feasibility_test_agree(cases):
     rng, programs = np.random.default_rng(0), {N: RateProgram(N, "CLARABEL") for N in (1, 2, 4, 8)}
-    for case in range(1000):
+    for case in range(cases):
         link = new_link(N := int(rng.choice(list(programs))))
         link.alpha[:], link.interference[:] = 10 ** rng.uniform(-14, -7, N), 10 ** rng.uniform(-16, -11, N)
         link.xi[:] = link.alpha * [0, 1e-15, 1e-9, 1e-4, 0.01, 1][case % 6]

@@ -218,6 +218,7 @@ def test_a_user_keeps_a_baseline_of_their_own(call, tmp_path):
     assert (call("check")[:2], OURS.read_bytes()) == ((0, said), ours)
 
 
+@pytest.mark.long
 def test_a_solver_from_an_entry_point_runs_in_workers(tmp_path):
     (tmp_path / "rival-1.0.dist-info").mkdir()
     (tmp_path / "rival-1.0.dist-info" / "METADATA").write_text("Metadata-Version: 2.1\nName: rival\nVersion: 1.0\n")

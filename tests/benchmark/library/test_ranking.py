@@ -52,6 +52,7 @@ def test_a_study_of_the_library_ranks_and_counts_refusals_apart(tmp_path):
     assert NAME in (tmp_path / "out" / "records.md").read_text()
 
 
+@pytest.mark.long
 def test_a_beaten_record_is_announced_and_its_powers_are_saved(tmp_path, monkeypatch, capsys):
     true = library.record(NAME)
     shutil.copytree(instances.FOLDER, tmp_path / "library")
@@ -72,6 +73,7 @@ def test_a_beaten_record_is_announced_and_its_powers_are_saved(tmp_path, monkeyp
     assert json.loads(saved.stdout)[0]["value"] == pytest.approx(true.value, rel=1e-4)
 
 
+@pytest.mark.long
 def test_an_instance_goes_out_to_matlab_and_its_powers_come_back(tmp_path):
     assert geebench("export", f"library:{NAME}", tmp_path / "problem.mat").returncode == 0
     power = solve(load(tmp_path / "problem.mat")).power

@@ -100,6 +100,7 @@ def test_the_field_report_ranks_each_case_and_says_where_we_lose(tmp_path):
     assert "problems that they refuse: alg3 on 10." in page
 
 
+@pytest.mark.long
 def test_report_draws_the_same_report_again(out, tmp_path):
     shutil.copy(out / "results.sqlite", tmp_path)
     assert geebench("report", tmp_path).returncode == 0

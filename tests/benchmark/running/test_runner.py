@@ -101,6 +101,7 @@ def test_killing_the_run_ends_a_hung_solver_and_its_children(tmp_path):
     eventually(lambda: not alive(log), 5)
 
 
+@pytest.mark.long
 def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path):
     def cramped():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))

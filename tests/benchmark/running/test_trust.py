@@ -26,12 +26,14 @@ def test_a_refuted_bound_is_named_and_none_of_that_solvers_is_used(tmp_path):
     assert (results.runs["proved_bound"].isna().all(), "proved to" in page or "Gap proved" in page) == (True, False)
 
 
+@pytest.mark.long
 def test_a_plug_ins_bound_that_stands_is_its_claim(tmp_path):
     write_report(run(tmp_path, f'drops = 2\nsolvers = ["search", "{PLUGINS}:Boastful"]')[1], tmp_path)
     page = (tmp_path / "README.md").read_text()
     assert ("Gap claimed" in page, "proved to" in page or "Gap proved" in page) == (True, False)
 
 
+@pytest.mark.long
 def test_failed_runs_have_no_time_and_can_be_tried_again(tmp_path):
     text = f'drops = 2\nsolvers = [{{name = "{PLUGINS}:Licensed", licence = "{tmp_path / "licence"}", label = "a"}}]'
     results = run(tmp_path, text)[1]
@@ -50,6 +52,7 @@ def test_a_refused_run_leaves_a_version_1_store_as_it_was(tmp_path):
     assert (tmp_path / "results.sqlite").read_bytes() == before
 
 
+@pytest.mark.long
 def test_a_plug_in_may_use_a_pool_of_processes(tmp_path):
     text = f'drops = 1\nrepeats = 1\ntime_limit = 20\nsolvers = ["{PLUGINS}:Pooled"]\n'
     text += 'sweep.method = ["spawn", "forkserver"]'

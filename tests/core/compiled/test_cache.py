@@ -52,6 +52,7 @@ def test_a_kernels_digest_covers_what_it_imports_and_little_else():
     assert "loading.py" not in files
 
 
+@pytest.mark.long
 def test_an_edit_or_a_damaged_cache_is_met_by_compiling(tmp_path):
     def run(cache=tmp_path / "cache"):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}

@@ -124,6 +124,7 @@ def test_the_published_gee_set_closes_in_a_thousandth_of_the_nodes():
     assert 1000 * np.mean(ours) <= np.mean(theirs)
 
 
+@pytest.mark.long
 def test_the_bound_is_above_the_published_sum_rates():
     for problem, objective, _ in published("sum-rate")[::7]:
         solution = solve(problem, "global", gap=0.001)

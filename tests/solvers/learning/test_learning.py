@@ -161,6 +161,7 @@ def test_steps_of_one_over_t_in_watts_saturate_the_map():
     assert 0 <= harmonic.gee < 0.9 * solve(problem, "alg3", start="uniform").gee
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("p_max", [1e-6, 1e-4, 10])
 def test_algorithm_3_keeps_up_with_sfp(p_max):
     drops = [scenarios.uplink(seed=seed, p_max=p_max) for seed in range(10)]
