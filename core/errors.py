@@ -18,6 +18,11 @@ def unknown(kind: str, name: object, valid: Iterable[str], listing: str = "") ->
     return InputError(f"unknown {kind} {name!r}; did you mean {nearest!r}? {listing or 'Valid: ' + ', '.join(names)}")
 
 
+def unread_version(found: str, newest: int) -> InputError:
+    """The error for a stored file in a format that this release cannot read. `found` says which version it has."""
+    return InputError(f"{found}; this geebench reads up to {newest}, so upgrade it")
+
+
 def describe(error: BaseException) -> str:
     """An exception as one line, with its type where the text alone would not explain it."""
     text = " ".join(str(error).split())

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from geebench.benchmark.guards.regression import changes
-from geebench.errors import InputError
+from geebench.errors import InputError, unread_version
 from geebench.files.atomic import write_text
 from geebench.files.formats.documents import parse_json
 
@@ -33,10 +33,7 @@ def read_baseline(path: Path) -> Baseline:
     if not isinstance(baseline, dict) or baseline.get("format") != FORMAT:
         raise InputError(f"{path} is not a geebench baseline; name another file with --baseline")
     if baseline.get("format_version") not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path} has format_version {baseline.get('format_version')}; this geebench reads up to {FORMAT_VERSION}, "
-            "so upgrade it"
-        )
+        raise unread_version(f"{path} has format_version {baseline.get('format_version')}", FORMAT_VERSION)
     try:
         for entry in baseline["solvers"].values():
             entry["solver"].strip()

@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
-from geebench.errors import InputError, unknown
+from geebench.errors import InputError, unknown, unread_version
 from geebench.files import loading
 from geebench.problem import Problem
 
@@ -25,9 +25,7 @@ def read_versioned(path: Path) -> dict[str, Any]:
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is missing or damaged ({error}); restore it, or install geebench again") from None
     if version != FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format_version {version}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
-        )
+        raise unread_version(f"{path} has format_version {version}", FORMAT_VERSION)
     return dict(stored)
 
 

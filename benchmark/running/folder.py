@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from geebench.benchmark.running.store import FORMAT_VERSION, STORE, VERSION_1, Store
-from geebench.errors import InputError
+from geebench.errors import InputError, unread_version
 
 BUSY_SECONDS = 1.0  # between two looks at whether a reader has let go, and so between two chances for Ctrl-C
 NO_LOCKS = "Locks do not work on this file system, as on some network drives; use an --out on a local disk"
@@ -95,6 +95,4 @@ def _prepare(connection: sqlite3.Connection, path: Path) -> None:
     if version == 0 and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         connection.executescript(f"BEGIN; {VERSION_1} COMMIT;")
     elif version not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"{path} has format version {version}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
-        )
+        raise unread_version(f"{path} has format version {version}", FORMAT_VERSION)

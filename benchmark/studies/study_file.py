@@ -12,7 +12,7 @@ from geebench.benchmark.studies.parts import PART_KEYS, on_track, read_part
 from geebench.benchmark.studies.scenarios import INSTANCE
 from geebench.benchmark.studies.study import Part, Study
 from geebench.benchmark.studies.values import as_list, as_table, as_text
-from geebench.errors import InputError, unknown
+from geebench.errors import InputError, unknown, unread_version
 from geebench.files.formats.text import read_text
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
@@ -73,9 +73,7 @@ def study_from_dict(table: dict[str, Any]) -> Study:
 
 def _study(top: dict[str, Any], path: Path, quick: bool, built_in: bool) -> Study:
     if top.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"format_version is {top['format_version']!r}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
-        )
+        raise unread_version(f"format_version is {top['format_version']!r}", FORMAT_VERSION)
     as_table("the study", top, STUDY_KEYS)
     forget_loaded_code()
 

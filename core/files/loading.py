@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, InputWarning, describe
+from geebench.errors import InputError, InputWarning, describe, unread_version
 from geebench.files import solutions
 from geebench.files.building.doubts import doubts
 from geebench.files.conversion.settings import with_unit
@@ -220,9 +220,7 @@ def _current(variables: Variables) -> Variables:
     for name, value in variables.items():
         if meaning_of(name) == "format_version" and np.ravel(value).tolist() not in [[v] for v in READ_VERSIONS]:
             version = np.ravel(value).tolist()[:1]
-            raise InputError(
-                f"its format_version is {version}; this geebench reads up to {FORMAT_VERSION}, so upgrade it"
-            )
+            raise unread_version(f"its format_version is {version}", FORMAT_VERSION)
     return variables
 
 

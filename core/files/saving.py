@@ -118,7 +118,7 @@ def _are_alike_cells(problems: list[Problem]) -> bool:
 
 def _check_alike(entries: list[Variables]) -> None:
     if len({tuple((name, np.shape(value)) for name, value in entry.items()) for entry in entries}) > 1:
-        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold; save it as a .json file")
+        raise InputError(solutions.NEEDS_JSON)
 
 
 def _document(header: Variables, items: list[Any], stacked: bool, labels: list[UserLabels] | None) -> Any:

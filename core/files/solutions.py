@@ -10,6 +10,8 @@ from geebench.errors import InputError
 from geebench.files.names import Variables
 from geebench.solution import Solution, Status, storable
 
+NEEDS_JSON = "the list mixes sizes or kinds of limit, which only JSON can hold; save it as a .json file"
+
 
 def as_json(solution: Solution) -> dict[str, Any]:
     """Plain values, with null for what is not a number."""
@@ -33,7 +35,7 @@ def _plain(value: Any) -> Any:
 def as_arrays(solutions: list[Solution]) -> Variables:
     """Arrays with a first axis for the solutions: NaN stands for no bound and pads the histories."""
     if len({solution.power.shape for solution in solutions}) > 1:
-        raise InputError("the list mixes sizes or kinds of limit, which only JSON can hold; save it as a .json file")
+        raise InputError(NEEDS_JSON)
     columns = {name: [getattr(solution, name) for solution in solutions] for name in Solution.__slots__}
     lengths = np.array(list(map(len, columns["history"])))
     history = np.full((len(lengths), lengths.max()), math.nan)
@@ -52,10 +54,20 @@ def from_json(entry: dict[str, Any]) -> Solution:
     entry = {"value": entry.get("gee")} | entry  # in version 1 the objective was the GEE
     if missing := set(Solution.__slots__) - entry.keys():
         raise InputError(f"the solution lacks {', '.join(sorted(missing))}")
-    power, rates, gee, history = (np.array(entry[name], dtype=float) for name in ("power", "rates", "gee", "history"))
-    return Solution(power, rates, float(gee), Status(entry["status"]), np.array(entry["satisfied"], dtype=bool),
-                    int(entry["iterations"] or 0), history, entry["counts"], entry["runtime"], entry["upper_bound"],
-                    entry["message"], float(np.array(entry["value"], dtype=float)))  # fmt: skip
+    return Solution(
+        power=np.array(entry["power"], dtype=float),
+        rates=np.array(entry["rates"], dtype=float),
+        gee=float(np.array(entry["gee"], dtype=float)),  # NumPy turns JSON's null into NaN
+        value=float(np.array(entry["value"], dtype=float)),
+        status=Status(entry["status"]),
+        satisfied=np.array(entry["satisfied"], dtype=bool),
+        iterations=int(entry["iterations"] or 0),
+        history=np.array(entry["history"], dtype=float),
+        counts=entry["counts"],
+        runtime=entry["runtime"],
+        upper_bound=entry["upper_bound"],
+        message=entry["message"],
+    )
 
 
 def from_arrays(variables: Variables) -> Solution | list[Solution]:
