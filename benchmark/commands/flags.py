@@ -13,6 +13,7 @@ from geebench.errors import InputError
 from geebench.objectives import OBJECTIVES
 from geebench.units import UNITS_OF, in_si, quantity_of
 
+AS_JSON = {"True": "true", "False": "false", "None": "null"}  # An option may be spelt as in Python.
 SETTINGS = {
     "noise": "The noise power on one subcarrier, in W or with a unit ('-130 dBm'). A density works too: '-174 dBm/Hz'.",
     "p_max": "The most power that each user may send. Give one value, or one for each user with commas between.",
@@ -112,9 +113,7 @@ def parse_options(pairs: list[str], flag: str = "--option") -> dict[str, Any]:
             raise InputError(f"{flag} is {pair!r}; expected NAME=VALUE")
         name = name.strip().replace("-", "_")
         try:
-            options[name] = json.loads(
-                text.lower() if text in ("True", "False") else "null" if text == "None" else text
-            )
+            options[name] = json.loads(AS_JSON.get(text, text))
         except ValueError:
             options[name] = parse_setting(name, text) if name in (*UNITS_OF, "weights", "group") else text
     return options

@@ -18,11 +18,11 @@ from geebench.benchmark.report.headline import own_runs
 from geebench.benchmark.report.labels import duration, percent
 from geebench.benchmark.report.summary import has_rates
 
-# These would crowd the figure of the sweeps.
 COLUMNS = (
     "Each number is an exponent: of the number of iterations, of the number of learning steps where a solver counts "
     "them, and of the time."
 )
+# These would crowd the figure of the sweeps.
 FOLDED_AWAY = ("sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
 
 

@@ -61,7 +61,11 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
     if (shared := _for_one(name, array, K, N)) is not None:
         return np.broadcast_to(shared, (R, *shared.shape))
     if axis is not None:
-        moved = array.ravel() if array.size == R else np.moveaxis(array, -1, 0) if axis == "last" else array
+        moved = array
+        if array.size == R:
+            moved = array.ravel()
+        elif axis == "last":
+            moved = np.moveaxis(array, -1, 0)
         if len(moved) == R and (each := _for_each(name, moved, K, N)) is not None:
             return each
     full = f"(K,) = ({K},)" + (f", (K, N) = ({K}, {N})" if name in PER_LINK else "")

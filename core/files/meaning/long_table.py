@@ -99,7 +99,11 @@ def arrays_of(columns: Variables, silence: float | None, downlink: bool, sparse:
             if "unheard_transmitter" in columns:
                 arrays[name] = _with_unheard(arrays[name], index[0], columns)
         elif name in columns and np.size(columns[name]) == len(gain):
-            depth = 1 if name == "bandwidth" else 2 if name in PER_USER else 3
+            depth = 3  # how many of the realisation, the user and the subcarrier the setting may vary with
+            if name == "bandwidth":
+                depth = 1
+            elif name in PER_USER:
+                depth = 2
             values = np.ravel(columns[name])
             filled = np.unique(values[values == values])
             where = tuple(column[direct] for column in (index[0], index[2], index[3])[:depth])

@@ -15,7 +15,11 @@ from geebench.files.reading import Reading
 
 def _stacked(array: np.ndarray, axis: str | None, rank: int) -> np.ndarray | None:
     """The array with the stack first and `rank` more axes, the last of which MATLAB may have dropped."""
-    moved = array[None] if axis is None else np.moveaxis(array, -1, 0) if axis == "last" and array.ndim else array
+    moved = array
+    if axis is None:
+        moved = array[None]
+    elif axis == "last" and array.ndim:
+        moved = np.moveaxis(array, -1, 0)
     missing = rank + 1 - moved.ndim
     return moved.reshape(moved.shape + (1,) * missing) if 0 <= missing < rank + 1 and moved.ndim else None
 
