@@ -20,6 +20,25 @@ class Users(NamedTuple):
     r_min: Floats  # (K,), in the unit of the rates
 
 
+def term(weight: Any, r: Any, P: Any, is_logarithmic: bool, is_per_watt: bool) -> Any:
+    """A user's term in an objective that sums over the users. It takes arrays, and kernels compile it for numbers."""
+    if is_logarithmic:
+        return weight * np.log(r + TINY)
+    if is_per_watt:
+        return weight * r / (P + TINY)
+    return weight * r
+
+
+def term_slopes(weight: Any, r: Any, P: Any, is_logarithmic: bool, is_per_watt: bool) -> tuple[Any, Any]:
+    """The derivatives of `term` by r and by P."""
+    if is_logarithmic:
+        return weight / (r + TINY), 0.0 * P
+    if is_per_watt:
+        by_rate = weight / (P + TINY)
+        return by_rate, -by_rate * r / (P + TINY)
+    return 1.0 * weight, 0.0 * P
+
+
 class Objective(ABC):
     name: ClassVar[str]
     word: ClassVar[str]  # as a report says it
@@ -106,7 +125,8 @@ class ProportionalFair(Objective):
             return np.exp(np.log(r[..., counted]) @ users.weights[counted] / users.weights.sum())
 
     def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
-        return self.value(users, r, P) * users.weights / users.weights.sum() / (r + TINY), np.zeros(len(P))
+        by_rate, by_power = term_slopes(users.weights, r, P, is_logarithmic=True, is_per_watt=False)
+        return by_rate * (self.value(users, r, P) / users.weights.sum()), by_power
 
 
 class SumEfficiency(Objective):
@@ -119,8 +139,7 @@ class SumEfficiency(Objective):
         return (r / (P + TINY)) @ users.weights
 
     def slopes(self, users: Users, r: Floats, P: Floats) -> tuple[Floats, Floats]:
-        by_rate = users.weights / (P + TINY)
-        return by_rate, -by_rate * r / (P + TINY)
+        return term_slopes(users.weights, r, P, is_logarithmic=False, is_per_watt=True)
 
     def check(self, users: Users, p_circuit: Floats | None, mu: Floats) -> None:
         super().check(users, p_circuit, mu)

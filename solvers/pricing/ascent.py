@@ -1,224 +1,239 @@
-"""The sweep of responses, and its extrapolation."""
+"""The ascent: sweeps from given powers to a local maximum, and then to powers that keep every constraint.
+
+Responses alone creep along the ridges where many powers should move together. So each sweep is followed by an
+extrapolation with Nesterov's momentum, which is taken back if it loses.
+
+Holders in different blocks, and the prices of the limits, only approach their aims. So once the value has settled, the
+ascent *closes*: each rate that is still missed gets a margin, and each limit that is still passed gets room, and both
+grow until all is kept.
+"""
 
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import at, inlined, kernel
-from geebench.compiled.network import Network
-from geebench.solvers.pricing.groups import count_group_power, respond_together
-from geebench.solvers.pricing.receivers import (
-    Band,
-    ReceiverState,
-    candidate,
-    candidates,
-    copy_band,
-    fit_budgets,
-    is_listed,
-    move_to,
-    price_links,
-    refresh,
-    reprice,
-    set_power,
-    subcarriers,
-    totals,
-)
-from geebench.solvers.shared.links import water_fill
+from geebench.compiled.jit import inlined, kernel
+from geebench.solvers.pricing import common_rate, limits
+from geebench.solvers.pricing.coupling.gains import block_count, own_gain
+from geebench.solvers.pricing.state import FREE, HOLDS, State, copy_links
+from geebench.solvers.pricing.sweep import EVERYONE, MET, THE_NEEDY, Standing, measure, sweep
+from geebench.solvers.pricing.utility import needs_rate
+from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Floats
 
-FREE = -1.0  # as a StoppingRule's ratio: lambda follows the objective
-LARGEST_FACTOR = 4.0  # an extrapolation changes no power by more than this factor
-FIRST_REACH = 4.0  # the longest extrapolation, in sweeps, until one has worked
-AT_REST = 0.03  # a user that gains less than this share of its part of the tolerance waits for the next full sweep
-LARGE = 128  # users, in a network of pairs, from which `ascend_with_momentum` takes over
-LAZY_SHARE = 0.015  # of the users may respond between two updates of the prices
+HELD = 1.05  # At the start, a user whose rate is below this multiple of its target holds its SINRs.
+BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweeps.
 WARM_UP = 2  # sweeps before momentum begins
-OPTIMISM = 12.0  # an ascent is abandoned when this many times its last gain would not reach the incumbent
+LARGEST_FACTOR = 4.0  # An extrapolation changes no power by more than this factor.
+AT_REST = 0.03  # A link that would gain less than this share of its part of the tolerance stays as it is.
+OPTIMISM = 6.0  # An ascent is abandoned when this many times its last gain would not reach the incumbent.
+NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.
+LARGEST_MARGIN = 0.05
+FIRST_SLACK = 0.1  # Max-min first sweeps at this share below the largest common rate.
+SLACK_FALL = 0.4  # That share shrinks by this factor whenever the common rate stalls.
 
 
-class StoppingRule(NamedTuple):
-    ratio: float  # a fixed lambda, or FREE
-    tolerance: float  # of a sweep's gain, relative to the sum rate
+class Rule(NamedTuple):
+    tolerance: float  # The value has settled when a sweep changes it by less than this share.
+    sweeps: int  # the most before closing
+    closing_sweeps: int  # the most for closing
+    incumbent: float = -math.inf  # The ascent is abandoned once it cannot reach this merit.
+    record: float = -math.inf  # It does not close unless it has passed this merit.
+    first_user: int = 0  # the place in each block of the user who responds first
+
+
+class Ending(NamedTuple):
+    is_feasible: bool  # The powers keep every minimum rate and limit.
+    has_settled: bool
+    merit: float  # of feasible powers. Of others it is an estimate, or minus infinity if they are far from feasible.
     sweeps: int
-    first_user: int  # the user that responds first
-    incumbent: float  # the value to beat
-
-
-class Turns(NamedTuple):
-    first: int  # the user that responds first
-    full: bool  # every user is asked, and silent links may switch on
-    least: float  # nats; a user that would gain less stays as it is, and waits for the next full sweep
-    lazy: bool  # prices lag a few responses behind, which is cheaper but need not ascend
 
 
 @kernel
-def sweep(net: Network, state: ReceiverState, band: Band, ratio: float, turns: Turns) -> int:
-    """One response from each user that is still moving. Returns how many were asked."""
-    (first, full, least, lazy) = turns
-    K = len(net.serving)
-    link = state.link
-    asked = 0
-    unpriced = 0
-    if net.shared:
-        count_group_power(net, state, band)
-    for turn in range(first, first + K):
-        k = at(turn - K if turn >= K else turn)
-        if not (full or state.moving[k]):
-            continue
-        if state.halt[0]:
-            break
-        size = price_links(net, state, k, band, ratio, full)
-        budget = net.p_max[k]
-        moved = 0.0
-        if net.shared:  # alone, a member may use what the others leave
-            for m in range(size):
-                state.group_spent[net.group[k]] -= state.power[at(link.subcarrier[m]), k]
-            budget = min(budget, max(net.p_group[net.group[k]] - state.group_spent[net.group[k]], 0.0))
-        multiplier = water_fill(link, size, budget, state.multiplier[k]) if size else 0.0
-        state.multiplier[k] = multiplier if budget == net.p_max[k] else 0.0
-        for m in range(size):
-            before = state.power[at(link.subcarrier[m]), k]
-            p = link.power[m]
-            if p != before:
-                moved += (link.price[m] + multiplier) * (p - before) ** 2 / (p + before) if p > 0 else math.inf
-        state.moving[k] = moved > least or (net.shared and size > 0)
-        asked = asked + 1
-        if state.moving[k]:
-            for m in range(size):
-                set_power(net, state, k, at(link.subcarrier[m]), link.power[m], link.interference[m], lazy)
-                if net.shared:
-                    state.group_spent[net.group[k]] += link.power[m]
-        unpriced += state.moving[k]
-        if lazy and unpriced > LAZY_SHARE * K:
-            for n in subcarriers(band):
-                reprice(net, state, n)
-            unpriced = 0
-    if lazy:
-        for n in subcarriers(band):
-            reprice(net, state, n)
-    if net.shared:
-        respond_together(net, state, band, ratio, full)
-    return asked
+def ascend(state: State, rule: Rule, history: Floats) -> Ending:
+    """From the state's powers, which need not meet the rates. If it has passed feasible powers, it ends at the best.
 
-
-@inlined
-def value_of(net: Network, state: ReceiverState, band: Band, ratio: float) -> tuple[float, float]:
-    """The objective in nats, or the band's share of the Lagrangian when lambda is fixed; and the sum rate."""
-    rate, consumed, paid = totals(net, state, band)
-    return rate / (net.static_power + consumed) if ratio == FREE else rate - ratio * consumed - paid, rate
-
-
-@inlined
-def extrapolate(net: Network, state: ReceiverState, band: Band, reach: float) -> None:
-    """From iterates[0], iterates[1] and the present powers into iterates[0], each subcarrier by its own step."""
-    for n in subcarriers(band):
-        p0 = state.iterates[0, n]
-        p1 = state.iterates[1, n]
-        p2 = state.power[n]
-        speed = bend = 0.0
-        for a in range(candidates(net, state, n)):
-            k = candidate(net, state, n, a)
-            inverse = 1 / p2[k] if p2[k] > 0 else 0.0
-            speed += ((p1[k] - p0[k]) * inverse) ** 2
-            bend += ((p2[k] - 2 * p1[k] + p0[k]) * inverse) ** 2
-        step = min(max(math.sqrt(speed / bend), 1.0), reach) if 0 < bend < math.inf else 1.0
-        for k in range(len(p2)):
-            far = p0[k] + 2 * step * (p1[k] - p0[k]) + step * step * (p2[k] - 2 * p1[k] + p0[k])
-            p0[k] = min(max(far, p2[k] / LARGEST_FACTOR), p2[k] * LARGEST_FACTOR) if p2[k] != p1[k] else p2[k]
-    fit_budgets(net, state, band, state.iterates[0], True)
-
-
-@inlined
-def ascend_with_momentum(
-    net: Network, state: ReceiverState, band: Band, rule: StoppingRule, history: Floats
-) -> tuple[float, int, bool]:
-    """As `ascend`. In a large network, whole regions drift up or down together at many different speeds, so no one
-    extrapolation suits them. Nesterov's momentum on the log-powers does. A sweep that loses is taken back, and the
-    next is a plain one."""
-    (value, rate) = value_of(net, state, band, rule.ratio)
-    K = len(net.serving)
-    older = state.iterates[1]
-    last = state.iterates[2]
-    full = True
-    exact = False
-    run = 0
-    since = 0
-    for done in range(rule.sweeps):
-        before = value
-        least = AT_REST * rule.tolerance * rate / K
-        copy_band(last, older, band)
-        copy_band(state.power, last, band)
-        if run > WARM_UP:
-            for n in subcarriers(band):
-                for k in range(K):
-                    if older[n, k] > 0 and last[n, k] > 0:
-                        factor = min(max(last[n, k] / older[n, k], 1 / LARGEST_FACTOR), LARGEST_FACTOR)
-                        state.power[n, k] *= factor ** ((run - WARM_UP) / (run - WARM_UP + 2))
-                        state.moving[k] |= factor != 1
-            fit_budgets(net, state, band, state.power, False)
-            refresh(net, state, band)
-        turns = Turns(rule.first_user, full, least, not exact)
-        ratio = value if rule.ratio == FREE else rule.ratio
-        count = sweep(net, state, band, ratio, turns)
-        since = 0 if full else since + count
-        run = run + 1
-        value, rate = value_of(net, state, band, rule.ratio)
-        lost = value < before and not exact
-        if lost:
-            copy_band(last, state.power, band)
-            refresh(net, state, band)
-            value = before
-            run = 0
-        if done < len(history):
-            history[done] = value * net.unit
-        gain = (value - before) / (value if rule.ratio == FREE else rate)
-        stalled = not lost and not gain > rule.tolerance
-        if (full and stalled) or state.halt[0]:
-            return value, done + 1, not state.halt[0]
-        full, exact = stalled or since >= K, lost  # full sweeps take at most half of the work
-    return value, rule.sweeps, False
-
-
-@kernel
-def ascend(
-    net: Network, state: ReceiverState, band: Band, rule: StoppingRule, history: Floats
-) -> tuple[float, int, bool]:
-    """Sweep, from a fresh state, until a full sweep gains no more than the tolerance.
-
-    Returns `value_of` the result, the sweeps made and whether it converged. `history` takes as many values as fit, in
-    the objective's unit.
+    `history` takes the highest merit so far after each sweep, for as many as fit.
     """
-    if not is_listed(net) and len(net.serving) >= LARGE and not net.shared:
-        return ascend_with_momentum(net, state, band, rule, history)
-    value, rate = value_of(net, state, band, rule.ratio)
-    K = len(net.serving)
-    reach = FIRST_REACH
-    full = True
-    gain = math.inf
-    for done in range(rule.sweeps):
-        before = value
-        least = AT_REST * rule.tolerance * rate / K
-        copy_band(state.power, state.iterates[done % 2], band)
-        sweep(net, state, band, value if rule.ratio == FREE else rule.ratio, Turns(rule.first_user, full, least, False))
-        if done % 8 == 1:
-            refresh(net, state, band)
-        value, rate = value_of(net, state, band, rule.ratio)
-        stalled = not value - before > rule.tolerance * (value if rule.ratio == FREE else rate)
-        if done % 2 and not stalled:
-            copy_band(state.power, state.iterates[2], band)
-            extrapolate(net, state, band, reach)
-            move_to(net, state, band, state.iterates[0])
-            far = value_of(net, state, band, rule.ratio)[0]
-            if far > value:
-                value = far
-                reach = reach * 2
-            else:
-                move_to(net, state, band, state.iterates[2])
-                reach = max(reach / 4, 2.0)
-        if done < len(history):
-            history[done] = value * net.unit
-        hopeless = value + OPTIMISM * max(value - before, gain / 4) < rule.incumbent
-        if (full and (stalled or hopeless)) or state.halt[0]:
-            return value, done + 1, full and stalled and not state.halt[0]
-        full = stalled or hopeless or done % 4 == 1 or done == 0
-        gain = value - before
-    return value, rule.sweeps, False
+    links = state.links
+    is_max_min = state.objective == MAX_MIN
+    now = measure(state)
+    best = _keep_if_best(state, now, -math.inf)
+    common = _begin(state, rule, now)
+    slack = FIRST_SLACK
+    last_change = math.inf
+    passed = best
+    run = done = closing = 0  # sweeps since the momentum began, in all, and for closing
+    has_settled = False
+    while not state.halt[0]:
+        before = now
+        sweep(state, EVERYONE, rule.first_user, AT_REST * rule.tolerance * _mean_term(state))
+        done += 1
+        run += 1
+        if done == BARRED_SWEEPS:
+            _unbar(state)
+        if is_max_min:
+            measure(state)
+            common_rate.keep_shares(state)
+            found = common_rate.largest_common(state, common, max(slack * slack, rule.tolerance) / 10)
+            if done > 1 and found - common < slack * common / 4:
+                slack = max(slack * SLACK_FALL, rule.tolerance / 10)
+            common = found if found > 0 else common / 4
+            now = measure(state)
+        else:
+            momentum = max(run - WARM_UP, 0) / (run - WARM_UP + 3) if closing == 0 else 0.0
+            _extrapolate(state, momentum)
+            now = measure(state)
+            if momentum > 0 and not now.lagrangian >= before.lagrangian:
+                copy_links(links.previous, links.power)
+                now = measure(state)
+                run = 0
+        best = _keep_if_best(state, now, best)
+        passed = max(passed, best, now.merit - now.unsettled if now.shortfall < NEARLY else -math.inf)
+        if done <= len(history):
+            history[done - 1] = passed
+
+        change = abs(now.lagrangian - before.lagrangian) + now.unsettled + (slack * now.scale / 2 if is_max_min else 0.0)
+        is_near = now.shortfall < NEARLY and not now.anyone_is_short
+        if closing == 0:
+            may_stop = done > BARRED_SWEEPS or rule.incumbent == -math.inf
+            if may_stop and now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
+                return Ending(is_feasible=False, has_settled=False, merit=-math.inf, sweeps=done)
+            has_settled = may_stop and is_near and change <= rule.tolerance * now.scale and (run > 0 or done == 1)
+            last_change = change
+        if closing > 0 or has_settled or done >= rule.sweeps:
+            if now.shortfall == 0 or closing == rule.closing_sweeps:
+                break
+            if closing == 0 and now.lagrangian <= rule.record:
+                merit = now.lagrangian if is_near else -math.inf
+                return Ending(is_feasible=False, has_settled=has_settled, merit=merit, sweeps=done)
+            _widen_margins(state, closing == 0)
+            closing += 1
+        if is_max_min:
+            common_rate.balance_prices(state)
+            if common_rate.hold_common(state, common * (1 - slack), slack / 10) == math.inf:
+                copy_links(links.previous, links.power)
+                _hold_present_sinrs(state, measure(state))
+        else:
+            limits.move_prices(state)
+
+    if best > -math.inf and (now.shortfall > 0 or now.merit < best):
+        copy_links(links.best, links.power)
+        measure(state)
+    return Ending(is_feasible=best > -math.inf, has_settled=has_settled, merit=best, sweeps=done)
+
+
+@inlined
+def _mean_term(state: State) -> float:
+    users = state.users
+    total = 0.0
+    for k in range(len(users.rate)):
+        total += users.slope[k] * users.rate[k]
+    return total / len(users.rate)
+
+
+@kernel
+def _keep_if_best(state: State, now: Standing, best: float) -> float:
+    if now.shortfall > 0 or not now.merit > best:
+        return best
+    copy_links(state.links.power, state.links.best)
+    return now.merit
+
+
+@kernel
+def _begin(state: State, rule: Rule, now: Standing) -> float:
+    """Lets the users respond who are below their targets. Under max-min it returns a guess of the common rate."""
+    users = state.users
+    K, N = state.links.power.shape
+    common = 0.0
+    for j in range(len(state.limits.room)):
+        state.limits.room[j] = 0.0
+    for k in range(K):
+        users.margin[k] = 0.0
+        users.step[k] = 1.0
+        for n in range(N):
+            state.links.change[k, n] = 0.0
+            if state.links.toll[k, n] < math.inf:
+                state.links.toll[k, n] = 0.0
+    if state.objective == MAX_MIN:
+        for k in range(K):
+            common += users.weight[k] * users.rate[k] / K
+        common = max(rule.incumbent if rule.incumbent > 0 else common, now.merit, 1e-300)
+        for j in range(len(state.limits.price)):
+            state.limits.price[j] = 0.0 if limits.is_redundant(state, j) else 1 / len(state.limits.price)
+            state.limits.stiffness[j] = 0.0
+    common_rate.set_targets(state, max(common * FIRST_SLACK, now.merit * (1 - FIRST_SLACK)) if common > 0 else 0.0)
+    anyone_is_needy = _hold_present_sinrs(state, now)
+    if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
+        sweep(state, THE_NEEDY, rule.first_user, 0.0)
+        measure(state)
+    limits.move_prices(state)
+    return common
+
+
+@kernel
+def _hold_present_sinrs(state: State, now: Standing) -> bool:
+    """After `measure`, the users near or below their targets hold their SINRs. Returns whether anyone is below."""
+    links = state.links
+    users = state.users
+    anyone_is_needy = False
+    for k in range(len(users.rate)):
+        holds = 0 < users.rate[k] <= HELD * users.target[k]
+        anyone_is_needy |= users.rate[k] < users.target[k] * MET or (users.rate[k] == 0 and needs_rate(state, k))
+        users.mode[k] = HOLDS if holds else FREE
+        users.level[k] = max(users.level[k], users.slope[k]) if holds else users.slope[k]
+        for n in range(links.power.shape[1]):
+            p = links.power[k, n]
+            links.held[k, n] = 0.0
+            if holds and p > 0:
+                links.held[k, n] = p / (links.interference[k, n] + own_gain(state.gains, k, n) * p)
+    return anyone_is_needy
+
+
+@inlined
+def _unbar(state: State) -> None:
+    toll = state.links.toll
+    for k in range(len(toll)):
+        for n in range(toll.shape[1]):
+            if toll[k, n] == math.inf:
+                toll[k, n] = 0.0
+
+
+@kernel
+def _extrapolate(state: State, momentum: float) -> None:
+    """Goes on by this share of the last sweep's step, on about a logarithmic scale."""
+    power = state.links.power
+    previous = state.links.previous
+    for k in range(len(power)):
+        has_moved = False
+        for n in range(power.shape[1]):
+            p = power[k, n]
+            before = previous[k, n]
+            previous[k, n] = p
+            if momentum > 0 and p > 0 and before > 0 and p != before:
+                factor = min(1 + momentum * (max(p, before) / min(p, before) - 1), LARGEST_FACTOR)
+                power[k, n] = p * factor if p > before else p / factor
+                has_moved = True
+        if has_moved and state.users.mode[k] != HOLDS:
+            limits.fit_own_limits(state, k)
+
+
+@kernel
+def _widen_margins(state: State, is_first: bool) -> None:
+    """A margin is at least twice the distance by which its rate or its limit has strayed, and doubles at each miss."""
+    users = state.users
+    for k in range(len(users.rate)):
+        if users.least[k] > 0:
+            is_missed = users.rate[k] < users.least[k] * MET
+            if is_missed or users.mode[k] == HOLDS:
+                strayed = abs(users.rate[k] / users.target[k] - 1)
+                margin = 2 * users.margin[k] if is_missed else users.margin[k]
+                users.margin[k] = min(max(margin, 2 * strayed), LARGEST_MARGIN)
+    if state.objective == MAX_MIN:
+        return
+    common_rate.set_targets(state, 0.0)
+    room = state.limits.room
+    use = state.limits.use
+    for j in range(len(room)):
+        is_passed = use[j] > limits.KEPT
+        if is_passed or (is_first and state.limits.price[j] > 0 and use[j] > 1 - NEARLY):
+            room[j] = min(max(2 * room[j], abs(use[j] - 1)), LARGEST_MARGIN)

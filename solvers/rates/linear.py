@@ -9,6 +9,8 @@ import math
 from contextlib import suppress
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from geebench.compiled.jit import Deadline
 from geebench.compiled.network import Network
@@ -32,13 +34,18 @@ def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
 
 
 def _through_cells(net: Network, users: Ints, alone: Floats) -> Floats:
-    """The same x, by the equations of `fixed_sinr.state`."""
+    """The same x, from a system with a row for each cell: its total received in an uplink, or sent in a downlink."""
     noise = net.noise[0, users]
-    (gain, home) = (net.gain[0].T, net.source) if net.downlink else (net.gain[0], net.serving)
-    gain, at_home = gain[users], np.eye(gain.shape[1])[home[users]]
+    at_home = sparse.csr_array((np.ones(len(users)), (np.arange(len(users)), net.home[users])), (len(users), net.cells))
+    if net.sparse:
+        starts = np.arange(len(users) + 1) * net.neighbours.shape[1]
+        gain = sparse.csr_array((net.gain[0, users].ravel(), net.neighbours[users].ravel(), starts), at_home.shape)
+    else:
+        gain = sparse.csr_array((net.gain[0].T if net.downlink else net.gain[0])[users])
     sends, hears = (at_home, gain) if net.downlink else (gain, at_home)
     c = alone / (noise + net.alpha[0, users] * alone)
-    z = np.linalg.solve(np.eye(gain.shape[1]) - (sends.T * c) @ hears, sends.T @ (c * noise))
+    matrix = sparse.eye_array(net.cells) - sends.T @ sparse.diags_array(c) @ hears
+    z = splu(matrix.tocsc()).solve(sends.T @ (c * noise))
     return np.asarray(c * (noise + hears @ z) / alone * (z >= -1e-12 * abs(z).max()).all())
 
 
@@ -47,8 +54,8 @@ def _solved(net: Network, target: Floats) -> tuple[Floats, float]:
     infinite if the equations have no positive solution."""
     users = np.flatnonzero(target > 0)
     power = np.zeros(len(target))
-    crowded = not net.pairs and len(users) > max(MOST_DENSE, net.cells)
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+    crowded = net.sparse or (not net.pairs and len(users) > max(MOST_DENSE, net.cells))
+    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, RuntimeError):
         alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
         if ((alone > 0) & (alone < np.inf)).all():
             x = _through_cells(net, users, alone) if crowded else _through_users(net, users, alone)

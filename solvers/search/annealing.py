@@ -1,6 +1,6 @@
-"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983) over the local maxima of `rates.fixed_sinr`.
+"""Simulated annealing (Kirkpatrick, Gelatt and Vecchi, 1983) over the local maxima of one window.
 
-A trial moves from the present maximum, ascends, and takes its place unless it loses more than a random share of the
+A *trial* moves from the present maximum, ascends, and takes its place unless it loses more than a random share of the
 temperature. The temperature falls to zero as the trials or the work run out.
 """
 
@@ -9,161 +9,148 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import inlined, kernel
-from geebench.compiled.network import Network
-from geebench.solvers.rates.fixed_sinr.ascent import StoppingRule, ascend
-from geebench.solvers.rates.fixed_sinr.iterate import Iterate, copy_powers
-from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr, Point
-from geebench.solvers.search.budget import Budget
-from geebench.solvers.search.link_moves import DRAWS
-from geebench.solvers.search.moves import FAMILY, move, redraw
-from geebench.solvers.shared.objectives import is_fair
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.solvers.pricing.ascent import Rule, ascend
+from geebench.solvers.pricing.limits import fit_limits
+from geebench.solvers.pricing.state import State, copy_links, copy_vector, is_usable
+from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.search.moves import move
+from geebench.solvers.shared.draws import uniform
+from geebench.solvers.shared.objectives import MAX_MIN, PROPORTIONAL_FAIR
 from geebench.validation import Bools, Floats, Ints
 
-TRIAL_SWEEPS = 30  # the most sweeps in the ascent of one trial
+TRIAL_SWEEPS = 30  # the most in the ascent of one trial
+TRIAL_CLOSING_SWEEPS = 12
+COARSEST = 1e-3  # The tolerance of a trial is at most this,
+FINEST = 1e-4  # and at least this.
 TEMPERATURE = 0.1  # The first temperature is this share of the value that the trials might win.
 TEMPERATURE_PER_TRIAL = 2e-5  # A short run must stay cooler than this, or it has no time to climb back.
+RESTARTS = 3  # The first trials begin from random powers.
+HELD = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
 SAME = 0.01  # A trial has come back to its start if the rates differ by less than this share of their sum.
-# The chain ends once so many trials in a row have come back, and this share of all the planned trials besides.
-PATIENCE = 12
-PATIENCE_SHARE = 0.02
+PATIENCE = 16  # The annealing ends once so many trials in a row have come back,
+PATIENCE_SHARE = 0.02  # and this share of all the planned trials besides.
 MAGNITUDE = 3.0  # Two starts count as one if the logarithms of their powers agree to within this.
 TABLE = 8191  # the most starts that are remembered
 PRIME = 2**47 - 115  # the modulus of their keys, which is small enough that no product overflows
-# The kernel returns to Python, which looks at the clock, after so many trials or so many link updates.
-TRIALS_PER_CALL = 2000
-WORK_PER_CALL = 200_000
-
-# The places in Chain.progress, which is an array because a kernel cannot change a field of a tuple.
-VALUE = 0  # of the present maximum
-BEST = 1  # the highest value so far
-MADE = 2  # the trials so far
-RETURNED = 3  # the trials in a row that came back to their start
-
-
-@bundle
-class Chain(NamedTuple):
-    """Where the trials start from, and the best that they have passed."""
-
-    best: Floats  # (N, K)
-    power: Floats  # (N, K)
-    trial: Floats  # (N, K)
-    barred: Bools  # (N, K)
-    rate: Floats  # (K,), nats
-    surplus: Floats  # (K,), over the target
-    progress: Floats
-    tried: Ints  # a hash table of the starts that have had their trial
-    temperature: float  # the share of the value that a step may lose at first
-    trials: float
-    first_work: float  # the method's count of work when the chain began
-    work: float  # the most that it may take
 
 
 class Plan(NamedTuple):
     trials: int
     work: float  # link updates, at most
-    at_stake: float  # the share of the value that might be won
+    at_stake: float  # the share of the window's value that might be won
+    enough: float  # The annealing ends as soon as it reaches this merit.
 
 
-def anneal(method: FixedSinr, start: Point, plan: Plan, budget: Budget) -> tuple[Point, int]:
-    """The best point passed, and the trials made."""
-    trials, work, at_stake = plan
-    if not trials:
-        return start, 0
-    best, power, trial = np.array([start.power.T] * 3)
-    progress = np.array([start.value, start.value, 0.0, 0.0])
-    tried = np.zeros(min(TABLE, 8 * trials + 1), np.int64)
-    temperature = min(TEMPERATURE * at_stake, TEMPERATURE_PER_TRIAL * trials)
-    chain = Chain(
-        best=best,
-        power=power,
-        trial=trial,
-        barred=np.zeros(power.shape, np.bool_),
-        rate=start.rate.copy(),
-        surplus=start.rate.copy(),
-        progress=progress,
-        tried=tried,
-        temperature=temperature,
-        trials=float(trials),
-        first_work=method.work,
-        work=work,
-    )
-    draws = np.empty((0, DRAWS))
-    finished = False
-    while not (finished or budget.deadline.passed()):
-        made = int(progress[MADE])
-        if not len(draws):
-            draws = budget.rng.random((min(trials - made, TRIALS_PER_CALL), DRAWS))
-        finished = method.watch.run(advance, method.net, method.iterate, chain, draws)
-        draws = draws[int(progress[MADE]) - made :]
-    found = method.evaluate(best.T) if progress[BEST] > start.value else start
-    return found, int(progress[MADE])
+class Point(NamedTuple):
+    """A local maximum, with what lets an ascent from near it begin well."""
+
+    power: Floats
+    rate: Floats
+    level: Floats
+    price: Floats
+    is_held: Bools
+
+
+@allocating
+def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
+    """Leaves the best feasible powers in the window, measured. Returns whether a trial found them, and how many trials
+    were made."""
+    K, N = window.links.power.shape
+    no_history = np.empty(0)
+    tolerance = min(max(plan.at_stake / 100, FINEST), COARSEST)
+    tried = np.zeros(min(TABLE, 8 * plan.trials + 1), np.int64)
+    point = Point(np.empty((K, N)), np.empty(K), np.empty(K), window.limits.price.copy(), np.empty(K, np.bool_))
+
+    first = ascend(window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0), no_history)
+    present = best = first.merit
+    best_power = window.links.power.copy()
+    scale = measure(window).scale
+    _remember(window, point, tried)
+    first_temperature = scale * min(TEMPERATURE * plan.at_stake, TEMPERATURE_PER_TRIAL * plan.trials)
+    made = returned = 0
+    while best < plan.enough and returned < PATIENCE + PATIENCE_SHARE * plan.trials and not window.halt[0]:
+        share_left = 1 - max(made / max(plan.trials, 1e-9), window.work[0] / plan.work)
+        if share_left <= 0 or plan.trials == 0:
+            break
+        made += 1
+        _return_to(window, point)
+        mover = move(window, point.is_held, generator, made <= RESTARTS and plan.at_stake > COARSEST)
+        _make_valid(window)
+        if not is_new(tried, window.links.power, window.links.toll):
+            continue
+        threshold = present - first_temperature * share_left * uniform(generator)
+        record = best + tolerance * scale / 10
+        rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1)
+        ending = ascend(window, rule, no_history)
+        returned = returned + 1 if _has_returned(window, point) else 0
+        if ending.merit > threshold:
+            present = ending.merit
+            _remember(window, point, tried)
+        if ending.is_feasible and ending.merit > best:
+            best = ending.merit
+            copy_links(window.links.power, best_power)
+
+    _return_to(window, point)
+    copy_links(best_power, window.links.power)
+    measure(window)
+    return best > first.merit + tolerance * scale / 10, made
 
 
 @kernel
-def is_new(tried: Ints, power: Floats, barred: Bools) -> bool:
-    """Enter a start in the table. Starts count as one if their powers have the same orders of magnitude."""
-    N, K = power.shape
+def _remember(window: State, point: Point, tried: Ints) -> None:
+    users = window.users
+    copy_links(window.links.power, point.power)
+    copy_vector(users.rate, point.rate)
+    copy_vector(users.level, point.level)
+    copy_vector(window.limits.price, point.price)
+    is_fair = window.objective in (MAX_MIN, PROPORTIONAL_FAIR)
+    for k in range(len(users.rate)):
+        point.is_held[k] = is_fair or users.rate[k] < HELD * users.least[k]
+    is_new(tried, point.power, window.links.toll)  # so that a move that changes nothing costs no ascent
+
+
+@kernel
+def _return_to(window: State, point: Point) -> None:
+    copy_links(point.power, window.links.power)
+    copy_vector(point.level, window.users.level)
+    copy_vector(point.price, window.limits.price)
+    for j in range(len(point.price)):
+        window.limits.stiffness[j] = 0.0
+    toll = window.links.toll
+    for k in range(len(toll)):
+        for n in range(toll.shape[1]):
+            toll[k, n] = 0.0
+
+
+@inlined
+def _make_valid(window: State) -> None:
+    power = window.links.power
+    for k in range(len(power)):
+        for n in range(power.shape[1]):
+            if not is_usable(window, k, n):
+                power[k, n] = 0.0
+    fit_limits(window)
+
+
+@inlined
+def _has_returned(window: State, point: Point) -> bool:
+    distance = total = 0.0
+    for k in range(len(point.rate)):
+        distance += abs(window.users.rate[k] - point.rate[k])
+        total += point.rate[k]
+    return distance < SAME * total
+
+
+@kernel
+def is_new(tried: Ints, power: Floats, toll: Floats) -> bool:
+    """Enters a start in the table. Starts count as one if their powers have the same orders of magnitude."""
     key = 1
-    for n in range(N):
-        for k in range(K):
-            order = int(math.log(power[n, k]) / MAGNITUDE + 1000) if power[n, k] > 0 else int(barred[n, k])
+    for k in range(len(power)):
+        for n in range(power.shape[1]):
+            is_barred = toll[k, n] == math.inf
+            order = int(math.log(power[k, n]) / MAGNITUDE + 1000) if power[k, n] > 0 else int(is_barred)
             key = (key * 1009 + order) % PRIME
     new = tried[key % len(tried)] != key
     tried[key % len(tried)] = key
     return new
-
-
-@inlined
-def share_left(iterate: Iterate, chain: Chain) -> float:
-    """Of the trials or of the work, whichever runs out first; none once the trials keep coming back."""
-    if chain.progress[RETURNED] >= PATIENCE + PATIENCE_SHARE * chain.trials:
-        return 0.0
-    return 1 - max(chain.progress[MADE] / chain.trials, (iterate.state.work[0] - chain.first_work) / chain.work)
-
-
-@kernel
-def advance(net: Network, iterate: Iterate, chain: Chain, draws: Floats) -> bool:
-    """A trial for each row of draws, or as many as one call may take. True once the chain has ended."""
-    (N, K) = chain.power.shape
-    power = chain.trial
-    barred = chain.barred
-    progress = chain.progress
-    pause = iterate.state.work[0] + WORK_PER_CALL
-    if progress[MADE] == 0:
-        is_new(chain.tried, chain.power, barred)  # so that a move that changes nothing costs no ascent
-    for trial in range(len(draws)):
-        if share_left(iterate, chain) <= 0 or iterate.state.work[0] > pause or iterate.state.halt[0]:
-            break
-        for k in range(K):
-            chain.surplus[k] = 1.0 if is_fair(net) else chain.rate[k] / iterate.least[k]
-            for n in range(N):
-                power[n, k] = chain.power[n, k]
-                barred[n, k] = False
-        move(net, power, barred, chain.surplus, progress[BEST], draws[trial])
-        progress[MADE] += 1
-        if not is_new(chain.tried, power, barred):
-            continue
-        temperature = chain.temperature * share_left(iterate, chain)
-        threshold = progress[VALUE] * (1 - temperature * redraw(draws[trial, FAMILY], 0))
-        rule = StoppingRule(tolerance=ROUGH, sweeps=TRIAL_SWEEPS, incumbent=threshold)
-        ending = ascend(net, iterate, power, barred, rule)
-        value = ending.value
-        distance = total = 0.0
-        for k in range(K):
-            distance += abs(iterate.rate[k] - chain.rate[k])
-            total += iterate.rate[k]
-        progress[RETURNED] = progress[RETURNED] + 1 if distance < SAME * total else 0.0
-        if ending.shortfall > 0:
-            continue
-        if value > threshold:
-            progress[VALUE] = value
-            copy_powers(power, chain.power)
-            is_new(chain.tried, power, barred)
-            for k in range(K):
-                chain.rate[k] = iterate.rate[k]
-        if value > progress[BEST]:
-            progress[BEST] = value
-            copy_powers(power, chain.best)
-    return share_left(iterate, chain) <= 0

@@ -1,146 +1,132 @@
-"""The one order of steps: start, ascend, and then in each stage restart, anneal and polish.
+"""The one order of steps: ascend, meet the rates, and improve window by window.
 
-`pricing-qos` runs the first stage alone. `search` goes on from there, so it is never behind. Powers are (K, N).
+`pricing-qos` and `search` take the same steps. `search` goes on with more passes over the windows, so it is never
+behind.
 """
 
 import math
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, is_sparse, objective_of, spread_out
-from geebench.scoring import within_budgets
-from geebench.solvers.pricing.by_cell.ascent import Ascent, climb_by_cell
-from geebench.solvers.pricing.solver import goes_by_cell
-from geebench.solvers.rates import admission, linear
-from geebench.solvers.rates.fixed_sinr.method import AIM, better
-from geebench.solvers.search.budget import FIRST_EFFORT, Budget
-from geebench.solvers.search.large_networks import LargeNetwork
-from geebench.solvers.search.under_rates import UnderRates
-from geebench.solvers.search.without_rates import MOST_SWEEPS, WithoutRates
-from geebench.solvers.search.without_rates import TOLERANCE as PLAIN_TOLERANCE
-from geebench.solvers.shared.limits import fits_dense
-from geebench.solvers.shared.options import is_plain
+from geebench.problem import Problem, arrays_of, objective_of
+from geebench.progress import report_sweeps
+from geebench.scoring import rank, within_budgets
+from geebench.solvers.pricing.first_ascent import cold_start
+from geebench.solvers.rates import linear
+from geebench.solvers.search.admission import admit, out_of_reach
+from geebench.solvers.search.passes import Pass, search_windows
+from geebench.solvers.search.run import Run
+from geebench.solvers.shared.starts import backed_off_power, stand_in, uniform_power
+from geebench.solvers.shared.objectives import LEAST_POWER
+from geebench import objectives
 from geebench.validation import Floats
 
-FINE = 1e-5  # the tolerance of the first stage's last ascent
-FINEST = 1e-8  # the same for the later stages
-MOST_CELLS = 150  # Up to here a sparse network gets the exact methods, whose work grows faster than its cells.
-LARGE_TRIALS = 4  # At effort 1, a larger network gets so many further ascents.
-LARGE_TOLERANCE = 1e-7  # the tolerance of those ascents
+WORK = 3e8  # At effort 1, the passes take at most so many link updates together, which is about 20 seconds.
+FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
+FIRST_WORK = 2.4e5  # the most that this pass takes
+PASSES = 3  # A network of several blocks is divided in so many ways.
+ROUGH = 1e-3
+SWEEPS = 100  # the most in one ascent, before it closes
 
 
-class Outcome(NamedTuple):
-    power: Floats
-    history: list[float]  # the value in nats, after each step at which the rates were met
-    sweeps: int
-    trials: int
+class Settings(NamedTuple):
+    tolerance: float
+    most_sweeps: int  # outside the trials
+    effort: float = 0.0
+    seed: int = 0
+    most_trials: float = math.inf  # in one window
 
 
-def optimise(
-    problem: Problem,
-    start: Floats | None,
-    stages: Iterable[Budget],
-    deadline: Deadline,
-    tolerance: float = FINE,
-    most_sweeps: int = sys.maxsize,
-) -> Outcome:
-    """The first stage, with this tolerance and at most so many sweeps outside its trials, and then these stages."""
-    if is_plain(problem) and goes_by_cell(problem):
-        climbed = climb_by_cell(problem, start, PLAIN_TOLERANCE, min(MOST_SWEEPS, most_sweeps), deadline)
-        start = np.asarray(climbed.power)
-    if is_large(problem):
-        return _on_a_large_network(problem, start, stages, deadline, tolerance, most_sweeps)
-    problem = spread_out(problem)
-    if is_plain(problem):
-        return _without_rates(problem, start, stages, deadline)
-    if problem.subcarriers == 1 and (objective_of(problem).is_least_rate or objective_of(problem).fixes_rates):
-        return _exactly(problem, deadline)
-    return _under_rates(UnderRates(problem, deadline, most_sweeps), start, stages, tolerance)
+class Driver:
+    def __init__(self, problem: Problem, deadline: Deadline, settings: Settings) -> None:
+        self.problem = problem
+        self.objective = objective_of(problem)
+        self.settings = settings
+        self.run = Run(problem, deadline, settings.most_sweeps)
+        self.best = np.zeros(problem.shape)
+        self.standing = (-1, 0.0)  # the users satisfied, and the value
+        self.history: list[float] = []
+        self.has_settled = True
 
-
-def _under_rates(run: UnderRates, start: Floats | None, stages: Iterable[Budget], tolerance: float) -> Outcome:
-    first = run.first_point(start)
-    best = run.stage(first, Budget(FIRST_EFFORT, np.random.default_rng(0), run.deadline), tolerance)
-    passed = [first, best]
-    for number, budget in enumerate(stages):
-        if run.deadline.passed():
-            break
-        if number == 0 and run.problem.subcarriers > 1 and best.is_feasible:
-            best = better(best, run.from_cell_sweep())
-        best = run.stage(best, budget, FINEST)
-        best = run.finish(best, FINEST)
-        passed.append(best)
-    history = [point.value for point in passed if point.is_feasible and point.value < math.inf]
-    return Outcome(power=best.power, history=history, sweeps=run.method.sweeps, trials=run.trials)
-
-
-def is_large(problem: Problem) -> bool:
-    """Whether the steps that need every gain written out would be too slow."""
-    return is_sparse(problem) and not fits_dense(problem, MOST_CELLS)
-
-
-def _on_a_large_network(
-    problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline, tolerance: float, sweeps: int
-) -> Outcome:
-    if is_plain(problem):
-        return _reassigning_again(problem, start, stages, deadline)
-    run = LargeNetwork(problem, deadline, sweeps)
-    run.first_stage(start, tolerance)
-    trials = 0
-    for budget in stages:
-        for _ in range(math.ceil(min(LARGE_TRIALS * budget.effort, budget.most_steps))):
-            if run.may_go_on():
-                run.stage(LARGE_TOLERANCE)
-                trials += 1
-    return Outcome(power=run.power, history=[], sweeps=run.ascent.sweeps, trials=trials)
-
-
-def _reassigning_again(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline) -> Outcome:
-    """Without rates, each trial lets the cells hand their subcarriers to other users once more, and ascends."""
-    ascent = Ascent(problem, deadline)
-    ascent.begin_at(start)
-    best = ascent.power.copy()
-    history = [ascent.ratio()]
-    for budget in stages:
-        for _ in range(math.ceil(min(LARGE_TRIALS * budget.effort, budget.most_steps))):
-            if deadline.passed():
+    def optimise(self, start: Floats | None) -> None:
+        run = self.run
+        run.seed(0)
+        self.begin(start)
+        if not run.ascend(ROUGH, 40, 20).is_feasible and self.problem.r_min.any():
+            self.keep_if_best()
+            admit(run, FIRST_WORK * 10 + WORK * self.settings.effort / 3)
+        self.polish()
+        self.improve(FIRST_EFFORT, FIRST_WORK, narrow=False)
+        run.seed(self.settings.seed + 1)
+        for effort in doubling(self.settings.effort):
+            passes = PASSES if run.blocks > 1 else 1
+            for number in range(passes):
+                if number:
+                    run.divide_again()
+                    self.polish()
+                self.improve(effort / passes, WORK * effort / passes, narrow=True)
+            if run.deadline.passed():
                 break
-            answer = ascent.climb(LARGE_TOLERANCE, MOST_SWEEPS, is_cold=True)
-            value = np.asarray(answer.history)[-1] / ascent.net.unit
-            if value > history[-1]:
-                best = np.asarray(answer.power)
-            history.append(max(value, history[-1]))
-    return Outcome(power=ascent.in_own_order(best), history=history, sweeps=0, trials=len(history) - 1)
+
+    def begin(self, start: Floats | None) -> None:
+        run = self.run
+        least = run.state.users.least
+        if least.any():
+            least[out_of_reach(self.problem)[run.state.gains.user]] = 0.0
+        if start is not None:
+            run.begin_at(start)
+        elif self.objective.needs_everyone:
+            K, N = self.problem.shape
+            run.begin_at(uniform_power(self.problem) * (1 - 0.3 * ((np.arange(K)[:, None] + np.arange(N)) % N) / N))
+        else:
+            net = arrays_of(stand_in(self.problem))
+            state = run.state
+            relaxed = state._replace(objective=net.objective, static_power=net.static_power, users=state.users._replace(least=np.zeros(len(least))))
+            run.watch.run(cold_start, net, relaxed)
+            run.forget_prices() if not self.objective.is_ratio else None
+
+    def polish(self) -> None:
+        self.has_settled = self.run.ascend(self.settings.tolerance, SWEEPS).has_settled
+        self.keep_if_best()
+
+    def keep_if_best(self) -> bool:
+        power = self.run.powers()
+        standing = rank(self.problem, power)
+        is_better = standing >= self.standing
+        if is_better:
+            self.best = power
+            self.standing = standing
+        self.history.append(self.standing[1])
+        return is_better
+
+    def improve(self, effort: float, work: float, narrow: bool) -> None:
+        run = self.run
+        is_wide = self.problem.subcarriers > 1
+        kinds = [True, False] if narrow and is_wide and self.objective.is_ratio else [False]
+        for by_subcarrier in kinds:
+            if not run.may_go_on():
+                return
+            settings = Pass(by_subcarrier, effort, work / len(kinds), self.settings.most_trials)
+            has_gained, trials = run.watch.run(search_windows, run.state, settings, run.generator)
+            run.trials += trials
+            if has_gained:
+                before = self.standing
+                self.polish()
+                if self.standing == before:
+                    run.begin_at(self.best)
+                    self.polish()
 
 
-def _without_rates(problem: Problem, start: Floats | None, stages: Iterable[Budget], deadline: Deadline) -> Outcome:
-    search = WithoutRates(problem, deadline)
-    history = [search.ascend(start)]
-    power = search.power
-    for budget in stages:
-        if deadline.passed():
-            break
-        value = search.improve(history[-1], budget)
-        if value > history[-1]:
-            power = search.power
-        history.append(max(value, history[-1]))
-    return Outcome(power=power, history=history, sweeps=0, trials=search.trials)
-
-
-def _exactly(problem: Problem, deadline: Deadline) -> Outcome:
-    """Max-min or least power on one subcarrier."""
-    target = problem.r_min * AIM
-    power = np.zeros(problem.shape)
-    least = linear.least_powers(problem, target) if target.any() else power
-    if least is None:
-        served, power = admission.admit(problem, admission.by_linear_solve(problem, deadline), power, deadline)
-        target = target * served
-        least = linear.least_powers(problem, target)
-    if least is not None:
-        is_max_min = objective_of(problem).is_least_rate
-        power = linear.max_min_powers(problem, target, least, deadline) if is_max_min else least
-    return Outcome(power=within_budgets(problem, power), history=[], sweeps=1, trials=0)
+def doubling(effort: float) -> Iterator[float]:
+    """The effort in parts of 1, 2, 4 and so on. Annealing is at its best only as it ends, so under a time limit the
+    short runs come first."""
+    part = 1.0
+    while effort >= 3 * part:
+        yield part
+        effort = effort - part
+        part = 2 * part
+    if effort:
+        yield effort

@@ -7,15 +7,12 @@ from functools import partial
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of, spread_out
-from geebench.scoring import rank
+from geebench.problem import Problem
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing import Pricing
-from geebench.solvers.rates.admission import why_a_user_is_hopeless, why_infeasible
-from geebench.solvers.search.budget import Budget, doubling
-from geebench.solvers.search.driver import FINE, Outcome, is_large, optimise
+from geebench.solvers.search.admission import why_infeasible
+from geebench.solvers.search.driver import Driver, Settings
 from geebench.solvers.shared.options import Startable, is_plain
-from geebench.solvers.shared.starts import at_least_full_power
 from geebench.validation import Floats, real_number, whole_number
 
 
@@ -41,15 +38,13 @@ class Search(Startable):
         return True
 
     def allocate(self, problem: Problem) -> Allocation:
-        return at_least_full_power(
-            problem, self.in_own_units(problem, partial(self.explore, Deadline(self.time_limit)))
-        )
+        return self.in_own_units(problem, partial(self.explore, Deadline(self.time_limit)))
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
-        rng = np.random.default_rng([self.seed, 1])  # the first stage has its own, as in pricing-qos
-        stages = (Budget(part, rng, deadline, self.max_iterations or math.inf) for part in doubling(self.effort))
-        outcome = optimise(problem, start, stages, deadline)
-        return _answer(problem, outcome, outcome.trials, deadline)
+        settings = Settings(1e-6, 10**9, float(self.effort), self.seed, float(self.max_iterations or math.inf))
+        driver = Driver(problem, deadline, settings)
+        driver.optimise(start)
+        return _answer(driver, driver.run.trials)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -65,24 +60,19 @@ class PricingQos(Pricing):
         return True
 
     def allocate(self, problem: Problem) -> Allocation:
-        answer = super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
-        return at_least_full_power(problem, answer)
+        return super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
-        deadline = Deadline(self.time_limit)
-        outcome = optimise(problem, start, (), deadline, max(self.tolerance, FINE), self.max_iterations)
-        answer = _answer(problem, outcome, outcome.sweeps, deadline)
-        answer.counts = {"trials": outcome.trials}
-        if answer.status is Status.CONVERGED and outcome.sweeps >= self.max_iterations:
+        driver = Driver(problem, Deadline(self.time_limit), Settings(max(self.tolerance, 1e-5), self.max_iterations))
+        driver.optimise(start)
+        answer = _answer(driver, driver.run.sweeps)
+        answer.counts = {"trials": driver.run.trials}
+        if answer.status is Status.CONVERGED and driver.run.sweeps >= self.max_iterations:
             answer.status = Status.ITERATION_LIMIT
         return answer
 
 
-def _answer(problem: Problem, outcome: Outcome, iterations: int, deadline: Deadline) -> Allocation:
-    status = Status.TIME_LIMIT if deadline.passed() else Status.CONVERGED
-    satisfied, value = rank(problem, outcome.power)
-    history = np.multiply(outcome.history, arrays_of(problem).unit) if outcome.history else [value]
-    reason = ""
-    if satisfied < problem.users:
-        reason = why_a_user_is_hopeless(problem) if is_large(problem) else why_infeasible(spread_out(problem))
-    return Allocation(outcome.power, Status.INFEASIBLE if reason else status, iterations, history, message=reason)
+def _answer(driver: Driver, iterations: int) -> Allocation:
+    status = Status.TIME_LIMIT if driver.run.deadline.passed() else Status.CONVERGED
+    reason = why_infeasible(driver.problem) if driver.standing[0] < driver.problem.users else ""
+    return Allocation(driver.best, Status.INFEASIBLE if reason else status, iterations, driver.history, message=reason)

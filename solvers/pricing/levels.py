@@ -21,14 +21,14 @@ class RateDemand(NamedTuple):
 
 
 @kernel
-def fill_to_level(link: Link, size: int, level: float, budget: float) -> tuple[float, float]:
-    """Water-filling at this weight. Returns the rate, and the budget's multiplier."""
+def fill_to_level(link: Link, size: int, level: float, budget: float, guess: float) -> float:
+    """Water-filling at this level. Returns the budget's multiplier, of which `guess` is an estimate."""
     for m in range(size):
         link.weight[m] = level
-    multiplier = water_fill(link, size, budget, 0.0)
+    multiplier = water_fill(link, size, budget, guess)
     for m in range(size):
         link.weight[m] = 1.0
-    return link_rate(link, size), multiplier
+    return multiplier
 
 
 @inlined
@@ -41,7 +41,10 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
     for m in range(size):
         merit = link.alpha[m] / (link.interference[m] * link.price[m])
         link.power[m] = 0.0
-        best, first, second = (m, merit, first) if merit > first else (best, first, max(second, merit))
+        second = max(second, min(merit, first))
+        if merit > first:
+            best = m
+            first = merit
     alpha = link.alpha[best]
     xi = link.xi[best]
     heard = link.interference[best]
@@ -64,20 +67,25 @@ def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level
     last_rate = math.nan
     x = min(math.log(level) + ACCURACY, top)
     for _ in range(LEVEL_STEPS):
-        (rate, multiplier) = fill_to_level(link, size, math.exp(x), budget)
+        multiplier = fill_to_level(link, size, math.exp(x), budget, 0.0)
+        rate = link_rate(link, size)
         share = fair * math.exp(-exponent * x) if fair else 0.0
         if abs(rate - target - share) <= ACCURACY * target + FAIR_ACCURACY * share:
             break
         if rate < target + share and x == top:
             return math.inf
-        low, high, slope = (x, high, 0.0) if rate < target + share else (low, x, 0.0)
+        if rate < target + share:
+            low = x
+        else:
+            high = x
+        slope = 0.0
         for m in range(size):
             alpha = link.alpha[m]
             xi = link.xi[m]
             heard = link.interference[m]
             p = link.power[m]
             slope += marginal_rate(alpha, xi, heard, p) / decay(alpha, xi, heard, p) if 0 < p < link.cap[m] else 0.0
-        if multiplier > 0 and last == last:
+        if multiplier > 0 and not math.isnan(last):
             slope = (rate - last_rate) / (x - last)
         step = (target + share - rate) / (slope + exponent * share) if slope + share > 0 else LONGEST_STEP
         last = x

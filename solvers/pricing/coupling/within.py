@@ -1,0 +1,263 @@
+"""The coupling within one block, in which some links hold their SINRs and the others their powers.
+
+On one subcarrier of an uplink, let z be what the block's B receivers get from its users, and g_k user k's gains into
+them. Let b_k be the user's background, which is its noise and the interference from other blocks. A link that holds its
+SINR sends p_k = c_k (b_k + z[home_k]) for a fixed c_k, as in the power control of Foschini and Miljanic (1993). So
+
+    z = W (sum of sent_k g_k),    W = inverse of (I - sum of c_k g_k e[home_k]'),
+
+where sent_k is c_k b_k for a holder, and the power for a free link. A link's *charge* is what one more watt at its
+receiver costs it: the power that a holder adds, or the rate that a free link loses. Then a watt from user k costs the
+block q . g_k, with q = W' (sum of charge_k e[home_k]). A change of one c_k is an update of rank one.
+
+Column j of W is that of the identity unless a link of cell j holds its SINR. Only the other columns are kept, and their
+cells are called *coupled*. Without holders there are none, and this is plain interference pricing.
+
+A downlink is the transpose: z is the transmitters' powers, and g_k is the gains from them.
+"""
+
+from geebench.compiled.jit import at, inlined, kernel
+from geebench.solvers.pricing.coupling.gains import cells_in, own_gain, users_in
+from geebench.solvers.pricing.state import CHARGES, COLUMN, PRICES, ROW, TOTALS, State, Visit
+from geebench.solvers.shared.links import harm
+from geebench.validation import Floats
+
+PRODUCTS_PER_LINK = 150  # So many products of two numbers take as long as one link's water-filling.
+STALE_USERS_PER_CELL = 4  # After each change, so many charges for each cell are worked out again, on average.
+
+
+@inlined
+def begin_visit(state: State, block: int) -> None:
+    state.visit.block[0] = block
+    state.visit.block[1] = cells_in(state.gains, block)
+
+
+@inlined
+def visited_users(state: State) -> range:
+    return users_in(state.gains, state.visit.block[0])
+
+
+@inlined
+def _read(state: State, k: int, n: int, vector: int, at_home: bool) -> float:
+    vectors = state.visit.vectors
+    if at_home:
+        return vectors[n, vector, at(state.gains.home[k])]
+    inner = state.gains.inner
+    total = 0.0
+    for j in range(state.visit.block[1]):
+        total += inner[k, n, j] * vectors[n, vector, j]
+    return total
+
+
+@inlined
+def _add(state: State, k: int, n: int, vector: int, at_home: bool, amount: float) -> None:
+    vectors = state.visit.vectors
+    if at_home:
+        vectors[n, vector, at(state.gains.home[k])] += amount
+        return
+    inner = state.gains.inner
+    for j in range(state.visit.block[1]):
+        vectors[n, vector, j] += amount * inner[k, n, j]
+
+
+@inlined
+def _clear(visit: Visit, n: int, vector: int) -> None:
+    vectors = visit.vectors
+    for j in range(visit.block[1]):
+        vectors[n, vector, j] = 0.0
+
+
+@kernel
+def _multiply(visit: Visit, n: int, x: Floats, y: Floats, transposed: bool) -> None:
+    """y = W x, or W' x."""
+    B = visit.block[1]
+    columns = visit.columns[n]
+    coupled = visit.coupled[n]
+    is_coupled = visit.is_coupled[n]
+    for j in range(B):
+        y[j] = 0.0 if is_coupled[j] else x[j]
+    for place in range(visit.coupled_count[n]):
+        i = at(coupled[place])
+        if transposed:
+            total = 0.0
+            for j in range(B):
+                total += columns[i, j] * x[j]
+            y[i] = total
+        else:
+            factor = x[i]
+            for j in range(B):
+                y[j] += factor * columns[i, j]
+
+
+@kernel
+def _couple(state: State, n: int, home: int, amount: float) -> bool:
+    """Adds amount * g to the column `home` of the matrix that W inverts, by Sherman and Morrison's formula.
+
+    The vector COLUMN must hold W g. Returns False if no powers give the SINRs that are then held.
+    """
+    visit = state.visit
+    B = visit.block[1]
+    columns = visit.columns[n]
+    column = visit.vectors[n, COLUMN]
+    pivot = 1 - amount * column[home]
+    if not pivot > 0:
+        return False
+    if not visit.is_coupled[n, home]:
+        visit.is_coupled[n, home] = True
+        visit.coupled[n, visit.coupled_count[n]] = home
+        visit.coupled_count[n] += 1
+        for j in range(B):
+            columns[home, j] = j == home
+    for place in range(visit.coupled_count[n]):
+        i = at(visit.coupled[n, place])
+        factor = amount / pivot * columns[i, home]
+        for j in range(B):
+            columns[i, j] += factor * column[j]
+    state.work[0] += 3 * visit.coupled_count[n] * B / PRODUCTS_PER_LINK
+    return True
+
+
+@inlined
+def received(state: State, k: int, n: int) -> float:
+    """All that user k's receiver gets. That includes its own signal, unless it is alone in its cell."""
+    return state.links.background[k, n] + max(_read(state, k, n, TOTALS, not state.gains.downlink), 0.0)
+
+
+@inlined
+def interference_at(state: State, k: int, n: int) -> float:
+    """With the noise, for a link whose power is up to date."""
+    own_signal = own_gain(state.gains, k, n) * state.links.power[k, n]
+    return max(received(state, k, n) - own_signal, state.links.background[k, n])
+
+
+@inlined
+def block_price(state: State, k: int, n: int) -> float:
+    """q . g_k, which counts user k's own link too."""
+    return _read(state, k, n, PRICES, state.gains.downlink)
+
+
+@inlined
+def feedback(state: State, k: int, n: int) -> float:
+    """How much more user k's receiver gets for a watt that it sends, once the holders have followed."""
+    visit = state.visit
+    inner = state.gains.inner
+    home = at(state.gains.home[k])
+    total = 0.0 if visit.is_coupled[n, home] else inner[k, n, home]
+    for place in range(visit.coupled_count[n]):
+        j = at(visit.coupled[n, place])
+        total += visit.columns[n, j, home] * inner[k, n, j]
+    return total
+
+
+@inlined
+def cell_spending(state: State, k: int, n: int) -> float:
+    """How much more user k's transmitter sends for a watt of that user's, once the holders have followed."""
+    home = at(state.gains.home[k])
+    if state.gains.downlink and state.visit.is_coupled[n, home]:
+        return state.visit.columns[n, home, home]
+    return 1.0
+
+
+@kernel
+def add_up(state: State, n: int) -> None:
+    """Works z out from the powers as they are, so that no holder follows."""
+    power = state.links.power
+    _clear(state.visit, n, TOTALS)
+    for k in visited_users(state):
+        if power[k, n] > 0:
+            _add(state, k, n, TOTALS, state.gains.downlink, power[k, n])
+
+
+@kernel
+def solve_holders(state: State, n: int) -> bool:
+    """Works W and z out afresh. Returns False if no powers give the SINRs that are held."""
+    visit = state.visit
+    held = state.links.held
+    power = state.links.power
+    background = state.links.background
+    home = state.gains.home
+    vectors = visit.vectors[n]
+    visit.coupled_count[n] = 0
+    for j in range(visit.is_coupled.shape[1]):
+        visit.is_coupled[n, j] = False
+    _clear(visit, n, ROW)  # the sum of c_k g_k over the holders of one cell
+    _clear(visit, n, CHARGES)  # the sum of sent_k g_k
+    has_holders = False
+    members = visited_users(state)
+    for k in members:
+        if held[k, n] > 0:
+            _add(state, k, n, ROW, False, held[k, n])
+            has_holders = True
+        sent = held[k, n] * background[k, n] if held[k, n] > 0 else power[k, n]
+        if sent > 0:
+            _add(state, k, n, CHARGES, state.gains.downlink, sent)
+        if has_holders and (k + 1 == members.stop or home[k + 1] != home[k]):
+            _multiply(visit, n, vectors[ROW], vectors[COLUMN], False)
+            if not _couple(state, n, home[k], 1.0):
+                return False
+            _clear(visit, n, ROW)
+            has_holders = False
+    _multiply(visit, n, vectors[CHARGES], vectors[TOTALS], state.gains.downlink)
+    return True
+
+
+@inlined
+def _charge_of(state: State, k: int, n: int) -> float:
+    links = state.links
+    if links.held[k, n] > 0:
+        return links.cost[k, n] * links.held[k, n]
+    if links.power[k, n] == 0:
+        return 0.0
+    loss = harm(links.alpha[k, n], links.xi[k, n], interference_at(state, k, n), links.power[k, n])
+    return state.users.level[k] * loss
+
+
+@kernel
+def reprice(state: State, n: int) -> None:
+    """Works every charge out afresh, and then q."""
+    visit = state.visit
+    charge = state.links.charge
+    _clear(visit, n, CHARGES)
+    for k in visited_users(state):
+        charge[k, n] = _charge_of(state, k, n)
+        if charge[k, n] > 0:
+            _add(state, k, n, CHARGES, not state.gains.downlink, charge[k, n])
+    visit.unpriced[n] = 0
+    _multiply(visit, n, visit.vectors[n, CHARGES], visit.vectors[n, PRICES], not state.gains.downlink)
+    state.work[0] += len(visited_users(state)) / 16
+
+
+@kernel
+def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
+    """User k sends p on subcarrier n. From now on it holds its SINR by c, or its power if c is 0."""
+    visit = state.visit
+    links = state.links
+    vectors = visit.vectors[n]
+    downlink = state.gains.downlink
+    home = at(state.gains.home[k])
+    before = links.held[k, n]
+    last_power = before * received(state, k, n) if before > 0 else links.power[k, n]
+    _multiply(visit, n, state.gains.inner[k, n], vectors[COLUMN], False)
+    change = (p - last_power) / (1 + before * vectors[COLUMN, home])
+    if downlink:
+        if not visit.is_coupled[n, home]:
+            vectors[TOTALS, home] += change
+        for place in range(visit.coupled_count[n]):
+            j = at(visit.coupled[n, place])
+            vectors[TOTALS, j] += change * visit.columns[n, j, home]
+    else:
+        for j in range(visit.block[1]):
+            vectors[TOTALS, j] += change * vectors[COLUMN, j]
+    links.power[k, n] = p
+    if c == before or _couple(state, n, home, c - before):
+        links.held[k, n] = c
+
+    state.work[0] += 0.5
+    visit.unpriced[n] += 1
+    if STALE_USERS_PER_CELL * visit.block[1] * visit.unpriced[n] >= len(visited_users(state)):
+        reprice(state, n)
+        return
+    charge = _charge_of(state, k, n)
+    _add(state, k, n, CHARGES, not downlink, charge - links.charge[k, n])
+    links.charge[k, n] = charge
+    _multiply(visit, n, vectors[CHARGES], vectors[PRICES], not downlink)

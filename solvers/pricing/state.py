@@ -1,0 +1,272 @@
+"""All that the ascent knows of a network. Users are in the order of `Gains`, rates are in nats, and prices are in the
+unit of the objective's terms for each watt."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.compiled.bundles import bundle, bundled
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.network import LN2, Network
+from geebench.scoring import RATE_TOLERANCE
+from geebench.solvers.pricing.coupling.gains import Gains, block_count
+from geebench.solvers.shared.links import Link, new_link
+from geebench.validation import Bools, Floats, Ints
+
+AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # The nats to reach for each bit of r_min, which the scorer then counts as met.
+FREE, HOLDS, SHORT = range(3)  # A user is above its target, holds its SINRs at its target, or could not reach it.
+TOTALS, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # the rows of Visit.vectors, which coupling/within.py defines
+
+
+@bundle
+class Links(NamedTuple):
+    """Each array is (K, N)."""
+
+    alpha: Floats
+    xi: Floats
+    noise: Floats  # In a window it includes the interference from outside.
+    mu: Floats
+    cap: Floats
+    outside_price: Floats  # In a window it is what the rest of the network asks for a watt, and otherwise 0.
+    power: Floats
+    interference: Floats  # with the noise, as of the last `measure`
+    held: Floats  # A holder's power over all that its receiver gets. It is 0 for a link that is free or silent.
+    background: Floats  # the noise and the interference from other blocks
+    cost: Floats  # the price of a watt, apart from its effects within the block
+    charge: Floats  # what one more watt of interference costs the link itself
+    published: Floats  # the power that the other blocks know of, during a visit
+    posted: Floats  # what the link asks of other blocks for a watt of interference
+    toll: Floats  # While the link is silent, its price is higher by this share.
+    change: Floats  # of the power, in the link's last response
+    previous: Floats  # the powers after the last sweep, before they were extrapolated
+    share: Floats  # under max-min, the share of its user's rate that the link carries
+    best: Floats  # the best powers of this ascent that keep every constraint
+
+
+@bundle
+class Users(NamedTuple):
+    """Each array is (K,)."""
+
+    group: Ints
+    mode: Ints  # FREE, HOLDS or SHORT
+    weight: Floats
+    p_circuit: Floats
+    least: Floats  # the minimum rate, or 0 if the user is not served
+    margin: Floats  # the share by which the user aims above that
+    target: Floats  # the rate at which it aims
+    rate: Floats  # as of the last `measure`
+    consumed: Floats  # watts in its amplifier, as of the last `measure`
+    slope: Floats  # the objective's slope in its rate
+    power_price: Floats  # the objective's price of a watt that it consumes
+    level: Floats  # its water level, which is the slope and what its target adds to that
+    multiplier: Floats  # of its own budget, in its last response
+    step: Floats  # the share of the way to its best response that it goes
+
+
+@bundle
+class Limits(NamedTuple):
+    """A limit is a user's budget, a group's budget or the mask of one link. They are numbered in that order."""
+
+    watts: Floats
+    use: Floats  # the share of the limit that is used
+    room: Floats  # the share of the limit that the responses aim to leave unused
+    price: Floats  # for the whole of the limit
+    stiffness: Floats  # how strongly the price answers the use. It is negative if the price fell last.
+    worth: Floats  # roughly what the powers under the limit earn, which sets the scale of its price
+    groups: int
+    has_masks: bool
+
+
+@bundle
+class Visit(NamedTuple):
+    """Work space for the block that a sweep is visiting. coupling/within.py explains it."""
+
+    block: Ints  # (2,), its number and its count of cells
+    vectors: Floats  # (N, VECTORS, B)
+    columns: Floats  # (N, B, B)
+    coupled: Ints  # (N, B); the first coupled_count[n] are the cells in which a link holds its SINR
+    coupled_count: Ints  # (N,)
+    is_coupled: Bools  # (N, B)
+    unpriced: Ints  # (N,), the changes since the charges of the free links were worked out
+    link: Link  # the subcarriers of the user that is responding
+    present: Floats  # (N,), that user's powers before its response
+    whole_step: Floats  # (N,), its best response, where it goes only part of the way
+    spending: Floats  # (N,), the watts that its group spends for each watt of that user's
+
+
+@bundle
+class State(NamedTuple):
+    gains: Gains
+    links: Links
+    users: Users
+    limits: Limits
+    visit: Visit
+    cell_power: Floats  # (J, N), explained in coupling/between.py
+    cell_price: Floats  # (J, N)
+    objective: int
+    rest_earned: float  # In a window, it is the weighted sum rate of the rest of the network, and otherwise 0.
+    static_power: float  # In a window, it includes all that the rest of the network consumes.
+    work: Floats  # (1,), the link updates so far, or their worth in time
+    halt: Bools  # (1,), set by another thread to give up
+
+
+@allocating
+def blank_state(
+    gains: Gains, groups: int, has_masks: bool, objective: int, rest_earned: float, static_power: float, halt: Bools
+) -> State:
+    """With every number 0. Arrays of one shape share an allocation, which shows in the time of a small problem."""
+    K, N, B = gains.inner.shape
+    rows = np.zeros((19, K, N))
+    links = Links(
+        alpha=rows[0],
+        xi=rows[1],
+        noise=rows[2],
+        mu=rows[3],
+        cap=rows[4],
+        outside_price=rows[5],
+        power=rows[6],
+        interference=rows[7],
+        held=rows[8],
+        background=rows[9],
+        cost=rows[10],
+        charge=rows[11],
+        posted=rows[12],
+        toll=rows[13],
+        change=rows[14],
+        previous=rows[15],
+        share=rows[16],
+        best=rows[17],
+        published=rows[18],
+    )
+    totals = np.zeros((2, gains.first_cell[block_count(gains)], N))
+    state = State(
+        gains=gains,
+        links=bundled(links),
+        users=_blank_users(K),
+        limits=_blank_limits(K + groups + (K * N if has_masks else 0), groups, has_masks),
+        visit=_blank_visit(N, B),
+        cell_power=totals[0],
+        cell_price=totals[1],
+        objective=objective,
+        rest_earned=rest_earned,
+        static_power=static_power,
+        work=np.zeros(1),
+        halt=halt,
+    )
+    return bundled(state)
+
+
+@allocating
+def _blank_users(K: int) -> Users:
+    numbers = np.zeros((2, K), np.int64)
+    rows = np.zeros((12, K))
+    users = Users(
+        group=numbers[0],
+        mode=numbers[1],
+        weight=rows[0],
+        p_circuit=rows[1],
+        least=rows[2],
+        margin=rows[3],
+        target=rows[4],
+        rate=rows[5],
+        consumed=rows[6],
+        slope=rows[7],
+        power_price=rows[8],
+        level=rows[9],
+        multiplier=rows[10],
+        step=rows[11],
+    )
+    return bundled(users)
+
+
+@allocating
+def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
+    rows = np.zeros((6, count))
+    limits = Limits(
+        watts=rows[0],
+        use=rows[1],
+        room=rows[2],
+        price=rows[3],
+        stiffness=rows[4],
+        worth=rows[5],
+        groups=groups,
+        has_masks=has_masks,
+    )
+    return bundled(limits)
+
+
+@allocating
+def _blank_visit(N: int, B: int) -> Visit:
+    visit = Visit(
+        block=np.zeros(2, np.int64),
+        vectors=np.zeros((N, VECTORS, B)),
+        columns=np.zeros((N, B, B)),
+        coupled=np.zeros((N, B), np.int64),
+        coupled_count=np.zeros(N, np.int64),
+        is_coupled=np.zeros((N, B), np.bool_),
+        unpriced=np.zeros(N, np.int64),
+        link=new_link(N),
+        present=np.zeros(N),
+        whole_step=np.zeros(N),
+        spending=np.zeros(N),
+    )
+    return bundled(visit)
+
+
+@allocating
+def new_state(net: Network, gains: Gains, halt: Bools) -> State:
+    """The whole network, silent."""
+    N, K = net.alpha.shape
+    state = blank_state(gains, len(net.p_group), net.capped, net.objective, 0.0, net.static_power, halt)
+    links = state.links
+    users = state.users
+    watts = state.limits.watts
+    for g in range(len(net.p_group)):
+        watts[K + g] = net.p_group[g]
+    for k in range(K):
+        source = gains.user[k]
+        users.group[k] = net.group[source]
+        users.weight[k] = net.weights[source]
+        users.p_circuit[k] = net.p_circuit[source]
+        users.least[k] = net.r_min[source] * AIM
+        watts[k] = net.p_max[source]
+        for n in range(N):
+            links.alpha[k, n] = net.alpha[n, source]
+            links.xi[k, n] = net.xi[n, source]
+            links.noise[k, n] = net.noise[n, source]
+            links.mu[k, n] = net.mu[n, source]
+            links.cap[k, n] = net.cap[n, source]
+            if net.capped:
+                watts[mask_limit(state, k, n)] = net.cap[n, source]
+    return state
+
+
+@inlined
+def group_limit(state: State, k: int) -> int:
+    """The number of the limit that is the budget of user k's group."""
+    return len(state.users.group) + state.users.group[k]
+
+
+@inlined
+def mask_limit(state: State, k: int, n: int) -> int:
+    """The number of the limit that is user k's mask on subcarrier n."""
+    K, N = state.links.power.shape
+    return K + state.limits.groups + k * N + n
+
+
+@inlined
+def is_usable(state: State, k: int, n: int) -> bool:
+    return state.links.alpha[k, n] > 0 and state.links.cap[k, n] > 0 and state.limits.watts[k] > 0
+
+
+@kernel
+def copy_links(source: Floats, target: Floats) -> None:
+    for k in range(len(source)):
+        for n in range(source.shape[1]):
+            target[k, n] = source[k, n]
+
+
+@kernel
+def copy_vector(source: Floats, target: Floats) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]

@@ -1,0 +1,118 @@
+"""A pass over the windows of a network, and the effort that each gets."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from geebench.compiled.jit import allocating, inlined
+from geebench.solvers.pricing.common_rate import hold_common, keep_shares
+from geebench.solvers.pricing.coupling.gains import block_count, users_in
+from geebench.solvers.pricing.state import State, group_limit
+from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.pricing.utility import is_ratio
+from geebench.solvers.search.annealing import Plan, anneal
+from geebench.solvers.search.windows import cut, put_back
+from geebench.solvers.shared.objectives import MAX_MIN
+from geebench.validation import Ints
+
+WINDOW_WORK = 1.2e7  # At effort 1, a window takes at most so many link updates.
+TRIALS_PER_USER = 5  # At effort 1, a window of one subcarrier gets so many trials for each user,
+LEAST_TRIALS = 24  # but no fewer than this,
+MOST_TRIALS = 160  # and no more than this.
+TRIALS_PER_PAIR = 2.0  # Times the share at stake, a window of all subcarriers gets these besides for each two links.
+MOST_AT_STAKE = 0.3  # Trials are never expected to win more than this share of a window's value.
+BUDGET_STAKE = 0.03  # A budget's price counts only this much towards that share.
+FAR_AHEAD = 1.3  # Under max-min, a window is left alone once it could have this multiple of the common rate.
+
+
+class Pass(NamedTuple):
+    by_subcarrier: bool  # Each window has one subcarrier, and otherwise it has all.
+    effort: float
+    work: float  # link updates, at most
+    most_trials: float  # in one window
+
+
+@allocating
+def search_windows(state: State, settings: Pass, generator: Ints) -> tuple[bool, int]:
+    """Anneals the windows in turn, from a local maximum. Returns whether any gained, and the trials made.
+
+    Each has a part of the work in proportion to what is at stake in it.
+    """
+    N = state.links.power.shape[1]
+    width = 1 if settings.by_subcarrier else N
+    common = measure(state).merit
+    earned = 0.0
+    consumed = state.static_power
+    for k in range(len(state.users.rate)):
+        earned += state.users.weight[k] * state.users.rate[k]
+        consumed += state.users.consumed[k]
+    blocks = block_count(state.gains)
+    at_stake = np.empty(blocks)
+    claim = np.empty(blocks)
+    claims = 0.0
+    for block in range(blocks):
+        at_stake[block] = _at_stake(state, block)
+        users = len(users_in(state.gains, block))
+        claim[block] = users if width == 1 else users * at_stake[block]
+        claims += claim[block] * (N // width)
+
+    last_work = state.work[0] + settings.work
+    enough = FAR_AHEAD * common if state.objective == MAX_MIN and blocks > 1 else math.inf
+    has_gained = False
+    trials = 0
+    for block in range(blocks):
+        users = len(users_in(state.gains, block))
+        stake = 0.0 if settings.by_subcarrier else at_stake[block]
+        wanted = min(_wanted_trials(users, width, stake) * settings.effort, settings.most_trials)
+        for first in range(0, N, width):
+            if claim[block] == 0 or wanted < 1 or state.halt[0]:
+                break
+            work = min((last_work - state.work[0]) * claim[block] / claims, WINDOW_WORK * settings.effort * width / N)
+            claims = max(claims - claim[block], claim[block])
+            if work <= 0:
+                continue
+            window = cut(state, block, first, width, earned, consumed)
+            is_better, made = anneal(window, Plan(int(wanted), work, stake, enough), generator)
+            if is_better:
+                if enough < math.inf:
+                    _lower_to(window, common)
+                put_back(state, window, first)
+            has_gained |= is_better
+            trials += made
+            state.work[0] += window.work[0]
+    return has_gained, trials
+
+
+@inlined
+def _lower_to(window: State, common: float) -> None:
+    """Under max-min only the window's division of its rates is wanted. Higher rates would harm the rest."""
+    if measure(window).merit > common:
+        keep_shares(window)
+        hold_common(window, common, 0.0)
+        measure(window)
+
+
+@inlined
+def _wanted_trials(users: int, width: int, at_stake: float) -> float:
+    if width == 1:
+        return min(max(TRIALS_PER_USER * users, LEAST_TRIALS), MOST_TRIALS)
+    return LEAST_TRIALS + TRIALS_PER_PAIR * at_stake * (users * (width - 1)) ** 2
+
+
+@inlined
+def _at_stake(state: State, block: int) -> float:
+    """The share of a block's value that trials across its subcarriers might win. For a ratio, it is about what the
+    minimum rates and the budgets cost, since nothing else ties the subcarriers together."""
+    if not is_ratio(state):
+        return MOST_AT_STAKE
+    users = state.users
+    limits = state.limits
+    cost = value = 0.0
+    for k in users_in(state.gains, block):
+        spent = limits.use[k] * limits.watts[k]
+        group = group_limit(state, k)
+        budget_price = users.multiplier[k] + limits.price[group] / (limits.watts[group] + 1e-300)
+        cost += (users.level[k] - users.slope[k]) * users.rate[k] + BUDGET_STAKE * budget_price * spent
+        value += users.level[k] * users.rate[k]
+    return min(cost / value, MOST_AT_STAKE) if cost > 0 else 0.0

@@ -1,0 +1,80 @@
+"""One solve as Python sees it: the state of the ascent, and the calls of the kernels on it."""
+
+import math
+
+import numpy as np
+
+from geebench.compiled.jit import Deadline
+from geebench.problem import Problem, block_of
+from geebench.solvers.pricing.ascent import Ending, Rule, ascend
+from geebench.solvers.pricing.first_ascent import CLOSING_SWEEPS, load_powers, state_of, store_powers
+from geebench.solvers.shared.draws import MODULUS
+from geebench.solvers.shared.watch import Watch
+from geebench.validation import Floats
+
+NO_HISTORY = np.empty(0)
+
+
+class Run:
+    """Powers and rates that pass through its methods are in the problem's order of the users."""
+
+    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: int) -> None:
+        self.problem = problem
+        self.deadline = deadline
+        self.watch = Watch(deadline, len(block_of(problem)))
+        self.generator = np.ones(1, np.int64)
+        self.state = state_of(block_of(problem), self.generator, False, self.watch.halt)
+        self.most_sweeps = most_sweeps
+        self.sweeps = 0
+        self.trials = 0
+
+    def seed(self, seed: int) -> None:
+        self.generator[0] = int(np.random.SeedSequence(seed).generate_state(1)[0]) % (MODULUS - 1) + 1
+
+    @property
+    def blocks(self) -> int:
+        return len(self.state.gains.first_user) - 1
+
+    @property
+    def work(self) -> float:
+        """The link updates so far."""
+        return float(self.state.work[0])
+
+    def may_go_on(self) -> bool:
+        return self.sweeps < self.most_sweeps and not self.deadline.passed()
+
+    def powers(self) -> Floats:
+        power = np.empty(self.problem.shape)
+        store_powers(self.state, power)
+        return power
+
+    def begin_at(self, power: Floats) -> None:
+        load_powers(self.state, np.ascontiguousarray(power))
+
+    def forget_prices(self) -> None:
+        self.state.limits.price[:] = 0.0
+        self.state.users.level[:] = 0.0
+
+    def ascend(self, tolerance: float, sweeps: int, closing_sweeps: int = CLOSING_SWEEPS) -> Ending:
+        sweeps = max(min(sweeps, self.most_sweeps - self.sweeps), 1)
+        rule = Rule(tolerance, sweeps, closing_sweeps, -math.inf, -math.inf, 0)
+        ending = self.watch.run(ascend, self.state, rule, NO_HISTORY)
+        self.sweeps += ending.sweeps
+        return ending
+
+    def divide_again(self) -> None:
+        """Divides the cells into blocks at random, and keeps the powers, the users served and the prices."""
+        old = self.state
+        new = state_of(block_of(self.problem), self.generator, True, self.watch.halt)
+        source = np.argsort(old.gains.user)[new.gains.user]
+        K, N = self.problem.shape
+        masks = K + new.limits.groups
+        new.links.power[:] = old.links.power[source]
+        new.users.least[:] = old.users.least[source]
+        new.users.level[:] = old.users.level[source]
+        new.limits.price[:K] = old.limits.price[source]
+        new.limits.price[K:masks] = old.limits.price[K:masks]
+        if new.limits.has_masks:
+            new.limits.price[masks:] = old.limits.price[masks:].reshape(K, N)[source].ravel()
+        new.work[0] = old.work[0]
+        self.state = new

@@ -1,0 +1,130 @@
+"""Cutting a window out of a network, and putting its answer back.
+
+A *window* is one block, on all the subcarriers or on one. It is a network of its own, for which the rest is fixed:
+
+- The interference from the rest is more noise, and the prices of the rest are more cost.
+- What the rest earns and consumes stays in the ratio that is maximised.
+- On all the subcarriers, a group may spend what its users outside leave. On one, the budgets are only prices, and each
+  user must have the part of its minimum rate that its other subcarriers do not give.
+"""
+
+import math
+
+import numpy as np
+
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.solvers.pricing import limits
+from geebench.solvers.pricing.coupling import between
+from geebench.solvers.pricing.coupling.gains import cut_out, users_in
+from geebench.solvers.pricing.state import State, blank_state, group_limit, mask_limit
+from geebench.solvers.shared.links import sinr
+from geebench.solvers.shared.objectives import MAX_MIN
+
+
+@allocating
+def cut(state: State, block: int, first: int, width: int, earned: float, consumed: float) -> State:
+    """The window on `width` subcarriers from the `first`. The whole network earns and consumes so much."""
+    links = state.links
+    users = state.users
+    members = users_in(state.gains, block)
+    is_whole = width == links.power.shape[1]
+    group_of = np.zeros(len(members), np.int64)
+    groups = _number_groups(state, members, group_of) if is_whole else 1
+    price = np.zeros((len(members), width))
+    for k in members:
+        budget_price = 0.0 if is_whole else limits.budget_price(state, k) + users.multiplier[k]
+        for m in range(width):
+            n = first + m
+            if state.objective != MAX_MIN:
+                price[k - members.start, m] = between.read_price(state, k, n) + budget_price
+            earned += price[k - members.start, m] * links.power[k, n] - users.weight[k] * _link_rate(state, k, n)
+            consumed -= links.mu[k, n] * links.power[k, n]
+
+    gains = cut_out(state.gains, block, first, width)
+    window = blank_state(gains, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt)
+    for k in members:
+        i = k - members.start
+        window.users.group[i] = group_of[i]
+        window.users.weight[i] = users.weight[k]
+        window.users.p_circuit[i] = users.p_circuit[k]
+        window.users.level[i] = users.level[k]
+        window.limits.watts[i] = state.limits.watts[k]
+        rate_elsewhere = users.rate[k]
+        for m in range(width):
+            n = first + m
+            window.links.alpha[i, m] = links.alpha[k, n]
+            window.links.xi[i, m] = links.xi[k, n]
+            window.links.noise[i, m] = links.noise[k, n] + between.hear(state, k, n)
+            window.links.mu[i, m] = links.mu[k, n]
+            window.links.cap[i, m] = links.cap[k, n]
+            window.links.outside_price[i, m] = price[i, m]
+            window.links.power[i, m] = links.power[k, n]
+            if state.limits.has_masks:
+                window.limits.watts[mask_limit(window, i, m)] = links.cap[k, n]
+            rate_elsewhere -= _link_rate(state, k, n)
+        missing = users.least[k] if is_whole else users.least[k] - rate_elsewhere
+        window.users.least[i] = missing if missing > 1e-6 * users.least[k] else 0.0
+    _share_budgets(state, window, is_whole)
+    return window
+
+
+@inlined
+def _link_rate(state: State, k: int, n: int) -> float:
+    """As of the last `measure`."""
+    links = state.links
+    p = links.power[k, n]
+    return math.log1p(sinr(links.alpha[k, n], links.xi[k, n], links.interference[k, n], p)) if p > 0 else 0.0
+
+
+@inlined
+def _number_groups(state: State, members: range, group_of: np.ndarray) -> int:
+    """Numbers the groups of these users from 0. Returns how many there are."""
+    group = state.users.group
+    groups = 0
+    for i in range(len(members)):
+        earlier = i - 1
+        while earlier >= 0 and group[members.start + earlier] != group[members.start + i]:
+            earlier -= 1
+        group_of[i] = group_of[earlier] if earlier >= 0 else groups
+        groups += earlier < 0
+    return groups
+
+
+@kernel
+def _share_budgets(state: State, window: State, is_whole: bool) -> None:
+    """Gives each group of the window its budget, and each budget the price that it has in the network."""
+    watts = window.limits.watts
+    if not is_whole:
+        watts[group_limit(window, 0)] = math.inf
+        return
+    power = window.links.power
+    for i, k in enumerate(window.gains.user):
+        outer = group_limit(state, k)
+        watts[group_limit(window, i)] = state.limits.watts[outer] * max(1 - state.limits.use[outer], 0.0)
+    for i in range(len(power)):
+        for n in range(power.shape[1]):
+            watts[group_limit(window, i)] += power[i, n]
+    for i, k in enumerate(window.gains.user):
+        inner = group_limit(window, i)
+        outer = group_limit(state, k)
+        watts[i] = min(watts[i], watts[inner]) if watts[inner] < 0.999 * state.limits.watts[outer] else watts[i]
+        watts[inner] = max(watts[inner], watts[i])
+        window.limits.price[i] = state.limits.price[k]
+        if state.limits.price[outer] > 0:
+            window.limits.price[inner] = state.limits.price[outer] * watts[inner] / state.limits.watts[outer]
+
+
+@kernel
+def put_back(state: State, window: State, first: int) -> None:
+    """The window's powers become the network's. Later windows hear them, and their users' rates are up to date."""
+    links = state.links
+    for i, k in enumerate(window.gains.user):
+        for m in range(window.links.power.shape[1]):
+            n = first + m
+            change = window.links.power[i, m] - links.power[k, n]
+            state.users.rate[k] += _link_rate(window, i, m) - _link_rate(state, k, n)
+            between.send(state, k, n, change)
+            limits.add_spending(state, k, change)
+            links.power[k, n] = window.links.power[i, m]
+            links.interference[k, n] = window.links.interference[i, m]
+        state.users.level[k] = window.users.level[i]
