@@ -14,7 +14,7 @@ from typing import NamedTuple
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import common_rate, limits
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
-from geebench.solvers.pricing.state import FREE, HOLDS, State, copy_links
+from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State, copy_links
 from geebench.solvers.pricing.sweep import EVERYONE, MET, THE_NEEDY, Standing, measure, sweep
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.shared.objectives import MAX_MIN
@@ -27,6 +27,7 @@ LARGEST_FACTOR = 4.0  # An extrapolation changes no power by more than this fact
 AT_REST = 0.03  # A link that would gain less than this share of its part of the tolerance stays as it is.
 OPTIMISM = 6.0  # An ascent is abandoned when this many times its last gain would not reach the incumbent.
 NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.
+PATIENCE = 12
 LARGEST_MARGIN = 0.05
 FIRST_SLACK = 0.1  # Max-min first sweeps at this share below the largest common rate.
 SLACK_FALL = 0.4  # That share shrinks by this factor whenever the common rate stalls.
@@ -57,11 +58,12 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     links = state.links
     is_max_min = state.objective == MAX_MIN
     now = measure(state)
-    best = _keep_if_best(state, now, -math.inf)
+    best = _keep_if_best(state, now, -math.inf) if now.waiting == 0 else -math.inf
     common = _begin(state, rule, now)
-    slack = FIRST_SLACK
+    slack = FIRST_SLACK if links.power.shape[1] > 1 else rule.tolerance / 10  # One subcarrier leaves no choice.
     last_change = math.inf
-    passed = best
+    passed = last_best = best
+    last_gain = 0
     run = done = closing = 0  # sweeps since the momentum began, in all, and for closing
     has_settled = False
     while not state.halt[0]:
@@ -74,7 +76,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         if is_max_min:
             measure(state)
             common_rate.keep_shares(state)
-            found = common_rate.largest_common(state, common, max(slack * slack, rule.tolerance) / 10)
+            found = common_rate.largest_common(state, common, slack / 10)
             if done > 1 and found - common < slack * common / 4:
                 slack = max(slack * SLACK_FALL, rule.tolerance / 10)
             common = found if found > 0 else common / 4
@@ -87,18 +89,22 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
                 copy_links(links.previous, links.power)
                 now = measure(state)
                 run = 0
-        best = _keep_if_best(state, now, best)
+        best = _keep_if_best(state, now, best if now.waiting == before.waiting else -math.inf)
+        if not best <= last_best + rule.tolerance * now.scale or now.shortfall > 0:
+            last_best = best
+            last_gain = done
         passed = max(passed, best, now.merit - now.unsettled if now.shortfall < NEARLY else -math.inf)
         if done <= len(history):
             history[done - 1] = passed
 
         change = abs(now.lagrangian - before.lagrangian) + now.unsettled + (slack * now.scale / 2 if is_max_min else 0.0)
-        is_near = now.shortfall < NEARLY and not now.anyone_is_short
+        is_near = now.shortfall < NEARLY and not now.anyone_is_short and now.waiting == before.waiting
         if closing == 0:
             may_stop = done > BARRED_SWEEPS or rule.incumbent == -math.inf
             if may_stop and now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
                 return Ending(is_feasible=False, has_settled=False, merit=-math.inf, sweeps=done)
             has_settled = may_stop and is_near and change <= rule.tolerance * now.scale and (run > 0 or done == 1)
+            has_settled |= best > -math.inf and done - last_gain >= PATIENCE
             last_change = change
         if closing > 0 or has_settled or done >= rule.sweeps:
             if now.shortfall == 0 or closing == rule.closing_sweeps:
@@ -147,6 +153,7 @@ def _begin(state: State, rule: Rule, now: Standing) -> float:
     common = 0.0
     for j in range(len(state.limits.room)):
         state.limits.room[j] = 0.0
+        state.limits.denied[j] = 0.0
     for k in range(K):
         users.margin[k] = 0.0
         users.step[k] = 1.0
@@ -179,6 +186,8 @@ def _hold_present_sinrs(state: State, now: Standing) -> bool:
     for k in range(len(users.rate)):
         holds = 0 < users.rate[k] <= HELD * users.target[k]
         anyone_is_needy |= users.rate[k] < users.target[k] * MET or (users.rate[k] == 0 and needs_rate(state, k))
+        if users.mode[k] == WAITS and users.ceiling[k] < math.inf:
+            continue
         users.mode[k] = HOLDS if holds else FREE
         users.level[k] = max(users.level[k], users.slope[k]) if holds else users.slope[k]
         for n in range(links.power.shape[1]):
@@ -222,7 +231,7 @@ def _widen_margins(state: State, is_first: bool) -> None:
     """A margin is at least twice the distance by which its rate or its limit has strayed, and doubles at each miss."""
     users = state.users
     for k in range(len(users.rate)):
-        if users.least[k] > 0:
+        if users.least[k] > 0 and users.mode[k] != WAITS:
             is_missed = users.rate[k] < users.least[k] * MET
             if is_missed or users.mode[k] == HOLDS:
                 strayed = abs(users.rate[k] / users.target[k] - 1)

@@ -22,6 +22,8 @@ MOST_STEPS = 60
 FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
 REACH_GROWTH = 4.0  # Each further step is this many times longer.
 FOLLOWING_SWEEPS = 25  # The holders of different blocks get at most so many sweeps to follow each other.
+AITKEN_PERIOD = 4
+LONGEST_REMAINDER = 100.0  # in steps
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
 
 
@@ -73,26 +75,41 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
     return _follow(state, accuracy)
 
 
-@inlined
+@kernel
 def _follow(state: State, accuracy: float) -> float:
-    """Sweeps until the holders of all the blocks have settled. Returns the use of the tightest limit."""
+    """Sweeps until the holders of all the blocks have settled. Returns the use of the tightest limit.
+
+    Near the largest rate, the steps of the powers shrink by a nearly constant ratio, and slowly. So every few sweeps,
+    the rest of that geometric series is added at once (Aitken's method).
+    """
     power = state.links.power
     published = state.links.published
-    use = last_use = math.inf
-    for _ in range(FOLLOWING_SWEEPS):
+    last_step = state.links.change
+    use = math.inf
+    for done in range(1, FOLLOWING_SWEEPS + 1):
         if not sweep(state, NO_ONE, 0, 0.0):
-            return math.inf
+            break
         last_use = use
         use = limits.tally(state)
         if block_count(state.gains) == 1 or (use > 2 and use > last_use):
             return use
-        rise = 0.0
+        rise = along = length = 0.0
         for k in range(len(power)):
             for n in range(power.shape[1]):
-                if power[k, n] > 0:
-                    rise = max(rise, 1 - published[k, n] / power[k, n])
+                step = 1 - published[k, n] / power[k, n] if power[k, n] > 0 else 0.0
+                step = max(step, -1.0)
+                rise = max(rise, step)
+                along += step * last_step[k, n] * (1 - step)
+                length += (last_step[k, n] * (1 - step)) ** 2
+                last_step[k, n] = step
         if rise <= accuracy and (use <= 1 or last_use - use <= accuracy):
             return use
+        if done % AITKEN_PERIOD == 0 and along > 0:
+            remainder = min(along / max(length - along, 1e-300), LONGEST_REMAINDER)
+            for k in range(len(power)):
+                for n in range(power.shape[1]):
+                    power[k, n] *= min(max(1 + remainder * last_step[k, n], 0.5), 2.0)
+            between.send_all(state)
     return math.inf
 
 

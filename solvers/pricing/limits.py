@@ -13,7 +13,8 @@ sees the price rise with that stiffness as the group spends more, within its own
 import math
 
 from geebench.compiled.jit import inlined, kernel
-from geebench.solvers.pricing.state import State, group_limit, mask_limit
+from geebench.solvers.pricing.coupling import within
+from geebench.solvers.pricing.state import FREE, State, group_limit, mask_limit
 
 KEPT = 1 + 1e-10  # A limit is kept up to this use, which allows for rounding.
 FIRST_PRICE = 0.05  # A limit that is passed for the first time costs this share of what its powers earn.
@@ -21,6 +22,8 @@ NEGLIGIBLE = 1e-7  # A falling price becomes 0 at this share of what they earn.
 LEAST_STIFFNESS = 0.5
 MOST_STIFFNESS = 30.0
 STIFFNESS_GROWTH = 1.5
+SCALINGS = 3  # the most steps in which a visit brings its groups within their budgets
+DEEPEST_CUT = 0.9  # One such step takes at most this share of a power.
 LARGEST_FACTOR = 4.0  # One sweep changes a price by at most this factor.
 
 
@@ -49,6 +52,7 @@ def tally(state: State) -> float:
     for j in range(len(use)):
         use[j] = 0.0
         worth[j] = 0.0
+        limits.free_worth[j] = 0.0
     for k in range(K):
         spent = 0.0
         for n in range(N):
@@ -60,6 +64,9 @@ def tally(state: State) -> float:
         use[group] += spent / watts[group]
         worth[k] = state.users.level[k] * min(state.users.rate[k], 1.0)
         worth[group] += worth[k]
+        if state.users.mode[k] == FREE:
+            limits.free_worth[k] = worth[k]
+            limits.free_worth[group] += worth[k]
         if limits.has_masks:
             for n in range(N):
                 if power[k, n] > 0:
@@ -77,20 +84,23 @@ def move_prices(state: State) -> None:
     limits = state.limits
     for j in range(len(limits.price)):
         price = limits.price[j]
-        if (price == 0 and limits.use[j] <= KEPT) or is_redundant(state, j):
+        asked = limits.use[j] + limits.denied[j]
+        limits.denied[j] = 0.0
+        if (price == 0 and asked <= KEPT) or is_redundant(state, j):
             continue
-        use = limits.use[j] / (1 - limits.room[j])
-        stiffness = limits.stiffness[j]
-        if price == 0:
+        asked /= 1 - limits.room[j]
+        stiffness = 1.0
+        if limits.free_worth[j] == 0 and price == 0:
             price = FIRST_PRICE * limits.worth[j]
-            stiffness = 1.0
-        keeps_direction = stiffness * (use - 1) > 0
-        stiffness = abs(stiffness) * (STIFFNESS_GROWTH if keeps_direction else 0.5)
-        stiffness = min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS)
-        price *= min(max(use**stiffness, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
-        is_negligible = use < 1 and price < NEGLIGIBLE * limits.worth[j]
+        elif limits.free_worth[j] == 0:
+            keeps_direction = limits.stiffness[j] * (asked - 1) > 0
+            stiffness = abs(limits.stiffness[j]) * (STIFFNESS_GROWTH if keeps_direction else 0.5)
+            stiffness = min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS)
+        price *= min(max(asked**stiffness, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
+        price += limits.free_worth[j] * min(asked - 1, 1.0)
+        is_negligible = asked < 1 and price < NEGLIGIBLE * limits.worth[j]
         limits.price[j] = 0.0 if is_negligible else min(price, 1e100)
-        limits.stiffness[j] = math.copysign(stiffness, use - 1)
+        limits.stiffness[j] = math.copysign(stiffness, asked - 1)
 
 
 @inlined
@@ -113,27 +123,76 @@ def mask_price(state: State, k: int, n: int) -> float:
 @inlined
 def group_curvature(state: State, k: int) -> float:
     """How much the price of a watt rises with each further watt that user k's group spends."""
+    limits = state.limits
     j = group_limit(state, k)
-    price = _per_watt(state, j)
-    return price * abs(state.limits.stiffness[j]) / state.limits.watts[j] if price > 0 else 0.0
+    return (limits.price[j] + limits.free_worth[j]) / limits.watts[j] ** 2 if limits.price[j] > 0 else 0.0
 
 
 @inlined
 def group_surcharge(state: State, k: int) -> float:
     """What that adds to the price of a watt at the group's present spending. It is negative if there is room."""
+    limits = state.limits
     j = group_limit(state, k)
-    price = _per_watt(state, j)
-    if price == 0:
+    if limits.price[j] == 0:
         return 0.0
-    excess = state.limits.use[j] / (1 - state.limits.room[j]) - 1
-    return price * min(max(abs(state.limits.stiffness[j]) * excess, 1 / LARGEST_FACTOR - 1), LARGEST_FACTOR)
+    excess = limits.use[j] + limits.claimed[j] + limits.room[j] - 1
+    return max(group_curvature(state, k) * limits.watts[j] * min(excess, 1.0), -_per_watt(state, j))
 
 
 @inlined
-def add_spending(state: State, k: int, watts: float) -> None:
-    """User k's response makes its group spend so much more."""
+def claim(state: State, k: int, watts: float) -> None:
+    """User k's response makes its group spend about so much more."""
     j = group_limit(state, k)
-    state.limits.use[j] += watts / state.limits.watts[j]
+    state.limits.claimed[j] += watts / state.limits.watts[j]
+
+
+@kernel
+def keep_budgets(state: State) -> None:
+    """Ends a visit. The free users of an overspent group are scaled down, by Newton's method, until the group and the
+    holders that follow them are within its budget."""
+    limits = state.limits
+    links = state.links
+    N = links.power.shape[1]
+    members = within.visited_users(state)
+    for turn in range(SCALINGS + 1):
+        for k in members:
+            limits.claimed[group_limit(state, k)] = 0.0
+            limits.yielding[group_limit(state, k)] = 0.0
+        for k in members:
+            j = group_limit(state, k)
+            for n in range(N):
+                if links.held[k, n] > 0:
+                    links.power[k, n] = links.held[k, n] * within.received(state, k, n)
+                elif links.power[k, n] > 0 and state.users.mode[k] == FREE:
+                    limits.yielding[j] += within.cell_spending(state, k, n) * links.power[k, n] / limits.watts[j]
+                if links.power[k, n] != links.published[k, n]:
+                    limits.claimed[j] += (links.power[k, n] - links.published[k, n]) / limits.watts[j]
+        if turn == SCALINGS or not _scale_free_users(state):
+            break
+        for n in range(N):
+            within.let_holders_follow(state, n)
+    for k in members:
+        j = group_limit(state, k)
+        limits.use[j] += limits.claimed[j]
+        limits.claimed[j] = 0.0
+
+
+@inlined
+def _scale_free_users(state: State) -> bool:
+    """Returns whether any had to."""
+    limits = state.limits
+    power = state.links.power
+    has_scaled = False
+    for k in within.visited_users(state):
+        j = group_limit(state, k)
+        excess = limits.use[j] + limits.claimed[j] - 1
+        if excess > KEPT - 1 and limits.yielding[j] > 0 and state.users.mode[k] == FREE:
+            has_scaled = True
+            cut = min((excess + limits.room[j]) / limits.yielding[j], DEEPEST_CUT)
+            for n in range(power.shape[1]):
+                limits.denied[j] += cut * power[k, n] * within.cell_spending(state, k, n) / limits.watts[j]
+                power[k, n] *= 1 - cut
+    return has_scaled
 
 
 @kernel

@@ -16,13 +16,14 @@ from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import own_gain
 from geebench.solvers.pricing.levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
-from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, State, is_usable, mask_limit
+from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, is_usable, mask_limit
 from geebench.solvers.pricing.utility import is_linear, own_level
 from geebench.solvers.shared.links import Link, link_rate, marginal_rate
 
 LEAST_PRICE = 1e-200  # Water-filling divides by the price.
 OVERDRAFT = 3.0  # A holder may use this many times its own limits.
 LEVEL_GROWTH = 6.0  # A water level rises by at most this factor in one sweep, since the others need time to give way.
+CEILING_FALL = 3.0  # A user that has to leave is let in again only at a cost that is lower by this factor.
 FIRST_TOLL = 1e-3  # A link that falls silent pays this share more to come back. Two neighbours then stop chasing each
 TOLL_GROWTH = 4.0  # other from one subcarrier to the next, because the toll grows by this factor every time,
 MOST_TOLL = 3.0  # up to this share.
@@ -45,13 +46,12 @@ def respond(state: State, k: int, least_gain: float) -> None:
         lowest = min(lowest, link.price[m] * link.interference[m] / link.alpha[m])
     budget = _set_limits(state, k, size, 1.0)
     weight = own_level(state, k, size, budget, lowest)
-    if users.target[k] > 0:
-        _meet_target(state, k, size, weight, LEVEL_GROWTH * max(users.level[k], weight, lowest))
-    else:
-        users.multiplier[k] = fill_to_level(link, size, weight, budget, users.multiplier[k])
-        users.level[k] = weight
+    if users.target[k] == 0:
         users.mode[k] = FREE
-    if weight > 0 and users.mode[k] != SHORT:
+    if users.target[k] == 0 or not _meet_target(state, k, size, weight, lowest):
+        users.multiplier[k] = fill_to_level(link, size, weight, _set_limits(state, k, size, 1.0), users.multiplier[k])
+        users.level[k] = weight
+    if weight > 0 and users.mode[k] in (FREE, HOLDS):
         _shorten_step(state, k, size, weight)
     if _is_worth_moving(state, k, size, least_gain):
         _adopt(state, k, size)
@@ -110,10 +110,14 @@ def _set_limits(state: State, k: int, size: int, factor: float) -> float:
 
 
 @kernel
-def _meet_target(state: State, k: int, size: int, weight: float, highest: float) -> None:
+def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) -> bool:
+    """Leaves the response in the link, and sets the user's mode and level. Returns False if the user waits."""
     users = state.users
     link = state.visit.link
     target = users.target[k]
+    was_waiting = users.mode[k] == WAITS
+    affordable = weight + users.ceiling[k] / min(target, 1.0)
+    highest = affordable if was_waiting else min(LEVEL_GROWTH * max(users.level[k], weight, lowest), affordable)
     state.work[0] += size
     for factor in (1.0, OVERDRAFT):
         budget = _set_limits(state, k, size, factor)
@@ -124,7 +128,7 @@ def _meet_target(state: State, k: int, size: int, weight: float, highest: float)
                 if link_rate(link, size) >= target:
                     users.level[k] = weight
                     users.mode[k] = FREE
-                    return
+                    return True
             state.work[0] += 3 * size
             guess = max(level, weight, users.level[k] if users.mode[k] == HOLDS else 0.0)
             level = fill_to_rate(link, size, RateDemand(target, 0.0, 0.0), budget, guess, highest)
@@ -132,10 +136,17 @@ def _meet_target(state: State, k: int, size: int, weight: float, highest: float)
             users.level[k] = level
             users.mode[k] = HOLDS
             users.multiplier[k] = 0.0
-            return
+            return True
+        if was_waiting:
+            return False
+    if highest == affordable:
+        users.mode[k] = WAITS
+        users.ceiling[k] /= CEILING_FALL
+        return False
     fill_to_level(link, size, highest, _set_limits(state, k, size, 1.0), 0.0)
     users.level[k] = min(highest, 1e100)
     users.mode[k] = SHORT
+    return True
 
 
 @inlined
@@ -162,7 +173,7 @@ def _shorten_step(state: State, k: int, size: int, weight: float) -> None:
             first_slope += _slope_along(link, m, weight, present[m], change)
             last_slope += _slope_along(link, m, weight, link.power[m], change)
             spent += visit.spending[m] * change
-    has_swung = along < -0.7 * length
+    has_swung = along < -0.7 * length and curvature == 0
     users.step[k] = max(users.step[k] / 2, LEAST_STEP) if has_swung else min(users.step[k] * STEP_RECOVERY, 1.0)
     step = users.step[k] if users.mode[k] == FREE else 1.0
     if first_slope > 0:
@@ -217,4 +228,4 @@ def _adopt(state: State, k: int, size: int) -> None:
         if abs(p - before) > STILL * p or (c == 0) != (links.held[k, n] == 0):
             spent += visit.spending[m] * (p - before)
             within.set_link(state, k, n, p, c)
-    limits.add_spending(state, k, spent)
+    limits.claim(state, k, spent)

@@ -1,6 +1,7 @@
 """All that the ascent knows of a network. Users are in the order of `Gains`, rates are in nats, and prices are in the
 unit of the objective's terms for each watt."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from geebench.solvers.shared.links import Link, new_link
 from geebench.validation import Bools, Floats, Ints
 
 AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # The nats to reach for each bit of r_min, which the scorer then counts as met.
-FREE, HOLDS, SHORT = range(3)  # A user is above its target, holds its SINRs at its target, or could not reach it.
+FREE, HOLDS, SHORT, WAITS = range(4)  # a user's modes, which response.py explains
 TOTALS, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # the rows of Visit.vectors, which coupling/within.py defines
 
 
@@ -48,10 +49,11 @@ class Users(NamedTuple):
     """Each array is (K,)."""
 
     group: Ints
-    mode: Ints  # FREE, HOLDS or SHORT
+    mode: Ints  # FREE, HOLDS, SHORT or WAITS
     weight: Floats
     p_circuit: Floats
     least: Floats  # the minimum rate, or 0 if the user is not served
+    ceiling: Floats  # the most that its minimum rate may cost the network. It is infinite outside admission.
     margin: Floats  # the share by which the user aims above that
     target: Floats  # the rate at which it aims
     rate: Floats  # as of the last `measure`
@@ -73,6 +75,10 @@ class Limits(NamedTuple):
     price: Floats  # for the whole of the limit
     stiffness: Floats  # how strongly the price answers the use. It is negative if the price fell last.
     worth: Floats  # roughly what the powers under the limit earn, which sets the scale of its price
+    free_worth: Floats  # the part of that which is earned by free users
+    claimed: Floats  # the share that the responses of the present visit add to a group's use
+    denied: Floats  # the share that this sweep has taken back from a group's free users
+    yielding: Floats  # work space: the share that a group would save if its free users in the block fell silent
     groups: int
     has_masks: bool
 
@@ -159,7 +165,9 @@ def blank_state(
 @allocating
 def _blank_users(K: int) -> Users:
     numbers = np.zeros((2, K), np.int64)
-    rows = np.zeros((12, K))
+    rows = np.zeros((13, K))
+    for k in range(K):
+        rows[12, k] = math.inf
     users = Users(
         group=numbers[0],
         mode=numbers[1],
@@ -175,13 +183,14 @@ def _blank_users(K: int) -> Users:
         level=rows[9],
         multiplier=rows[10],
         step=rows[11],
+        ceiling=rows[12],
     )
     return bundled(users)
 
 
 @allocating
 def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
-    rows = np.zeros((6, count))
+    rows = np.zeros((10, count))
     limits = Limits(
         watts=rows[0],
         use=rows[1],
@@ -189,6 +198,10 @@ def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
         price=rows[3],
         stiffness=rows[4],
         worth=rows[5],
+        free_worth=rows[6],
+        claimed=rows[7],
+        denied=rows[8],
+        yielding=rows[9],
         groups=groups,
         has_masks=has_masks,
     )

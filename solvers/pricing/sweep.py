@@ -14,7 +14,7 @@ from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.levels import ACCURACY
 from geebench.solvers.pricing.response import respond
-from geebench.solvers.pricing.state import HOLDS, SHORT, State
+from geebench.solvers.pricing.state import HOLDS, SHORT, WAITS, State
 from geebench.solvers.pricing.utility import appraise, needs_rate
 from geebench.solvers.shared.links import compound, sinr
 
@@ -34,6 +34,7 @@ class Standing(NamedTuple):
     unsettled: float  # what the slack and the excess of the limits are worth at their prices
     shortfall: float  # the largest share by which a minimum rate is missed or a limit is passed
     anyone_is_short: bool
+    waiting: int  # how many users wait
 
 
 @kernel
@@ -55,6 +56,8 @@ def sweep(state: State, who: int, first_user: int, least_gain: float) -> bool:
                 is_needy = users.rate[k] < users.target[k] * MET or (users.rate[k] == 0 and needs_rate(state, k))
                 if who == EVERYONE or is_needy:
                     respond(state, k, least_gain)
+            if state.limits.watts[len(users.rate)] < math.inf:  # Otherwise there are no groups.
+                limits.keep_budgets(state)
         _publish(state, who != NO_ONE)
     _count_pass(state)
     return could_hold
@@ -121,8 +124,11 @@ def measure(state: State) -> Standing:
     shortfall = limits.tally(state) - limits.KEPT
     correction = unsettled = 0.0
     anyone_is_short = False
+    waiting = 0
     for k in range(len(users.rate)):
-        if users.rate[k] < users.least[k] * MET:
+        if users.mode[k] == WAITS:
+            waiting += 1
+        elif users.rate[k] < users.least[k] * MET:
             shortfall = max(shortfall, 1 - users.rate[k] / users.least[k])
         if users.mode[k] == HOLDS:
             correction += (users.level[k] - users.slope[k]) * (users.rate[k] - users.target[k])
@@ -139,6 +145,7 @@ def measure(state: State) -> Standing:
         unsettled=unsettled * worth.per_term,
         shortfall=max(shortfall, 0.0) if worth.merit < math.inf else math.inf,
         anyone_is_short=anyone_is_short,
+        waiting=waiting,
     )
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from geebench import objectives
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.levels import RateDemand, fill_to_rate
-from geebench.solvers.pricing.state import FREE, State
+from geebench.solvers.pricing.state import FREE, WAITS, State
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
 
 term = inlined(objectives.term)
@@ -52,7 +52,7 @@ def appraise(state: State, paid_outside: float) -> Worth:
         by_rate, by_power = term_slopes(weight, rate, own_power, is_logarithmic, is_per_watt)
         users.slope[k] = by_rate
         users.power_price[k] = -by_power
-        if users.mode[k] == FREE:
+        if users.mode[k] in (FREE, WAITS):
             users.level[k] = by_rate
         earned += term(weight, rate, own_power, is_logarithmic, is_per_watt)
         consumed += users.consumed[k]

@@ -19,7 +19,8 @@ from geebench.compiled.network import LN2
 from geebench.problem import Problem
 from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.pricing.common_rate import hold_common, keep_shares
-from geebench.solvers.pricing.state import AIM, SHORT
+from geebench.solvers.pricing.state import FREE, WAITS
+from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.sweep import MET, measure
 from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.search.annealing import Plan, anneal
@@ -27,13 +28,15 @@ from geebench.solvers.search.run import Run
 from geebench.solvers.search.windows import cut, put_back
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN
 from geebench.solvers.shared.rates import rates_alone
-from geebench.validation import Bools, Ints
+from geebench.validation import Bools, Floats, Ints
 
 LEAST_SHARE = (1 - RATE_TOLERANCE) * (1 - 1e-9)  # Less than this share of a minimum rate surely misses it.
 ROOM = 1.01  # The powers that are found give this multiple of the rates, where that is easy.
 SWEEPS = 15  # of one try, before it closes
 CLOSING_SWEEPS = 15
-DROPPED_SHARE = 0.25  # of the users in trouble, after one try
+import os; DEBUG=os.environ.get('DBG')
+CEILINGS = 10.0 ** np.arange(-6, 2)
+GROWING_SWEEPS = 6
 OFFER_TRIALS = 200  # the most trials for one offer
 OFFER_WORK = 1e6  # the most link updates for one offer
 
@@ -60,8 +63,12 @@ def admit(run: Run, work: float) -> None:
     users = run.state.users
     wanted = users.least.copy()
     with _for_the_rates_alone(run):
-        _drop_until_feasible(run)
-        _offer_again(run, wanted, run.work + work)
+        run.state.links.power[:] = 0.0
+        if not _try(run):
+            _grow(run, wanted)
+            DEBUG and print('grown', (users.least<wanted).sum(), run.work)
+            _offer_again(run, wanted, run.work + work)
+            DEBUG and print('offered', (users.least<wanted).sum(), run.work)
 
 
 @contextmanager
@@ -92,34 +99,29 @@ def _try(run: Run) -> bool:
     return run.ascend(0.03, SWEEPS, CLOSING_SWEEPS).is_feasible
 
 
-def _drop_until_feasible(run: Run, from_silence: bool = True) -> None:
-    state = run.state
-    users = state.users
-    while True:
-        if from_silence:
-            state.links.power[:] = 0.0
-        if _try(run) or run.deadline.passed():
-            return
-        troubled = np.flatnonzero(_is_in_trouble(run))
-        dearest_first = troubled[np.argsort(-(users.level * users.least)[troubled], kind="stable")]
-        dropped = dearest_first[: math.ceil(DROPPED_SHARE * len(troubled))]
-        users.least[dropped] = 0.0
-        state.links.power[dropped] = 0.0
-        if not len(dropped):
-            return
-
-
-def _is_in_trouble(run: Run) -> Bools:
-    """The served users who miss their rates, or whose limits are passed."""
+def _grow(run: Run, wanted: Floats) -> None:
+    """From silence, lets the users in under a rising ceiling on their cost."""
     users = run.state.users
-    limits = run.state.limits
-    K = run.problem.users
-    use = np.maximum(limits.use[:K], limits.use[K + users.group])
-    if limits.has_masks:
-        use = np.maximum(use, limits.use[K + limits.groups :].reshape(K, -1).max(axis=1))
-    is_served = users.least > 0
-    is_stuck = is_served & ((users.mode == SHORT) | (use > 1))
-    return is_stuck if is_stuck.any() else is_served & (users.rate < users.least * MET)
+    run.state.links.power[:] = 0.0
+    run.state.links.held[:] = 0.0
+    run.forget_prices()
+    users.mode[wanted > 0] = WAITS
+    for ceiling in CEILINGS:
+        users.ceiling[:] = ceiling
+        run.ascend(0.03, GROWING_SWEEPS, 0)
+    _settle(run, wanted)
+
+
+def _settle(run: Run, wanted: Floats) -> None:
+    """Closes under the last ceiling. From then on, those who miss their rates have none."""
+    users = run.state.users
+    users.ceiling[:] = CEILINGS[-1]
+    run.ascend(0.03, SWEEPS, 2 * CLOSING_SWEEPS)
+    users.ceiling[:] = math.inf
+    users.mode[:] = FREE
+    fit_limits(run.state)
+    measure(run.state)
+    users.least[:] = wanted * (users.rate >= wanted * MET)
 
 
 def _offer_again(run: Run, wanted: np.ndarray, last_work: float) -> None:
@@ -135,7 +137,7 @@ def _offer_again(run: Run, wanted: np.ndarray, last_work: float) -> None:
             if run.work < last_work and not run.deadline.passed():
                 _offer(run, k, wanted[k])
         if (least > kept_least).any():
-            _drop_until_feasible(run, from_silence=False)
+            _settle(run, wanted)
             if np.count_nonzero(least) <= np.count_nonzero(kept_least) or run.deadline.passed():
                 least[:] = kept_least
                 state.links.power[:] = kept_power

@@ -28,6 +28,7 @@ WORK = 3e8  # At effort 1, the passes take at most so many link updates together
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
 FIRST_WORK = 2.4e5  # the most that this pass takes
 PASSES = 3  # A network of several blocks is divided in so many ways.
+import os; DEBUG=os.environ.get('DBG')
 ROUGH = 1e-3
 SWEEPS = 100  # the most in one ascent, before it closes
 
@@ -55,7 +56,9 @@ class Driver:
         run = self.run
         run.seed(0)
         self.begin(start)
-        if not run.ascend(ROUGH, 40, 20).is_feasible and self.problem.r_min.any():
+        e=run.ascend(ROUGH, 40, 20)
+        DEBUG and print(' first',e)
+        if not e.is_feasible and self.problem.r_min.any():
             self.keep_if_best()
             admit(run, FIRST_WORK * 10 + WORK * self.settings.effort / 3)
         self.polish()
@@ -89,7 +92,8 @@ class Driver:
             run.forget_prices() if not self.objective.is_ratio else None
 
     def polish(self) -> None:
-        self.has_settled = self.run.ascend(self.settings.tolerance, SWEEPS).has_settled
+        e=self.run.ascend(self.settings.tolerance, SWEEPS)
+        DEBUG and print(' polish',e,self.run.work)
         self.keep_if_best()
 
     def keep_if_best(self) -> bool:
@@ -105,6 +109,8 @@ class Driver:
     def improve(self, effort: float, work: float, narrow: bool) -> None:
         run = self.run
         is_wide = self.problem.subcarriers > 1
+        if not is_wide and (self.objective.needs_everyone or self.objective.fixes_rates):
+            return  # On one subcarrier these have only one local maximum.
         kinds = [True, False] if narrow and is_wide and self.objective.is_ratio else [False]
         for by_subcarrier in kinds:
             if not run.may_go_on():

@@ -173,32 +173,39 @@ def solve_holders(state: State, n: int) -> bool:
     """Works W and z out afresh. Returns False if no powers give the SINRs that are held."""
     visit = state.visit
     held = state.links.held
-    power = state.links.power
-    background = state.links.background
     home = state.gains.home
     vectors = visit.vectors[n]
     visit.coupled_count[n] = 0
     for j in range(visit.is_coupled.shape[1]):
         visit.is_coupled[n, j] = False
-    _clear(visit, n, ROW)  # the sum of c_k g_k over the holders of one cell
-    _clear(visit, n, CHARGES)  # the sum of sent_k g_k
     has_holders = False
     members = visited_users(state)
     for k in members:
         if held[k, n] > 0:
-            _add(state, k, n, ROW, False, held[k, n])
+            if not has_holders:
+                _clear(visit, n, ROW)
+            _add(state, k, n, ROW, False, held[k, n])  # the sum of c_k g_k over the holders of one cell
             has_holders = True
-        sent = held[k, n] * background[k, n] if held[k, n] > 0 else power[k, n]
-        if sent > 0:
-            _add(state, k, n, CHARGES, state.gains.downlink, sent)
         if has_holders and (k + 1 == members.stop or home[k + 1] != home[k]):
             _multiply(visit, n, vectors[ROW], vectors[COLUMN], False)
             if not _couple(state, n, home[k], 1.0):
                 return False
-            _clear(visit, n, ROW)
             has_holders = False
-    _multiply(visit, n, vectors[CHARGES], vectors[TOTALS], state.gains.downlink)
+    let_holders_follow(state, n)
     return True
+
+
+@kernel
+def let_holders_follow(state: State, n: int) -> None:
+    """Works z out from W and the powers of the free links."""
+    links = state.links
+    vectors = state.visit.vectors[n]
+    _clear(state.visit, n, ROW)
+    for k in visited_users(state):
+        sent = links.held[k, n] * links.background[k, n] if links.held[k, n] > 0 else links.power[k, n]
+        if sent > 0:
+            _add(state, k, n, ROW, state.gains.downlink, sent)
+    _multiply(state.visit, n, vectors[ROW], vectors[TOTALS], state.gains.downlink)
 
 
 @inlined
