@@ -15,7 +15,7 @@ from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import common_rate, limits
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State, copy_links
-from geebench.solvers.pricing.sweep import EVERYONE, MET, THE_NEEDY, Standing, measure, sweep
+from geebench.solvers.pricing.sweep import EVERYONE, MET, THE_NEEDY, YIELDING, Standing, measure, sweep
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Floats
@@ -27,6 +27,7 @@ LARGEST_FACTOR = 4.0  # An extrapolation changes no power by more than this fact
 AT_REST = 0.03  # A link that would gain less than this share of its part of the tolerance stays as it is.
 OPTIMISM = 6.0  # An ascent is abandoned when this many times its last gain would not reach the incumbent.
 NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.
+OPEN_SWEEPS = 3
 PATIENCE = 12
 LARGEST_MARGIN = 0.05
 FIRST_SLACK = 0.1  # Max-min first sweeps at this share below the largest common rate.
@@ -68,7 +69,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     has_settled = False
     while not state.halt[0]:
         before = now
-        sweep(state, EVERYONE, rule.first_user, AT_REST * rule.tolerance * _mean_term(state))
+        sweep(state, EVERYONE if closing <= OPEN_SWEEPS else YIELDING, rule.first_user, AT_REST * rule.tolerance * _mean_term(state))
         done += 1
         run += 1
         if done == BARRED_SWEEPS:
@@ -98,7 +99,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             history[done - 1] = passed
 
         change = abs(now.lagrangian - before.lagrangian) + now.unsettled + (slack * now.scale / 2 if is_max_min else 0.0)
-        is_near = now.shortfall < NEARLY and not now.anyone_is_short and now.waiting == before.waiting
+        is_near = now.shortfall < NEARLY and now.waiting == before.waiting
         if closing == 0:
             may_stop = done > BARRED_SWEEPS or rule.incumbent == -math.inf
             if may_stop and now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
@@ -115,12 +116,12 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             _widen_margins(state, closing == 0)
             closing += 1
         if is_max_min:
-            common_rate.balance_prices(state)
+            common_rate.balance_prices(state, slack, now.shortfall == 0)
             if common_rate.hold_common(state, common * (1 - slack), slack / 10) == math.inf:
                 copy_links(links.previous, links.power)
                 _hold_present_sinrs(state, measure(state))
         else:
-            limits.move_prices(state)
+            limits.move_prices(state, closing <= OPEN_SWEEPS)
 
     if best > -math.inf and (now.shortfall > 0 or now.merit < best):
         copy_links(links.best, links.power)
@@ -173,7 +174,7 @@ def _begin(state: State, rule: Rule, now: Standing) -> float:
     if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
         sweep(state, THE_NEEDY, rule.first_user, 0.0)
         measure(state)
-    limits.move_prices(state)
+    limits.move_prices(state, True)
     return common
 
 
@@ -193,7 +194,7 @@ def _hold_present_sinrs(state: State, now: Standing) -> bool:
         for n in range(links.power.shape[1]):
             p = links.power[k, n]
             links.held[k, n] = 0.0
-            if holds and p > 0:
+            if holds and 0 < p < links.cap[k, n]:
                 links.held[k, n] = p / (links.interference[k, n] + own_gain(state.gains, k, n) * p)
     return anyone_is_needy
 

@@ -158,7 +158,7 @@ def largest_common(state: State, guess: float, accuracy: float) -> float:
 
 
 @kernel
-def balance_prices(state: State) -> None:
+def balance_prices(state: State, slack: float, may_fall: bool) -> None:
     """Only the ratios of the prices count. A price rises if its limit is used more than the average."""
     price = state.limits.price
     use = state.limits.use
@@ -167,7 +167,7 @@ def balance_prices(state: State) -> None:
         total += price[j]
         paid += price[j] * use[j]
     for j in range(len(price)):
-        use[j] *= total / paid
-    limits.move_prices(state)
-    for j in range(len(price)):
-        price[j] = 0.0 if limits.is_redundant(state, j) else max(price[j] / total, LEAST_PRICE)
+        state.limits.room[j] = slack / 2
+        if not limits.is_redundant(state, j):
+            factor = limits.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
+            price[j] = max(price[j] * factor / total, LEAST_PRICE)

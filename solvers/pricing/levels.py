@@ -56,7 +56,7 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
 
 
 @kernel
-def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float) -> float:
+def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float) -> tuple[float, float]:
     """The level at which the rate is as demanded, from a guess: by Newton's method on its logarithm, or the
     secant where the budget binds. Infinite if the `highest` level does not reach that, whose powers are then left."""
     target, fair, exponent = demand
@@ -65,15 +65,16 @@ def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level
     top = math.log(highest)
     last = math.nan
     last_rate = math.nan
+    multiplier = 0.0
     x = min(math.log(level) + ACCURACY, top)
     for _ in range(LEVEL_STEPS):
-        multiplier = fill_to_level(link, size, math.exp(x), budget, 0.0)
+        multiplier = fill_to_level(link, size, math.exp(x), budget, multiplier)
         rate = link_rate(link, size)
         share = fair * math.exp(-exponent * x) if fair else 0.0
         if abs(rate - target - share) <= ACCURACY * target + FAIR_ACCURACY * share:
             break
         if rate < target + share and x == top:
-            return math.inf
+            return math.inf, multiplier
         if rate < target + share:
             low = x
         else:
@@ -92,4 +93,4 @@ def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level
         last_rate = rate
         x = x + min(max(step, -LONGEST_STEP), LONGEST_STEP)
         x = min(x if low < x < high else (max(low, last - 2 * LONGEST_STEP) + min(high, top)) / 2, top)
-    return math.exp(x)
+    return math.exp(x), multiplier

@@ -14,14 +14,15 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling import within
-from geebench.solvers.pricing.state import FREE, State, group_limit, mask_limit
+from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit, mask_limit
+from geebench.solvers.shared.objectives import MAX_MIN
 
 KEPT = 1 + 1e-10  # A limit is kept up to this use, which allows for rounding.
 FIRST_PRICE = 0.05  # A limit that is passed for the first time costs this share of what its powers earn.
 NEGLIGIBLE = 1e-7  # A falling price becomes 0 at this share of what they earn.
 LEAST_STIFFNESS = 0.5
 MOST_STIFFNESS = 30.0
-STIFFNESS_GROWTH = 1.5
+STIFFNESS_GROWTH = 1.4
 SCALINGS = 3  # the most steps in which a visit brings its groups within their budgets
 DEEPEST_CUT = 0.9  # One such step takes at most this share of a power.
 LARGEST_FACTOR = 4.0  # One sweep changes a price by at most this factor.
@@ -31,7 +32,7 @@ LARGEST_FACTOR = 4.0  # One sweep changes a price by at most this factor.
 def is_redundant(state: State, j: int) -> bool:
     """True if limit j is a user's own budget, and its group's budget already enforces it."""
     watts = state.limits.watts
-    return j < len(state.users.group) and watts[j] >= watts[group_limit(state, j)]
+    return j < len(state.users.group) and not state.limits.has_masks and watts[j] >= watts[group_limit(state, j)]
 
 
 @inlined
@@ -65,14 +66,12 @@ def tally(state: State) -> float:
         worth[k] = state.users.level[k] * min(state.users.rate[k], 1.0)
         worth[group] += worth[k]
         if state.users.mode[k] == FREE:
-            limits.free_worth[k] = worth[k]
             limits.free_worth[group] += worth[k]
         if limits.has_masks:
             for n in range(N):
                 if power[k, n] > 0:
-                    mask = mask_limit(state, k, n)
-                    use[mask] = power[k, n] / watts[mask]
-                    worth[mask] = worth[k] * power[k, n] / spent
+                    use[mask_limit(state, k, n)] = power[k, n] / state.links.cap[k, n]
+                    use[k] = max(use[k], power[k, n] / state.links.cap[k, n])
     largest = 0.0
     for j in range(len(use)):
         largest = max(largest, use[j])
@@ -80,27 +79,41 @@ def tally(state: State) -> float:
 
 
 @kernel
-def move_prices(state: State) -> None:
+def price_factor(state: State, j: int, asked: float, may_fall: bool) -> float:
+    """The factor for a price that acts only through the responses of other users, when this share is asked for."""
     limits = state.limits
-    for j in range(len(limits.price)):
+    stiffness = trend = 1.0
+    if limits.stiffness[j] != 0:
+        keeps_direction = limits.stiffness[j] * (asked - 1) > 0
+        stiffness = abs(limits.stiffness[j]) * (STIFFNESS_GROWTH if keeps_direction else 0.5)
+        stiffness = min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS)
+        if limits.asked[j] > 0 and state.objective != MAX_MIN:
+            trend = asked / limits.asked[j]
+    limits.asked[j] = asked
+    limits.stiffness[j] = math.copysign(stiffness, asked - 1)
+    return min(max((asked * trend) ** stiffness, 1 / LARGEST_FACTOR if may_fall else 1.0), LARGEST_FACTOR)
+
+
+@kernel
+def move_prices(state: State, may_fall: bool) -> None:
+    limits = state.limits
+    for j in range(len(state.users.group) + limits.groups):
         price = limits.price[j]
         asked = limits.use[j] + limits.denied[j]
         limits.denied[j] = 0.0
         if (price == 0 and asked <= KEPT) or is_redundant(state, j):
             continue
         asked /= 1 - limits.room[j]
-        stiffness = 1.0
-        if limits.free_worth[j] == 0 and price == 0:
-            price = FIRST_PRICE * limits.worth[j]
-        elif limits.free_worth[j] == 0:
-            keeps_direction = limits.stiffness[j] * (asked - 1) > 0
-            stiffness = abs(limits.stiffness[j]) * (STIFFNESS_GROWTH if keeps_direction else 0.5)
-            stiffness = min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS)
-        price *= min(max(asked**stiffness, 1 / LARGEST_FACTOR), LARGEST_FACTOR)
-        price += limits.free_worth[j] * min(asked - 1, 1.0)
+        if j < len(state.users.group) and state.users.mode[j] in (FREE, WAITS):  # Its response keeps its limits.
+            price /= LARGEST_FACTOR
+            asked = 0.0
+        elif limits.free_worth[j] > 0:
+            limits.stiffness[j] = 0.0
+            price = price * asked + limits.free_worth[j] * min(asked - 1, 1.0)
+        else:
+            price = (price or FIRST_PRICE * limits.worth[j]) * price_factor(state, j, asked, may_fall)
         is_negligible = asked < 1 and price < NEGLIGIBLE * limits.worth[j]
         limits.price[j] = 0.0 if is_negligible else min(price, 1e100)
-        limits.stiffness[j] = math.copysign(stiffness, asked - 1)
 
 
 @inlined

@@ -21,7 +21,7 @@ from geebench.solvers.pricing.utility import is_linear, own_level
 from geebench.solvers.shared.links import Link, link_rate, marginal_rate
 
 LEAST_PRICE = 1e-200  # Water-filling divides by the price.
-OVERDRAFT = 3.0  # A holder may use this many times its own limits.
+OVERDRAFTS = (1.0, 1.1, 3.0)  # A holder uses the first of these multiples of its own limits that is enough.
 LEVEL_GROWTH = 6.0  # A water level rises by at most this factor in one sweep, since the others need time to give way.
 CEILING_FALL = 3.0  # A user that has to leave is let in again only at a cost that is lower by this factor.
 FIRST_TOLL = 1e-3  # A link that falls silent pays this share more to come back. Two neighbours then stop chasing each
@@ -33,7 +33,7 @@ STILL = 5e-11  # A power that would change by less than this share stays as it i
 
 
 @kernel
-def respond(state: State, k: int, least_gain: float) -> None:
+def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
     """A user that would gain less than `least_gain` stays as it is."""
     users = state.users
     size = _describe_links(state, k)
@@ -46,13 +46,12 @@ def respond(state: State, k: int, least_gain: float) -> None:
         lowest = min(lowest, link.price[m] * link.interference[m] / link.alpha[m])
     budget = _set_limits(state, k, size, 1.0)
     weight = own_level(state, k, size, budget, lowest)
-    if users.target[k] == 0:
-        users.mode[k] = FREE
-    if users.target[k] == 0 or not _meet_target(state, k, size, weight, lowest):
-        users.multiplier[k] = fill_to_level(link, size, weight, _set_limits(state, k, size, 1.0), users.multiplier[k])
-        users.level[k] = weight
+    if users.target[k] > 0:
+        _meet_target(state, k, size, weight, lowest)
+    else:
+        _fill(state, k, size, weight, FREE)
     if weight > 0 and users.mode[k] in (FREE, HOLDS):
-        _shorten_step(state, k, size, weight)
+        _shorten_step(state, k, size, weight, may_rise)
     if _is_worth_moving(state, k, size, least_gain):
         _adopt(state, k, size)
 
@@ -110,43 +109,53 @@ def _set_limits(state: State, k: int, size: int, factor: float) -> float:
 
 
 @kernel
-def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) -> bool:
-    """Leaves the response in the link, and sets the user's mode and level. Returns False if the user waits."""
+def _fill(state: State, k: int, size: int, level: float, mode: int) -> None:
+    """User k water-fills at this level within its limits, and is then in this mode."""
+    users = state.users
+    budget = _set_limits(state, k, size, 1.0)
+    users.multiplier[k] = fill_to_level(state.visit.link, size, level, budget, users.multiplier[k])
+    users.level[k] = level
+    users.mode[k] = mode
+
+
+@inlined
+def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) -> None:
+    """Leaves the response in the link, and sets the user's mode and level."""
     users = state.users
     link = state.visit.link
     target = users.target[k]
-    was_waiting = users.mode[k] == WAITS
+    mode = users.mode[k]
+    guess = users.level[k] if mode == HOLDS else 0.0
     affordable = weight + users.ceiling[k] / min(target, 1.0)
-    highest = affordable if was_waiting else min(LEVEL_GROWTH * max(users.level[k], weight, lowest), affordable)
+    highest = affordable
+    if mode != WAITS:
+        highest = min(LEVEL_GROWTH * max(users.level[k], weight, lowest), affordable)
     state.work[0] += size
-    for factor in (1.0, OVERDRAFT):
+    for factor in OVERDRAFTS:
         budget = _set_limits(state, k, size, factor)
         level, one_is_enough = on_one_link(link, size, math.expm1(target), budget)
+        multiplier = 0.0
         if not (one_is_enough and weight < level <= highest):
             if factor == 1 and weight > 0:
-                users.multiplier[k] = fill_to_level(link, size, weight, budget, users.multiplier[k])
+                _fill(state, k, size, weight, FREE)
                 if link_rate(link, size) >= target:
-                    users.level[k] = weight
-                    users.mode[k] = FREE
-                    return True
+                    return
             state.work[0] += 3 * size
-            guess = max(level, weight, users.level[k] if users.mode[k] == HOLDS else 0.0)
-            level = fill_to_rate(link, size, RateDemand(target, 0.0, 0.0), budget, guess, highest)
+            demand = RateDemand(target=target, fair=0.0, exponent=0.0)
+            level, multiplier = fill_to_rate(link, size, demand, budget, max(level, weight, guess), highest)
         if level < math.inf:
             users.level[k] = level
             users.mode[k] = HOLDS
-            users.multiplier[k] = 0.0
-            return True
-        if was_waiting:
-            return False
-    if highest == affordable:
-        users.mode[k] = WAITS
+            users.multiplier[k] = multiplier
+            return
+        if mode == WAITS:
+            break
+    if highest < affordable:
+        _fill(state, k, size, min(highest, 1e100), SHORT)
+        return
+    _fill(state, k, size, weight, WAITS)
+    if mode != WAITS:
         users.ceiling[k] /= CEILING_FALL
-        return False
-    fill_to_level(link, size, highest, _set_limits(state, k, size, 1.0), 0.0)
-    users.level[k] = min(highest, 1e100)
-    users.mode[k] = SHORT
-    return True
 
 
 @inlined
@@ -155,7 +164,7 @@ def _slope_along(link: Link, m: int, weight: float, p: float, change: float) -> 
 
 
 @inlined
-def _shorten_step(state: State, k: int, size: int, weight: float) -> None:
+def _shorten_step(state: State, k: int, size: int, weight: float, may_rise: bool) -> None:
     """Stops on the way to the response where the rising price of the group's budget outweighs the gain, and sooner if
     the user has been swinging. The whole way is taken if the user would otherwise miss its target."""
     users = state.users
@@ -178,15 +187,19 @@ def _shorten_step(state: State, k: int, size: int, weight: float) -> None:
     step = users.step[k] if users.mode[k] == FREE else 1.0
     if first_slope > 0:
         step *= first_slope / max(first_slope - max(last_slope, 0.0) + curvature * spent * spent, first_slope)
-    if step == 1:
+    if step == 1 and may_rise:
         return
+    surplus = link_rate(link, size) - users.target[k] if users.target[k] > 0 and users.mode[k] == FREE else 0.0
     for m in range(size):
         visit.whole_step[m] = link.power[m]
         link.power[m] = present[m] + step * (link.power[m] - present[m])
-    if users.target[k] > 0 and link_rate(link, size) < users.target[k]:
+        if not may_rise and users.mode[k] == FREE:
+            link.power[m] = min(link.power[m], present[m])
+    missing = users.target[k] - link_rate(link, size) if users.target[k] > 0 else 0.0
+    if missing > 0:  # The rate is concave in the powers, so this share of the remaining way makes up for it.
         for m in range(size):
-            link.power[m] = visit.whole_step[m]
-    else:
+            link.power[m] += missing / (missing + surplus) * (visit.whole_step[m] - link.power[m])
+    elif step < 1:
         users.level[k] = weight
         users.mode[k] = FREE
 
@@ -219,7 +232,7 @@ def _adopt(state: State, k: int, size: int) -> None:
         p = link.power[m]
         before = visit.present[m]
         c = 0.0
-        if holds:
+        if holds and (p < link.cap[m] or p > links.cap[k, n]):  # A link that just keeps its mask does not follow.
             echo = link.xi[m] - links.xi[k, n] + own_gain(state.gains, k, n)
             c = p / (link.interference[m] + echo * p)
         links.change[k, n] = p - before

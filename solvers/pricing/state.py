@@ -71,6 +71,7 @@ class Limits(NamedTuple):
 
     watts: Floats
     use: Floats  # the share of the limit that is used
+    asked: Floats  # the share that was asked for when the price last moved
     room: Floats  # the share of the limit that the responses aim to leave unused
     price: Floats  # for the whole of the limit
     stiffness: Floats  # how strongly the price answers the use. It is negative if the price fell last.
@@ -190,7 +191,7 @@ def _blank_users(K: int) -> Users:
 
 @allocating
 def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
-    rows = np.zeros((10, count))
+    rows = np.zeros((11, count))
     limits = Limits(
         watts=rows[0],
         use=rows[1],
@@ -202,6 +203,7 @@ def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
         claimed=rows[7],
         denied=rows[8],
         yielding=rows[9],
+        asked=rows[10],
         groups=groups,
         has_masks=has_masks,
     )

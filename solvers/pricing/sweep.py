@@ -14,7 +14,7 @@ from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.levels import ACCURACY
 from geebench.solvers.pricing.response import respond
-from geebench.solvers.pricing.state import HOLDS, SHORT, WAITS, State
+from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.utility import appraise, needs_rate
 from geebench.solvers.shared.links import compound, sinr
 
@@ -22,7 +22,7 @@ MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
 
 # Who responds in a sweep. In the first kind the holders only follow, and no price is worked out.
-NO_ONE, THE_NEEDY, EVERYONE = range(3)
+NO_ONE, THE_NEEDY, EVERYONE, YIELDING = range(4)
 
 
 class Standing(NamedTuple):
@@ -33,7 +33,6 @@ class Standing(NamedTuple):
     lagrangian: float  # what the merit will be once the holders are at their targets, and the priced limits are met
     unsettled: float  # what the slack and the excess of the limits are worth at their prices
     shortfall: float  # the largest share by which a minimum rate is missed or a limit is passed
-    anyone_is_short: bool
     waiting: int  # how many users wait
 
 
@@ -54,8 +53,8 @@ def sweep(state: State, who: int, first_user: int, least_gain: float) -> bool:
             for turn in range(first_user, first_user + len(members)):
                 k = members.start + turn % len(members)
                 is_needy = users.rate[k] < users.target[k] * MET or (users.rate[k] == 0 and needs_rate(state, k))
-                if who == EVERYONE or is_needy:
-                    respond(state, k, least_gain)
+                if who != THE_NEEDY or is_needy:
+                    respond(state, k, least_gain, who != YIELDING)
             if state.limits.watts[len(users.rate)] < math.inf:  # Otherwise there are no groups.
                 limits.keep_budgets(state)
         _publish(state, who != NO_ONE)
@@ -123,7 +122,6 @@ def measure(state: State) -> Standing:
     worth = appraise(state, paid_outside)
     shortfall = limits.tally(state) - limits.KEPT
     correction = unsettled = 0.0
-    anyone_is_short = False
     waiting = 0
     for k in range(len(users.rate)):
         if users.mode[k] == WAITS:
@@ -132,7 +130,6 @@ def measure(state: State) -> Standing:
             shortfall = max(shortfall, 1 - users.rate[k] / users.least[k])
         if users.mode[k] == HOLDS:
             correction += (users.level[k] - users.slope[k]) * (users.rate[k] - users.target[k])
-        anyone_is_short |= users.mode[k] == SHORT
     price = state.limits.price
     for j in range(len(price)):
         if price[j] > 0:
@@ -144,7 +141,6 @@ def measure(state: State) -> Standing:
         lagrangian=worth.merit + correction * worth.per_term,
         unsettled=unsettled * worth.per_term,
         shortfall=max(shortfall, 0.0) if worth.merit < math.inf else math.inf,
-        anyone_is_short=anyone_is_short,
         waiting=waiting,
     )
 

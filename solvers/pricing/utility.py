@@ -101,4 +101,4 @@ def own_level(state: State, k: int, size: int, budget: float, lowest: float) -> 
         demand = RateDemand(target=0.0, fair=users.rate[k] * slope * slope, exponent=2.0)
     state.work[0] += 2 * size
     guess = slope if users.rate[k] > 0 else max(lowest, users.weight[k])
-    return fill_to_rate(state.visit.link, size, demand, budget, guess, 1e100)
+    return fill_to_rate(state.visit.link, size, demand, budget, guess, 1e100)[0]

@@ -212,7 +212,7 @@ def let_holders_follow(state: State, n: int) -> None:
 def _charge_of(state: State, k: int, n: int) -> float:
     links = state.links
     if links.held[k, n] > 0:
-        return links.cost[k, n] * links.held[k, n]
+        return (links.cost[k, n] + state.users.multiplier[k]) * links.held[k, n]
     if links.power[k, n] == 0:
         return 0.0
     loss = harm(links.alpha[k, n], links.xi[k, n], interference_at(state, k, n), links.power[k, n])
