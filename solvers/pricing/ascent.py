@@ -46,6 +46,7 @@ class Rule(NamedTuple):
 class Ending(NamedTuple):
     is_feasible: bool  # The powers keep every minimum rate and limit.
     has_settled: bool
+    has_closed: bool
     merit: float  # of feasible powers. Of others it is an estimate, or minus infinity if they are far from feasible.
     sweeps: int
 
@@ -78,9 +79,9 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             measure(state)
             common_rate.keep_shares(state)
             found = common_rate.largest_common(state, common, slack / 10)
-            if done > 1 and found - common < slack * common / 4:
+            if done > 1 and 0 < found and found - common < slack * common / 4:
                 slack = max(slack * SLACK_FALL, rule.tolerance / 10)
-            common = found if found > 0 else common / 4
+            common = found if found > 0 else common / 2
             now = measure(state)
         else:
             momentum = max(run - WARM_UP, 0) / (run - WARM_UP + 3) if closing == 0 else 0.0
@@ -103,7 +104,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         if closing == 0:
             may_stop = done > BARRED_SWEEPS or rule.incumbent == -math.inf
             if may_stop and now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
-                return Ending(is_feasible=False, has_settled=False, merit=-math.inf, sweeps=done)
+                return Ending(is_feasible=False, has_closed=False, has_settled=False, merit=-math.inf, sweeps=done)
             has_settled = may_stop and is_near and change <= rule.tolerance * now.scale and (run > 0 or done == 1)
             has_settled |= best > -math.inf and done - last_gain >= PATIENCE
             last_change = change
@@ -112,7 +113,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
                 break
             if closing == 0 and now.lagrangian <= rule.record:
                 merit = now.lagrangian if is_near else -math.inf
-                return Ending(is_feasible=False, has_settled=has_settled, merit=merit, sweeps=done)
+                return Ending(is_feasible=False, has_closed=False, has_settled=has_settled, merit=merit, sweeps=done)
             _widen_margins(state, closing == 0)
             closing += 1
         if is_max_min:
@@ -123,10 +124,11 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         else:
             limits.move_prices(state, closing <= OPEN_SWEEPS)
 
+    has_closed = now.shortfall == 0
     if best > -math.inf and (now.shortfall > 0 or now.merit < best):
         copy_links(links.best, links.power)
         measure(state)
-    return Ending(is_feasible=best > -math.inf, has_settled=has_settled, merit=best, sweeps=done)
+    return Ending(is_feasible=best > -math.inf, has_closed=has_closed, has_settled=has_settled, merit=best, sweeps=done)
 
 
 @inlined
@@ -169,6 +171,10 @@ def _begin(state: State, rule: Rule, now: Standing) -> float:
         for j in range(len(state.limits.price)):
             state.limits.price[j] = 0.0 if limits.is_redundant(state, j) else 1 / len(state.limits.price)
             state.limits.stiffness[j] = 0.0
+        if now.shortfall == 0 and now.merit > 0 and rule.incumbent == -math.inf:
+            common_rate.keep_shares(state)
+            common = common_rate.largest_common(state, now.merit, FIRST_SLACK / 10) or now.merit
+            now = measure(state)
     common_rate.set_targets(state, max(common * FIRST_SLACK, now.merit * (1 - FIRST_SLACK)) if common > 0 else 0.0)
     anyone_is_needy = _hold_present_sinrs(state, now)
     if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.

@@ -167,7 +167,7 @@ def balance_prices(state: State, slack: float, may_fall: bool) -> None:
         total += price[j]
         paid += price[j] * use[j]
     for j in range(len(price)):
-        state.limits.room[j] = slack / 2
+        state.limits.room[j] = min(slack / 4, 0.01)
         if not limits.is_redundant(state, j):
             factor = limits.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
             price[j] = max(price[j] * factor / total, LEAST_PRICE)

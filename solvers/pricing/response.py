@@ -22,6 +22,7 @@ from geebench.solvers.shared.links import Link, link_rate, marginal_rate
 
 LEAST_PRICE = 1e-200  # Water-filling divides by the price.
 OVERDRAFTS = (1.0, 1.1, 3.0)  # A holder uses the first of these multiples of its own limits that is enough.
+HIGHEST_LEVEL = 1e60
 LEVEL_GROWTH = 6.0  # A water level rises by at most this factor in one sweep, since the others need time to give way.
 CEILING_FALL = 3.0  # A user that has to leave is let in again only at a cost that is lower by this factor.
 FIRST_TOLL = 1e-3  # A link that falls silent pays this share more to come back. Two neighbours then stop chasing each
@@ -148,14 +149,20 @@ def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) 
             users.mode[k] = HOLDS
             users.multiplier[k] = multiplier
             return
-        if mode == WAITS:
+        if mode == WAITS or _would_reach(link, size, budget, target):  # Then only its level is in the way.
             break
     if highest < affordable:
-        _fill(state, k, size, min(highest, 1e100), SHORT)
+        _fill(state, k, size, min(highest, HIGHEST_LEVEL), SHORT)
         return
     _fill(state, k, size, weight, WAITS)
     if mode != WAITS:
         users.ceiling[k] /= CEILING_FALL
+
+
+@inlined
+def _would_reach(link: Link, size: int, budget: float, target: float) -> bool:
+    fill_to_level(link, size, HIGHEST_LEVEL, budget, 0.0)
+    return link_rate(link, size) >= target
 
 
 @inlined

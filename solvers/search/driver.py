@@ -92,8 +92,12 @@ class Driver:
             run.forget_prices() if not self.objective.is_ratio else None
 
     def polish(self) -> None:
-        e=self.run.ascend(self.settings.tolerance, SWEEPS)
-        DEBUG and print(' polish',e,self.run.work)
+        for sweeps in (SWEEPS, 10, 2):
+            e = self.run.ascend(self.settings.tolerance, sweeps)
+            DEBUG and print(' polish',e,self.run.work)
+            if e.has_closed or not e.is_feasible:
+                break
+            self.run.forget_prices()
         self.keep_if_best()
 
     def keep_if_best(self) -> bool:
