@@ -47,7 +47,7 @@ def _network(problems: list[Problem]) -> str:
 
 def _kind_of_gains(how: Reading) -> str:
     if how.reference_power is not None:
-        return f"received powers over {how.reference_power:.6g} W"
+        return f"received powers over {_range([how.reference_power])} W"
     if how.loss:
         return "losses in dB"
     if how.db:

@@ -4,35 +4,20 @@ import os
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, InputWarning, describe, unread_version
+from geebench.errors import InputError, InputWarning, describe
 from geebench.files import solutions
 from geebench.files.building.doubts import doubts
-from geebench.files.conversion.settings import with_unit
 from geebench.files.formats.binary import read_mat, read_numpy
-from geebench.files.formats.delimited import read_delimited
 from geebench.files.formats.documents import parse_json, read_json
 from geebench.files.formats.labels import Fits
-from geebench.files.formats.link_table import read_link_table
-from geebench.files.formats.matrix import is_square
 from geebench.files.formats.memory import read_mapping
-from geebench.files.formats.workbook import read_workbook
-from geebench.files.names import (
-    FORMAT_VERSION,
-    LINKS,
-    READ_VERSIONS,
-    SOLUTION,
-    SOLUTION_ROWS,
-    Variables,
-    column_meanings,
-    meaning_of,
-    unit_of,
-)
+from geebench.files.meaning.variables import check_version, tell_unused
+from geebench.files.names import LABELS, SOLUTION, SOLUTION_ROWS, TABLE, Variables, is_solution, meaning_of
 from geebench.files.reading import KEYWORDS, Reading, reading
 from geebench.files.stages import problems_in
 from geebench.problem import Problem
@@ -56,15 +41,17 @@ def load(
     downlink: bool = False,
     axes: str | None = None,
     take: Mapping[str, str] | list[str] | str | None = None,
-    reference_power: float | str | None = None,
+    reference_power: Any = None,
     sinr_min: Any = None,
     sic: bool = False,
+    missing: float | None = None,
+    repeats: str | None = None,
     **settings: Any,
 ) -> Any:
     """Reads a network from a file, or from arrays in memory.
 
     path: a file's name; a dict of arrays or SciPy sparse matrices, which is read as a file with those variables
-        would be; a pandas DataFrame with a row for each user and cell; or an open HDF5 file.
+        would be; a pandas DataFrame, which is read as a table in a file would be; or an open HDF5 file.
     variable: the array, group or sheet that holds the gains, where there are several.
     transpose: the rows are transmitters, and not receivers.
     db: the gains are in dB.
@@ -75,10 +62,14 @@ def load(
     loss: the gains are losses in dB.
     downlink: the gains are of users by transmitters.
     axes: the axes by name, such as "drop (rx tx)".
-    take: the variables or columns that go by other names, such as {"noise": "sigma2", "user": "IMSI"}.
-    reference_power: the numbers are received powers, which were measured with this power sent.
+    take: the variables or columns that go by other names, such as {"noise": "sigma2", "user": "IMSI"}. In a wide
+        table, {"gain": "rssi_*"} says that the columns whose headings fit this pattern are the cells.
+    reference_power: the numbers are received powers, which were measured with this power sent. A list gives
+        each cell its own.
     sinr_min: a minimum SINR on one subcarrier, such as "3 dB". It is stored as the rate that it gives.
     sic: each cell uses successive interference cancellation; see `Problem.with_sic`.
+    missing: the number that stands among the gains where a cell is not heard, such as 100.
+    repeats: "mean" or "last", for a user and a cell that have several rows that differ. The mean is that of the powers.
     settings: any of a Problem's, and `serving` and `neighbours`. They override the file, and may have units.
         `serving="strongest"` gives each user the cell with its highest mean gain.
 
@@ -108,7 +99,7 @@ def read(path: Any, how: Reading) -> Any:
     elif isinstance(path, Mapping) or hasattr(path, "columns") or hasattr(path, "tocoo"):
         source = "the dict" if isinstance(path, Mapping) else f"the {type(path).__name__}"
         with naming(source):
-            contents = _in_memory(_variables_in_memory(path, how), how)
+            contents = _in_memory(_variables_in_memory(path), how)
     else:
         expected = 'a file\'s name, a DataFrame, or a dict such as {"gain": array}'
         raise InputError(f"path is a {type(path).__name__}; expected {expected}")
@@ -118,34 +109,14 @@ def read(path: Any, how: Reading) -> Any:
     return contents
 
 
-def _variables_in_memory(given: Any, how: Reading) -> Variables:
+def _variables_in_memory(given: Any) -> Variables:
     if hasattr(given, "tocoo"):
         return {"gain": given}
     if isinstance(given, Mapping):
-        return _as_links_if_so(read_mapping(given), how)
-    if any(name is not None for name in given.index.names):
-        given = given.reset_index()
-    if {"receiver", "transmitter"} <= set(map(meaning_of, map(str, given.columns))):
-        return read_mapping({str(name): np.array(given[name].tolist()) for name in given.columns})
-    return {LINKS: given}
+        return read_mapping(given)
+    from geebench.files.formats.table import table_of_frame
 
-
-def _as_links_if_so(variables: Variables, how: Reading) -> Variables:
-    """Arrays of one length that are named as the columns of a table of users and cells are read as that table."""
-    names = column_meanings(list(variables), how.take)
-    if not {"user", "cell", "gain"} <= names.keys():
-        return variables
-    rows = np.size(variables[names["user"]])
-    if np.size(variables[names["cell"]]) != rows or np.size(variables[names["gain"]]) != rows:
-        return variables
-    import pandas as pd
-
-    columns = {name: np.ravel(value) for name, value in variables.items() if np.size(value) == rows}
-    for meaning, name in names.items():
-        if name not in columns:  # a setting that stands beside the table
-            unit = unit_of(name)
-            how.overrides.setdefault(meaning, with_unit(meaning, variables[name], unit))
-    return {LINKS: pd.DataFrame(columns)}
+    return {TABLE: table_of_frame(given)}
 
 
 def _in_memory(variables: Variables, how: Reading) -> Any:
@@ -165,7 +136,19 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Variables]:
-    """Of a file of gains or of powers. For a workbook, `how.variable` names the sheet and is then spent."""
+    """Of a file of powers. A table gives its matrix, and what its labels say."""
+    variables = _read_file(path, how)
+    if isinstance(variables, list) or TABLE not in variables:
+        return variables
+    from geebench.files.meaning.matrix import matrix_in
+
+    matrix = matrix_in(variables.pop(TABLE), fits)
+    tell_unused(matrix.table.unused([*matrix.columns, *matrix.sides]))
+    return {"gain": matrix.values(), LABELS: matrix.labels()} | variables
+
+
+def _read_file(path: Path, how: Reading) -> Variables | list[Variables]:
+    """For a workbook, `how.variable` names the sheet and is then spent."""
     suffix = path.suffix.lower()
     if not path.is_file():
         raise InputError("it is not a regular file" if path.exists() else "no such file")
@@ -180,20 +163,39 @@ def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Varia
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         if suffix == ".xlsx":
+            from geebench.files.formats.workbook import read_workbook
+
             sheet = how.variable
             how.variable = None
-            return read_workbook(path, sheet, fits, how.sparse)
+            return _as_solution_if_so(read_workbook(path, sheet, how.take))
         if suffix in (".h5", ".hdf5", ".mat"):
             from geebench.files.formats.hdf5 import h5py, read_hdf5
 
             if suffix != ".mat" or h5py.is_hdf5(path):
                 return read_hdf5(path)
-        as_text = partial(read_delimited, fits=fits, blanks=how.sparse)
         if suffix == ".mat":
-            return read_mat(path, as_text)
+            return read_mat(path, lambda path: _read_text_table(path, how))
         if suffix in TEXT_SUFFIXES:
-            return read_link_table(path, how.take) or as_text(path)
-        return read_json(path) if suffix == ".json" else read_numpy(path)
+            return _read_text_table(path, how)
+        return read_json(path, how.take) if suffix == ".json" else read_numpy(path)
+
+
+def _read_text_table(path: Path, how: Reading) -> Variables:
+    from geebench.files.formats.delimited import read_delimited
+
+    return _as_solution_if_so({TABLE: read_delimited(path, how.take)})
+
+
+def _as_solution_if_so(variables: Variables) -> Variables:
+    """A table with the columns that `save` writes for a solution is marked as one."""
+    table = variables[TABLE]
+    if not is_solution(table.headings):
+        return variables
+    columns = {name: column.astype(str) for name, column in zip(table.headings, table.columns, strict=True)}
+    numeric = [name for name in columns if name and name not in ("satisfied", "status", "user", "cell")]
+    columns |= dict(zip(numeric, table.numbers(list(map(table.headings.index, numeric))), strict=True))
+    version = columns.get("format_version", np.ones(1))[:1]
+    return {"format": np.array(SOLUTION), "format_version": version, SOLUTION_ROWS: columns}
 
 
 def holds_solutions(variables: Variables) -> bool:
@@ -201,11 +203,11 @@ def holds_solutions(variables: Variables) -> bool:
 
 
 def _contents(path: Path, how: Reading) -> Any:
-    variables = variables_of(path, how, None if how.axes or "serving" in how.overrides else is_square)
+    variables = _read_file(path, how)
     if isinstance(variables, list):
         return [problem for entry in variables for problem in listed(problems_in(_current(entry), how))]
     if not holds_solutions(variables):
-        return problems_in(_as_links_if_so(variables, how), how)
+        return problems_in(variables, how)
     if SOLUTION_ROWS in variables:
         return solutions.from_columns(variables[SOLUTION_ROWS])
     if path.suffix.lower() != ".json":
@@ -218,9 +220,8 @@ def _contents(path: Path, how: Reading) -> Any:
 
 def _current(variables: Variables) -> Variables:
     for name, value in variables.items():
-        if meaning_of(name) == "format_version" and np.ravel(value).tolist() not in [[v] for v in READ_VERSIONS]:
-            version = np.ravel(value).tolist()[:1]
-            raise unread_version(f"its format_version is {version}", FORMAT_VERSION)
+        if meaning_of(name) == "format_version":
+            check_version(np.unique(value))
     return variables
 
 

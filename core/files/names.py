@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,22 +21,19 @@ PROBLEM = "geebench-problem"
 SOLUTION = "geebench-solution"
 # Variables that say something about the file itself.
 FROM_MATLAB = "written by MATLAB"
-TRANSMITTERS_FIRST = "rows are transmitters"
 SOLUTION_ROWS = "solution's rows"
-UNMATCHED_LABELS = "labels do not match"
 LABELS = "a matrix's labels"
 UNREAD = "variables not read"  # a dictionary of `Unread`, by name
-LINKS = "a table of users and cells"  # a DataFrame
-MARKERS = (FROM_MATLAB, TRANSMITTERS_FIRST, SOLUTION_ROWS, UNMATCHED_LABELS, LABELS, UNREAD, LINKS)
+TABLE = "the file's table"  # a `Table`
+MARKERS = (FROM_MATLAB, SOLUTION_ROWS, LABELS, UNREAD, TABLE)
 
 STRONGEST = "strongest"  # as the value of `serving`
-LINK_COLUMNS = ("user", "cell", "subcarrier", "realisation")
+LINK_COLUMNS = ("user", "cell", "receiver", "transmitter", "subcarrier", "realisation")
 _COLUMN_SPELLINGS = {
     **dict.fromkeys(("user", "users", "userid", "ue", "ueid"), "user"),
     **dict.fromkeys(("cell", "cells", "cellid", "bs", "basestation"), "cell"),
     **dict.fromkeys(("servingcell", "servingcellid"), "serving"),
 }
-INDICES = ("receiver", "transmitter", "subcarrier", "realisation")
 
 _SPELLINGS = {
     "receiver": ("rx", "receivers", "rxid", "receiverid", "rxindex", "receiverindex"),
@@ -46,6 +44,7 @@ _SPELLINGS = {
     "neighbours": ("neighbors",),
     "unheard_transmitter": (),
     "unheard_budget": (),
+    "reference_power": (),
     **dict.fromkeys(
         ("alpha", "beta", "signal", "interference", "serving", "format", "format_version", "downlink", *SETTINGS), ()
     ),
@@ -72,6 +71,10 @@ class Cells(np.ndarray):
     """The equal arrays of a MATLAB cell array, stacked along a last axis."""
 
 
+class WrittenOut(np.ndarray):
+    """A sparse matrix with its zeros written out. They are links with no path, whatever the unit of the others."""
+
+
 def squeezed(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", _UNIT.sub("", name).rpartition("/")[2].lower())
 
@@ -82,19 +85,47 @@ def meaning_of(name: str) -> str | None:
     return _MEANING.get(squeezed(name)) or (bare if bare in UNITS_OF and bare != "r_min" else None)
 
 
-def column_meanings(columns: list[str], take: dict[str, str]) -> dict[str, str]:
-    """The columns of a table of users and cells, by their meaning. Those that `take` names come first."""
-    names = {}
-    for taken, wanted in take.items():
-        found = [name for name in columns if name == wanted] or [n for n in columns if n.lower() == wanted.lower()]
-        if found:
-            names[taken] = found[0]
-    for name in columns:
+def columns_named(headings: list[str], wanted: str) -> list[str]:
+    """The heading that `--take` names, or else all that fit its patterns, such as "rssi_*" or "north,south"."""
+    if wanted in headings:
+        return [name for name in headings if name == wanted]
+    patterns = [pattern.strip().replace("[", "[[]") for pattern in wanted.lower().split(",")]
+    spellings = [(name, text.lower()) for name in filter(None, headings) for text in (name, without_unit(name))]
+    return [*dict.fromkeys(name for name, text in spellings if any(fnmatchcase(text, each) for each in patterns))]
+
+
+def column_meanings(headings: list[str], take: dict[str, str]) -> dict[str, list[str]]:
+    """The headings that may have each meaning. One that `take` names has no other meaning, and no rival."""
+    names = {meaning: found for meaning, wanted in take.items() if (found := columns_named(headings, wanted))}
+    taken = {name for found in names.values() for name in found}
+    for name in headings:
         meaning = _COLUMN_SPELLINGS.get(squeezed(name)) or meaning_of(name) or meaning_of(without_unit(name))
-        is_of_this_table = meaning in (*LINK_COLUMNS, "gain", "serving", *SETTINGS)
-        if meaning and is_of_this_table and meaning not in take and name not in names.values():
-            names.setdefault(meaning, name)
+        if meaning and meaning not in take and name not in taken:
+            names.setdefault(meaning, []).append(name)
     return names
+
+
+def is_long(headings: list[str], take: dict[str, str]) -> bool:
+    """Whether a table with these headings has a row for each gain. Any other table is wide."""
+    names = column_meanings(headings, take)
+    if "gain" in take and len(set(names.get("gain", ()))) > 1:
+        return False
+    return {"user", "cell"} <= names.keys() or {"receiver", "transmitter"} <= names.keys()
+
+
+def is_solution(headings: list[str]) -> bool:
+    return {"user", "rate", "gee", "status"} <= set(headings)
+
+
+def label_columns(headings: list[str], take: dict[str, str]) -> list[str]:
+    names = column_meanings(headings, take)
+    return [name for meaning in (*LINK_COLUMNS, "serving") for name in names.get(meaning, ())]
+
+
+def stem_of(heading: str) -> str:
+    """The word with which a heading such as rssi_a or AP12 begins, if more follows."""
+    found = re.match(r"([^\W\d_]+)[\W\d_]", without_unit(heading))
+    return found[1].lower() if found else ""
 
 
 def power_unit_in(text: str) -> str:

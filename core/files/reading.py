@@ -1,8 +1,8 @@
 """The keywords of `load`, checked, and the notes that the stages make on what they understood."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,13 @@ from geebench.files.meaning.axes import parsed
 from geebench.files.names import LINK_COLUMNS, STRONGEST
 from geebench.problem import SETTINGS
 from geebench.units import in_si, quantity_of
-from geebench.validation import real_array, real_number
+from geebench.validation import real_array
 
-TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference", *LINK_COLUMNS)
+TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference")
+TAKEABLE += (*LINK_COLUMNS, "reference_power")
 KEYWORDS = (
     *("variable", "transpose", "db", "loss", "amplitude", "sparse", "downlink", "stack", "index_base", "axes", "take"),
-    *("reference_power", "sinr_min", "sic"),
+    *("reference_power", "sinr_min", "sic", "missing", "repeats"),
 )
 
 
@@ -36,28 +37,23 @@ class Reading:
     index_base: int | None = None
     axes: str | None = None
     take: dict[str, str] = field(default_factory=dict)
-    reference_power: Any = None  # W, once checked
+    reference_power: Any = None  # in watts once checked: one number, or an array with one for each cell
     sinr_min: Any = None
     sic: bool = False
+    missing: float | None = None
+    repeats: str | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
     quantities: dict[str, str] = field(default_factory=dict)  # what each setting is given as; see `quantity_of`
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
     doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
-    user_labels: list[Any] = field(default_factory=list)  # likewise, from a table of users and cells
-    cell_labels: list[Any] = field(default_factory=list)
+    user_labels: list[str] = field(default_factory=list)  # likewise, from a table of users and cells
+    cell_labels: list[str] = field(default_factory=list)
     serving: list[list[int]] = field(default_factory=list)  # of such a table: in each realisation, each user's cell
 
     @property
     def serves_strongest(self) -> bool:
         serving = self.overrides.get("serving")
         return isinstance(serving, str) and serving == STRONGEST
-
-    @property
-    def no_path(self) -> float:
-        """The number that stands for a gain of 0, in the file's unit."""
-        if self.loss:
-            return math.inf
-        return -math.inf if self.db else 0.0
 
 
 def reading(**keywords: Any) -> Reading:
@@ -72,15 +68,21 @@ def reading(**keywords: Any) -> Reading:
     if "serving" in given:  # it may hold the labels of cells
         serving = given["serving"]
         is_strongest = isinstance(serving, str) and serving.strip().lower() == STRONGEST
-        how.overrides["serving"] = STRONGEST if is_strongest else _numbers_if_possible(serving)
+        how.overrides["serving"] = STRONGEST if is_strongest else serving
     if how.sinr_min is not None:
         if "r_min" in given:
             raise InputError("--sinr-min and --r-min both set the minimum rates; give one of them")
         how.overrides["r_min"] = np.log2(1 + real_array("sinr_min", in_si("sinr_min", how.sinr_min)))
     if how.reference_power is not None:
-        how.reference_power = real_number("reference_power", in_si("reference_power", how.reference_power))
+        how.reference_power = real_array(
+            "reference_power", in_si("reference_power", how.reference_power), positive=True
+        )
         if how.loss or how.amplitude:
             raise InputError("--reference-power is for received powers, so it excludes --loss and --amplitude")
+    if how.missing is not None and (isinstance(how.missing, bool) or not isinstance(how.missing, Real)):
+        raise InputError(f"missing is {how.missing!r}; expected the number that means that a cell is not heard")
+    if how.repeats not in (None, "mean", "last"):
+        raise unknown("rule for repeats", how.repeats, ["mean", "last"])
     if how.stack not in (None, "first", "last"):
         raise unknown("stack axis", how.stack, ["first", "last"])
     if how.index_base not in (None, 0, 1):
@@ -91,13 +93,6 @@ def reading(**keywords: Any) -> Reading:
     if how.axes is not None and parsed(how.axes) and how.transpose:
         raise InputError("--axes and --transpose exclude each other; put tx before rx in the pattern")
     return how
-
-
-def _numbers_if_possible(serving: Any) -> Any:
-    try:
-        return in_si("serving", serving)
-    except InputError:
-        return serving
 
 
 def _taken(take: Any) -> dict[str, str]:

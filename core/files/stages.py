@@ -1,48 +1,134 @@
 """From a file's variables to problems: say what each means, convert the units, and build."""
 
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.building.assembly import assembled
-from geebench.files.conversion.gains import check_beamformed, numeric, power_gains
+from geebench.files.conversion.gains import check_beamformed, numeric, power_gains, reference_of_cells, strongest_cells
 from geebench.files.conversion.settings import required, with_unit
 from geebench.files.formats.binary import with_parts_joined
 from geebench.files.meaning import arrangement
-from geebench.files.meaning.variables import note_use, recognised
-from geebench.files.names import FROM_MATLAB, LINKS, STRONGEST, Variables, says_db, unit_of
+from geebench.files.meaning.neighbours import arrays_of_sparse_matrix
+from geebench.files.meaning.shapes import from_matrix
+from geebench.files.meaning.variables import long_columns, note_use, recognised, tell_unused
+from geebench.files.names import FROM_MATLAB, MARKERS, STRONGEST, TABLE, Variables, is_long, unit_of
 from geebench.files.reading import Reading
 from geebench.problem import SETTINGS, Problem
-from geebench.units import quantity_of
+from geebench.units import in_si, quantity_of
+
+if TYPE_CHECKING:  # the modules for tables load pandas, so they are imported only when a file holds a table
+    from geebench.files.formats.table import Table
+    from geebench.files.meaning.matrix import Matrix
+    from geebench.files.meaning.numbering import Links
+
+Problems = Problem | list[Problem]
 
 
-def problems_in(variables: Variables, asked: Reading) -> Problem | list[Problem]:
-    """`asked` also takes the notes on what was understood."""
-    if LINKS in variables:
-        return _from_links(variables[LINKS], asked)
-    variables = with_parts_joined(variables, {asked.variable or "", *asked.take.values()})
+def problems_in(variables: Variables, how: Reading) -> Problems:
+    """`how` also takes the notes on what was understood."""
+    variables = with_parts_joined(variables, {how.variable or "", *how.take.values()})
+    columns = long_columns(variables, how)
+    beside = {name: value for name, value in variables.items() if name not in (*MARKERS, *columns)}
+    if TABLE in variables:
+        return _from_table(variables[TABLE], beside, how)
+    if columns:
+        from geebench.files.formats.table import table_of_arrays
+
+        return _from_table(table_of_arrays(columns.items()), beside, how)
+    return _from_arrays(variables, how)
+
+
+def _from_table(table: "Table", beside: Variables, how: Reading) -> Problems:
+    from geebench.files.meaning import wide_table
+    from geebench.files.meaning.numbering import links_of
+
+    if is_long(table.headings, how.take):
+        if how.transpose or how.axes:
+            raise InputError("--transpose and --axes are for an array; a long table names the two ends of each link")
+        links = links_of(table, beside, how)
+        problems = _from_links(links, beside, how)
+        used = [column for column, heading in enumerate(table.headings) if heading in links.names.values()]
+    else:
+        matrix, name = wide_table.gains_in(table, how)
+        table = matrix.table
+        used = [*matrix.columns, *matrix.sides]
+        if wide_table.has_cells(table, how):
+            links = wide_table.melted(matrix, name, how)
+            problems = _from_links(links, beside, how)
+            used += [column for column, heading in enumerate(table.headings) if heading in links.names.values()]
+        else:
+            how.take = {meaning: own for meaning, own in how.take.items() if meaning != "gain"}
+            problems = _from_arrays({name: matrix.values()} | beside, how, matrix)
+    tell_unused(table.unused(used))
+    return problems
+
+
+def _from_links(links: "Links", beside: Variables, how: Reading) -> Problems:
+    from geebench.files.meaning.long_table import arrays_of
+
+    names = links.names
+    is_stack = "realisation" in names
+    arrays, found = arrays_of(links, beside, how)
+    found = {setting: values if is_stack else values[0, ...] for setting, values in found.items()}
+    found |= {setting: beside[names[setting]] for setting in SETTINGS if names.get(setting) in beside}
+    found = _with_settings_in_si(found, names, how)
+    required(found)
+    if "serving" not in arrays:
+        arrays = from_matrix(names["gain"], arrays["gain"].swapaxes(1, 2), "first", how)[0]
+    elif not (links.is_dense or links.has_ends):
+        how.user_labels = links.user.labels
+        how.cell_labels = links.cell.labels
+        how.serving = arrays["serving"].tolist()
+    problems = assembled(arrays, "first" if is_stack else None, found, how, names)
+    note_use(beside, names, how, _sizes(arrays))
+    return problems
+
+
+def _from_arrays(variables: Variables, asked: Reading, matrix: "Matrix | None" = None) -> Problems:
+    """`matrix` is the wide table that the gains came from, if they did."""
     names = recognised(variables, asked)
     found = {meaning: variables[name] for meaning, name in names.items()}
     how = replace(asked, downlink=asked.downlink or bool(np.any(found.get("downlink", False))))
     found = _with_settings_in_si(found, names, how)
+    if "serving" in found and not how.serves_strongest:
+        found["serving"] = in_si("serving", found["serving"])
     if hasattr(found.get("gain"), "tocoo"):
         links = _from_sparse_matrix(found, names, how, FROM_MATLAB in variables)
         axis = None
+    elif columns := arrangement.unheaded_columns(found, names, how):
+        from geebench.files.formats.table import table_of_arrays
+
+        table = table_of_arrays(columns.items())
+        if matrix:
+            table = replace(table, lines=matrix.table.lines, line_word=matrix.table.line_word)
+        beside = {name: value for name, value in variables.items() if name not in (*MARKERS, names["gain"])}
+        asked.take["gain"] = names["gain"]
+        return _from_table(table, beside, asked)
     else:
-        form = arrangement.form_of(found, names, variables, how)
+        form = arrangement.form_of(found, variables, how)
         if "gain" in found and "serving" not in found and not how.axes:
             check_beamformed(names["gain"], found["gain"])
-        gains: Variables = {
-            name: power_gains(names[name], found[name], how) for name in ("alpha", "beta", "gain") if name in found
-        }
+        sent = _reference_of_matrix(found, how)
+        place = matrix.place if matrix else None
+        kinds = [kind for kind in ("alpha", "beta", "gain") if kind in found]
+        gains = {kind: power_gains(names[kind], found[kind], how, place, sent) for kind in kinds}
         required(found)
         links, axis = arrangement.with_stack_first(gains, found, names, form, how)
-    problems = assembled(_with_strongest_cells(links, how), axis, found, how, names)
-    first = next(iter(links.values()))
-    note_use(variables, names, asked, (first.shape[0], first.shape[1], first.shape[-1]))
+    if how.serves_strongest:
+        if "gain" not in links:
+            raise InputError(f"--serving {STRONGEST} needs gains of users by cells, and the file has alpha and beta")
+        links["serving"] = strongest_cells(links)
+    problems = assembled(links, axis, found, how, names)
+    note_use(variables, names, asked, _sizes(links))
     return problems
+
+
+def _sizes(links: Variables) -> tuple[int, int, int]:
+    shape = next(iter(links.values())).shape
+    return shape[0], shape[1], shape[-1]
 
 
 def _with_settings_in_si(found: Variables, names: dict[str, str], how: Reading) -> Variables:
@@ -55,32 +141,20 @@ def _with_settings_in_si(found: Variables, names: dict[str, str], how: Reading) 
     return found | converted | how.overrides
 
 
-def _from_links(table: Any, how: Reading) -> Problem | list[Problem]:
-    from geebench.files.meaning.links import arrays_of_links
-
-    if how.transpose or how.axes:
-        raise InputError("--transpose and --axes are for an array; a long table names its users and cells")
-    found, names = arrays_of_links(table, how)
-    links = {name: found.pop(name) for name in ("gain", "serving", "neighbours")}
-    is_stack = "realisation" in names
-    if not is_stack:
-        found = {name: values[0] if values.ndim else values for name, values in found.items()}
-    found = _with_settings_in_si(found, names, how)
-    # A column such as gain_dB says all that is needed. One such as pathLoss(dB) may have either sign.
-    how.db |= says_db(names["gain"]) and "gain" in names["gain"].lower() and not (how.loss or how.amplitude)
-    links["gain"] = power_gains(names["gain"], links["gain"], replace(how, sparse=True))
-    required(found)
-    how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
-    links = _with_strongest_cells(links, how)
-    how.serving = links["serving"].tolist()
-    return assembled(links, "first" if is_stack else None, found, how, names)
+def _reference_of_matrix(found: Variables, how: Reading) -> np.ndarray | None:
+    """The watts that were sent, in a shape that divides the gains. A matrix has a column for each cell."""
+    if "reference_power" in found and how.reference_power is None:
+        raise InputError("reference_power is read only from a table; give it with --reference-power")
+    if np.ndim(how.reference_power) == 0:
+        return how.reference_power
+    if np.ndim(found.get("gain")) != 2 or how.axes:
+        raise InputError("a list for --reference-power needs a table or one matrix; divide other arrays in Python")
+    cell = np.indices(found["gain"].shape)[0 if how.transpose else 1]
+    return reference_of_cells(how, cell.max() + 1, cell)
 
 
 def _from_sparse_matrix(found: Variables, names: dict[str, str], how: Reading, from_matlab: bool) -> Variables:
-    from geebench.files.meaning.links import arrays_of_sparse_matrix
-
-    links = arrays_of_sparse_matrix(found["gain"], "serving" in found, how)
-    links["gain"] = power_gains(names["gain"], links["gain"], replace(how, sparse=True))
+    links = arrays_of_sparse_matrix(names["gain"], found["gain"], "serving" in found, how)
     required(found)
     if "serving" not in found and how.downlink:
         raise InputError(arrangement.DOWNLINK_NEEDS)
@@ -90,15 +164,3 @@ def _from_sparse_matrix(found: Variables, names: dict[str, str], how: Reading, f
         base = int(from_matlab) if how.index_base is None else how.index_base
         links["serving"] = np.ravel(numeric("serving", np.asarray(found["serving"]))).astype(float) - base
     return {name: array[None] for name, array in links.items()}
-
-
-def _with_strongest_cells(links: Variables, how: Reading) -> Variables:
-    """Under --serving strongest, each user gets the cell with its highest mean gain, in each realisation."""
-    if not how.serves_strongest:
-        return links
-    if "gain" not in links:
-        raise InputError(f"--serving {STRONGEST} needs gains of users by cells, and the file has alpha and beta")
-    strongest = links["gain"].mean(axis=3).argmax(axis=2)
-    if "neighbours" in links:
-        strongest = np.take_along_axis(links["neighbours"], strongest[:, :, None], axis=2)[:, :, 0]
-    return links | {"serving": strongest}

@@ -7,7 +7,7 @@ import pytest
 from oracles import mixed_problem, rates_of, value_of, wide_problem, within_limits, written_out
 
 from geebench import InputError, Problem, load, save, scenarios, score
-from geebench.files.meaning import long_table
+from geebench.files.meaning import numbering
 
 GIVEN = {"gain": np.arange(1.0, 7).reshape(3, 2, 1), "serving": [0, 1, 2], "neighbours": [[0, 1], [2, 1], [2, 0]]}
 GIVEN |= {"noise": 1, "p_max": 1, "p_circuit": 1}
@@ -73,7 +73,7 @@ def test_a_long_table_too_large_to_write_out_stays_sparse(tmp_path, monkeypatch)
     (tmp_path / "t.csv").write_text("rx,tx,gain\n1,1,4\n2,2,5\n3,3,6\n1,3,0.5\n")
     settings = {"sparse": True, "noise": 1, "p_max": 1, "p_circuit": 1}
     dense = load(tmp_path / "t.csv", **settings)
-    monkeypatch.setattr(long_table, "MOST_NUMBERS", 8)
+    monkeypatch.setattr(numbering, "MOST_NUMBERS", 8)
     sparse = load(tmp_path / "t.csv", **settings)
     assert (dense.neighbours, sparse.neighbours.shape, sparse.beta.tolist()) == (None, (3, 2), dense.beta.tolist())
 

@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files.building.doubts import linear_losses
 from geebench.files.meaning import hints
-from geebench.files.names import (
-    power_unit_in,
-    says_db,
-)
+from geebench.files.names import Variables, WrittenOut, power_unit_in, says_db
 from geebench.files.reading import Reading
+from geebench.validation import Floats, Ints
 
 FEW_NEGATIVE = 0.1  # of the gains; levels in dB and real amplitudes have far more
+
+Place = Callable[[int], str]  # says where in the file an entry of the flattened gains stands
 
 
 def numeric(name: str, value: Any) -> np.ndarray:
@@ -26,49 +27,105 @@ def numeric(name: str, value: Any) -> np.ndarray:
     return np.asarray(value)
 
 
-def power_gains(name: str, value: Any, how: Reading) -> np.ndarray:
+def is_unheard(values: np.ndarray, how: Reading) -> np.ndarray:
+    return np.isnan(values) if how.missing is None else np.isnan(values) | (values == how.missing)
+
+
+def power_gains(name: str, value: Any, how: Reading, place: Place | None = None, sent: Any = None) -> np.ndarray:
+    """Finite linear gains, with 0 where there is no path. If the numbers are received powers, `sent` is in watts."""
     array = numeric(name, value)
-    if how.reference_power is not None:
-        return _received_in_watts(name, array, how) / how.reference_power
+
+    def refuse(is_wrong: np.ndarray, reason: str) -> None:
+        if is_wrong.any():
+            entry = int(is_wrong.argmax())
+            found = f"{array.flat[entry]:g}"
+            if place is None:
+                index = list(map(int, np.unravel_index(entry, array.shape)))
+                raise InputError(f"{name}{index} is {found}; {reason}")
+            raise InputError(f"{place(entry)} has {'no gain' if found == 'nan' else found}; {reason}")
+
+    if not how.sparse:
+        refuse(np.isnan(array), "if an empty cell or NaN means no path, use --sparse (sparse=True)")
+    has_no_path = is_unheard(array, how)
+    if isinstance(value, WrittenOut):
+        has_no_path |= array == 0
+    known = np.where(has_no_path, np.nan, array) if has_no_path.any() else array
+    with np.errstate(over="ignore"):
+        gains = _linear(name, known, how) if sent is None else _received_in_watts(name, known, how) / sent
+    if has_no_path.any():
+        gains = np.where(has_no_path, 0.0, gains)
+    refuse(np.isinf(gains), "expected a finite gain")
+    is_one_bad_drop = array.ndim > 2 and np.mean(gains < 0) < FEW_NEGATIVE  # building it will name the drop
+    if not is_one_bad_drop:
+        cure = "for gains in dB use --db (db=True), for losses in dB --loss, and for amplitudes --amplitude"
+        refuse(gains < 0, f"a gain cannot be negative, so {cure}")
+    if sent is not None and (gains > 1).any():
+        refuse(
+            gains > 1,
+            f"that is more received than was sent. If it means that a cell is not heard, use --missing "
+            f"{array.flat[np.argmax(gains > 1)]:g}. If the numbers are report indices, as phones give for RSRP, "
+            "turn them into dBm first",
+        )
+    if place is not None and "loss" in name.lower() and (how.db or how.loss):
+        flag = "--db in place of --loss" if how.loss else "--loss in place of --db"
+        refuse(gains > 1, f"that is more received than was sent; if the losses have the other sign, use {flag}")
+    return gains
+
+
+def _linear(name: str, array: np.ndarray, how: Reading) -> np.ndarray:
     if unit := power_unit_in(name):
         raise InputError(
             f"the file says that {name} is a power, in {unit}, and not a gain; give the power that was sent when it "
-            "was "
-            "measured, as in --reference-power '15 dBm' (reference_power=...)"
+            "was measured, as in --reference-power '15 dBm' (reference_power=...)"
         )
-    if how.sparse and array.dtype.kind in "fc":
-        array = np.where(np.isnan(array), how.no_path, array)
-    if how.loss and array.dtype.kind != "c" and (doubt := linear_losses(name, array)):
-        how.doubts.append(doubt)
     if array.dtype.kind == "c" and not how.amplitude:
         raise InputError(f"{name} is complex; for channel amplitudes, use --amplitude (amplitude=True)")
     if how.amplitude:
         return np.abs(array.astype(np.complex128)) ** 2
+    if how.loss and (doubt := linear_losses(name, array)):
+        how.doubts.append(doubt)
     if how.db or how.loss:
-        with np.errstate(over="ignore"):
-            return 10 ** (array.astype(np.float64) / (-10 if how.loss else 10))
+        return 10 ** (array.astype(np.float64) / (-10 if how.loss else 10))
     if says_db(name):
         raise InputError(f"the file says that {name} is in dB; use --db (db=True), or --loss for losses")
-    is_one_bad_drop = array.ndim > 2 and np.mean(array < 0) < FEW_NEGATIVE  # building it will name the drop
-    if (array < 0).any() and not is_one_bad_drop:
-        raise InputError(f"{name} has negative entries, such as {array[array < 0][0]:g}; for gains in dB use --db "
-                         "(db=True), for losses in dB --loss, and for amplitudes --amplitude")  # fmt: skip
     return array
 
 
 def _received_in_watts(name: str, array: np.ndarray, how: Reading) -> np.ndarray:
     """Where the file states no unit, levels are in dBm and other numbers in watts."""
-    if array.dtype.kind == "c":
-        raise InputError(f"{name} is complex, but --reference-power is for received powers")
+    if array.dtype.kind == "c" or how.loss:
+        raise InputError(f"{name} holds amplitudes or losses, but a reference power is for received powers")
     unit = power_unit_in(name)
     if not unit:
         unit = "dBm" if how.db or says_db(name) or (array < 0).any() else "W"
         logging.getLogger("geebench").warning("geebench: the received powers in %r are taken to be in %s", name, unit)
-    with np.errstate(over="ignore"):
-        watts = 10 ** (array.astype(float) / 10) if unit.startswith("dB") else array.astype(float)
-    if how.sparse:
-        watts = np.where(np.isnan(watts), 0.0, watts)
-    return watts / 1000 if unit in ("dBm", "mW") else watts
+    if unit == "dBm" and (array == 0).any():
+        how.doubts.append("a level of exactly 0 dBm is received; if that means not heard, use --missing 0")
+    return in_watts(array, unit)
+
+
+def in_watts(powers: np.ndarray, unit: str) -> Floats:
+    """From dBm, dBW, mW or W."""
+    linear = 10 ** (powers.astype(float) / 10) if unit.startswith("dB") else powers.astype(float)
+    return linear / 1000 if unit in ("dBm", "mW") else linear
+
+
+def reference_of_cells(how: Reading, cells: int, cell: Ints) -> Floats | None:
+    """The watts that were sent for each gain, from --reference-power and each gain's `cell`."""
+    if np.ndim(how.reference_power) == 0:
+        return how.reference_power
+    if how.reference_power.shape != (cells,):
+        count = how.reference_power.size
+        raise InputError(f"--reference-power has {count} entries; expected one, or one for each of the {cells} cells")
+    return how.reference_power[cell]
+
+
+def strongest_cells(links: Variables) -> Ints:
+    """(R, K): each user's cell with the highest mean gain, in each realisation."""
+    strongest = links["gain"].mean(axis=3).argmax(axis=2)
+    if "neighbours" not in links:
+        return strongest
+    return np.take_along_axis(links["neighbours"], strongest[:, :, None], axis=2)[:, :, 0]
 
 
 def check_beamformed(name: str, gain: Any) -> None:

@@ -27,17 +27,14 @@ def required(found: Variables) -> None:
 
 
 def _objectives(value: Any) -> np.ndarray:
-    texts = [
-        cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell) for cell in np.ravel(value).tolist()
-    ]
-    return np.array([text.strip().lower() for text in texts], dtype=object)
+    return np.array([str(text).strip().lower() for text in np.ravel(value).tolist()], dtype=object)
 
 
 def with_unit(name: str, value: Any, unit: str) -> Any:
     """In SI units, from text such as "10 mW" or from numbers under a heading such as "p_max (mW)"."""
-    if name == "objective" or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind in "US"):
+    if name == "objective" or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind == "U"):
         return value
-    cells = [cell.decode(errors="replace") if isinstance(cell, bytes) else cell for cell in value.ravel().tolist()]
+    cells = value.ravel().tolist()
     return np.reshape([in_si(name, f"{cell} {unit}") if cell == cell else cell for cell in cells], value.shape)
 
 

@@ -12,8 +12,9 @@ from typing import IO, Any
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.files.formats.text import without_bytes
 from geebench.files.limits import check_bytes, check_shapes
-from geebench.files.names import FROM_MATLAB, Cells, Unread, Variables, unit_of, unread
+from geebench.files.names import FROM_MATLAB, Cells, Unread, Variables, WrittenOut, unit_of, unread
 from geebench.units import POWER
 
 MAT_HEADER = 128
@@ -65,11 +66,15 @@ def flattened(name: str, value: Any, depth: int = 0) -> Variables:
     if hasattr(value, "toarray"):
         if math.prod(value.shape) > MOST_WRITTEN_OUT:
             return {name: value}
-        value = value.toarray()
+        return {name: value.toarray().view(WrittenOut)}
     if not isinstance(value, np.ndarray | np.generic) or depth > MOST_NESTING:
         return {name: None}
     if not value.dtype.names:
-        return {name: stacked_cells(list(value.ravel(order="F"))) if value.dtype.hasobject else np.asarray(value)}
+        return {
+            name: stacked_cells(list(value.ravel(order="F")))
+            if value.dtype.hasobject
+            else without_bytes(np.asarray(value))
+        }
     if type(value).__name__.startswith("Matlab"):  # a string, a table, a function or another object
         return {name: None}
     variables: Variables = {}
@@ -118,7 +123,7 @@ def variables_of_mat(contents: Mapping[str, Any]) -> Variables:
     variables: Variables = {FROM_MATLAB: None}
     for name, value in contents.items():
         if name == "None" and "s0" in (value.dtype.names or ()):  # SciPy leaves an object's name inside it
-            variables[value["s0"][0].decode(errors="replace")] = None
+            variables[value["s0"][0].decode("ascii")] = None
         elif not name.startswith("__"):
             variables |= flattened(name, value)
     check_shapes(value.shape for value in variables.values() if isinstance(value, np.ndarray))

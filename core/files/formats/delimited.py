@@ -1,113 +1,87 @@
-"""CSV and its relatives: a matrix, perhaps with labels, or a table with a heading for each column."""
+"""CSV and its relatives, split into cells by pandas."""
 
-import csv
 import io
+import itertools
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from geebench.errors import InputError
-from geebench.files.formats.labels import Fits
-from geebench.files.formats.matrix import is_square, matrix_in
-from geebench.files.formats.rows import Row, filled_rows, is_remark, numbers_in
-from geebench.files.formats.text import looks_numeric, read_text, tidy
-from geebench.files.names import (
-    INDICES,
-    SOLUTION,
-    SOLUTION_ROWS,
-    Variables,
-    meaning_of,
-)
-from geebench.problem import PAPER_SETTINGS
+from geebench.files.formats.layout import HEAD_ROWS, Grid, table_in
+from geebench.files.formats.numbers import is_number
+from geebench.files.formats.table import PADDING, Table
+from geebench.files.formats.text import read_text
+from geebench.files.limits import check_shapes
 
-SEPARATORS = ";\t|, "  # the first that splits the lines wins, so that a comma may be a decimal mark
-SAMPLE_LINES = 200
+SEPARATORS = ";\t|, "  # of two that fit equally well, the earlier is taken
+MOST_VOTING_BYTES = 2**18
 
 
-def read_delimited(path: Path, fits: Fits = is_square, blanks: bool = False) -> Variables:
-    text = read_text(path)
-    separator = _separator(text)
-    return variables_in(_rows(text, separator), separator, fits, blanks)
+def read_delimited(path: Path, take: dict[str, str]) -> Table:
+    data = read_text(path, is_limited=False).encode()
+    separator = _separator(data)
+    # The top is split by itself, since a title of many cells would otherwise widen every row of a long table.
+    return table_in(_grid(data, separator, 1, HEAD_ROWS), lambda line: _grid(data, separator, line), take, separator)
 
 
-def variables_in(rows: list[Row], separator: str, fits: Fits, blanks: bool) -> Variables:
-    heading = next((i for i, row in enumerate(rows[:SAMPLE_LINES]) if _is_heading(row.cells)), None)
-    if heading is not None:
-        return _table(rows[heading], rows[heading + 1 :], separator)
-    if rows and {"user", "rate", "gee", "status"} <= set(rows[0].cells):
-        return _solution(rows[0].cells, rows[1:], separator)
-    return matrix_in(rows, separator, fits, blanks)
-
-
-def _separator(text: str) -> str:
-    if declared := re.match(r'"?sep=(.)"?\n', text):
+def _separator(data: bytes) -> str:
+    """The separator that the file declares, or else the one that leaves most of the text standing as numbers."""
+    top = b"".join(io.BytesIO(data).readlines(MOST_VOTING_BYTES)).decode()
+    if declared := re.match(r'"?sep=(.)"?\n', top):
         return declared[1]
-    lines = text[: 2**22].split("\n", SAMPLE_LINES)[:SAMPLE_LINES]
-    # Only lines of figures vote, and what is quoted does not count.
-    plain = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines if re.search(r'\d["\s,;|ij)]*$', line)]
-    plain = [line for line in plain if not line.startswith(("#", "%"))]
-    for separator in SEPARATORS:
-        if separator == "," and plain and all(re.fullmatch(r"(\S*\d,\d\S* +)+\S*\d,\d\S*", line) for line in plain):
-            continue  # decimal commas between spaces
-        if 2 * sum(separator in line for line in plain) > len(plain):
-            return separator
-    return ","
+    lines = re.sub(r'"[^"]*"', "0", top).split("\n")
+    lines = [line for line in lines if not re.match(r"\s*[#%]+\s", line)][:HEAD_ROWS]
+
+    def figures(line: str, separator: str) -> int:
+        cells = line.split() if separator == " " else line.split(separator)
+        numbers = [cell.strip() for cell in cells if is_number(cell.strip())]
+        words = "".join(cell for cell in cells if not is_number(cell.strip()))
+        if separator == " " and ("\t" in line or re.search("[;|,]", words)):  # the spaces lie within cells
+            return 0
+        return len("".join(numbers)) if len(cells) > 1 else 0
+
+    votes = {separator: sum(figures(line, separator) for line in lines) for separator in SEPARATORS}
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else ","
 
 
-def _rows(text: str, separator: str) -> list[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None) -> Grid:
+    """The cells from this line on, as text."""
+    file = io.BytesIO(data)
+    start = sum(map(len, itertools.islice(file, first_line - 1)))
+    if separator == " ":
+        widths = np.fromiter((len(line.split()) for line in itertools.islice(file, rows)), np.int32)
+    else:
+        mark = separator.encode()
+        widths = np.fromiter((line.count(mark) + 1 for line in itertools.islice(file, rows)), np.int32)
+    width = int(widths.max(initial=1))
+    check_shapes([(len(widths), width)])
+    file.seek(start)
     try:
-        rows = [Row(reader.line_num, [tidy(cell) for cell in cells]) for cells in reader]
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num} cannot be split into cells ({error})") from None
-    return filled_rows(rows)
+        cells = pd.read_csv(
+            file,
+            sep=r"\s+" if separator == " " else separator,
+            names=range(width),
+            index_col=False,
+            nrows=rows,
+            dtype=object,
+            na_filter=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+        ).to_numpy(copy=True)
+    except pd.errors.ParserError as error:
+        raise InputError(f"it cannot be split into cells; look for a quote that is not closed ({error})") from None
+    lines = first_line + np.arange(len(cells))
+    if len(cells) < len(widths) or rows:  # a quoted cell may hold line ends
+        breaks = np.frompyfunc(str.count, 2, 1)(cells, "\n").sum(axis=1).astype(int)
+        lines += breaks.cumsum() - breaks
+        for row in np.flatnonzero(breaks):
+            run_on = [line for cell in cells[row] for line in cell.split("\n")[1:]]
+            if any(_is_row(line.split(separator), np.median(widths)) for line in run_on):
+                raise InputError(f"a quote on line {lines[row]} runs on over the next rows; close it or delete it")
+    return Grid(np.frompyfunc(str.strip, 2, 1)(cells, PADDING, out=cells), lines)
 
 
-def _is_heading(cells: list[str]) -> bool:
-    meanings = {meaning_of(cell) for cell in cells}
-    return {"receiver", "transmitter"} <= meanings
-
-
-def _table(heading: Row, rows: list[Row], separator: str) -> Variables:
-    """A column for each heading. Indices may be labels; settings may be blank where they do not apply."""
-    width = len(heading.cells)
-    rows = [row for row in rows if row.cells != heading.cells and not is_remark(row)]
-    if not rows:
-        raise InputError("it has a heading but no rows of gains")
-    for row in rows:
-        if len(row.cells) > width:
-            cause = "; decimal commas need quotes, or semicolons between the cells" if separator == "," else ""
-            raise InputError(f"line {row.line} has {len(row.cells)} cells under {width} headings{cause}")
-    table: Variables = {}
-    for c, name in enumerate(heading.cells):
-        meaning = meaning_of(name)
-        cells = [row.cells[c] if c < len(row.cells) else "" for row in rows]
-        if meaning and name in table:
-            raise InputError(f"the column {name!r} appears twice; delete or rename one of the two")
-        if meaning == "gain" or (meaning in INDICES and any(map(looks_numeric, cells))):
-            table[name] = numbers_in(rows, [c], separator)[:, 0]
-        elif meaning in (*INDICES, "objective"):
-            table[name] = np.array(cells)
-        elif meaning in ("format_version", "downlink") and looks_numeric(cells[0]):
-            table[name] = numbers_in(rows[:1], [c], separator)[0]
-        elif meaning in (*PAPER_SETTINGS, "alpha", "beta", "serving"):
-            table[name] = numbers_in(rows, [c], separator, blank=True)[:, 0]
-        elif name and meaning != "format":  # it may be a setting, if it holds numbers
-            table[name] = None
-            with suppress(InputError):
-                table[name] = numbers_in(rows, [c], separator, blank=True)[:, 0] if any(cells) else None
-    return table
-
-
-def _solution(heading: list[str], rows: list[Row], separator: str) -> Variables:
-    """The columns that `save` writes for a solution."""
-    columns = {
-        name: np.array([row.cells[c] if c < len(row.cells) else "" for row in rows])
-        if name in ("satisfied", "status", "user", "cell")
-        else numbers_in(rows, [c], separator, blank=True)[:, 0]
-        for c, name in enumerate(heading)
-    }
-    version = columns.get("format_version", np.ones(1))[:1]
-    return {"format": np.array(SOLUTION), "format_version": version, SOLUTION_ROWS: columns}
+def _is_row(cells: list[str], usual_width: float) -> bool:
+    return len(cells) >= max(usual_width, 2) and any(map(is_number, cells))

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.formats.text import number, read_text, tidy
-from geebench.files.names import Variables, meaning_of
+from geebench.files.formats.numbers import number
+from geebench.files.formats.text import read_text
+from geebench.files.names import Variables, is_long, label_columns
 
 
 def parse_json(path: Path) -> Any:
@@ -28,34 +29,37 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def read_json(path: Path) -> Variables | list[Variables]:
+def read_json(path: Path, take: dict[str, str]) -> Variables | list[Variables]:
     """A list where the file lists problems, one object each."""
     document = parse_json(path)
-    if _is_records(document) and not _is_table(document):
-        return [_variables("", entry) for entry in document]
-    return _variables("" if isinstance(document, dict) else "gain", document)
+    if _is_records(document) and not _is_table(document, take):
+        return [_variables("", entry, take) for entry in document]
+    return _variables("" if isinstance(document, dict) else "gain", document, take)
 
 
 def _is_records(value: Any) -> bool:
     return isinstance(value, list) and bool(value) and all(isinstance(entry, dict) for entry in value)
 
 
-def _is_table(records: list[dict[str, Any]]) -> bool:
-    return "receiver" in map(meaning_of, records[0])
+def _is_table(records: list[dict[str, Any]], take: dict[str, str]) -> bool:
+    return is_long(list(records[0]), take) and not any(isinstance(value, list) for value in records[0].values())
 
 
-def _variables(name: str, value: Any) -> Variables:
-    if _is_records(value) and _is_table(value):
+def _variables(name: str, value: Any, take: dict[str, str]) -> Variables:
+    if _is_records(value) and _is_table(value, take):
         keys = dict.fromkeys(key for record in value for key in record)
-        value = {key: [record.get(key, np.nan) for record in value] for key in keys}
+        value = {key: [record.get(key) for record in value] for key in keys}
+        name = name.removeprefix("gain")
     if not isinstance(value, dict):
         return {name: _array(value)}
     if value.keys() in ({"real", "imag"}, {"re", "im"}):
         imaginary, real = (np.asarray(value[key], dtype=float) for key in sorted(value))
         return {name: real + 1j * imaginary}
+    labels = label_columns(list(value), take) if is_long(list(value), take) else []
     variables: Variables = {}
     for key, member in value.items():
-        variables |= _variables(f"{name}/{key}" if name else key, member)
+        own = f"{name}/{key}" if name else key
+        variables |= {own: np.array(member, object)} if key in labels else _variables(own, member, take)
     return variables
 
 
@@ -67,7 +71,7 @@ def _array(value: Any) -> Any:
         return cells.astype(bool if kinds == {bool} else float)
     if kinds <= {int, float, str}:
         try:
-            numbers = [number(tidy(cell)) if isinstance(cell, str) else cell for cell in cells.reshape(-1)]
+            numbers = [number(cell.strip()) if isinstance(cell, str) else cell for cell in cells.reshape(-1)]
         except ValueError:
             return cells.astype(str)
         return np.array(numbers).reshape(cells.shape)

@@ -9,6 +9,7 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.formats.binary import MOST_NESTING, flattened, stacked_cells
+from geebench.files.formats.text import without_bytes
 from geebench.files.limits import MOST_REALISATIONS, check_bytes, check_shapes
 from geebench.files.names import FROM_MATLAB, Unread, Variables, unread
 
@@ -71,7 +72,7 @@ def _obstacle(item: Any) -> Unread | None:
         return Unread("is stored in another file, which is not followed", is_matrix)
     for number, _, _, name in map(settings.get_filter, range(settings.get_nfilters())):
         if not h5py.h5z.filter_avail(number):
-            called = FILTERS.get(number) or name.decode(errors="replace")[:40] or "unknown"
+            called = FILTERS.get(number) or ascii(name[:40])[2:-1] or "unknown"
             cure = "save it with gzip, or in Python import hdf5plugin before loading"
             return Unread(
                 f"is compressed by the HDF5 filter {number} ({called}), which is not installed; {cure}", is_matrix
@@ -81,7 +82,7 @@ def _obstacle(item: Any) -> Unread | None:
 
 def _attribute(item: Any, name: str) -> Any:
     try:
-        return np.asarray(item.attrs[name])
+        return without_bytes(np.asarray(item.attrs[name]))
     except (OSError, TypeError):  # of a type that NumPy lacks
         return None
 
@@ -102,7 +103,7 @@ def _value(dataset: Any) -> Any:
     if dataset.shape is None or dataset.attrs.get("MATLAB_empty"):
         return np.empty(0)
     if h5py.check_string_dtype(dataset.dtype):
-        return np.asarray(dataset.asstr(errors="replace")[()], dtype=str)
+        return without_bytes(np.asarray(dataset[()], dtype=bytes))
     if dataset.dtype.hasobject:
         return None
     value = np.asarray(dataset[()])

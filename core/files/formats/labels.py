@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.formats.text import looks_numeric
+from geebench.files.formats.numbers import is_number
 from geebench.files.names import label_numbers, squeezed
 
 Fits = Callable[[int, int], bool] | None  # whether so many rows and columns are what is expected; None if any may be
@@ -30,7 +30,7 @@ class Labels(NamedTuple):
     titles: list[str]  # all else that stands above them
     down: dict[str, list[int]]  # by axis, each row's number on it
     across: dict[str, list[int]]
-    notes: list[str]  # for the user: which numbers were taken for labels
+    notes: list[str]  # for the user: what was taken as labels
 
 
 def axis_named(heading: str) -> str | None:
@@ -68,16 +68,16 @@ def _is_count(line: list[str], rest: list[str], where: str, cure: str) -> bool:
     return False
 
 
-def counted(grid: list[list[str]], headed: bool, corner: str | None, fits: Fits) -> tuple[bool, bool]:
+def counted(grid: list[list[str]], headed: bool, first_is_data: bool, fits: Fits) -> tuple[bool, bool]:
     """Whether the first row, and the first column, of these cells only number the others.
 
-    headed: a row of text stands above. corner: its heading for the first column, if that is like the others'.
+    headed: a row of text stands above. first_is_data: the first column's heading is like the others'.
     """
     top = grid[0]
     side = [line[0] for line in grid]
     rows = len(grid)
     columns = len(grid[0])
-    if rows > 1 and columns > 1 and not looks_numeric(top[0]) and counts_up(top[1:]) and counts_up(side[1:]):
+    if rows > 1 and columns > 1 and not is_number(top[0]) and counts_up(top[1:]) and counts_up(side[1:]):
         return True, True
     if (
         rows > 2
@@ -97,7 +97,7 @@ def counted(grid: list[list[str]], headed: bool, corner: str | None, fits: Fits)
     below = [cell for line in grid[1:] for cell in line]
     beside = [cell for line in grid for cell in line[1:]]
     header = not headed and _is_count(top, below, "row", "delete it")
-    return header, corner is None and _is_count(side[header:], beside, "column", "head it index")
+    return header, not first_is_data and _is_count(side[header:], beside, "column", "head it index")
 
 
 def tell(labels: Labels) -> None:

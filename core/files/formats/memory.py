@@ -7,6 +7,7 @@ import numpy as np
 
 from geebench.errors import InputError, describe
 from geebench.files.formats.binary import variables_of_mat
+from geebench.files.formats.text import without_bytes
 from geebench.files.names import Variables
 from geebench.validation import as_array
 
@@ -32,7 +33,7 @@ def _array(name: str, value: Any) -> np.ndarray:
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked entries; fill them first")
     try:
-        return np.asarray(as_array(value))
+        return without_bytes(np.asarray(as_array(value)))
     except InputError as error:
         raise InputError(f"{name}: {error}") from error
     except ValueError as error:

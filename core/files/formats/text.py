@@ -1,85 +1,40 @@
-"""Text files as editors and spreadsheets save them, and numbers as people type them."""
+"""Bytes as text. The library charset-normalizer tells the encoding, and no byte is replaced."""
 
-import codecs
-import re
-from collections.abc import Iterable
 from pathlib import Path
+
+import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.limits import MOST_TEXT_BYTES, check_bytes
 
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-UNREADABLE = "\ufffd"  # stands for a byte of a legacy code page; no number contains one
-
-_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
-_NUMERIC = re.compile(r"\(?[-+]?(?:[.,]?\d[-+\d.,'eEdD ]*[ij]?|inf(?:inity)?|nan)\)?", re.IGNORECASE)
-_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+") for mark in ".,"}
+NARROW_ENCODINGS = ["utf_8", "cp1252"]
+ENCODINGS = [*NARROW_ENCODINGS, "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+UNREADABLE = "\ufffd"
 
 
-def encoding_of(data: bytes) -> str:
-    """From the start of a file."""
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data[:200].count(0) > len(data[:200]) // 4:  # UTF-16 with no mark
-        return "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
-    return encoding
+def decoded(data: bytes, encodings: list[str] = ENCODINGS) -> str:
+    from charset_normalizer import from_bytes
+
+    # The library's usual threshold refuses what does not look like prose, and a table does not.
+    match = from_bytes(data, cp_isolation=encodings, threshold=np.inf, preemptive_behaviour=False).best()
+    if match is None:
+        raise InputError("its text is not in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8")
+    return str(match)
 
 
-def read_text(path: Path) -> str:
-    """With every kind of line end as a newline."""
-    check_bytes(path.stat().st_size, MOST_TEXT_BYTES)
-    data = path.read_bytes()
-    encoding = encoding_of(data)
-    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a\x00")
-    if "\x00" in text or data.startswith(b"PK\x03\x04"):
+def read_text(path: Path, is_limited: bool = True) -> str:
+    """A file's text, with every kind of line end as a newline."""
+    if is_limited:
+        check_bytes(path.stat().st_size, MOST_TEXT_BYTES)
+    text = decoded(path.read_bytes()).lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
         raise InputError("it is not a text file; a workbook must have the suffix .xlsx")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def tidy(cell: str) -> str:
-    return (cell if cell.isascii() else cell.translate(_TYPED)).strip()
-
-
-def looks_numeric(cell: str) -> bool:
-    return _NUMERIC.fullmatch(cell) is not None
-
-
-def decimal_mark(cells: Iterable[str], semicolons: bool) -> str:
-    """ "." or ",", from the numbers that can be read only one way."""
-    proof: dict[str, str] = {}
-    doubtful = ""
-    for cell in cells:
-        mark = "," if cell.rfind(",") > cell.rfind(".") else "."
-        if mark in cell and not _GROUPED[mark].fullmatch(cell):
-            proof.setdefault(mark, cell)
-        elif mark == "," and not doubtful:
-            doubtful = cell
-    if len(proof) == 2:
-        raise InputError(f"it mixes decimal points ({proof['.']}) and decimal commas ({proof[',']}); use one kind")
-    if not proof and doubtful and not semicolons:
-        raise InputError(f"{doubtful} may have a decimal comma or a thousands separator; write it with a decimal point")
-    return next(iter(proof), "," if doubtful else ".")
-
-
-def number(cell: str, mark: str = ".") -> float | complex:
-    """Raises ValueError unless the cell is one number, real or complex."""
-    if mark == "." and "_" not in cell:
-        try:
-            return float(cell)
-        except ValueError:
-            pass
-    other = "." if mark == "," else ","
-    whole, found, fraction = cell.partition(mark)
-    # 1.234 among decimal commas, like 1,234 among points, may be a slip; only a clear grouping is undone.
-    if _GROUPED[other].fullmatch(whole) and (found or whole.count(other) != 1):
-        cell = re.sub(f"[{other} ']", "", whole) + found + fraction
-    if other in cell or not looks_numeric(cell):
-        raise ValueError(cell)
-    cell = re.sub(r"(?<=\d)[dD](?=[-+]?\d)", "e", cell.replace(mark, "."))  # Fortran's exponent
-    if cell.rstrip(")")[-1:] in "ij":
-        return complex(cell.replace(" ", "").replace("i", "j").replace("+-", "-"))
-    return float(cell)
+def without_bytes(array: np.ndarray) -> np.ndarray:
+    """An array of byte strings as one of text. Any other array is returned as it is."""
+    if not (array.size and isinstance(array.flat[0], bytes)):
+        return array
+    texts = decoded(b"\0".join(array.ravel().tolist()), NARROW_ENCODINGS).split("\0")
+    return np.reshape(texts, array.shape) if len(texts) == array.size else array  # a zero byte shows that it is no text

@@ -6,24 +6,11 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.conversion.gains import numeric
-from geebench.files.formats.labels import Labels, tell
-from geebench.files.meaning import axes, hints, long_table
+from geebench.files.meaning import axes, hints
 from geebench.files.meaning.shapes import from_alpha_and_beta, from_cells, from_matrix
-from geebench.files.names import (
-    FROM_MATLAB,
-    LABELS,
-    SPARSE_VERSION,
-    TRANSMITTERS_FIRST,
-    UNMATCHED_LABELS,
-    Cells,
-    Variables,
-)
+from geebench.files.names import FROM_MATLAB, Cells, Variables
 from geebench.files.reading import Reading
 
-UNMATCHED = (
-    "the labels are out of order and do not pair rows with columns, so the diagonal was taken as the direct links; if "
-    "it is not, number both alike (rx0, tx0)"
-)
 DOWNLINK_NEEDS = "a downlink needs gains of users by transmitters, and --serving: each user's transmitter"
 
 
@@ -33,28 +20,33 @@ class Form(NamedTuple):
     from_matlab: bool
 
 
-def form_of(found: Variables, names: dict[str, str], variables: Variables, how: Reading) -> Form:
-    """Applies what a table's labels and a long table's columns say, which changes the arrays in `found`."""
-    is_ours = "format_version" in found
-    stack, base = ("first", 0) if is_ours else (how.stack, how.index_base)
-    rows_are_users = "serving" in found and not how.downlink  # and so transmitters anyway
-    if TRANSMITTERS_FIRST in variables and not (how.transpose or how.axes or rows_are_users):
-        raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
-    if UNMATCHED_LABELS in variables:
-        how.doubts.append(UNMATCHED)
-    if LABELS in variables:
-        found["gain"] = _as_labelled(found["gain"], variables[LABELS], how, "serving" in found)
-    if isinstance(found.get("gain", found.get("beta")), Cells):
-        stack = "last"
-    elif "gain" in found and not {"serving", "receiver"} & found.keys() and not how.axes:
-        found |= long_table.as_columns(numeric(names["gain"], found["gain"])) or {}
-    if "receiver" in found and "transmitter" in found and "gain" in found:
-        stack, base = _from_long_table(found, how, base)
-    elif is_ours:
+def form_of(found: Variables, variables: Variables, how: Reading) -> Form:
+    if "format_version" in found:  # `save` wrote it
         _restore_last_axis(found)
-    if is_ours:
-        stack = "first" if len(_shape_of_gains(found)) == 4 else None
-    return Form(stack, base, FROM_MATLAB in variables)
+        return Form("first" if len(_shape_of_gains(found)) == 4 else None, 0, FROM_MATLAB in variables)
+    stack = "last" if isinstance(found.get("gain", found.get("beta")), Cells) else how.stack
+    return Form(stack, how.index_base, FROM_MATLAB in variables)
+
+
+def unheaded_columns(found: Variables, names: dict[str, str], how: Reading) -> Variables:
+    """A matrix of three or four columns is a long table with no headings, if all but the last hold indices."""
+    if "gain" not in found or "serving" in found or how.axes or isinstance(found["gain"], Cells):
+        return {}
+    matrix = numeric(names["gain"], found["gain"])
+    if matrix.ndim != 2 or matrix.shape[1] not in (3, 4) or len(matrix) < 2:
+        return {}
+    index = matrix[:, :-1].real
+    if not ((index == index.round()) & (index >= 0)).all():
+        return {}
+    if len(matrix) == matrix.shape[1]:
+        if len({tuple(row) for row in index}) == 4 and (np.ptp(index, axis=0) == (1, 1, 0)).all() and index.max() <= 2:
+            raise InputError(
+                "it may be a 4 x 4 gain matrix or a long table; a table needs its heading, such as receiver, "
+                "transmitter, subcarrier, gain"
+            )
+        return {}
+    columns = dict(zip(("receiver", "transmitter", "subcarrier"), index.T, strict=False))
+    return columns | {names["gain"]: matrix[:, -1]}
 
 
 def _shape_of_gains(found: Variables) -> tuple[int, ...]:
@@ -102,48 +94,6 @@ def _stand_in_serving(gain: np.ndarray, form: Form, how: Reading) -> np.ndarray 
         return None
     has_stack_first = gain.ndim > 2 and (form.stack == "first" or (gain.ndim == 4 and form.stack is None))
     return np.zeros(gain.shape[has_stack_first + how.transpose])
-
-
-def _as_labelled(gain: np.ndarray, labels: Labels, how: Reading, has_serving: bool) -> np.ndarray:
-    """A table that is no square of pairs, in the order of its labels. They must not contradict the pattern."""
-    tell(labels)
-    if not (how.axes or has_serving):
-        return gain
-    for group, said, side in zip(
-        axes.parsed(how.axes) if how.axes else (), (labels.down, labels.across), ("rows", "columns"), strict=False
-    ):
-        meant = {"user" if name in ("rx", "tx") else name for name in group}
-        if gain.ndim == 2 and min(gain.shape) > 1 and (wrong := said.keys() - {"index", *meant}):
-            raise InputError(f"its labels say that the {side} are {min(wrong)}s, but axes has {' '.join(group)} there")
-    if len(labels.down) == 1:
-        gain = gain[np.argsort(next(iter(labels.down.values())), kind="stable")]
-    elif labels.down and how.axes:
-        order = [labels.down.get("user" if name in ("rx", "tx") else name) for name in axes.parsed(how.axes)[0]]
-        gain = gain[np.lexsort(order[::-1])] if all(order) else gain  # type: ignore[arg-type]
-    return gain[:, np.argsort(next(iter(labels.across.values())))] if labels.across else gain
-
-
-def _from_long_table(found: Variables, how: Reading, base: int | None) -> tuple[str | None, int | None]:
-    """Replaces the columns by arrays. Returns the stack's axis, and the first index of `serving`."""
-    if how.transpose or how.axes:
-        raise InputError("--transpose and --axes are for an array; a long table names its receivers and transmitters")
-    columns = {name: value for name, value in found.items() if name not in how.overrides}
-    if "serving" in how.overrides:
-        columns["serving"] = ()
-    silence = how.no_path
-    saved_sparse = bool(np.any(found.get("format_version", 0) == SPARSE_VERSION))
-    stacked = "realisation" in found
-    arrays = long_table.arrays_of(columns, silence if how.sparse or saved_sparse else None, how.downlink, saved_sparse)
-    found |= {name: array if stacked or array.ndim == 0 else array[0] for name, array in arrays.items()}
-    first_cell = int(found.pop("first_cell"))
-    if "neighbours" in arrays and "serving" not in arrays and not how.serves_strongest:
-        cells = np.asarray(found["serving"])  # it stands beside the table, and counts as the table does
-        found["serving"] = cells - (min(first_cell, cells.min()) if base is None else base)
-    if "neighbours" in arrays:
-        base = 0
-    if "serving" in found:
-        found["gain"] = found["gain"].swapaxes(-3, -2)
-    return "first" if stacked else None, 0 if "serving" in arrays else base
 
 
 def _by_pattern(

@@ -29,7 +29,7 @@ def _patterns(shape: tuple[int, ...]) -> Iterator[tuple[str, str]]:
     rank = len(shape)
     square = list(_square_patterns(shape)) if all(shape) else []
     for names, K in square:
-        N = shape[-1] if names[-1] == "subcarrier" else 1
+        N = shape[names.index("subcarrier")] if "subcarrier" in names else 1
         pattern = " ".join(names)
         for order, rows in ((("rx", "tx"), "receiver"), (("tx", "rx"), "transmitter")):
             yield pattern.format(*order), _sizes(shape, K, K * K, N, f", {rows} by {rows}")
@@ -49,6 +49,8 @@ def _square_patterns(shape: tuple[int, ...]) -> Iterator[tuple[list[str], int]]:
         names = ["{}" if place in (i, j) else "drop" for place in range(rank)]
         if j < rank - 1:
             yield [*names[:-1], "subcarrier"], shape[i]
+        elif i == j - 1 > 1:  # as in drops by subcarriers by K by K
+            yield [*names[: i - 1], "subcarrier", *names[i:]], shape[i]
         if j == rank - 1 or shape[-1] > 1:
             yield names, shape[i]
     for place, size in enumerate(shape):

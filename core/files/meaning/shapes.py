@@ -7,9 +7,7 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files.conversion.gains import numeric
 from geebench.files.meaning import hints
-from geebench.files.names import (
-    Variables,
-)
+from geebench.files.names import Variables
 from geebench.files.reading import Reading
 
 
@@ -43,11 +41,6 @@ def from_matrix(name: str, gain: np.ndarray, stack: str | None, how: Reading) ->
     fits = {axis: view for axis, view in views.items() if view is not None and view.shape[1] == view.shape[2]}
     expected = "K x K or K x K x N, or a stack of these (K x J x N needs serving)"
     view, axis = _one_way(fits, stack, f"{name} has shape {gain.shape}", expected, hints.suggestion(gain.shape))
-    if not np.isfinite(view).all():
-        place = np.argwhere(~np.isfinite(gain))[0].tolist()
-        raise InputError(
-            f"{name}{place} is {gain[tuple(place)]}; expected a finite gain, or --sparse if NaN is no path"
-        )
     beta = np.array(view.swapaxes(1, 2) if how.transpose else view, dtype=float)
     users = np.arange(view.shape[1])
     alpha = beta[:, users, users]

@@ -1,13 +1,26 @@
 """Which of a file's variables are the gains and the settings, and which are left unused."""
 
 import logging
+from collections.abc import Collection
 from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, unknown
-from geebench.files.names import INDICES, MARKERS, UNREAD, Cells, Variables, meaning_of, squeezed, unit_of
+from geebench.errors import InputError, unknown, unread_version
+from geebench.files.names import (
+    FORMAT_VERSION,
+    MARKERS,
+    READ_VERSIONS,
+    UNREAD,
+    Cells,
+    Variables,
+    column_meanings,
+    is_long,
+    meaning_of,
+    squeezed,
+    unit_of,
+)
 from geebench.files.reading import Reading
 from geebench.objectives import OBJECTIVES
 from geebench.problem import PAPER_SETTINGS, SETTINGS
@@ -61,15 +74,41 @@ def recognised(variables: Variables, how: Reading) -> dict[str, str]:
         rest.remove(names["gain"])
     if "gain" in names:
         rest += [names.pop(name) for name in ("alpha", "beta") if name in names]
-    wanted = {name.replace("_", ""): name for name in PAPER_SETTINGS if name not in {*names, *how.overrides}}
-    for name in (
-        name for name in rest if name not in skipped
-    ):  # a misspelt setting would otherwise fall back on its default
-        if near := get_close_matches(squeezed(name), [*wanted, *INDICES[2:] * ("receiver" in names)], 1, 0.8):
-            meant = wanted.get(near[0], near[0])
-            cure = f", or use --take {meant}={name}" if meant in SETTINGS and variables[name] is not None else ""
-            raise InputError(f"{name!r} cannot be used; if it is {meant}, give it that name and a numeric value{cure}")
+    check_spelling([name for name in rest if name not in skipped], {*names, *how.overrides})
     return names
+
+
+def check_spelling(unused: list[str], known: Collection[str], others: tuple[str, ...] = ()) -> None:
+    """A misspelt setting would otherwise fall back on its default. `others` are further names to look out for."""
+    wanted = {name.replace("_", ""): name for name in (*PAPER_SETTINGS, *others) if name not in known}
+    for name in unused:
+        for near in get_close_matches(squeezed(name), wanted, 1, 0.8):
+            raise InputError(
+                f"{name!r} cannot be used; if it is {wanted[near]}, give it a usable value and use "
+                f"--take '{wanted[near]}={name}', and otherwise rename it"
+            )
+
+
+def check_version(version: Any) -> None:
+    if np.ravel(version).tolist() not in [[known] for known in READ_VERSIONS]:
+        raise unread_version(f"its format_version is {np.ravel(version).tolist()[:1]}", FORMAT_VERSION)
+
+
+def long_columns(variables: Variables, how: Reading) -> Variables:
+    """Arrays of one length that are named as the columns of a long table are read as that table."""
+    chosen = (how.variable or "").strip("/")
+    group = chosen.rpartition("/")[0] if chosen in variables else chosen
+    arrays = {name: value for name, value in variables.items() if isinstance(value, np.ndarray | list)}
+    arrays = {name: value for name, value in arrays.items() if not group or name.startswith(f"{group}/")}
+    take = how.take | ({"gain": chosen} if chosen in arrays else {})
+    sizes = {name: value.size if isinstance(value, np.ndarray) else len(value) for name, value in arrays.items()}
+    gains = column_meanings(list(arrays), take).get("gain", [])
+    for size in [sizes[name] for name in gains] or [size for size in sizes.values() if size > 1]:
+        columns = {name: value for name, value in arrays.items() if sizes[name] == size}
+        if is_long(list(columns), take) and (gains or not any(map(_is_matrix, arrays.values()))):
+            how.take = take
+            return columns
+    return {}
 
 
 def _as_alpha_and_beta(names: dict[str, str], variables: Variables) -> None:
@@ -92,20 +131,23 @@ def _holds_numbers(value: Any) -> bool:
 
 
 def _may_be(meaning: str, name: str, variables: Variables, how: Reading) -> bool:
-    """Files have `weights`, `objective` and `group` for other things too, so these count only where they make sense."""
     meanings = {*map(meaning_of, variables), *how.overrides, *how.take}
     value = variables[name]
     if meaning == "gain" and isinstance(value, np.ndarray) and not _is_matrix(value):  # it may be an antenna's
-        is_listed = value.size > 1 and (how.axes or meanings & {"receiver", "serving"})
+        is_listed = value.size > 1 and (how.axes or "serving" in meanings)
         return bool(is_listed) or not any(_is_matrix(v) and not meaning_of(other) for other, v in variables.items())
+    return counts_as(meaning, value, meanings, how)
+
+
+def counts_as(meaning: str, value: Any, meanings: Collection[str | None], how: Reading) -> bool:
+    """Files have `objective` and `group` for other things too, so such names count only where they make sense."""
     if meaning == "objective":
-        texts = {text.decode(errors="replace") if isinstance(text, bytes) else text for text in np.ravel(value).tolist()
-                 if isinstance(text, str | bytes)}  # fmt: skip
-        return "format_version" in meanings or bool({text.strip().lower() for text in texts} & set(OBJECTIVES))
+        texts = {text.strip().lower() for text in np.ravel(value).tolist() if isinstance(text, str)}
+        return "format_version" in meanings or bool(texts & set(OBJECTIVES))
     if meaning in ("signal", "interference"):
-        return {"signal", "interference"} <= meanings
+        return "signal" in meanings and "interference" in meanings
     if meaning == "neighbours":
-        return "serving" in meanings and "receiver" not in meanings
+        return "serving" in meanings
     if meaning == "downlink":
         return "format_version" in meanings
     if meaning == "group":
@@ -133,9 +175,9 @@ def _only_matrix(others: Variables, names: dict[str, str]) -> str:
 def note_use(variables: Variables, names: dict[str, str], how: Reading, sizes: tuple[int, int, int]) -> None:
     """Record where each setting came from, and name every variable that was not used. `sizes` is (R, K, N)."""
     how.origins = {meaning: name for meaning, name in names.items() if meaning not in how.overrides}
-    used = {id(variables[name]) for name in how.origins.values()}
-    if unused := [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]:
-        logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(map(repr, unused)))
+    used = {id(variables[name]) for name in how.origins.values() if name in variables}
+    unused = [name for name, value in variables.items() if name not in MARKERS and id(value) not in used]
+    tell_unused(list(map(repr, unused)))
     groups = {name.rpartition("/")[0] for name in how.origins.values()}
     for name in (name for name in unused if name.rpartition("/")[0] in groups):  # another group is another problem
         if meaning_of(name) not in how.overrides and _fits(variables[name], *sizes):
@@ -143,6 +185,11 @@ def note_use(variables: Variables, names: dict[str, str], how: Reading, sizes: t
                 f"{name} has the shape {variables[name].shape}, which fits the problem, but was not used; if it is a "
                 f"setting or holds the wanted signals, say so with --take, as in --take weights={name}"
             )
+
+
+def tell_unused(parts: list[str]) -> None:
+    if parts:
+        logging.getLogger("geebench").warning("geebench: not used from the file: %s", ", ".join(parts))
 
 
 def _fits(value: Any, R: int, K: int, N: int) -> bool:

@@ -58,7 +58,7 @@ def test_a_data_frame_and_a_sparse_matrix_are_read_without_their_zeros():
     [
         (CLEAN + "UE2,north,1\n", "more than one row for user UE2, cell north"),
         (CLEAN + "UE3,north,\n", "user UE3 has no gain to any cell"),
-        (CLEAN + "UE3,north,weak\n", "'weak' in row 5"),
+        (CLEAN + "UE3,north,weak\n", "line 6, 'gain' is 'weak'"),
         (CLEAN.replace("gain", "level"), "--take gain=NAME"),
         (CLEAN.replace("gain", "gain (dBm)"), "--reference-power"),
     ],
@@ -74,7 +74,7 @@ def test_a_trace_goes_to_powers_under_its_own_labels(tmp_path):
     flags = [*(f"--take={column}" for column in columns), "--db", "--serving=strongest", "--noise=1e-13", "--p-max=1"]
     finished = geebench("solve", "trace.txt", *flags, "--objective=max-min", "--json", "--out=p.csv", cwd=tmp_path)
     first = json.loads(finished.stdout)[0]
-    assert (first["user"], first["cell"]) == ([1, 77], [1, 2])
+    assert (first["user"], first["cell"]) == (["1", "77"], ["1", "2"])
     assert first["value"] == pytest.approx(np.log2(1 + 1e-9 / (1e-10 + 1e-13)), rel=1e-6)
     assert [row["user"] for row in csv.DictReader((tmp_path / "p.csv").open())] == ["1", "77"] * 2
     assert load(tmp_path / "p.csv")[0].iterations == first["iterations"]

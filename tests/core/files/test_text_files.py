@@ -103,14 +103,14 @@ def test_amplitudes_may_be_written_as_matlab_or_numpy_writes_them(tmp_path):
 @pytest.mark.parametrize(
     ("text", "hint"),
     [
-        (MATRIX.replace("0.5", ""), "line 2 has 2 cells"),
-        (MATRIX.replace(",2,", ",,"), "line 2, column 2 is empty"),
+        (MATRIX.replace("0.5", ""), r"line 2 \(column 3\) has no gain"),
+        (MATRIX.replace(",2,", ",,"), r"line 2 \(column 2\) has no gain"),
         (MATRIX.replace(",2,", ",two,"), "line 2, column 2 is 'two'"),
         (european(MATRIX).replace("0,5", "0.5"), "mixes decimal points"),
         ('"1,234",2\n3,4\n', "decimal comma or a thousands separator"),
         (long_table() + "0,0,0,9\n", "more than one row"),
         (long_table().replace(".", ","), "decimal commas need quotes"),
-        (long_table().replace("gain", "gain (dB)"), "--db"),
+        (long_table().replace("gain", "gain (dBm)"), "--reference-power"),
         (LABELLED.replace(",a,b,c", ",rx1,rx2,rx3"), "--transpose"),
         ("0,0,0,1\n0,1,0,2\n1,0,0,3\n1,1,0,4\n", "needs its heading"),
         ("0,1,2\n1,5,6\n2,7,8\n", "count up like labels"),
