@@ -143,7 +143,7 @@ def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Varia
     from geebench.files.meaning.matrix import matrix_in
 
     matrix = matrix_in(variables.pop(TABLE), fits)
-    tell_unused(matrix.table.unused([*matrix.columns, *matrix.sides]))
+    tell_unused(matrix.unused())
     return {"gain": matrix.values(), LABELS: matrix.labels()} | variables
 
 

@@ -49,21 +49,16 @@ def _from_table(table: "Table", beside: Variables, how: Reading) -> Problems:
         if how.transpose or how.axes:
             raise InputError("--transpose and --axes are for an array; a long table names the two ends of each link")
         links = links_of(table, beside, how)
-        problems = _from_links(links, beside, how)
-        used = [column for column, heading in enumerate(table.headings) if heading in links.names.values()]
-    else:
-        matrix, name = wide_table.gains_in(table, how)
-        table = matrix.table
-        used = [*matrix.columns, *matrix.sides]
-        if wide_table.has_cells(table, how):
-            links = wide_table.melted(matrix, name, how)
-            problems = _from_links(links, beside, how)
-            used += [column for column, heading in enumerate(table.headings) if heading in links.names.values()]
-        else:
-            how.take = {meaning: own for meaning, own in how.take.items() if meaning != "gain"}
-            problems = _from_arrays({name: matrix.values()} | beside, how, matrix)
-    tell_unused(table.unused(used))
-    return problems
+        tell_unused(table.unused(links.names.values()))
+        return _from_links(links, beside, how)
+    matrix, name = wide_table.gains_in(table, how)
+    if wide_table.has_cells(matrix.table, how):
+        links = wide_table.melted(matrix, name, how)
+        tell_unused(matrix.unused(links.names.values()))
+        return _from_links(links, beside, how)
+    tell_unused(matrix.unused())
+    how.take.pop("gain", None)
+    return _from_arrays({name: matrix.values()} | beside, how, matrix)
 
 
 def _from_links(links: "Links", beside: Variables, how: Reading) -> Problems:
@@ -72,6 +67,7 @@ def _from_links(links: "Links", beside: Variables, how: Reading) -> Problems:
     names = links.names
     is_stack = "realisation" in names
     arrays, found = arrays_of(links, beside, how)
+    links.table.columns.clear()  # millions of cells would otherwise stay in memory beside the problems
     found = {setting: values if is_stack else values[0, ...] for setting, values in found.items()}
     found |= {setting: beside[names[setting]] for setting in SETTINGS if names.get(setting) in beside}
     found = _with_settings_in_si(found, names, how)

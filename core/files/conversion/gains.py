@@ -60,15 +60,14 @@ def power_gains(name: str, value: Any, how: Reading, place: Place | None = None,
         cure = "for gains in dB use --db (db=True), for losses in dB --loss, and for amplitudes --amplitude"
         refuse(gains < 0, f"a gain cannot be negative, so {cure}")
     if sent is not None and (gains > 1).any():
-        refuse(
-            gains > 1,
-            f"that is more received than was sent. If it means that a cell is not heard, use --missing "
-            f"{array.flat[np.argmax(gains > 1)]:g}. If the numbers are report indices, as phones give for RSRP, "
-            "turn them into dBm first",
-        )
+        excess = np.unique(array[gains > 1])
+        cure = "these may be report indices, as phones give for RSRP, so turn them into dBm, or check the power sent"
+        if len(excess) == 1:
+            cure = f"if it means that a cell is not heard, use --missing {excess[0]:g}; otherwise check the power sent"
+        refuse(gains > 1, f"more is received than was sent; {cure}")
     if place is not None and "loss" in name.lower() and (how.db or how.loss):
         flag = "--db in place of --loss" if how.loss else "--loss in place of --db"
-        refuse(gains > 1, f"that is more received than was sent; if the losses have the other sign, use {flag}")
+        refuse(gains > 1, f"more is received than was sent; if the losses have the other sign, use {flag}")
     return gains
 
 

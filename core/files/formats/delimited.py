@@ -11,7 +11,7 @@ import pandas as pd
 from geebench.errors import InputError
 from geebench.files.formats.layout import HEAD_ROWS, Grid, table_in
 from geebench.files.formats.numbers import is_number
-from geebench.files.formats.table import PADDING, Table
+from geebench.files.formats.table import Table
 from geebench.files.formats.text import read_text
 from geebench.files.limits import check_shapes
 
@@ -20,7 +20,8 @@ MOST_VOTING_BYTES = 2**18
 
 
 def read_delimited(path: Path, take: dict[str, str]) -> Table:
-    data = read_text(path, is_limited=False).encode()
+    # Characters of no width come with pasted text, and with files that were joined.
+    data = read_text(path, is_limited=False).replace("\u200b", "").replace("\ufeff", "").encode()
     separator = _separator(data)
     # The top is split by itself, since a title of many cells would otherwise widen every row of a long table.
     return table_in(_grid(data, separator, 1, HEAD_ROWS), lambda line: _grid(data, separator, line), take, separator)
@@ -50,11 +51,11 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
     """The cells from this line on, as text."""
     file = io.BytesIO(data)
     start = sum(map(len, itertools.islice(file, first_line - 1)))
+    texts = itertools.islice(file, rows)
     if separator == " ":
-        widths = np.fromiter((len(line.split()) for line in itertools.islice(file, rows)), np.int32)
+        widths = np.fromiter(map(len, map(bytes.split, texts)), np.int32)
     else:
-        mark = separator.encode()
-        widths = np.fromiter((line.count(mark) + 1 for line in itertools.islice(file, rows)), np.int32)
+        widths = np.fromiter(map(bytes.count, texts, itertools.repeat(separator.encode())), np.int32) + 1
     width = int(widths.max(initial=1))
     check_shapes([(len(widths), width)])
     file.seek(start)
@@ -72,7 +73,7 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
         ).to_numpy(copy=True)
     except pd.errors.ParserError as error:
         raise InputError(f"it cannot be split into cells; look for a quote that is not closed ({error})") from None
-    lines = first_line + np.arange(len(cells))
+    lines = first_line + np.arange(len(cells), dtype=np.int32)
     if len(cells) < len(widths) or rows:  # a quoted cell may hold line ends
         breaks = np.frompyfunc(str.count, 2, 1)(cells, "\n").sum(axis=1).astype(int)
         lines += breaks.cumsum() - breaks
@@ -80,7 +81,7 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
             run_on = [line for cell in cells[row] for line in cell.split("\n")[1:]]
             if any(_is_row(line.split(separator), np.median(widths)) for line in run_on):
                 raise InputError(f"a quote on line {lines[row]} runs on over the next rows; close it or delete it")
-    return Grid(np.frompyfunc(str.strip, 2, 1)(cells, PADDING, out=cells), lines)
+    return Grid(np.frompyfunc(str.strip, 1, 1)(cells, out=cells), lines)
 
 
 def _is_row(cells: list[str], usual_width: float) -> bool:

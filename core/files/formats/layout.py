@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from geebench.errors import InputError
 from geebench.files.formats.labels import axis_named
@@ -62,9 +61,9 @@ def _pattern(row: list[str]) -> list[bool]:
     return list(map(is_number, row))
 
 
-def _is_like(label: str, labels: list[str]) -> bool:
+def _is_like(label: str, labels: dict[str, None]) -> bool:
     """Whether it is one of these labels, or is numbered as they are."""
-    return label in labels or (bool(labels) and label_numbers([label, labels[-1]]) is not None)
+    return label in labels or (bool(labels) and label_numbers([label, next(reversed(labels))]) is not None)
 
 
 def _long_headings(
@@ -127,7 +126,7 @@ def _first_line_of_matrix(rows: Rows, figures: Rows) -> int:
     counts = {line: sum(_pattern(row)) for line, row in figures.items()}
     fullest = max(counts, key=counts.__getitem__)
     model = _pattern(figures[fullest])
-    labels = [row[0] for line, row in figures.items() if line >= fullest and row[0]]
+    labels = dict.fromkeys(row[0] for line, row in figures.items() if line >= fullest and row[0])
 
     def is_title(row: list[str]) -> bool:
         numbers = sum(_pattern(row))
@@ -148,21 +147,22 @@ def _first_line_of_matrix(rows: Rows, figures: Rows) -> int:
 def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str, str]) -> Table:
     """Leaves out the empty rows, the comments, lone words such as "End", and a long table's repeated headings."""
     is_filled = cells != ""
-    counts = is_filled.sum(axis=1)
+    counts = is_filled.sum(axis=1, dtype=np.int32)
     side = int(is_filled.any(axis=0).argmax())
     width -= side
-    places, firsts = pd.factorize(cells[:, side])
-    is_marked = np.array([cell[:1] in ("#", "%") and not SHEET_ERROR.fullmatch(cell) for cell in firsts], bool)
-    labels = [cell for cell in firsts[np.unique(places[(counts > 1) & ~is_marked[places]])] if cell]
-    is_numeric = bool(labels) and is_number(labels[0])
+    firsts = cells[:, side]
+    initials = firsts.astype("U1")
+    is_marked = (initials == "#") | (initials == "%")
+    labels = dict.fromkeys(firsts[(counts > 1) & ~is_marked & (initials != "")])
+    is_numeric = is_number(next(iter(labels), ""))
     long = is_long(table.headings, take)
     has_labels = table.headings[side] in label_columns(table.headings, take)
     has_labels = has_labels or not (long or (is_numeric and not axis_named(table.headings[side])))
 
     def is_remark(row: int) -> bool:
-        first = cells[row, side]
+        first = firsts[row]
         has_numbers = any(map(is_number, cells[row]))
-        if not is_marked[places[row]]:
+        if not is_marked[row] or SHEET_ERROR.fullmatch(first):
             is_prose = counts[row] == 1 or counts[row] > width or (is_numeric and counts[row] < width)
             return is_prose and width > 1 and not (has_numbers or _is_like(first, labels))
         if COMMENT.match(first) or not (has_numbers and has_labels) or counts[row] > width:
@@ -176,14 +176,10 @@ def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str
 
     is_kept = counts > 0
     if not is_solution(table.headings):
-        for row in np.flatnonzero(is_kept & (is_marked[places] | (counts != width) & ~_are_numbers(firsts, places))):
+        for row in np.flatnonzero(is_kept & (is_marked | ((counts != width) & ~np.strings.isdigit(initials)))):
             is_kept[row] = not is_remark(row)
     if long:
-        for row in np.flatnonzero(cells[:, side] == table.headings[side]):
+        for row in np.flatnonzero(firsts == table.headings[side]):
             is_kept[row] &= any(cell != heading for cell, heading in zip(cells[row], table.headings, strict=False))
     table.left_out += table.lines[(counts > 0) & ~is_kept].tolist()
     return table.with_rows(is_kept)
-
-
-def _are_numbers(texts: np.ndarray, places: Ints) -> np.ndarray:
-    return np.array([text[:1].isdigit() and is_number(text) for text in texts], bool)[places]

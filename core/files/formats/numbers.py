@@ -1,7 +1,7 @@
 """Numbers as people and programs write them: with decimal commas, grouped digits, or an imaginary part."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
 from geebench.errors import InputError
@@ -15,22 +15,21 @@ _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+") for 
 def number(cell: str, mark: str = ".") -> float | complex:
     """The cell's number, real or complex, where `mark` is the decimal mark. Raises ValueError if it holds none."""
     other = "." if mark == "," else ","
-    if not cell.isascii():
-        cell = cell.translate(_TYPED)
-    if other in cell or " " in cell or "'" in cell:
-        whole, found, fraction = cell.partition(mark)
-        # 1.234 among decimal commas, like 1,234 among points, may be a slip; only a clear grouping is undone.
-        if _GROUPED[other].fullmatch(whole) and (found or whole.count(other) != 1):
-            cell = re.sub(f"[{other} ']", "", whole) + found + fraction
-    if other in cell or "_" in cell:
+    if other not in cell and "_" not in cell:
+        try:
+            return float(cell.replace(mark, "."))
+        except ValueError:
+            pass
+    whole, found, fraction = cell.translate(_TYPED).partition(mark)
+    # 1.234 among decimal commas, like 1,234 among points, may be a slip; only a clear grouping is undone.
+    if _GROUPED[other].fullmatch(whole) and (found or whole.count(other) != 1):
+        whole = re.sub(f"[{other} ']", "", whole)
+    if other in whole + fraction or "_" in cell:
         raise ValueError(cell)
-    cell = cell.replace(mark, ".")
-    try:
-        return float(cell)
-    except ValueError:
-        if re.search(r"\d[ij]\)?$", cell):
-            return complex(cell.replace(" ", "").replace("i", "j").replace("+-", "-"))
-        return float(re.sub(r"(?<=\d)[dD](?=[-+]?\d)", "e", cell))  # Fortran's exponent
+    cell = f"{whole}.{fraction}".replace(mark, ".") if found else whole
+    if re.search(r"\d[ij]\)?$", cell):
+        return complex(cell.replace(" ", "").replace("i", "j").replace("+-", "-"))
+    return float(re.sub(r"(?<=\d)[dD](?=[-+]?\d)", "e", cell))  # Fortran's exponent
 
 
 def is_number(cell: str) -> bool:
@@ -42,13 +41,13 @@ def is_number(cell: str) -> bool:
     return False
 
 
-def decimal_mark(cells: Collection[str], has_semicolons: bool) -> str:
+def decimal_mark(columns: Sequence[Iterable[str]], has_semicolons: bool) -> str:
     """The point or the comma, as the numbers that can be read in only one way show."""
-    if not any("," in cell for cell in cells):
+    if not any("," in cell for column in columns for cell in column):
         return "."
     proof: dict[str, str] = {}
     doubtful = ""
-    for cell in filter(is_number, cells):
+    for cell in filter(is_number, dict.fromkeys(cell for column in columns for cell in column)):
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
         is_level = cell.startswith("-") and cell.count(mark) == 1  # no level is -97,500 dB
         if mark in cell and (is_level or not _GROUPED[mark].fullmatch(cell)):

@@ -1,8 +1,9 @@
 """The one form that text, a sheet and a DataFrame are all read into."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from geebench.files.formats.text import without_bytes
 from geebench.files.names import says_db
 from geebench.validation import Ints
 
-PADDING = " \t\n\u00a0\u202f\u3000\u200b\ufeff"  # what may stand around a cell's text without being seen
 SHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")  # such as #DIV/0!
 
 
@@ -36,9 +36,9 @@ class Table:
     def name(self, column: int) -> str:
         return repr(self.headings[column]) if self.headings[column] else f"column {column + 1}"
 
-    def unused(self, used: list[int]) -> list[str]:
-        """Names the other columns that hold anything, and the lines that were left out."""
-        others = [c for c in range(len(self.columns)) if c not in used]
+    def unused(self, headings: Collection[str], columns: Collection[int] = ()) -> list[str]:
+        """Names the lines that were left out, after the columns that hold anything and are none of these."""
+        others = [c for c, heading in enumerate(self.headings) if heading not in headings and c not in columns]
         parts = [self.name(c) for c in others if self.headings[c] or np.any(self.columns[c] != "")]
         lines = np.array(self.left_out)
         for run in np.split(lines, np.flatnonzero(np.diff(lines) > 1) + 1) if self.left_out else ():
@@ -54,20 +54,25 @@ class Table:
 
     def numbers(self, columns: list[int]) -> list[np.ndarray]:
         """These columns as numbers, with NaN where a cell has none. They share one decimal mark."""
-        texts = {c: pd.factorize(self.columns[c]) for c in columns if self.columns[c].dtype.hasobject}
-        mark = decimal_mark([cell for _, cells in texts.values() for cell in cells], self.separator == ";")
-        return [self._parsed(c, *texts[c], mark) if c in texts else self.columns[c] + np.float64(0) for c in columns]
+        texts = {c: self.columns[c] for c in columns if self.columns[c].dtype.hasobject}
+        mark = decimal_mark(list(texts.values()), self.separator == ";")
+        return [self._parsed(c, mark) if c in texts else self.columns[c] + np.float64(0) for c in columns]
 
-    def _parsed(self, column: int, places: Ints, cells: Iterable[str], mark: str) -> np.ndarray:
-        values = np.full(places.max() + 1, np.nan, complex)
-        for place, cell in enumerate(cells):
+    def _parsed(self, column: int, mark: str) -> np.ndarray:
+        cells = self.columns[column]
+
+        @lru_cache(maxsize=2**15)  # levels that are rounded repeat often
+        def value_of(cell: str) -> float | complex:
             try:
-                values[place] = number(cell, mark)
+                return number(cell, mark)
             except ValueError:
-                if cell.lower() not in NO_NUMBER:
-                    line = self.line(int(np.argmax(places == place)))
-                    raise InputError(f"{line}, {self.name(column)} is {cell[:40]!r}; {_cure(cell)}") from None
-        return values[places] if values.imag.any() else values.real[places]
+                if cell.lower() in NO_NUMBER:
+                    return np.nan
+                line = self.line(int(np.argmax(cells == cell)))
+                raise InputError(f"{line}, {self.name(column)} is {cell[:40]!r}; {_cure(cell)}") from None
+
+        values = np.fromiter(map(value_of, cells), complex, len(cells))
+        return values if values.imag.any() else values.real.copy()
 
 
 def _cure(cell: str) -> str:
@@ -89,7 +94,7 @@ def table_of_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
         else:
             places, texts = _distinct_texts(column)
             column = np.array(texts, object)[places]
-        headings.append(heading.strip(PADDING))
+        headings.append(heading.strip())
         columns.append(column)
     return Table(headings, columns, np.arange(len(columns[0]) if columns else 0) + 1, "row")
 
@@ -114,7 +119,7 @@ def _distinct_texts(column: np.ndarray) -> tuple[Ints, list[str]]:
 def as_text(value: Any) -> str:
     """A value in memory as the text of a cell. The number 7.0 is written as 7."""
     if isinstance(value, str):
-        return value.strip(PADDING)
+        return value.strip()
     if pd.isna(value):
         return ""
     return str(value).removesuffix(".0")

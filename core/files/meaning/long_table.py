@@ -96,17 +96,17 @@ def _merged(links: Links, entry: Ints, rows: Ints, gain: Floats, how: Reading) -
     """The gain of each entry, from its rows. `rows` says how many each entry has."""
     if how.repeats == "mean":
         return np.bincount(entry, gain, len(rows)) / np.maximum(rows, 1)
-    last = np.zeros(len(rows), np.int64)
-    np.maximum.at(last, entry, np.arange(len(entry)))
+    merged = np.zeros(len(rows))
+    merged[entry] = gain  # of several rows, NumPy keeps the last
     if how.repeats is None and rows.max() > 1:
-        for row in np.flatnonzero(~np.isclose(gain[last[entry]], gain, rtol=1e-12, atol=0))[:1]:
-            other = last[entry[row]]
+        for row in np.flatnonzero(~np.isclose(merged[entry], gain, rtol=1e-12, atol=0))[:1]:
+            other = np.flatnonzero(entry == entry[row])[-1]
             cure = f"choose with --repeats last or --repeats mean{_other_cure(links, row, other)}"
             raise InputError(
                 f"there is more than one row for {links.link_of(row)}, and {links.table.line(row)} differs from "
                 f"{links.table.line(other)}; {cure}"
             )
-    return np.where(rows > 0, gain[last], 0.0)
+    return merged
 
 
 def _other_cure(links: Links, row: int, other: int) -> str:

@@ -1,5 +1,6 @@
 """The matrix in a wide table: which of its columns hold numbers, and what its labels say. Powers are read so too."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -35,6 +36,9 @@ class Matrix(NamedTuple):
             down = {"index": next(iter(down.values()))}  # the corner may name either axis
         titles = self.table.titles + [headings[c] for c in self.sides]
         return Labels(across, titles, down, numbered_axis(across), self.notes)
+
+    def unused(self, headings: Collection[str] = ()) -> list[str]:
+        return self.table.unused(headings, {*self.columns, *self.sides})
 
     def place(self, entry: int) -> str:
         row, column = divmod(entry, len(self.columns))

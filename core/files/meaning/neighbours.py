@@ -16,10 +16,11 @@ from geebench.validation import Ints
 def listed_cells(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
     """Each row's place among its user's cells, and the (users, D) cells, in the order of their first rows. A user with
     fewer than D is padded with others."""
-    _, first, link = np.unique(user * (cell.max() + 1) + cell, return_index=True, return_inverse=True)
+    key = user * (cell.max() + 1) + cell
+    distinct, first = np.unique(key, return_index=True)
     order = np.lexsort((first, user[first]))
     counts = np.bincount(user[first], minlength=users)
-    slot = np.empty(len(first), np.int64)
+    slot = np.empty(len(first), np.int32)
     slot[order] = np.arange(len(first)) - np.repeat(counts.cumsum() - counts, counts)
     check_shapes([(users, D := counts.max())])
     neighbours = np.full((users, D), -1)
@@ -27,7 +28,7 @@ def listed_cells(user: Ints, cell: Ints, users: int) -> tuple[Ints, Ints]:
     neighbours[user[first], slot] = cell[first]
     free[user[cell < D], cell[cell < D]] = False
     neighbours[neighbours < 0] = np.nonzero(free & (free.cumsum(axis=1) <= (D - counts)[:, None]))[1]
-    return slot[link], neighbours
+    return slot[np.searchsorted(distinct, key)], neighbours
 
 
 def arrays_of_sparse_matrix(name: str, matrix: Any, has_serving: bool, how: Reading) -> Variables:

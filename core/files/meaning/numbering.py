@@ -156,6 +156,8 @@ def axis_of(table: Table, names: dict[str, str], meaning: str, how: Reading) -> 
 
 def _natural_order(label: str, parts: re.Pattern[str]) -> tuple[float | str, ...]:
     """A key that holds a number and a text for each part of the label. Numbers come before words."""
+    if label.isdecimal():
+        return (int(label), "", -np.inf, label)
     key: list[float | str] = []
     for part in [label] if _NUMBER.fullmatch(label) else parts.findall(label):
         if part.isdecimal():
