@@ -192,7 +192,9 @@ def _as_solution_if_so(variables: Variables) -> Variables:
     if not is_solution(table.headings):
         return variables
     columns = {name: column.astype(str) for name, column in zip(table.headings, table.columns, strict=True)}
-    numeric = [name for name in columns if name and name not in ("satisfied", "status", "user", "cell")]
+    totals = ("realisation", "rate", "gee", "upper_bound", "value", "format_version", "iterations")
+    numeric = [name for name in columns if name.startswith("power_") or name in totals]
+    columns = dict(sorted(columns.items(), key=lambda column: (len(column[0]), column[0])))  # power_2 before power_10
     columns |= dict(zip(numeric, table.numbers(list(map(table.headings.index, numeric))), strict=True))
     version = columns.get("format_version", np.ones(1))[:1]
     return {"format": np.array(SOLUTION), "format_version": version, SOLUTION_ROWS: columns}

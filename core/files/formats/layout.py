@@ -15,7 +15,7 @@ from geebench.validation import Ints
 
 HEAD_ROWS = 2000  # the body must begin within these
 COMMENT = re.compile(r"[#%]+(\s|$)")  # with no space after the mark, the cell may be a label such as #1
-UNIT = re.compile(r"-?|[(\[].*[)\]]|dB\w?|[mun]?W|[kMG]?Hz|m?s|linear|units?")
+UNIT = re.compile(r"-?|[(\[].*[)\]]|dB\w?|[mun]?W|[kMG]?Hz|m?s|min|k?m|deg|%|[kM]?bit/s(/Hz)?|linear|units?")
 
 Rows = dict[int, list[str]]  # by line, the cells up to the last one that is filled
 
@@ -113,7 +113,7 @@ def _wide_headings(rows: Rows, figures: Rows) -> tuple[list[str], list[int], int
         if has_labels and headings[:1] != [""] and len(headings) == width - 1 > 1:
             headings = ["", *headings]  # some programs give the rows' labels no heading
         if len(headings) > last_numbers and not (len(headings) > width and (is_comment or width == 1)):
-            if all(map(UNIT.fullmatch, headings[1:])) and any(headings[1:]) and line != above[0]:
+            if all(map(UNIT.fullmatch, headings[1:])) and len(rows.get(line - 1, [])) >= max(len(headings), 2):
                 continue  # a row of units lies between
             return headings, [line], first_line
         if not is_comment:
@@ -128,20 +128,22 @@ def _first_line_of_matrix(rows: Rows, figures: Rows) -> int:
     model = _pattern(figures[fullest])
     labels = dict.fromkeys(row[0] for line, row in figures.items() if line >= fullest and row[0])
 
-    def is_title(row: list[str]) -> bool:
-        numbers = sum(_pattern(row))
-        cells = [cell for cell, is_numeric in zip(row, model, strict=False) if is_numeric]
-        words = sum(not is_number(cell) and cell.lower() not in NO_NUMBER for cell in cells)
+    def is_title(row: list[str], is_below_headings: bool) -> bool:
         if COMMENT.match(row[0]) or (row[0][:1] in ("#", "%") and len(row) != len(model)):
             return True
-        if is_number(row[0]) or (_is_like(row[0], labels) and not words):
+        cells = [cell for cell, is_numeric in zip(row, model, strict=False) if is_numeric]
+        words = sum(not is_number(cell) and cell.lower() not in NO_NUMBER for cell in cells)
+        numbers = sum(_pattern(row))
+        if is_number(row[0]) or (_is_like(row[0], labels) and (is_below_headings or numbers or not words)):
             return False
-        return not numbers or words > numbers or (words > 0 and len(row) != len(model))
+        if model[0] and words and len(row) != len(model):  # it begins with a word, where the other rows do not
+            return True
+        return not numbers or (words > numbers and not is_below_headings)
 
     # Whatever stands above the headings is a title, even if it has figures.
-    headings = (line for line, row in rows.items() if line < fullest and line not in figures and len(row) >= len(model))
-    start = next((line for line in headings if is_title(rows[line]) and not COMMENT.match(rows[line][0])), 0)
-    return next((line for line, row in rows.items() if line > start and not is_title(row)), fullest)
+    worded = (line for line, row in rows.items() if line < fullest and line not in figures and len(row) >= len(model))
+    start = next((line for line in worded if is_title(rows[line], False) and not COMMENT.match(rows[line][0])), 0)
+    return next((line for line, row in rows.items() if line > start and not is_title(row, start > 0)), fullest)
 
 
 def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str, str]) -> Table:
@@ -162,6 +164,8 @@ def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str
     def is_remark(row: int) -> bool:
         first = firsts[row]
         has_numbers = any(map(is_number, cells[row]))
+        if has_numbers and is_solution(table.headings):  # `save` writes no comments
+            return False
         if not is_marked[row] or SHEET_ERROR.fullmatch(first):
             is_prose = counts[row] == 1 or counts[row] > width or (is_numeric and counts[row] < width)
             return is_prose and width > 1 and not (has_numbers or _is_like(first, labels))
@@ -175,9 +179,8 @@ def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str
         return False
 
     is_kept = counts > 0
-    if not is_solution(table.headings):
-        for row in np.flatnonzero(is_kept & (is_marked | ((counts != width) & ~np.strings.isdigit(initials)))):
-            is_kept[row] = not is_remark(row)
+    for row in np.flatnonzero(is_kept & (is_marked | ((counts != width) & ~np.strings.isdigit(initials)))):
+        is_kept[row] = not is_remark(row)
     if long:
         for row in np.flatnonzero(firsts == table.headings[side]):
             is_kept[row] &= any(cell != heading for cell, heading in zip(cells[row], table.headings, strict=False))

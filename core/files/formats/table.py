@@ -1,6 +1,7 @@
 """The one form that text, a sheet and a DataFrame are all read into."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -119,7 +120,7 @@ def _distinct_texts(column: np.ndarray) -> tuple[Ints, list[str]]:
 def as_text(value: Any) -> str:
     """A value in memory as the text of a cell. The number 7.0 is written as 7."""
     if isinstance(value, str):
-        return value.strip()
+        return unicodedata.normalize("NFC", value.strip())  # macOS may store an accent apart from its letter
     if pd.isna(value):
         return ""
     return str(value).removesuffix(".0")

@@ -81,7 +81,7 @@ def _check_no_row_is_missing(links: Links, rows: Ints, neighbours: Ints | None) 
     is_missing = rows == 0
     if neighbours is not None:
         is_missing &= rows.any(axis=3, keepdims=True)
-        if neighbours.shape[2] == 1 and len(links.cell.labels) > 1:
+        if neighbours.shape[2] == 1 and len(links.cell.labels) > 1 and not links.has_ends:
             raise InputError(
                 "each user has rows for only one cell, so no cell hears another, and the interference between cells "
                 "is unknown; log the other cells too, or use --sparse if there is truly none"

@@ -100,7 +100,6 @@ def links_of(table: Table, beside: Variables, how: Reading) -> Links:
     R, K, J, N = (len(axis.labels) for axis in (realisation, user, cell, subcarrier))
     is_saved_sparse = stated("format_version") == SPARSE_VERSION
     is_too_large = how.sparse and R * K * J * N > MOST_NUMBERS and len(table.lines) >= R * K
-    how.sparse |= is_saved_sparse
     return Links(table, names, realisation, user, cell, subcarrier, not (is_saved_sparse or is_too_large), first_cell)
 
 
