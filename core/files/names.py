@@ -44,7 +44,6 @@ _SPELLINGS = {
     "neighbours": ("neighbors",),
     "unheard_transmitter": (),
     "unheard_budget": (),
-    "reference_power": (),
     **dict.fromkeys(
         ("alpha", "beta", "signal", "interference", "serving", "format", "format_version", "downlink", *SETTINGS), ()
     ),

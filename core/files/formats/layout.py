@@ -30,7 +30,7 @@ def table_in(head: Grid, body_from: Callable[[int], Grid], take: dict[str, str],
     rows = {int(line): _trimmed(cells) for cells, line in zip(*head, strict=True) if any(cells)}
     figures = {line: row for line, row in rows.items() if any(map(is_number, row)) and not COMMENT.match(row[0])}
     width = max(map(len, figures.values()), default=0)
-    found = _long_headings(rows, figures, take, separator) or _wide_headings(rows, figures)
+    found = _long_headings(rows, figures, take, separator) or _wide_headings(rows, figures, separator)
     headings, heading_lines, first_line = found
     cells, lines = body_from(first_line)
     missing = max(len(headings) - cells.shape[1], 0)
@@ -96,7 +96,7 @@ def _long_headings(
     return headings, [line, line + 1], line + 2
 
 
-def _wide_headings(rows: Rows, figures: Rows) -> tuple[list[str], list[int], int]:
+def _wide_headings(rows: Rows, figures: Rows, separator: str) -> tuple[list[str], list[int], int]:
     """The same for a matrix, which may have no headings."""
     if not figures:
         raise InputError("it holds no numbers; expected a gain matrix, or the columns user, cell and gain")
@@ -112,7 +112,8 @@ def _wide_headings(rows: Rows, figures: Rows) -> tuple[list[str], list[int], int
         is_comment = rows[line][0][:1] in ("#", "%")
         if has_labels and headings[:1] != [""] and len(headings) == width - 1 > 1:
             headings = ["", *headings]  # some programs give the rows' labels no heading
-        if len(headings) > last_numbers and not (len(headings) > width and (is_comment or width == 1)):
+        is_sentence = len(headings) > width and (is_comment or width == 1 or separator == " ")
+        if len(headings) > last_numbers and not is_sentence:
             if all(map(UNIT.fullmatch, headings[1:])) and len(rows.get(line - 1, [])) >= max(len(headings), 2):
                 continue  # a row of units lies between
             return headings, [line], first_line
@@ -129,7 +130,7 @@ def _first_line_of_matrix(rows: Rows, figures: Rows) -> int:
     labels = dict.fromkeys(row[0] for line, row in figures.items() if line >= fullest and row[0])
 
     def is_title(row: list[str], is_below_headings: bool) -> bool:
-        if COMMENT.match(row[0]) or (row[0][:1] in ("#", "%") and len(row) != len(model)):
+        if COMMENT.match(row[0]):
             return True
         cells = [cell for cell, is_numeric in zip(row, model, strict=False) if is_numeric]
         words = sum(not is_number(cell) and cell.lower() not in NO_NUMBER for cell in cells)
@@ -155,7 +156,7 @@ def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str
     firsts = cells[:, side]
     initials = firsts.astype("U1")
     is_marked = (initials == "#") | (initials == "%")
-    labels = dict.fromkeys(firsts[(counts > 1) & ~is_marked & (initials != "")])
+    labels = dict.fromkeys(firsts[(counts > 1) & (counts <= width) & ~is_marked & (initials != "")])
     is_numeric = is_number(next(iter(labels), ""))
     long = is_long(table.headings, take)
     has_labels = table.headings[side] in label_columns(table.headings, take)
@@ -168,7 +169,7 @@ def _without_remarks(table: Table, cells: np.ndarray, width: int, take: dict[str
             return False
         if not is_marked[row] or SHEET_ERROR.fullmatch(first):
             is_prose = counts[row] == 1 or counts[row] > width or (is_numeric and counts[row] < width)
-            return is_prose and width > 1 and not (has_numbers or _is_like(first, labels))
+            return is_prose and width > 1 and not has_numbers and (is_numeric or not _is_like(first, labels))
         if COMMENT.match(first) or not (has_numbers and has_labels) or counts[row] > width:
             return True
         if _is_like(first.lstrip("#%"), labels):

@@ -51,7 +51,9 @@ class Table:
 
     def texts(self, column: int) -> tuple[Ints, list[str]]:
         """The column's different texts in the order of their first rows, after each row's place among them."""
-        return _distinct_texts(self.columns[column])
+        places, values = pd.factorize(self.columns[column], use_na_sentinel=False)
+        same_text, texts = pd.factorize(np.array([as_text(value) for value in values], object))
+        return same_text[places], texts.tolist()
 
     def numbers(self, columns: list[int]) -> list[np.ndarray]:
         """These columns as numbers, with NaN where a cell has none. They share one decimal mark."""
@@ -93,8 +95,7 @@ def table_of_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:
         if column.dtype.kind in "fiucb":
             column = column.astype(column.dtype.newbyteorder("="), copy=False)
         else:
-            places, texts = _distinct_texts(column)
-            column = np.array(texts, object)[places]
+            column = np.array([as_text(value) for value in column], object)
         headings.append(heading.strip())
         columns.append(column)
     return Table(headings, columns, np.arange(len(columns[0]) if columns else 0) + 1, "row")
@@ -111,16 +112,10 @@ def table_of_frame(frame: pd.DataFrame) -> Table:
     return table_of_arrays(arrays)
 
 
-def _distinct_texts(column: np.ndarray) -> tuple[Ints, list[str]]:
-    places, values = pd.factorize(column, use_na_sentinel=False)
-    same_text, texts = pd.factorize(np.array([as_text(value) for value in values], object))
-    return same_text[places], texts.tolist()
-
-
 def as_text(value: Any) -> str:
     """A value in memory as the text of a cell. The number 7.0 is written as 7."""
     if isinstance(value, str):
         return unicodedata.normalize("NFC", value.strip())  # macOS may store an accent apart from its letter
-    if pd.isna(value):
+    if pd.isna(value) is True:
         return ""
     return str(value).removesuffix(".0")

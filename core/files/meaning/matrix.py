@@ -1,18 +1,20 @@
 """The matrix in a wide table: which of its columns hold numbers, and what its labels say. Powers are read so too."""
 
+import re
 from collections.abc import Collection
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from geebench.errors import InputError
+from geebench.errors import InputError, unknown
 from geebench.files.formats.labels import Fits, Labels, axis_named, counted, counts_up, numbered_axis
 from geebench.files.formats.numbers import NO_NUMBER, is_number
 from geebench.files.formats.table import Table
-from geebench.files.names import label_numbers, squeezed, stem_of
+from geebench.files.names import columns_named, label_numbers, squeezed, stem_of
 
 TOTALS = ("total", "totals", "sum", "mean", "average")
+REMARKS = re.compile("note|comment|remark", re.IGNORECASE)
 
 
 class Matrix(NamedTuple):
@@ -46,18 +48,21 @@ class Matrix(NamedTuple):
         return f"{self.table.line(row)} ({', '.join([*labels, self.table.name(self.columns[column])])})"
 
 
-def matrix_in(table: Table, fits: Fits, chosen: list[int] | None = None, apart: tuple[int, ...] = ()) -> Matrix:
-    """chosen: the columns of numbers, if the user named them. apart: columns that have another use."""
+def matrix_in(table: Table, fits: Fits, pattern: str | None = None, apart: tuple[int, ...] = ()) -> Matrix:
+    """pattern: fits the headings of the numbers, if the user gave one. apart: columns that have another use."""
     texts = [table.texts(c) for c in range(len(table.columns))]
     table = replace(table, columns=[np.array(cells, object)[places] for places, cells in texts])
     used = [c for c, (_, cells) in enumerate(texts) if (any(cells) or table.headings[c]) and c not in apart]
     notes = []
-    if not any(table.headings) and _first_row_labels(table, used, fits):
+    if used and not any(table.headings) and _first_row_labels(table, used, fits):
         notes.append(f"{table.line(0)} labels the columns")
         table = _headed_by_first_row(table)
     columns = [c for c in used if any(map(is_number, table.columns[c]))]
     empty = [c for c in range(len(texts)) if c not in (*columns, *apart) and _is_empty(table.columns[c])]
-    if chosen is not None:
+    if pattern is not None and (pattern != "*" or any(table.headings)):
+        if not (named := set(columns_named(table.headings, pattern))):
+            raise unknown("column to take gain from:", pattern, filter(None, table.headings))
+        chosen = [c for c, heading in enumerate(table.headings) if heading in named]
         return Matrix(table, chosen, [c for c in used if c not in (*chosen, *columns, *empty)], notes)
     if not columns:
         raise InputError("it holds no numbers; expected a gain matrix, or the columns user, cell and gain")
@@ -94,9 +99,13 @@ def _headed_by_first_row(table: Table) -> Table:
 
 
 def _first_row_labels(table: Table, used: list[int], fits: Fits) -> bool:
-    """Whether the first row holds different whole numbers, after a corner that is empty or names an axis."""
+    """Whether the first row holds different whole numbers, and the rest of the table shows that they are no gains."""
     corner, *labels = (table.columns[c][0] for c in used)
     side = table.columns[used[0]][1:].tolist()
+    numbers = [cell for cell in (corner, *labels) if is_number(cell)]
+    has_levels = any(re.match(r"-\d\d", cell) for c in used for cell in table.columns[c][1:])
+    if has_levels and all(labels) and all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers) > 1:
+        return not (fits and fits(len(table.lines), len(numbers)))  # such as cells' identities above levels in dB
     if not (side and labels and all(map(str.isdigit, labels)) and len(set(labels)) == len(labels)):
         return False
     if corner:
@@ -131,5 +140,6 @@ def _with_gaps(table: Table, columns: list[int], words: list[int], empty: list[i
         alike = [c for c in words if stem_of(table.headings[c]) in stems]
         return sorted(columns + [c for c in alike if c > 0 or c in empty])  # the corner may be headed like them
     if any(table.headings):
-        return sorted(columns + [c for c in empty if table.headings[c] and not axis_named(table.headings[c])])
+        headed = [c for c in empty if table.headings[c] and not REMARKS.match(table.headings[c])]
+        return sorted(columns + [c for c in headed if not axis_named(table.headings[c])])
     return sorted(columns + [c for c in empty if columns[0] < c < columns[-1] or any(table.columns[c])])

@@ -7,7 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from geebench.errors import InputError, unknown
+from geebench.errors import InputError
+from geebench.files.conversion.gains import is_unheard
 from geebench.files.formats.labels import tell
 from geebench.files.formats.table import Table
 from geebench.files.meaning import axes
@@ -39,25 +40,20 @@ NO_LEVEL = -15.0  # beside such columns, one that always lies above this holds s
 
 def gains_in(table: Table, how: Reading) -> tuple[Matrix, str]:
     """The matrix in the order of its labels, and a name for it that carries the unit which the table states."""
-    chosen = None
-    if "gain" in how.take:
-        named = columns_named(table.headings, how.take["gain"])
-        chosen = [c for c, name in enumerate(table.headings) if name in named]
-        if not chosen:
-            raise unknown("column to take gain from:", how.take["gain"], filter(None, table.headings))
     by_cell = has_cells(table, how)
     others = _other_columns(table, how) if by_cell else {}
     apart = tuple(table.headings.index(name) for meaning, name in others.items() if meaning != "user")
-    matrix = matrix_in(table, None if by_cell or how.axes else lambda rows, columns: rows == columns, chosen, apart)
+    fits = None if by_cell or how.axes else lambda rows, columns: rows == columns
+    matrix = matrix_in(table, fits, how.take.get("gain"), apart)
     if not (by_cell or how.axes):
         matrix = _paired(matrix, how)
-    elif chosen is None:
+    elif "gain" not in how.take:
         matrix = _ordered(matrix, how)
-    _check_only_gains(matrix, chosen is not None, how)
+    _check_only_gains(matrix, how)
     across = [matrix.table.headings[c] for c in matrix.columns]
     corners = [text for c in matrix.sides for text in (matrix.table.columns[c][0], matrix.table.headings[c])]
     rows_send = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in corners)
-    rows_send |= squeezed(across[0]).startswith(("rx", "receiver")) and not by_cell
+    rows_send |= squeezed(across[0]).startswith(("rx", "receiver"))
     if rows_send and not (how.transpose or how.axes or (by_cell and not how.downlink)):
         raise InputError("its labels say that the rows are transmitters; use --transpose (transpose=True)")
     tell(matrix.labels())
@@ -123,7 +119,7 @@ def _name_with_unit(across: list[str], titles: list[str]) -> str:
     return "values (dB)" if any(map(says_db, across + titles)) else "gain"
 
 
-def _check_only_gains(matrix: Matrix, is_chosen: bool, how: Reading) -> None:
+def _check_only_gains(matrix: Matrix, how: Reading) -> None:
     """Refuses a table in which a column of coordinates, times or cells' labels would be taken for gains."""
     table = matrix.table
     stems = Counter(stem_of(table.headings[c]) for c in matrix.columns)
@@ -134,14 +130,10 @@ def _check_only_gains(matrix: Matrix, is_chosen: bool, how: Reading) -> None:
     cells += [c for c, heading in enumerate(table.headings) if heading == how.take.get("cell")]
     odd = [c for c in cells if len(set(table.columns[c])) < len(table.lines)]
     is_paired = any(set(table.columns[side]) == {table.headings[c] for c in matrix.columns} for side in matrix.sides)
-    if is_chosen:
+    if "gain" in how.take:
         odd = odd if len(matrix.columns) == 1 else []
     elif not is_paired and len(family) < len(matrix.columns) > 1:
-        values = np.ma.masked_invalid(matrix.values().real)
-        values = values if how.missing is None else np.ma.masked_equal(values, how.missing)
-        has_levels = bool((values.max(axis=0) < WEAK_LEVEL).filled(False).any())
-        is_no_level = (values.min(axis=0) > NO_LEVEL).filled(False) & has_levels
-        for c, is_high in zip(matrix.columns, is_no_level, strict=True):
+        for c, is_high in zip(matrix.columns, _are_too_high(matrix, how), strict=True):
             is_named = c in cells or OTHER_HEADING.fullmatch(words[c]) or meaning_of(table.headings[c])
             if is_named or (c not in family and (family or is_high)):
                 odd.append(c)
@@ -150,7 +142,7 @@ def _check_only_gains(matrix: Matrix, is_chosen: bool, how: Reading) -> None:
     held = ", ".join(filter(None, table.headings))
     problem = f"{', '.join(map(table.name, sorted(set(odd))))} may hold something other than gains"
     if not held:
-        raise InputError(f"{problem}; delete it, or head the columns and name the gains with --take 'gain=PATTERN'")
+        raise InputError(f"{problem}; delete it, or use --take 'gain=*' if all the columns are cells")
     gains = [table.headings[c] for c in matrix.columns if c not in odd]
     if len(gains) < 2:
         raise InputError(
@@ -162,6 +154,18 @@ def _check_only_gains(matrix: Matrix, is_chosen: bool, how: Reading) -> None:
         f"--take 'gain={_pattern([table.headings[c] for c in matrix.columns], table)}'. If it is a long table with "
         f"the columns {held}, name them with --take user=NAME --take cell=NAME --take gain=NAME"
     )
+
+
+def _are_too_high(matrix: Matrix, how: Reading) -> np.ndarray:
+    """The columns that would be cells which all the users hear far better than any user hears some other cell."""
+    values = matrix.values().real
+    levels = np.ma.masked_array(values, is_unheard(values, how))
+    if how.loss:
+        levels = -levels
+    elif not (how.db or (levels < 0).any()):
+        levels = 10 * np.ma.log10(levels)
+    has_weak_cell = has_cells(matrix.table, how) and (levels.max(axis=0) < WEAK_LEVEL).filled(False).any()
+    return (levels.min(axis=0) > NO_LEVEL).filled(False) & has_weak_cell
 
 
 def _pattern(headings: list[str], table: Table) -> str:
