@@ -14,8 +14,10 @@ from geebench.problem import SETTINGS
 from geebench.units import in_si, quantity_of
 from geebench.validation import real_array
 
-TAKEABLE = (*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference")
-TAKEABLE += (*LINK_COLUMNS, "reference_power")
+TAKEABLE = (
+    *(*SETTINGS, "serving", "neighbours", "gain", "alpha", "beta", "signal", "interference"),
+    *(*LINK_COLUMNS, "reference_power"),
+)
 KEYWORDS = (
     *("variable", "transpose", "db", "loss", "amplitude", "sparse", "downlink", "stack", "index_base", "axes", "take"),
     *("reference_power", "sinr_min", "sic", "missing", "repeats"),

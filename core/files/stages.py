@@ -110,7 +110,7 @@ def _from_arrays(variables: Variables, asked: Reading, matrix: "Matrix | None" =
         sent = _reference_of_matrix(found, how)
         place = matrix.place if matrix else None
         kinds = [kind for kind in ("alpha", "beta", "gain") if kind in found]
-        gains = {kind: power_gains(names[kind], found[kind], how, place, sent) for kind in kinds}
+        gains: Variables = {kind: power_gains(names[kind], found[kind], how, place, sent) for kind in kinds}
         required(found)
         links, axis = arrangement.with_stack_first(gains, found, names, form, how)
     if how.serves_strongest:
@@ -143,7 +143,7 @@ def _reference_of_matrix(found: Variables, how: Reading) -> np.ndarray | None:
         raise InputError("reference_power is read only from a table; give it with --reference-power")
     if np.ndim(how.reference_power) == 0:
         return how.reference_power
-    if np.ndim(found.get("gain")) != 2 or how.axes:
+    if np.ndim(found.get("gain", 0)) != 2 or how.axes:
         raise InputError("a list for --reference-power needs a table or one matrix; divide other arrays in Python")
     cell = np.indices(found["gain"].shape)[0 if how.transpose else 1]
     return reference_of_cells(how, cell.max() + 1, cell)

@@ -1,1 +1,1 @@
-"""Stage 1: each file format, read into named arrays. Nothing here decides what a name or an axis means."""
+"""Stage 1: each file format, read into named arrays or a table."""

@@ -25,7 +25,7 @@ class Table:
 
     headings: list[str]  # empty where a column has none
     columns: list[np.ndarray]
-    lines: Ints  # each row's line in the file, counted from 1
+    lines: np.ndarray  # each row's line in the file, counted from 1
     line_word: str = "line"  # a sheet and a DataFrame have rows
     separator: str = ""
     titles: list[str] = field(default_factory=list)  # the cells above the headings

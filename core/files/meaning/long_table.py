@@ -23,13 +23,12 @@ def arrays_of(links: Links, beside: Variables, how: Reading) -> tuple[Variables,
     numbers = numbers_of(links)
     user = links.realisation.number * K + links.user.number  # counted through all the realisations
     _check_every_user_is_heard(links, user, is_unheard(numbers["gain"], how))
+    sent = reference_of_cells(how, J, links.cell.number)
     if "reference_power" in numbers:
         sent = how.reference_power = reference_of_rows(links, numbers["reference_power"])
-    else:
-        sent = reference_of_cells(how, J, links.cell.number)
     gain = power_gains(links.names["gain"], numbers.pop("gain"), how, links.place, sent)
 
-    arrays = {}
+    arrays: Variables = {}
     slot = links.cell.number
     width = J
     if not links.is_dense:

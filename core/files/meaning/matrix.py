@@ -14,6 +14,7 @@ from geebench.files.formats.table import Table
 from geebench.files.names import columns_named, label_numbers, squeezed, stem_of
 
 TOTALS = ("total", "totals", "sum", "mean", "average")
+WEAK_LEVEL = re.compile(r"-([4-9]\d|\d{3})")  # in dB or dBm
 REMARKS = re.compile("note|comment|remark", re.IGNORECASE)
 
 
@@ -103,7 +104,7 @@ def _first_row_labels(table: Table, used: list[int], fits: Fits) -> bool:
     corner, *labels = (table.columns[c][0] for c in used)
     side = table.columns[used[0]][1:].tolist()
     numbers = [cell for cell in (corner, *labels) if is_number(cell)]
-    has_levels = any(re.match(r"-\d\d", cell) for c in used for cell in table.columns[c][1:])
+    has_levels = any(WEAK_LEVEL.match(cell) for c in used for cell in table.columns[c][1:])
     if has_levels and all(labels) and all(map(str.isdigit, numbers)) and len(set(numbers)) == len(numbers) > 1:
         return not (fits and fits(len(table.lines), len(numbers)))  # such as cells' identities above levels in dB
     if not (side and labels and all(map(str.isdigit, labels)) and len(set(labels)) == len(labels)):

@@ -37,9 +37,9 @@ def arrays_of_sparse_matrix(name: str, matrix: Any, has_serving: bool, how: Read
     entries = matrix.tocoo(copy=True)
     is_level = how.db or how.loss or power_unit_in(name).startswith("dB")
     if is_level or (how.reference_power is not None and (entries.data.real < 0).any()):
-        places, counts = np.unique(np.ravel_multi_index((entries.row, entries.col), matrix.shape), return_counts=True)
-        for place in places[counts > 1][:1]:
-            twice = list(divmod(int(place), matrix.shape[1]))
+        keys, counts = np.unique(np.ravel_multi_index((entries.row, entries.col), matrix.shape), return_counts=True)
+        for key in keys[counts > 1][:1]:
+            twice = list(divmod(int(key), matrix.shape[1]))
             raise InputError(f"{name}{twice} is stored twice, and SciPy would add the two levels in dB; keep one")
     entries.sum_duplicates()
     users_are_rows = has_serving != how.transpose

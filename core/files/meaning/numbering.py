@@ -89,7 +89,7 @@ def links_of(table: Table, beside: Variables, how: Reading) -> Links:
     realisation, subcarrier = (axis_of(table, names, word, how) for word in ("realisation", "subcarrier"))
     if "user" in names and "cell" in names:
         user, cell = (axis_of(table, names, word, how) for word in ("user", "cell"))
-        return Links(table, names, realisation, user, cell, subcarrier)
+        return Links(table, names, realisation=realisation, user=user, cell=cell, subcarrier=subcarrier)
 
     ends = [axis_of(table, names, word, how) for word in ("transmitter", "receiver")]
     user, cell = reversed(ends) if how.downlink else ends
@@ -100,7 +100,8 @@ def links_of(table: Table, beside: Variables, how: Reading) -> Links:
     R, K, J, N = (len(axis.labels) for axis in (realisation, user, cell, subcarrier))
     is_saved_sparse = stated("format_version") == SPARSE_VERSION
     is_too_large = how.sparse and R * K * J * N > MOST_NUMBERS and len(table.lines) >= R * K
-    return Links(table, names, realisation, user, cell, subcarrier, not (is_saved_sparse or is_too_large), first_cell)
+    axes = {"realisation": realisation, "user": user, "cell": cell, "subcarrier": subcarrier}
+    return Links(table, names, **axes, is_dense=not (is_saved_sparse or is_too_large), first_cell=first_cell)
 
 
 def meanings_in(table: Table, beside: Variables, how: Reading) -> dict[str, str]:

@@ -99,10 +99,9 @@ def melted(matrix: Matrix, name: str, how: Reading) -> Links:
         columns=[matrix.values().ravel(), *(table.columns[table.headings.index(own)][rows] for own in names.values())],
         lines=table.lines[rows],
     )
-    realisation, subcarrier = (axis_of(long, names, word, how) for word in ("realisation", "subcarrier"))
-    return Links(
-        long, names | {"gain": name}, realisation, Axis("user", *user), Axis("cell", *cell), subcarrier, True, 0
-    )
+    numbered = {word: axis_of(long, names, word, how) for word in ("realisation", "subcarrier")}
+    numbered |= {"user": Axis("user", *user), "cell": Axis("cell", *cell)}
+    return Links(long, names | {"gain": name}, **numbered, is_dense=True, first_cell=0)
 
 
 def _name_with_unit(across: list[str], titles: list[str]) -> str:

@@ -95,7 +95,7 @@ def test_what_the_file_does_not_settle_is_refused_and_the_cure_works(read, text,
     [
         (long("cell_id,avg_rsrp,lon\n", "c{cell},{level},-3.{user}\n"), MAP, "a column of users"),
         (long("cell_id,avg_rsrp\n", "c{cell},{level}\n"), MAP | {"take": "gain=avg_rsrp"}, "a column of users"),
-        (long("user,cell,rsrp\n", levels=RSRP // 1 + 141), MAP | {"take": "gain=rsrp"}, "than was sent.*report indices"),
+        (long("user,cell,rsrp\n", levels=RSRP // 1 + 141), MAP | {"take": "gain=rsrp"}, "was sent.*report indices"),
         (long("user,cell,gain_dB,bandwidth\n", '{user},{cell},{level},"180,000"\n'), STRONGEST, "180,000"),
         (long().replace("-71.6", "NaN"), STRONGEST, r"line 6 \(user 2, cell 2\) has no gain"),
         ('"Two\nlines"\n\n' + long().replace("-71.6", "inf"), STRONGEST, r"line 9 \(user 2, cell 2\) has inf"),
