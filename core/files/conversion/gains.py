@@ -15,6 +15,9 @@ from geebench.files.reading import Reading
 from geebench.validation import Floats, Ints
 
 FEW_NEGATIVE = 0.1  # of the gains; levels in dB and real amplitudes have far more
+# Gains may be scaled by the noise, so a gain above 1 is allowed. But none is huge where most are weak.
+HUGE_GAIN = 1e6
+WEAK_GAIN = 1e-4
 
 Place = Callable[[int], str]  # says where in the file an entry of the flattened gains stands
 
@@ -65,6 +68,9 @@ def power_gains(name: str, value: Any, how: Reading, place: Place | None = None,
         if len(excess) == 1:
             cure = f"if it means that a cell is not heard, use --missing {excess[0]:g}; otherwise check the power sent"
         refuse(gains > 1, f"more is received than was sent; {cure}")
+    if place is not None and how.db and (gains > HUGE_GAIN).any() and np.median(gains) < WEAK_GAIN:
+        cure = f"if it means that a cell is not heard, use --missing {array.flat[np.argmax(gains > HUGE_GAIN)]:g}"
+        refuse(gains > HUGE_GAIN, f"more is received than was sent; {cure}")
     if place is not None and "loss" in name.lower() and (how.db or how.loss):
         flag = "--db in place of --loss" if how.loss else "--loss in place of --db"
         refuse(gains > 1, f"more is received than was sent; if the losses have the other sign, use {flag}")

@@ -13,14 +13,10 @@ ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32",
 UNREADABLE = "\ufffd"
 
 
-def decoded(data: bytes) -> str:
+def _encoding_of(data: bytes) -> str:
     import chardet
 
-    encoding = chardet.detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)["encoding"]
-    try:
-        return data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        raise InputError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8") from None
+    return chardet.detect(data, include_encodings=ENCODINGS, max_bytes=len(data) + 1)["encoding"] or "utf-8"
 
 
 def read_text(path: Path, is_limited: bool = True) -> str:
@@ -29,7 +25,11 @@ def read_text(path: Path, is_limited: bool = True) -> str:
         check_bytes(path.stat().st_size, MOST_TEXT_BYTES)
     if zipfile.is_zipfile(path):
         raise InputError("it is not a text file; a workbook must have the suffix .xlsx")
-    text = decoded(path.read_bytes()).lstrip("\ufeff").rstrip("\x1a\x00")
+    data = path.read_bytes()
+    try:
+        text = data.decode(_encoding_of(data)).lstrip("\ufeff").rstrip("\x1a\x00")
+    except UnicodeDecodeError:
+        raise InputError("it is not text in UTF-8, UTF-16, UTF-32 or Windows-1252; save it as UTF-8") from None
     if "\x00" in text:
         raise InputError("it holds a zero byte, so it is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -38,6 +38,8 @@ def read_text(path: Path, is_limited: bool = True) -> str:
 def without_bytes(array: np.ndarray) -> np.ndarray:
     """An array of byte strings as one of text. Any other array is returned as it is, and so is binary data."""
     if array.size and isinstance(array.flat[0], bytes):
-        with suppress(TypeError, ValueError):
-            return np.reshape(decoded(b"\r".join(array.ravel().tolist())).split("\r"), array.shape)
+        cells = array.ravel().tolist()
+        with suppress(TypeError, UnicodeDecodeError):
+            encoding = _encoding_of(b"\n".join(cells))
+            return np.reshape([cell.decode(encoding) for cell in cells], array.shape)
     return array

@@ -70,7 +70,10 @@ def _other_columns(table: Table, how: Reading) -> dict[str, str]:
     take = {meaning: name for meaning, name in how.take.items() if meaning != "gain"}
     headings = [name for name in table.headings if table.headings.count(name) == 1 and meaning_of(name) != "gain"]
     held = Table(headings, [table.columns[table.headings.index(name)] for name in headings], table.lines)
-    names = meanings_in(held, {}, replace(how, take=take, overrides={}))
+    names = {
+        meaning: found[0] for meaning, found in column_meanings(headings, take).items() if meaning in how.overrides
+    }
+    names |= meanings_in(held, {}, replace(how, take=take))
     wanted = {"user", "serving", "reference_power", *SETTINGS}
     if "user" in names:
         wanted |= {"realisation", "subcarrier"}

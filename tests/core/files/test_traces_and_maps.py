@@ -68,6 +68,9 @@ def assert_has_gains(problem, decibels):
          {"sparse": True}, without((0, 2)) - 15),
         (wide().replace("-77.5", ""), MAP, "line 2.*--sparse", {"sparse": True}, without((0, 0)) - 15),
         (wide().replace("-88.5", "100"), MAP, "line 2.*--missing 100", {"missing": 100}, without((0, 2)) - 15),
+        (long().replace("-88.5", "100"), STRONGEST, "line 4.*--missing 100", {"missing": 100}, without((0, 2))),
+        (wide("x,y,101,102,103", "0.{k},0.5,{levels}"), MAP, r"'x', 'y'.*--take 'gain=10\*'", {"take": "gain=10*"},
+         RSRP - 15),
         (wide("x_km,y_km,rssi_a,rssi_b,rssi_c", "0.{k},0.5,{levels}"), MAP, r"'x_km'.*--take 'gain=rssi_\*'",
          {"take": "gain=rssi_*"}, RSRP - 15),
         (wide("east,mid,west,spot", "{levels},0.{k}"), MAP, "'spot'.*--take 'gain=east,mid,west'",
@@ -81,8 +84,8 @@ def assert_has_gains(problem, decibels):
          {"take": "gain=gain_dB"}, RSRP),
         (trace(levels=-RSRP), TRACE, "more is received than was sent.*--loss", {"db": False, "loss": True}, RSRP),
     ],
-    ids=["first row", "first cell", "not heard", "coordinates", "no level", "two kinds", "staggered", "serving only",
-         "two gains", "sign"],
+    ids=["first row", "first cell", "not heard", "not heard in dB", "numbered cells", "coordinates", "no level",
+         "two kinds", "staggered", "serving only", "two gains", "sign"],
 )  # fmt: skip
 def test_what_the_file_does_not_settle_is_refused_and_the_cure_works(read, text, how, refusal, cure, decibels):
     with pytest.raises(InputError, match=refusal):
