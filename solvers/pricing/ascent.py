@@ -61,6 +61,11 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     is_max_min = state.objective == MAX_MIN
     now = measure(state)
     best = _keep_if_best(state, now, -math.inf) if now.waiting == 0 else -math.inf
+    if is_max_min and best > 0 and rule.incumbent == -math.inf:
+        common_rate.keep_shares(state)
+        common_rate.largest_common(state, best, 1e-3)
+        now = measure(state)
+        best = _keep_if_best(state, now, best)
     common = _begin(state, rule, now)
     slack = FIRST_SLACK if links.power.shape[1] > 1 else rule.tolerance / 10  # One subcarrier leaves no choice.
     last_change = math.inf
@@ -76,10 +81,14 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         if done == BARRED_SWEEPS:
             _unbar(state)
         if is_max_min:
+            for _ in range(6 if block_count(state.gains) > 1 and links.power.shape[1] > 1 else 0):
+                sweep(state, EVERYONE, rule.first_user, 0.0)
             measure(state)
             common_rate.keep_shares(state)
             found = common_rate.largest_common(state, common, slack / 10)
-            if done > 1 and 0 < found and found - common < slack * common / 4:
+            if found > common * (1 + slack) and links.power.shape[1] > 1:
+                slack = min(slack / SLACK_FALL, FIRST_SLACK)
+            elif done > 1 and 0 < found < common * (1 + slack / 4):
                 slack = max(slack * SLACK_FALL, rule.tolerance / 10)
             common = found if found > 0 else common / 2
             now = measure(state)
@@ -117,8 +126,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             _widen_margins(state, closing == 0)
             closing += 1
         if is_max_min:
-            common_rate.balance_prices(state, slack, now.shortfall == 0)
-            if common_rate.hold_common(state, common * (1 - slack), slack / 10) == math.inf:
+            if not common_rate.step_back(state, common, slack, now.shortfall == 0):
                 copy_links(links.previous, links.power)
                 _hold_present_sinrs(state, measure(state))
         else:
@@ -171,10 +179,6 @@ def _begin(state: State, rule: Rule, now: Standing) -> float:
         for j in range(len(state.limits.price)):
             state.limits.price[j] = 0.0 if limits.is_redundant(state, j) else 1 / len(state.limits.price)
             state.limits.stiffness[j] = 0.0
-        if now.shortfall == 0 and now.merit > 0 and rule.incumbent == -math.inf:
-            common_rate.keep_shares(state)
-            common = common_rate.largest_common(state, now.merit, FIRST_SLACK / 10) or now.merit
-            now = measure(state)
     common_rate.set_targets(state, max(common * FIRST_SLACK, now.merit * (1 - FIRST_SLACK)) if common > 0 else 0.0)
     anyone_is_needy = _hold_present_sinrs(state, now)
     if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.

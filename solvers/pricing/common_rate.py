@@ -14,7 +14,7 @@ from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
-from geebench.solvers.pricing.state import HOLDS, State, copy_links
+from geebench.solvers.pricing.state import HOLDS, State, copy_links, mask_limit
 from geebench.solvers.pricing.sweep import NO_ONE, sweep
 from geebench.solvers.shared.links import sinr
 
@@ -24,6 +24,7 @@ REACH_GROWTH = 4.0  # Each further step is this many times longer.
 FOLLOWING_SWEEPS = 25  # The holders of different blocks get at most so many sweeps to follow each other.
 AITKEN_PERIOD = 4
 LONGEST_REMAINDER = 100.0  # in steps
+MOST_ROOM = 0.3
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
 
 
@@ -158,7 +159,30 @@ def largest_common(state: State, guess: float, accuracy: float) -> float:
 
 
 @kernel
-def balance_prices(state: State, slack: float, may_fall: bool) -> None:
+def step_back(state: State, common: float, slack: float, is_feasible: bool) -> bool:
+    """From the largest common rate, moves the prices and holds a rate that is lower by the slack.
+
+    A user's limits shrink as its powers do, so that a response within them can be raised again. Returns False if no
+    powers give that rate.
+    """
+    K, N = state.links.power.shape
+    use = state.limits.use
+    room = state.limits.room
+    for k in range(K):
+        room[k] = use[k]
+    _balance_prices(state, is_feasible)
+    can_hold = hold_common(state, common * (1 - slack), slack / 10) < math.inf
+    for k in range(K):
+        fall = 1 - use[k] / room[k] if can_hold and room[k] > 0 else 0.0
+        room[k] = min(max(fall, 0.0) + slack / 10, MOST_ROOM)
+        if state.limits.has_masks:
+            for n in range(N):
+                room[mask_limit(state, k, n)] = room[k]
+    return can_hold
+
+
+@inlined
+def _balance_prices(state: State, may_fall: bool) -> None:
     """Only the ratios of the prices count. A price rises if its limit is used more than the average."""
     price = state.limits.price
     use = state.limits.use
@@ -167,7 +191,6 @@ def balance_prices(state: State, slack: float, may_fall: bool) -> None:
         total += price[j]
         paid += price[j] * use[j]
     for j in range(len(price)):
-        state.limits.room[j] = min(slack / 4, 0.01)
         if not limits.is_redundant(state, j):
             factor = limits.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
             price[j] = max(price[j] * factor / total, LEAST_PRICE)

@@ -23,6 +23,7 @@ NEGLIGIBLE = 1e-7  # A falling price becomes 0 at this share of what they earn.
 LEAST_STIFFNESS = 0.5
 MOST_STIFFNESS = 30.0
 STIFFNESS_GROWTH = 1.4
+FAR_BELOW = 0.5
 SCALINGS = 3  # the most steps in which a visit brings its groups within their budgets
 DEEPEST_CUT = 0.9  # One such step takes at most this share of a power.
 LARGEST_FACTOR = 4.0  # One sweep changes a price by at most this factor.
@@ -167,7 +168,11 @@ def keep_budgets(state: State) -> None:
     links = state.links
     N = links.power.shape[1]
     members = within.visited_users(state)
-    for turn in range(SCALINGS + 1):
+    is_tight = False
+    for k in members:
+        j = group_limit(state, k)
+        is_tight |= limits.use[j] + limits.claimed[j] > FAR_BELOW and state.users.mode[k] == FREE
+    for turn in range((SCALINGS + 1) * is_tight):
         for k in members:
             limits.claimed[group_limit(state, k)] = 0.0
             limits.yielding[group_limit(state, k)] = 0.0

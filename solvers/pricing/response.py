@@ -19,6 +19,7 @@ from geebench.solvers.pricing.levels import RateDemand, fill_to_level, fill_to_r
 from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, is_usable, mask_limit
 from geebench.solvers.pricing.utility import is_linear, own_level
 from geebench.solvers.shared.links import Link, link_rate, marginal_rate
+from geebench.solvers.shared.objectives import MAX_MIN
 
 LEAST_PRICE = 1e-200  # Water-filling divides by the price.
 OVERDRAFTS = (1.0, 1.1, 3.0)  # A holder uses the first of these multiples of its own limits that is enough.
@@ -129,8 +130,11 @@ def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) 
     guess = users.level[k] if mode == HOLDS else 0.0
     affordable = weight + users.ceiling[k] / min(target, 1.0)
     highest = affordable
-    if mode != WAITS:
-        highest = min(LEVEL_GROWTH * max(users.level[k], weight, lowest), affordable)
+    raised = LEVEL_GROWTH * max(users.level[k], weight, lowest)
+    if state.objective == MAX_MIN and mode == HOLDS:
+        highest = HIGHEST_LEVEL
+    elif mode != WAITS:
+        highest = min(raised, affordable)
     state.work[0] += size
     for factor in OVERDRAFTS:
         budget = _set_limits(state, k, size, factor)
@@ -152,7 +156,7 @@ def _meet_target(state: State, k: int, size: int, weight: float, lowest: float) 
         if mode == WAITS or _would_reach(link, size, budget, target):  # Then only its level is in the way.
             break
     if highest < affordable:
-        _fill(state, k, size, min(highest, HIGHEST_LEVEL), SHORT)
+        _fill(state, k, size, min(highest, raised, HIGHEST_LEVEL), SHORT)
         return
     _fill(state, k, size, weight, WAITS)
     if mode != WAITS:

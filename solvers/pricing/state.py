@@ -10,7 +10,7 @@ from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.scoring import RATE_TOLERANCE
-from geebench.solvers.pricing.coupling.gains import Gains, block_count
+from geebench.solvers.pricing.coupling.gains import Gains, block_count, users_in
 from geebench.solvers.shared.links import Link, new_link
 from geebench.validation import Bools, Floats, Ints
 
@@ -94,6 +94,8 @@ class Visit(NamedTuple):
     coupled: Ints  # (N, B); the first coupled_count[n] are the cells in which a link holds its SINR
     coupled_count: Ints  # (N,)
     is_coupled: Bools  # (N, B)
+    free: Ints  # (N, ...); the first free_count[n] are the free links that are on, and some that have been
+    free_count: Ints  # (N,)
     unpriced: Ints  # (N,), the changes since the charges of the free links were worked out
     link: Link  # the subcarriers of the user that is responding
     present: Floats  # (N,), that user's powers before its response
@@ -123,6 +125,9 @@ def blank_state(
 ) -> State:
     """With every number 0. Arrays of one shape share an allocation, which shows in the time of a small problem."""
     K, N, B = gains.inner.shape
+    most_users = 0
+    for block in range(block_count(gains)):
+        most_users = max(most_users, len(users_in(gains, block)))
     rows = np.zeros((19, K, N))
     links = Links(
         alpha=rows[0],
@@ -151,7 +156,7 @@ def blank_state(
         links=bundled(links),
         users=_blank_users(K),
         limits=_blank_limits(K + groups + (K * N if has_masks else 0), groups, has_masks),
-        visit=_blank_visit(N, B),
+        visit=_blank_visit(N, B, most_users),
         cell_power=totals[0],
         cell_price=totals[1],
         objective=objective,
@@ -211,7 +216,7 @@ def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
 
 
 @allocating
-def _blank_visit(N: int, B: int) -> Visit:
+def _blank_visit(N: int, B: int, most_users: int) -> Visit:
     visit = Visit(
         block=np.zeros(2, np.int64),
         vectors=np.zeros((N, VECTORS, B)),
@@ -219,6 +224,8 @@ def _blank_visit(N: int, B: int) -> Visit:
         coupled=np.zeros((N, B), np.int64),
         coupled_count=np.zeros(N, np.int64),
         is_coupled=np.zeros((N, B), np.bool_),
+        free=np.empty((N, 2 * most_users), np.int64),
+        free_count=np.zeros(N, np.int64),
         unpriced=np.zeros(N, np.int64),
         link=new_link(N),
         present=np.zeros(N),

@@ -95,6 +95,7 @@ def _try(run: Run) -> bool:
                 run.begin_at(power)
                 measure(run.state)
                 return True
+        return False
     run.forget_prices()
     return run.ascend(0.03, SWEEPS, CLOSING_SWEEPS).is_feasible
 
@@ -164,7 +165,7 @@ def _offer(run: Run, k: int, rate: float) -> None:
     users.least[:] = 0.0
     window.links.mu[:] = 0.0
     plan = Plan(trials=OFFER_TRIALS if run.problem.subcarriers > 1 else 0, work=OFFER_WORK, at_stake=0.3, enough=1.0)
-    run.watch.run(anneal, window, plan, run.generator)
+    run.watch.run(anneal, window, plan, run.generator, cost=OFFER_WORK)
     share = measure(window).merit
     if share >= 1:
         keep_shares(window)

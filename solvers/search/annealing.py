@@ -62,6 +62,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
     tried = np.zeros(min(TABLE, 8 * plan.trials + 1), np.int64)
     point = Point(np.empty((K, N)), np.empty(K), np.empty(K), window.limits.price.copy(), np.empty(K, np.bool_))
 
+    start = measure(window)
     first = ascend(window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0), no_history)
     present = best = first.merit
     best_power = window.links.power.copy()
@@ -94,7 +95,8 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
     _return_to(window, point)
     copy_links(best_power, window.links.power)
     measure(window)
-    return best > first.merit + tolerance * scale / 10, made
+    to_beat = start.merit if window.objective == MAX_MIN else first.merit
+    return best > to_beat + tolerance * scale / 10, made
 
 
 @kernel

@@ -24,7 +24,9 @@ from geebench.solvers.shared.objectives import LEAST_POWER
 from geebench import objectives
 from geebench.validation import Floats
 
-WORK = 3e8  # At effort 1, the passes take at most so many link updates together, which is about 20 seconds.
+FIRST_SWEEPS = 40
+FIRST_CLOSING_SWEEPS = 20
+WORK = 2.2e8  # At effort 1, the passes take at most so many link updates together, which is about 20 seconds.
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
 FIRST_WORK = 2.4e5  # the most that this pass takes
 PASSES = 3  # A network of several blocks is divided in so many ways.
@@ -56,23 +58,19 @@ class Driver:
         run = self.run
         run.seed(0)
         self.begin(start)
-        e=run.ascend(ROUGH, 40, 20)
-        DEBUG and print(' first',e)
-        if not e.is_feasible and self.problem.r_min.any():
-            self.keep_if_best()
+        ending = run.ascend(self.settings.tolerance, FIRST_SWEEPS, FIRST_CLOSING_SWEEPS)
+        DEBUG and print(' first',ending)
+        self.keep_if_best()
+        if not ending.is_feasible and self.problem.r_min.any():
             admit(run, FIRST_WORK * 10 + WORK * self.settings.effort / 3)
-        self.polish()
-        self.improve(FIRST_EFFORT, FIRST_WORK, narrow=False)
+        if not (ending.has_closed and ending.has_settled):
+            self.polish()
+        self.make_pass(Pass(False, FIRST_EFFORT, FIRST_WORK, math.inf))
         run.seed(self.settings.seed + 1)
         for effort in doubling(self.settings.effort):
-            passes = PASSES if run.blocks > 1 else 1
-            for number in range(passes):
-                if number:
-                    run.divide_again()
-                    self.polish()
-                self.improve(effort / passes, WORK * effort / passes, narrow=True)
             if run.deadline.passed():
                 break
+            self.improve(effort)
 
     def begin(self, start: Floats | None) -> None:
         run = self.run
@@ -81,6 +79,7 @@ class Driver:
             least[out_of_reach(self.problem)[run.state.gains.user]] = 0.0
         if start is not None:
             run.begin_at(start)
+            self.keep_if_best()
         elif self.objective.needs_everyone:
             K, N = self.problem.shape
             run.begin_at(uniform_power(self.problem) * (1 - 0.3 * ((np.arange(K)[:, None] + np.arange(N)) % N) / N))
@@ -93,9 +92,9 @@ class Driver:
 
     def polish(self) -> None:
         for sweeps in (SWEEPS, 10, 2):
-            e = self.run.ascend(self.settings.tolerance, sweeps)
-            DEBUG and print(' polish',e,self.run.work)
-            if e.has_closed or not e.is_feasible:
+            ending = self.run.ascend(self.settings.tolerance, sweeps)
+            DEBUG and print(' polish',ending,self.run.work)
+            if ending.has_closed or not ending.is_feasible:
                 break
             self.run.forget_prices()
         self.keep_if_best()
@@ -107,27 +106,43 @@ class Driver:
         if is_better:
             self.best = power
             self.standing = standing
+            self.run.value = standing[1]
         self.history.append(self.standing[1])
         return is_better
 
-    def improve(self, effort: float, work: float, narrow: bool) -> None:
+    def improve(self, effort: float) -> None:
         run = self.run
-        is_wide = self.problem.subcarriers > 1
-        if not is_wide and (self.objective.needs_everyone or self.objective.fixes_rates):
-            return  # On one subcarrier these have only one local maximum.
-        kinds = [True, False] if narrow and is_wide and self.objective.is_ratio else [False]
-        for by_subcarrier in kinds:
-            if not run.may_go_on():
+        last_work = run.work + WORK * effort
+        passes = PASSES if run.blocks > 1 else 1
+        kinds = [True, False] if self.problem.subcarriers > 1 and self.objective.is_ratio else [False]
+        idle = 0
+        while True:
+            before = self.standing[1]
+            for by_subcarrier in kinds:
+                work = min(WORK * effort / (passes + 1), last_work - run.work)
+                if by_subcarrier and self.problem.r_min.any():
+                    work /= 8
+                self.make_pass(Pass(by_subcarrier, effort / min(passes, 2), work, self.settings.most_trials))
+            idle = idle + 1 if self.standing[1] <= before * 1.002 else 0
+            if run.blocks == 1 or idle == PASSES or last_work - run.work < 60 * run.sweep_work or not run.may_go_on():
                 return
-            settings = Pass(by_subcarrier, effort, work / len(kinds), self.settings.most_trials)
-            has_gained, trials = run.watch.run(search_windows, run.state, settings, run.generator)
-            run.trials += trials
-            if has_gained:
-                before = self.standing
-                self.polish()
-                if self.standing == before:
-                    run.begin_at(self.best)
-                    self.polish()
+            run.divide_again()
+            run.ascend(self.settings.tolerance, 5, 0)
+
+    def make_pass(self, settings: Pass) -> None:
+        run = self.run
+        has_one_maximum = self.problem.subcarriers == 1 and (self.objective.needs_everyone or self.objective.fixes_rates)
+        if has_one_maximum or settings.work < 10 * run.sweep_work or not run.may_go_on():
+            return
+        cost = 100 * self.problem.alpha.size**2 * settings.effort
+        has_gained, trials = run.watch.run(search_windows, run.state, settings, run.generator, cost=cost)
+        run.trials += trials
+        if has_gained:
+            before = self.standing
+            self.polish()
+            if self.standing == before and not self.objective.is_least_rate:
+                run.begin_at(self.best)
+                run.ascend(self.settings.tolerance, 5, 0)
 
 
 def doubling(effort: float) -> Iterator[float]:

@@ -13,7 +13,7 @@ from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.utility import is_ratio
 from geebench.solvers.search.annealing import Plan, anneal
 from geebench.solvers.search.windows import cut, put_back
-from geebench.solvers.shared.objectives import MAX_MIN
+from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN
 from geebench.validation import Ints
 
 WINDOW_WORK = 1.2e7  # At effort 1, a window takes at most so many link updates.
@@ -22,8 +22,11 @@ LEAST_TRIALS = 24  # but no fewer than this,
 MOST_TRIALS = 160  # and no more than this.
 TRIALS_PER_PAIR = 2.0  # Times the share at stake, a window of all subcarriers gets these besides for each two links.
 MOST_AT_STAKE = 0.3  # Trials are never expected to win more than this share of a window's value.
+POWER_STAKE = 0.02
 BUDGET_STAKE = 0.03  # A budget's price counts only this much towards that share.
-FAR_AHEAD = 1.3  # Under max-min, a window is left alone once it could have this multiple of the common rate.
+NEGLIGIBLE = 1e-3
+FEWEST_TRIALS = 20
+FAR_AHEAD = 1.08  # Under max-min, a window is left alone once it could have this multiple of the common rate.
 
 
 class Pass(NamedTuple):
@@ -64,7 +67,10 @@ def search_windows(state: State, settings: Pass, generator: Ints) -> tuple[bool,
     for block in range(blocks):
         users = len(users_in(state.gains, block))
         stake = 0.0 if settings.by_subcarrier else at_stake[block]
-        wanted = min(_wanted_trials(users, width, stake) * settings.effort, settings.most_trials)
+        wanted = _wanted_trials(users, width, stake) * settings.effort
+        if stake > NEGLIGIBLE:
+            wanted = max(wanted, min(users, FEWEST_TRIALS))
+        wanted = min(wanted, settings.most_trials)
         for first in range(0, N, width):
             if claim[block] == 0 or wanted < 1 or state.halt[0]:
                 break
@@ -104,6 +110,8 @@ def _wanted_trials(users: int, width: int, at_stake: float) -> float:
 def _at_stake(state: State, block: int) -> float:
     """The share of a block's value that trials across its subcarriers might win. For a ratio, it is about what the
     minimum rates and the budgets cost, since nothing else ties the subcarriers together."""
+    if state.objective == LEAST_POWER:
+        return POWER_STAKE
     if not is_ratio(state):
         return MOST_AT_STAKE
     users = state.users

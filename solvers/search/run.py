@@ -6,13 +6,12 @@ import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.problem import Problem, block_of
+from geebench.progress import report_sweeps
 from geebench.solvers.pricing.ascent import Ending, Rule, ascend
 from geebench.solvers.pricing.first_ascent import CLOSING_SWEEPS, load_powers, state_of, store_powers
 from geebench.solvers.shared.draws import MODULUS
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
-
-NO_HISTORY = np.empty(0)
 
 
 class Run:
@@ -27,6 +26,8 @@ class Run:
         self.most_sweeps = most_sweeps
         self.sweeps = 0
         self.trials = 0
+        self.sweep_work = 0.0  # link updates, in the last ascent
+        self.value = 0.0  # the best so far, which progress reports show
 
     def seed(self, seed: int) -> None:
         self.generator[0] = int(np.random.SeedSequence(seed).generate_state(1)[0]) % (MODULUS - 1) + 1
@@ -58,8 +59,15 @@ class Run:
     def ascend(self, tolerance: float, sweeps: int, closing_sweeps: int = CLOSING_SWEEPS) -> Ending:
         sweeps = max(min(sweeps, self.most_sweeps - self.sweeps), 1)
         rule = Rule(tolerance, sweeps, closing_sweeps, -math.inf, -math.inf, 0)
-        ending = self.watch.run(ascend, self.state, rule, NO_HISTORY)
+        history = np.zeros(sweeps + closing_sweeps)
+        before = self.work
+
+        def report() -> None:
+            report_sweeps(self.sweeps + int(np.count_nonzero(history)), self.value)
+
+        ending = self.watch.run(ascend, self.state, rule, history, meanwhile=report)
         self.sweeps += ending.sweeps
+        self.sweep_work = (self.work - before) / max(ending.sweeps, 1)
         return ending
 
     def divide_again(self) -> None:

@@ -22,8 +22,11 @@ class Watch:
         self.halt = np.zeros(1, np.bool_)
         self.large = sweep_cost >= WATCHED_FROM
 
-    def run(self, kernel: Callable[..., T], *arguments: Any, meanwhile: Callable[[], None] = lambda: None) -> T:
-        if not self.large:
+    def run(
+        self, kernel: Callable[..., T], *arguments: Any, cost: float = 0.0, meanwhile: Callable[[], None] = lambda: None
+    ) -> T:
+        """`cost` is that of this one call, where it is far more than a sweep's."""
+        if not (self.large or cost >= WATCHED_FROM):
             return kernel(*arguments)
         self.halt[0] = self.deadline.passed()
         with ThreadPoolExecutor(1) as pool:

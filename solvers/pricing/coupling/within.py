@@ -23,7 +23,7 @@ from geebench.solvers.shared.links import harm
 from geebench.validation import Floats
 
 PRODUCTS_PER_LINK = 150  # So many products of two numbers take as long as one link's water-filling.
-STALE_USERS_PER_CELL = 4  # After each change, so many charges for each cell are worked out again, on average.
+CHARGES_PER_CHANGE = 8  # Where more free links than this are on, their charges lag a few changes behind.
 
 
 @inlined
@@ -219,14 +219,30 @@ def _charge_of(state: State, k: int, n: int) -> float:
     return state.users.level[k] * loss
 
 
+@inlined
+def _list_as_free(visit: Visit, k: int, n: int) -> None:
+    visit.free[n, visit.free_count[n]] = k
+    visit.free_count[n] += 1
+
+
+@inlined
+def _update_charge(state: State, k: int, n: int) -> None:
+    charge = _charge_of(state, k, n)
+    _add(state, k, n, CHARGES, not state.gains.downlink, charge - state.links.charge[k, n])
+    state.links.charge[k, n] = charge
+
+
 @kernel
 def reprice(state: State, n: int) -> None:
     """Works every charge out afresh, and then q."""
     visit = state.visit
     charge = state.links.charge
     _clear(visit, n, CHARGES)
+    visit.free_count[n] = 0
     for k in visited_users(state):
         charge[k, n] = _charge_of(state, k, n)
+        if state.links.held[k, n] == 0 and state.links.power[k, n] > 0:
+            _list_as_free(visit, k, n)
         if charge[k, n] > 0:
             _add(state, k, n, CHARGES, not state.gains.downlink, charge[k, n])
     visit.unpriced[n] = 0
@@ -255,16 +271,17 @@ def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     else:
         for j in range(visit.block[1]):
             vectors[TOTALS, j] += change * vectors[COLUMN, j]
+    if p > 0 and c == 0 and (before > 0 or last_power == 0):
+        _list_as_free(visit, k, n)
     links.power[k, n] = p
     if c == before or _couple(state, n, home, c - before):
         links.held[k, n] = c
 
     state.work[0] += 0.5
     visit.unpriced[n] += 1
-    if STALE_USERS_PER_CELL * visit.block[1] * visit.unpriced[n] >= len(visited_users(state)):
-        reprice(state, n)
-        return
-    charge = _charge_of(state, k, n)
-    _add(state, k, n, CHARGES, not downlink, charge - links.charge[k, n])
-    links.charge[k, n] = charge
+    _update_charge(state, k, n)
+    if CHARGES_PER_CHANGE * visit.unpriced[n] >= visit.free_count[n]:
+        visit.unpriced[n] = 0
+        for place in range(visit.free_count[n]):
+            _update_charge(state, at(visit.free[n, place]), n)
     _multiply(visit, n, vectors[CHARGES], vectors[PRICES], not downlink)
