@@ -16,7 +16,7 @@ from geebench.compiled.jit import Deadline
 from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import rank, score
 from geebench.solution import Allocation, Status
-from geebench.solvers.rates.feasible_start import feasible_start
+from geebench.solvers.search.feasible_start import feasible_start
 from geebench.solvers.shared.limits import OVERRUN, check_size, check_step_fits
 from geebench.solvers.shared.options import Iterative
 from geebench.solvers.shared.starts import backed_off_power

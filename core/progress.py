@@ -7,3 +7,7 @@ LOG = logging.getLogger("geebench.progress")
 
 def report_sweeps(sweeps: int, value: float) -> None:
     LOG.info("%d sweeps, value %.6g", sweeps, value)
+
+
+def report_search(done: int, windows: int, trials: int, value: float) -> None:
+    LOG.info("window %d of %d, %d trials, value %.6g", done + 1, windows, trials, value)

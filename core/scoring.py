@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from geebench.compiled.cells import fill_interference
 from geebench.compiled.jit import allocating
+from geebench.compiled.limits import fit_all
 from geebench.compiled.network import BANDWIDTH, LN2, Network
 from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
@@ -314,13 +315,8 @@ def rank(problem: Problem, power: Floats) -> tuple[int, float]:
 
 def within_budgets(problem: Problem, power: Floats) -> Floats:
     """The powers clipped to zero and the mask, with each user and then each group scaled back onto its budget."""
-
-    def share(budget: Floats, spent: Any) -> Floats:
-        return np.divide(budget, spent, out=np.ones(len(spent)), where=spent > budget)
-
     net = problem._network
-    power = np.maximum(np.minimum(power, net.cap.T) if net.capped else power, 0.0)
-    power = power * share(net.p_max, power.sum(axis=1))[:, None]
-    if net.shared:
-        power *= share(net.p_group, np.bincount(net.group, power.sum(axis=1), len(net.p_group)))[net.group, None]
-    return np.ascontiguousarray(power)
+    fitted = np.array(power, dtype=float, order="C")
+    spent = np.empty(len(net.p_group))
+    fit_all(fitted, net.cap.T.copy(), net.p_max.copy(), net.group.copy(), net.p_group.copy(), spent)
+    return fitted

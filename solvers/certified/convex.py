@@ -12,8 +12,8 @@ from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import RATE_TOLERANCE, consumed_by
 from geebench.solvers.certified.boxes import PAD
 from geebench.solvers.certified.relaxation import Model
-from geebench.solvers.rates.linear import least_powers
 from geebench.solvers.shared.limits import OVERRUN
+from geebench.solvers.shared.linear import least_powers
 from geebench.solvers.shared.rates import rates_alone
 from geebench.validation import Floats
 

@@ -5,16 +5,16 @@ import math
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of, objective_of
+from geebench.problem import Problem, objective_of
 from geebench.scoring import rank, within_budgets
-from geebench.solvers.rates.interior.method import FROM_NEARBY, interior_point
 from geebench.solvers.search import Search
 from geebench.solvers.search.driver import FINEST
-from geebench.solvers.search.without_rates import WithoutRates
-from geebench.solvers.shared.options import Start, is_plain
+from geebench.solvers.search.run import Run
+from geebench.solvers.shared.options import Start
 from geebench.validation import Floats
 
 EFFORT = 2.0  # of the first search
+REFINING_SWEEPS = 100
 EFFORT_UNDER_RATES = 12.0  # under rates, the gap is mostly lost to a poor incumbent
 
 
@@ -41,13 +41,7 @@ class Incumbent:
 
     def refine(self, power: Floats) -> None:
         """Offer the local maximum of a ratio that these (K, N) powers lead to."""
-        problem = self.problem
-        power = within_budgets(self.problem, power)
-        if is_plain(problem):
-            pricing = WithoutRates(problem, self.deadline)
-            pricing.ascend(power)
-            self.offer(pricing.power)
-            return
-        to_beat = self.standing[1] / arrays_of(problem).unit if self.standing[0] == problem.users else -math.inf
-        schedule = FROM_NEARBY._replace(tolerance=FINEST, incumbent=to_beat)
-        self.offer(interior_point(problem, power, problem.r_min, schedule, self.deadline))
+        run = Run(self.problem, self.deadline)
+        run.begin_at(within_budgets(self.problem, power))
+        run.ascend(FINEST, REFINING_SWEEPS)
+        self.offer(run.powers())

@@ -23,7 +23,7 @@ from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.monotone import Boxes
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.shares import SINR_MOST_USERS, Claim, by_cells, by_trees
-from geebench.solvers.rates.admission import why_infeasible
+from geebench.solvers.search.admission import why_infeasible
 from geebench.solvers.search.solver import PricingQos
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable

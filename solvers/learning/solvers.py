@@ -22,7 +22,7 @@ from geebench.solvers.learning.game import Game, new_game
 from geebench.solvers.learning.learning_rule import STEP_RULES, Learner, new_learner
 from geebench.solvers.learning.plain import Plain
 from geebench.solvers.learning.stopping import Play, Rules, new_play
-from geebench.solvers.rates.feasible_start import feasible_start, lowered
+from geebench.solvers.search.feasible_start import feasible_start, lowered
 from geebench.solvers.shared.limits import check_size, check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.starts import backed_off_power

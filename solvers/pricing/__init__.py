@@ -1,9 +1,24 @@
-"""Monotone ascent by interference pricing.
+"""The ascent by interference pricing, which takes every objective and limit at every size.
 
-Another user's rate is convex in my power, so its tangent is a lower bound on it, and my best response to the tangents
-is water-filling. Each response raises rate - lambda * consumed power, and so the GEE. Responses alone creep along the
-ridges where all the powers on a subcarrier should move together, so every second sweep is followed by a squared
-extrapolation (Varadhan and Roland's SQUAREM), which is kept only if it helps.
+Another user's rate is convex in my power, so its tangent is a lower bound on it. The slopes of those tangents are the
+*prices* that I pay for interference, and my best response to them is water-filling. Under minimum rates pricing alone
+oscillates. But at an optimum most users sit exactly at their minimum rates, so those *hold* their SINRs: when others
+change their powers, their own follow. The rest are *free*, and hold their powers.
+
+Read the modules in this order.
+
+| module                   | job                                                                      |
+| `state`                  | all that the ascent knows of the links, the users and the limits         |
+| `coupling`               | what a user hears and pays, and how a change reaches the others          |
+| `utility`                | the objective, as a slope and a price of power for each user             |
+| `response`               | one user's response, with `targets`, `steps` and `levels` as its parts   |
+| `limits`, `limit_prices` | the use of the budgets and masks, and their prices                       |
+| `sweep`                  | the visits to the blocks, and the measurement of the result              |
+| `ascent`                 | the loop around the sweep, with `beginning`, `momentum` and `closing`    |
+| `common_rate`            | under max-min, the rate that all the users hold, with `largest_rate`     |
+| `cold_start`             | where the ascent starts, with `starts`, `few_links` and `single_user`    |
+| `loading`                | from a problem to a state, and back                                      |
+| `solver`                 | the solver `pricing`                                                     |
 """
 
 from geebench.solvers.pricing.solver import Pricing

@@ -1,169 +1,82 @@
 """Max-min: every user holds its share of a common rate, and only the limits have prices.
 
-At the largest common rate no user has room to move. So each sweep lowers the priced power at a slightly lower rate, and
-the common rate is then raised as far as the limits allow, while each user divides it among the subcarriers as before.
-
-The powers rise with the common rate. Let u be the share that they use of the tightest limit, and call 1 / u - 1 the
-*headroom*. Where interference limits the rates, the headroom is nearly linear in the rate, so the secant method quickly
-finds the rate that has none.
+At the largest common rate no user has room to move. So each sweep lowers the priced power at a rate that is lower by a
+share, the *slack*. The common rate is then raised as far as the limits allow. The slack shrinks as the gains do.
 """
 
 import math
+from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
-from geebench.solvers.pricing import limits
-from geebench.solvers.pricing.coupling import between
-from geebench.solvers.pricing.coupling.gains import block_count, own_gain
-from geebench.solvers.pricing.state import HOLDS, State, copy_links, mask_limit
-from geebench.solvers.pricing.sweep import NO_ONE, sweep
-from geebench.solvers.shared.links import sinr
+from geebench.solvers.pricing import limit_prices
+from geebench.solvers.pricing.beginning import hold_present_sinrs
+from geebench.solvers.pricing.coupling.gains import block_count
+from geebench.solvers.pricing.largest_rate import hold_common, keep_shares, largest_common
+from geebench.solvers.pricing.state import State, copy_links, mask_limit
+from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
 
-MOST_STEPS = 60
-FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
-REACH_GROWTH = 4.0  # Each further step is this many times longer.
-FOLLOWING_SWEEPS = 25  # The holders of different blocks get at most so many sweeps to follow each other.
-AITKEN_PERIOD = 4
-LONGEST_REMAINDER = 100.0  # in steps
-MOST_ROOM = 0.3
+FIRST_SLACK = 0.1
+SLACK_FALL = 0.4  # The slack shrinks by this factor when the common rate stalls, and grows again when it leaps.
+FURTHER_SWEEPS = 6  # Prices cross from one block to the next in a sweep, so several blocks get these sweeps more.
+MOST_ROOM = 0.3  # A sweep leaves at most this share of a user's limits unused.
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
 
 
+class Common(NamedTuple):
+    rate: float  # the largest that was found last, or a guess of it
+    slack: float
+    first_target: float  # the common rate of the first sweep
+
+
 @kernel
-def set_targets(state: State, common: float) -> None:
-    """Each user aims at its minimum rate, or at its share of this common weighted rate if that is higher."""
+def begin(state: State, now: Standing, tolerance: float, incumbent: float) -> Common:
+    """After `measure`, gives all limits one price. Unless this is a trial, feasible powers are first made level."""
     users = state.users
-    for k in range(len(users.target)):
-        share = common / users.weight[k] if users.weight[k] > 0 else 0.0
-        users.target[k] = max(users.least[k] * (1 + users.margin[k]), share)
+    limits = state.limits
+    reached = now.merit
+    if now.shortfall == 0 and reached > 0 and incumbent == -math.inf:
+        keep_shares(state)
+        reached = max(largest_common(state, reached, FIRST_SLACK / 100), reached)
+    mean = 0.0
+    for k in range(len(users.rate)):
+        mean += users.weight[k] * users.rate[k] / len(users.rate)
+    for j in range(len(limits.price)):
+        limits.price[j] = 0.0 if limit_prices.is_redundant(state, j) else 1 / len(limits.price)
+        limits.stiffness[j] = 0.0
+    guess = max(incumbent if incumbent > 0 else mean, reached, 1e-300)
+    slack = FIRST_SLACK if _has_choice(state) else tolerance / 10
+    return Common(rate=guess, slack=slack, first_target=max(guess * FIRST_SLACK, reached * (1 - FIRST_SLACK)))
+
+
+@inlined
+def _has_choice(state: State) -> bool:
+    """On one subcarrier there is no rate to divide, so the largest common rate is already the optimum."""
+    return state.links.power.shape[1] > 1
 
 
 @kernel
-def keep_shares(state: State) -> None:
-    """After `measure`, notes the share of its user's rate that each link carries, and the powers."""
-    links = state.links
-    K, N = links.power.shape
-    for k in range(K):
-        for n in range(N):
-            links.share[k, n] = 0.0
-            if links.power[k, n] > 0 and state.users.rate[k] > 0:
-                gamma = sinr(links.alpha[k, n], links.xi[k, n], links.interference[k, n], links.power[k, n])
-                links.share[k, n] = math.log1p(gamma) / state.users.rate[k]
-    copy_links(links.power, links.previous)
+def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> Common:
+    """After a sweep, leaves the powers at the largest common rate."""
+    if block_count(state.gains) > 1 and _has_choice(state):
+        for _ in range(FURTHER_SWEEPS):
+            sweep(state, EVERYONE, 0, 0.0)
+    measure(state)
+    keep_shares(state)
+    slack = common.slack
+    found = largest_common(state, common.rate, slack / 10)
+    if found > common.rate * (1 + slack) and _has_choice(state):
+        slack = min(slack / SLACK_FALL, FIRST_SLACK)
+    elif 0 < found < common.rate * (1 + slack / 4) and not is_first:
+        slack = max(slack * SLACK_FALL, tolerance / 10)
+    return Common(rate=found if found > 0 else common.rate / 2, slack=slack, first_target=0.0)
 
 
 @kernel
-def hold_common(state: State, common: float, accuracy: float) -> float:
-    """Every user holds this common rate, in the kept shares.
-
-    Returns the use of the tightest limit, which is infinite if no powers give that rate.
-    """
-    links = state.links
-    K, N = links.power.shape
-    set_targets(state, common)
-    for k in range(K):
-        for n in range(N):
-            links.held[k, n] = 0.0
-            links.power[k, n] = 0.0
-            if links.share[k, n] * state.users.target[k] > 0:
-                gamma = math.expm1(links.share[k, n] * state.users.target[k])
-                if not links.alpha[k, n] > links.xi[k, n] * gamma:
-                    return math.inf
-                own = own_gain(state.gains, k, n)
-                links.held[k, n] = gamma / (links.alpha[k, n] + (own - links.xi[k, n]) * gamma)
-                links.power[k, n] = links.previous[k, n]
-                state.users.mode[k] = HOLDS
-    between.send_all(state)
-    return _follow(state, accuracy)
-
-
-@kernel
-def _follow(state: State, accuracy: float) -> float:
-    """Sweeps until the holders of all the blocks have settled. Returns the use of the tightest limit.
-
-    Near the largest rate, the steps of the powers shrink by a nearly constant ratio, and slowly. So every few sweeps,
-    the rest of that geometric series is added at once (Aitken's method).
-    """
-    power = state.links.power
-    published = state.links.published
-    last_step = state.links.change
-    use = math.inf
-    for done in range(1, FOLLOWING_SWEEPS + 1):
-        if not sweep(state, NO_ONE, 0, 0.0):
-            break
-        last_use = use
-        use = limits.tally(state)
-        if block_count(state.gains) == 1 or (use > 2 and use > last_use):
-            return use
-        rise = along = length = 0.0
-        for k in range(len(power)):
-            for n in range(power.shape[1]):
-                step = 1 - published[k, n] / power[k, n] if power[k, n] > 0 else 0.0
-                step = max(step, -1.0)
-                rise = max(rise, step)
-                along += step * last_step[k, n] * (1 - step)
-                length += (last_step[k, n] * (1 - step)) ** 2
-                last_step[k, n] = step
-        if rise <= accuracy and (use <= 1 or last_use - use <= accuracy):
-            return use
-        if done % AITKEN_PERIOD == 0 and along > 0:
-            remainder = min(along / max(length - along, 1e-300), LONGEST_REMAINDER)
-            for k in range(len(power)):
-                for n in range(power.shape[1]):
-                    power[k, n] *= min(max(1 + remainder * last_step[k, n], 0.5), 2.0)
-            between.send_all(state)
-    return math.inf
-
-
-@kernel
-def largest_common(state: State, guess: float, accuracy: float) -> float:
-    """After `keep_shares`, finds that rate and leaves the powers there. It is 0 if not even the minimum rates fit."""
-    low = 0.0  # a rate that fits
-    high = math.inf  # a rate that does not
-    headroom_at_low = math.inf
-    other = 0.0  # the second point of the secant
-    headroom_at_other = math.inf
-    common = guess
-    reach = FIRST_REACH
-    for _ in range(MOST_STEPS):
-        use = hold_common(state, common, accuracy)
-        if use <= 1:
-            other = low
-            headroom_at_other = headroom_at_low
-            low = common
-            headroom_at_low = 1 / use - 1
-            copy_links(state.links.power, state.links.previous)
-        else:
-            high = common
-            if use < math.inf:
-                other = common
-                headroom_at_other = 1 / use - 1
-
-        root = math.inf  # until the secant has two points
-        if low > 0 and headroom_at_other < math.inf:
-            root = low + headroom_at_low * (low - other) / (headroom_at_other - headroom_at_low)
-        ceiling = min(high, root) if root >= low else high
-        if ceiling - low <= accuracy * low or high < 1e-12 * guess or state.halt[0]:
-            break
-
-        if low < root < high and reach < 1e6:
-            just_below = root * (1 - accuracy / 2)
-            common = just_below if just_below > low else root
-        elif high == math.inf:
-            common = low * (1 + min(reach, 3.0))
-        else:
-            midpoint = (low + high) / 2 if low > 0 else 0.0
-            common = max(high / (1 + reach), midpoint)
-        reach *= REACH_GROWTH
-    copy_links(state.links.previous, state.links.power)
-    return low
-
-
-@kernel
-def step_back(state: State, common: float, slack: float, is_feasible: bool) -> bool:
+def step_back(state: State, common: Common, is_feasible: bool) -> None:
     """From the largest common rate, moves the prices and holds a rate that is lower by the slack.
 
-    A user's limits shrink as its powers do, so that a response within them can be raised again. Returns False if no
-    powers give that rate.
+    A user's limits shrink as its powers do, and a little more. So a response within them can be raised again, and
+    further than before.
     """
     K, N = state.links.power.shape
     use = state.limits.use
@@ -171,14 +84,17 @@ def step_back(state: State, common: float, slack: float, is_feasible: bool) -> b
     for k in range(K):
         room[k] = use[k]
     _balance_prices(state, is_feasible)
-    can_hold = hold_common(state, common * (1 - slack), slack / 10) < math.inf
+    can_hold = hold_common(state, common.rate * (1 - common.slack), common.slack / 10) < math.inf
     for k in range(K):
         fall = 1 - use[k] / room[k] if can_hold and room[k] > 0 else 0.0
-        room[k] = min(max(fall, 0.0) + slack / 10, MOST_ROOM)
+        room[k] = min(max(fall, 0.0) + common.slack / 2, MOST_ROOM)
         if state.limits.has_masks:
             for n in range(N):
                 room[mask_limit(state, k, n)] = room[k]
-    return can_hold
+    if not can_hold:
+        copy_links(state.links.previous, state.links.power)
+        measure(state)
+        hold_present_sinrs(state)
 
 
 @inlined
@@ -191,6 +107,6 @@ def _balance_prices(state: State, may_fall: bool) -> None:
         total += price[j]
         paid += price[j] * use[j]
     for j in range(len(price)):
-        if not limits.is_redundant(state, j):
-            factor = limits.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
+        if not limit_prices.is_redundant(state, j):
+            factor = limit_prices.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
             price[j] = max(price[j] * factor / total, LEAST_PRICE)

@@ -56,9 +56,14 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
 
 
 @kernel
-def fill_to_rate(link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float) -> tuple[float, float]:
-    """The level at which the rate is as demanded, from a guess: by Newton's method on its logarithm, or the
-    secant where the budget binds. Infinite if the `highest` level does not reach that, whose powers are then left."""
+def fill_to_rate(
+    link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float
+) -> tuple[float, float]:
+    """The level at which the rate is as demanded, from a guess, and the budget's multiplier there.
+
+    It uses Newton's method on the level's logarithm, or the secant where the budget binds. The level is infinite if the
+    `highest` does not reach that rate.
+    """
     target, fair, exponent = demand
     low = -math.inf
     high = math.inf

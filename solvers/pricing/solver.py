@@ -1,5 +1,6 @@
 """`pricing`: one ascent, and so the fastest solver."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -7,18 +8,50 @@ from typing import ClassVar
 import numpy as np
 
 from geebench.compiled.jit import Deadline, allocating
+from geebench.compiled.unpacking import unpack
 from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of, block_of
 from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
-from geebench.solvers.pricing.first_ascent import maximise
+from geebench.solvers.pricing.ascent import Rule, ascend
+from geebench.solvers.pricing.cold_start import cold_start
+from geebench.solvers.pricing.loading import load_powers, state_of, store_powers
+from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.watch import Watch
 from geebench.stacks import joined
 from geebench.validation import Bools, Floats, Ints
 
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
+CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.
 BATCH_SWEEPS = 256  # A problem of a batch that needs more is solved again by itself.
+
+
+@allocating
+def maximise(
+    block: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats, halt: Bools
+) -> tuple[int, bool]:
+    """A ratio, whatever the minimum rates, from the (K, N) powers or else from the cold start.
+
+    Returns the sweeps made, and whether the value has settled. `history` has room for the value after each.
+    """
+    net = unpack(block)
+    sweeps = len(history)
+    state = state_of(block, np.ones(1, np.int64), False, halt)
+    for k in range(len(power)):
+        state.users.least[k] = 0.0
+    if is_cold:
+        cold_start(net, state)
+    else:
+        load_powers(state, power)
+    ending = ascend(state, Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0), history)
+    store_powers(state, power)
+    made = min(max(ending.sweeps, 1), sweeps)
+    value = measure(state).merit
+    history[made - 1] = value
+    for done in range(made):
+        history[done] = net.unit * min(max(history[done], 0.0), value)
+    return made, ending.has_settled
 
 
 @allocating
@@ -26,7 +59,7 @@ def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Flo
     """`maximise` from the cold start, for each of many problems of one size."""
     halt = np.zeros(1, np.bool_)
     for i in range(len(blocks)):
-        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history.shape[1], history[i], halt)
+        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i], halt)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -45,7 +78,9 @@ class Pricing(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
-        start = self.given_start(problem)
+        return self.climb(problem, self.given_start(problem), deadline)
+
+    def climb(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Allocation:
         block = block_of(problem)
         power = np.empty(problem.shape) if start is None else start
         history = np.zeros(min(self.max_iterations, MOST_SWEEPS))
@@ -55,7 +90,7 @@ class Pricing(Iterative):
             if done := int(np.count_nonzero(history)):
                 report_sweeps(done, history[done - 1] * arrays_of(problem).unit)
 
-        arguments = (block, power, start is None, self.tolerance, len(history), history, watch.halt)
+        arguments = (block, power, start is None, float(self.tolerance), history, watch.halt)
         sweeps, has_settled = watch.run(maximise, *arguments, meanwhile=report)
         status = Status.CONVERGED
         if not has_settled:

@@ -1,4 +1,4 @@
-"""Where the ascent starts. At an optimum, few users of a cell share a subcarrier."""
+"""The first powers of a cold start. At an optimum, few users of a cell share a subcarrier."""
 
 import math
 
@@ -6,9 +6,9 @@ from geebench.compiled.jit import at, inlined, kernel
 from geebench.solvers.pricing.coupling.gains import own_gain
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
+from geebench.solvers.shared.starts import TILT
 
 TYPICAL_SHARE = 0.05  # Where interference limits the GEE, the amplifiers draw about this share of the static power.
-TILT = 0.3  # The first powers differ by up to this share between subcarriers, or alike ones would stay alike for ever.
 
 
 @inlined

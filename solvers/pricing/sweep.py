@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
-from geebench.solvers.pricing import limits
+from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.levels import ACCURACY
@@ -21,7 +21,8 @@ from geebench.solvers.shared.links import compound, sinr
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
 
-# Who responds in a sweep. In the first kind the holders only follow, and no price is worked out.
+# Who responds in a sweep. With NO_ONE the holders only follow, and no price is worked out. YIELDING is as EVERYONE, but
+# no free user raises a power.
 NO_ONE, THE_NEEDY, EVERYONE, YIELDING = range(4)
 
 
@@ -52,14 +53,20 @@ def sweep(state: State, who: int, first_user: int, least_gain: float) -> bool:
         if who != NO_ONE:
             for turn in range(first_user, first_user + len(members)):
                 k = members.start + turn % len(members)
-                is_needy = users.rate[k] < users.target[k] * MET or (users.rate[k] == 0 and needs_rate(state, k))
-                if who != THE_NEEDY or is_needy:
+                if who != THE_NEEDY or is_needy(state, k):
                     respond(state, k, least_gain, who != YIELDING)
             if state.limits.watts[len(users.rate)] < math.inf:  # Otherwise there are no groups.
                 limits.keep_budgets(state)
         _publish(state, who != NO_ONE)
     _count_pass(state)
     return could_hold
+
+
+@inlined
+def is_needy(state: State, k: int) -> bool:
+    """Whether user k was below its target at the last `measure`, or silent though the objective needs its rate."""
+    rate = state.users.rate[k]
+    return rate < state.users.target[k] * MET or (rate == 0 and needs_rate(state, k))
 
 
 @inlined
@@ -75,13 +82,13 @@ def enter(state: State, block: int, with_prices: bool) -> bool:
     N = links.power.shape[1]
     within.begin_visit(state, block)
     for k in within.visited_users(state):
-        budget_price = limits.budget_price(state, k)
+        budget_price = limit_prices.budget_price(state, k)
         power_price = state.users.power_price[k]
         for n in range(N):
             links.published[k, n] = links.power[k, n]
             links.background[k, n] = links.noise[k, n] + between.hear(state, k, n)
             if with_prices:
-                own_price = power_price * links.mu[k, n] + budget_price + limits.mask_price(state, k, n)
+                own_price = power_price * links.mu[k, n] + budget_price + limit_prices.mask_price(state, k, n)
                 links.cost[k, n] = own_price + links.outside_price[k, n] + between.read_price(state, k, n)
     could_hold = True
     for n in range(N):

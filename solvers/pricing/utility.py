@@ -88,8 +88,8 @@ def is_linear(state: State, k: int) -> bool:
 def own_level(state: State, k: int, size: int, budget: float, lowest: float) -> float:
     """The water level that is best for user k's own term. Its links come on from the `lowest` level.
 
-    The slope of a logarithm is weight / rate. For an efficiency, the tangent swings at a low SINR, so its place is taken
-    by Shen and Yu's bound r / P >= 2 y sqrt(r) - y^2 P, whose slope falls as 1 / sqrt(r).
+    The slope of a logarithm is weight / rate. For an efficiency, the tangent swings at a low SINR, so its place is
+    taken by Shen and Yu's bound r / P >= 2 y sqrt(r) - y^2 P, whose slope falls as 1 / sqrt(r).
     """
     users = state.users
     slope = users.slope[k]

@@ -1,12 +1,15 @@
-"""`search`: iterated local search (Lourenco, Martin and Stuetzle, 2003), and `pricing-qos`, which is its first stage.
+"""`search` and `pricing-qos`: the ascent of `pricing`, with admission, and with local search window by window.
 
-`driver` orders the steps, and `budget` says how much work each may take. The driver chooses one of three sets of steps:
-
-- `without_rates`: for the GEE or the sum rate without minimum rates. Its trials switch links on and off (`switching`).
-- `under_rates`: for the other problems on networks with few cells. Its trials are simulated annealing (`annealing`).
-- `large_networks`: for sparse networks with many cells.
-
-`link_moves` and `moves` make the starts of the trials.
+| module           | job                                                                          |
+| `driver`         | the one order of steps                                                       |
+| `run`            | one solve's state, and the calls of the kernels on it                        |
+| `admission`      | finding powers that meet the minimum rates, or choosing whom to drop         |
+| `offers`         | offering the dropped users their places again                                |
+| `passes`         | a pass over the windows, and the effort that each gets                       |
+| `windows`        | cutting a window out, and putting its answer back                            |
+| `annealing`      | the search within one window, with the random `moves` that it tries          |
+| `feasible_start` | a start inside the minimum rates, for the solvers of others that need one    |
+| `solver`         | the two solvers' options, and the status of an answer                        |
 """
 
 from geebench.solvers.search.solver import PricingQos, Search

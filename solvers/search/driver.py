@@ -1,148 +1,154 @@
 """The one order of steps: ascend, meet the rates, and improve window by window.
 
-`pricing-qos` and `search` take the same steps. `search` goes on with more passes over the windows, so it is never
-behind.
+`pricing-qos` ends after one short pass over the windows. `search` goes on from there, so it is never behind. Work is
+counted in link updates and not in seconds, so that a seed fixes the result.
 """
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, arrays_of, objective_of
-from geebench.progress import report_sweeps
-from geebench.scoring import rank, within_budgets
-from geebench.solvers.pricing.first_ascent import cold_start
-from geebench.solvers.rates import linear
-from geebench.solvers.search.admission import admit, out_of_reach
+from geebench.problem import Problem, objective_of
+from geebench.progress import report_search
+from geebench.scoring import rank
+from geebench.solvers.pricing import Pricing
+from geebench.solvers.pricing.cold_start import ROUGH
+from geebench.solvers.search import admission
 from geebench.solvers.search.passes import Pass, search_windows
 from geebench.solvers.search.run import Run
-from geebench.solvers.shared.starts import backed_off_power, stand_in, uniform_power
-from geebench.solvers.shared.objectives import LEAST_POWER
-from geebench import objectives
+from geebench.solvers.shared.options import is_plain
+from geebench.solvers.shared.starts import stand_in, tilted_power
 from geebench.validation import Floats
 
-FIRST_SWEEPS = 40
-FIRST_CLOSING_SWEEPS = 20
-WORK = 2.2e8  # At effort 1, the passes take at most so many link updates together, which is about 20 seconds.
+FINE = 1e-5  # the tolerance of the ascents on the whole network
+FINEST = 1e-9  # that of the last one in `search`
+FIRST_SWEEPS = 40  # The first ascent gets so many sweeps, and half as many to close, before admission takes over.
+POLISHING_SWEEPS = (100, 10, 2)  # An ascent that fails to close is made again from its best powers, with fewer sweeps.
+
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
-FIRST_WORK = 2.4e5  # the most that this pass takes
-PASSES = 3  # A network of several blocks is divided in so many ways.
-import os; DEBUG=os.environ.get('DBG')
-ROUGH = 1e-3
-SWEEPS = 100  # the most in one ascent, before it closes
-
-
-class Settings(NamedTuple):
-    tolerance: float
-    most_sweeps: int  # outside the trials
-    effort: float = 0.0
-    seed: int = 0
-    most_trials: float = math.inf  # in one window
+FIRST_WORK = 2.4e5  # the most link updates for that pass
+WORK = 2.2e8  # the most link updates for all the rest at effort 1, which is about 20 seconds
+PASS_SHARE = 0.25  # One pass takes at most this share of that work,
+NARROW_SHARE = 0.03  # or this share, if it goes subcarrier by subcarrier although minimum rates tie them together.
+OFFERS_SHARE = 0.2  # Further offers to dropped users take at most this share.
+PASS_SWEEPS = 10  # A pass is made only if its work would pay for so many sweeps, since an ascent must follow it.
+IDLE_PASSES = 3  # The search ends after so many divisions in a row that have each gained less than
+IDLE_GAIN = 2e-3  # this share.
 
 
 class Driver:
-    def __init__(self, problem: Problem, deadline: Deadline, settings: Settings) -> None:
+    """Keeps the best allocation: the one with the most users satisfied, and then with the highest value."""
+
+    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf) -> None:
         self.problem = problem
         self.objective = objective_of(problem)
-        self.settings = settings
-        self.run = Run(problem, deadline, settings.most_sweeps)
+        self.run = Run(problem, deadline, most_sweeps)
         self.best = np.zeros(problem.shape)
-        self.standing = (-1, 0.0)  # the users satisfied, and the value
-        self.history: list[float] = []
-        self.has_settled = True
+        self.standing = (-1, 0.0)
+        self.history: list[float] = []  # the value after each step, since the last that satisfied more users
 
-    def optimise(self, start: Floats | None) -> None:
+    def first_stage(self, start: Floats | None, tolerance: float = FINE) -> None:
         run = self.run
-        run.seed(0)
-        self.begin(start)
-        ending = run.ascend(self.settings.tolerance, FIRST_SWEEPS, FIRST_CLOSING_SWEEPS)
-        DEBUG and print(' first',ending)
+        admission.leave_out_the_hopeless(run)
+        run.begin_at(self.start_from(start))
         self.keep_if_best()
-        if not ending.is_feasible and self.problem.r_min.any():
-            admit(run, FIRST_WORK * 10 + WORK * self.settings.effort / 3)
+        ending = run.ascend(tolerance, FIRST_SWEEPS, FIRST_SWEEPS // 2)
+        self.keep_if_best()
+        if not ending.is_feasible and run.wanted.any() and not run.deadline.passed():
+            admission.admit(run)
         if not (ending.has_closed and ending.has_settled):
-            self.polish()
-        self.make_pass(Pass(False, FIRST_EFFORT, FIRST_WORK, math.inf))
-        run.seed(self.settings.seed + 1)
-        for effort in doubling(self.settings.effort):
-            if run.deadline.passed():
-                break
-            self.improve(effort)
+            self.polish(tolerance)
+        self.make_pass(Pass(by_subcarrier=False, effort=FIRST_EFFORT, work=FIRST_WORK, most_trials=math.inf), tolerance)
 
-    def begin(self, start: Floats | None) -> None:
+    def start_from(self, start: Floats | None) -> Floats:
+        """Unless the caller has given a start, or every user must send, it is `pricing`'s answer without the rates."""
+        if start is not None and not is_plain(self.problem):
+            return start
+        if self.objective.needs_everyone:
+            return tilted_power(self.problem)
+        pricing = Pricing() if is_plain(self.problem) else Pricing(tolerance=ROUGH)
+        return np.asarray(pricing.climb(stand_in(self.problem), start, self.run.deadline).power)
+
+    def search(self, effort: float, seed: int, most_trials: float) -> None:
+        """After the first stage."""
         run = self.run
-        least = run.state.users.least
-        if least.any():
-            least[out_of_reach(self.problem)[run.state.gains.user]] = 0.0
-        if start is not None:
-            run.begin_at(start)
-            self.keep_if_best()
-        elif self.objective.needs_everyone:
-            K, N = self.problem.shape
-            run.begin_at(uniform_power(self.problem) * (1 - 0.3 * ((np.arange(K)[:, None] + np.arange(N)) % N) / N))
-        else:
-            net = arrays_of(stand_in(self.problem))
-            state = run.state
-            relaxed = state._replace(objective=net.objective, static_power=net.static_power, users=state.users._replace(least=np.zeros(len(least))))
-            run.watch.run(cold_start, net, relaxed)
-            run.forget_prices() if not self.objective.is_ratio else None
+        run.seed(seed)
+        for part in doubling(effort):
+            if run.deadline.passed():
+                return
+            last_work = run.work + WORK * part
+            if (run.state.users.least < run.wanted).any():
+                admission.readmit(run, OFFERS_SHARE * WORK * part)
+                self.polish_or_return(FINE)
+            self.make_passes(part, last_work, most_trials)
+            if POLISHING_SWEEPS[0] * run.sweep_work < PASS_SHARE * WORK:
+                self.polish(FINEST)
 
-    def polish(self) -> None:
-        for sweeps in (SWEEPS, 10, 2):
-            ending = self.run.ascend(self.settings.tolerance, sweeps)
-            DEBUG and print(' polish',ending,self.run.work)
+    def make_passes(self, effort: float, last_work: float, most_trials: float) -> None:
+        """One block is searched once. Several are divided in a new way for each pass, until that stops gaining."""
+        run = self.run
+        window_effort = effort if run.blocks == 1 else effort / 2
+        idle = 0
+        while True:
+            before = self.standing[1]
+            if self.problem.subcarriers > 1 and self.objective.is_ratio:
+                work = min((NARROW_SHARE if run.wanted.any() else PASS_SHARE) * WORK * effort, last_work - run.work)
+                self.make_pass(Pass(True, window_effort, work, most_trials), FINE)
+            work = min(PASS_SHARE * WORK * effort, last_work - run.work)
+            self.make_pass(Pass(False, window_effort, work, most_trials), FINE)
+            idle = idle + 1 if self.standing[1] <= before * (1 + IDLE_GAIN) else 0
+            has_work = last_work - run.work > 6 * PASS_SWEEPS * run.sweep_work
+            if run.blocks == 1 or idle == IDLE_PASSES or not (has_work and run.may_go_on()):
+                return
+            run.divide_again()
+
+    def make_pass(self, settings: Pass, tolerance: float) -> None:
+        run = self.run
+        has_one_maximum = self.objective.needs_everyone or self.objective.fixes_rates  # on one subcarrier
+        if self.problem.subcarriers == 1 and has_one_maximum:
+            return
+        if settings.work < PASS_SWEEPS * run.sweep_work or not run.may_go_on():
+            return
+        progress = np.zeros(2, np.int64)
+
+        def report() -> None:
+            report_search(int(progress[0]), run.blocks, run.trials + int(progress[1]), run.value)
+
+        cost = 100 * self.problem.alpha.size**2 * settings.effort  # The trials grow with the pairs of links.
+        arguments = (run.state, settings, run.generator, progress)
+        has_gained = run.watch.run(search_windows, *arguments, cost=cost, meanwhile=report)
+        run.trials += int(progress[1])
+        if has_gained:
+            self.polish_or_return(tolerance)
+
+    def polish_or_return(self, tolerance: float) -> None:
+        """Lets the whole network follow a change, and returns to the best allocation if that was better."""
+        if not self.polish(tolerance):
+            self.run.return_to(self.best)
+
+    def polish(self, tolerance: float) -> bool:
+        """Ascends, and returns whether the result is the best allocation so far."""
+        for sweeps in POLISHING_SWEEPS:
+            ending = self.run.ascend(tolerance, sweeps)
             if ending.has_closed or not ending.is_feasible:
                 break
             self.run.forget_prices()
-        self.keep_if_best()
+        return self.keep_if_best()
 
     def keep_if_best(self) -> bool:
         power = self.run.powers()
         standing = rank(self.problem, power)
-        is_better = standing >= self.standing
-        if is_better:
+        if standing[0] > self.standing[0]:
+            self.history.clear()
+        is_best = standing >= self.standing
+        if is_best:
             self.best = power
             self.standing = standing
             self.run.value = standing[1]
         self.history.append(self.standing[1])
-        return is_better
-
-    def improve(self, effort: float) -> None:
-        run = self.run
-        last_work = run.work + WORK * effort
-        passes = PASSES if run.blocks > 1 else 1
-        kinds = [True, False] if self.problem.subcarriers > 1 and self.objective.is_ratio else [False]
-        idle = 0
-        while True:
-            before = self.standing[1]
-            for by_subcarrier in kinds:
-                work = min(WORK * effort / (passes + 1), last_work - run.work)
-                if by_subcarrier and self.problem.r_min.any():
-                    work /= 8
-                self.make_pass(Pass(by_subcarrier, effort / min(passes, 2), work, self.settings.most_trials))
-            idle = idle + 1 if self.standing[1] <= before * 1.002 else 0
-            if run.blocks == 1 or idle == PASSES or last_work - run.work < 60 * run.sweep_work or not run.may_go_on():
-                return
-            run.divide_again()
-            run.ascend(self.settings.tolerance, 5, 0)
-
-    def make_pass(self, settings: Pass) -> None:
-        run = self.run
-        has_one_maximum = self.problem.subcarriers == 1 and (self.objective.needs_everyone or self.objective.fixes_rates)
-        if has_one_maximum or settings.work < 10 * run.sweep_work or not run.may_go_on():
-            return
-        cost = 100 * self.problem.alpha.size**2 * settings.effort
-        has_gained, trials = run.watch.run(search_windows, run.state, settings, run.generator, cost=cost)
-        run.trials += trials
-        if has_gained:
-            before = self.standing
-            self.polish()
-            if self.standing == before and not self.objective.is_least_rate:
-                run.begin_at(self.best)
-                run.ascend(self.settings.tolerance, 5, 0)
+        return is_best
 
 
 def doubling(effort: float) -> Iterator[float]:
@@ -153,5 +159,4 @@ def doubling(effort: float) -> Iterator[float]:
         yield part
         effort = effort - part
         part = 2 * part
-    if effort:
-        yield effort
+    yield effort

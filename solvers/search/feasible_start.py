@@ -6,38 +6,54 @@ Nothing here goes on to raise the objective: that is the work of the solver that
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, is_sparse, spread_out
+from geebench.problem import Problem
 from geebench.scoring import within_budgets
-from geebench.solvers.rates.admission import ROOM, admit, by_interior_point, by_linear_solve, meets
-from geebench.solvers.rates.interior.method import FROM_AFAR, interior_point
-from geebench.solvers.rates.power_control import power_control
+from geebench.solvers.search.admission import admit, leave_out_the_hopeless
+from geebench.solvers.search.offers import ROOM
+from geebench.solvers.search.run import Run
 from geebench.solvers.shared.rates import rates_of
-from geebench.solvers.shared.starts import FAINT, stand_in
 from geebench.validation import Floats
 
 SCALING_STEPS = 30
 OVERSHOOT = 1.2  # of r_min, at which a short user aims: the others rise too
 LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
-MOST_DENSE_WORK = 200_000  # K * K * N, up to which a sparse problem gets the dense methods
+BLENDS = 0.5 ** np.arange(1, 40, 2)  # the shares of the caller's start that are tried
 
 
 def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
-    """The first point found from `start` with every rate above its minimum, or as many as can be."""
+    """Powers near `start` with every rate above its minimum, or as many as can be."""
     if (power := raised(problem, start, deadline)) is not None:
         return power
-    if is_sparse(problem) and problem.users * problem.alpha.size > MOST_DENSE_WORK:
+    run = Run(problem, deadline)
+    leave_out_the_hopeless(run)
+    run.wanted *= ROOM
+    run.state.users.least[:] = run.wanted
+    admit(run)
+    if (run.state.users.least < run.wanted).any():  # There is no room to spare.
+        run.wanted *= (1 + 1e-5) / ROOM
+        run.state.users.least[:] = run.wanted
+        admit(run)
+    return _towards(problem, run.powers(), start)
 
-        def attempt(served: np.ndarray, power: Floats) -> Floats:
-            return power_control(problem, power, served * problem.r_min * OVERSHOOT, deadline)
 
-        return admit(problem, attempt, start * FAINT, deadline)[1]
-    problem = spread_out(problem)
-    if problem.subcarriers == 1:
-        return admit(problem, by_linear_solve(problem, deadline), start, deadline)[1]
-    served, power = admit(problem, by_interior_point(problem, deadline), start, deadline)
-    rates_only = FROM_AFAR._replace(share=0.0)
-    inside = interior_point(stand_in(problem), power, served * problem.r_min * ROOM, rates_only, deadline)
-    return inside if meets(problem, served, inside) else power
+def _towards(problem: Problem, least: Floats, start: Floats) -> Floats:
+    """Admission's powers are the least, and most of their links are silent. A solver would take long to leave them.
+
+    So they are scaled up together towards the start's level, which raises every rate. Then as much of the start is
+    blended in as the rates allow.
+    """
+    if not least.any():
+        return start
+    level = max(start.sum() / least.sum(), 1.0)
+    is_on = least > 0
+    power = least * (within_budgets(problem, least * level)[is_on] / least[is_on]).min()
+    rates = rates_of(problem, power)
+    needed = np.where(rates > problem.r_min, np.minimum(ROOM * problem.r_min, (rates + problem.r_min) / 2), 0.0)
+    for share in BLENDS:
+        blend = (1 - share) * power + share * start
+        if (rates_of(problem, blend) >= needed).all():
+            return blend
+    return power
 
 
 def raised(problem: Problem, power: Floats, deadline: Deadline) -> Floats | None:

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.jit import allocating, inlined
-from geebench.solvers.pricing.common_rate import hold_common, keep_shares
 from geebench.solvers.pricing.coupling.gains import block_count, users_in
+from geebench.solvers.pricing.largest_rate import hold_common, keep_shares
 from geebench.solvers.pricing.state import State, group_limit
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.utility import is_ratio
@@ -22,10 +22,10 @@ LEAST_TRIALS = 24  # but no fewer than this,
 MOST_TRIALS = 160  # and no more than this.
 TRIALS_PER_PAIR = 2.0  # Times the share at stake, a window of all subcarriers gets these besides for each two links.
 MOST_AT_STAKE = 0.3  # Trials are never expected to win more than this share of a window's value.
-POWER_STAKE = 0.02
+POWER_STAKE = 0.02  # Under least power, they are expected to win this share.
 BUDGET_STAKE = 0.03  # A budget's price counts only this much towards that share.
-NEGLIGIBLE = 1e-3
-FEWEST_TRIALS = 20
+NEGLIGIBLE = 1e-3  # Where more than this share is at stake, a window gets a trial for each user at any effort,
+FEWEST_TRIALS = 20  # up to so many.
 FAR_AHEAD = 1.08  # Under max-min, a window is left alone once it could have this multiple of the common rate.
 
 
@@ -37,10 +37,11 @@ class Pass(NamedTuple):
 
 
 @allocating
-def search_windows(state: State, settings: Pass, generator: Ints) -> tuple[bool, int]:
-    """Anneals the windows in turn, from a local maximum. Returns whether any gained, and the trials made.
+def search_windows(state: State, settings: Pass, generator: Ints, progress: Ints) -> bool:
+    """Anneals the windows in turn, from a local maximum. Returns whether any gained.
 
-    Each has a part of the work in proportion to what is at stake in it.
+    Each has a part of the work in proportion to what is at stake in it. `progress` takes the blocks that are
+    done and the trials made, for another thread to read.
     """
     N = state.links.power.shape[1]
     width = 1 if settings.by_subcarrier else N
@@ -63,8 +64,8 @@ def search_windows(state: State, settings: Pass, generator: Ints) -> tuple[bool,
     last_work = state.work[0] + settings.work
     enough = FAR_AHEAD * common if state.objective == MAX_MIN and blocks > 1 else math.inf
     has_gained = False
-    trials = 0
     for block in range(blocks):
+        progress[0] = block
         users = len(users_in(state.gains, block))
         stake = 0.0 if settings.by_subcarrier else at_stake[block]
         wanted = _wanted_trials(users, width, stake) * settings.effort
@@ -85,9 +86,9 @@ def search_windows(state: State, settings: Pass, generator: Ints) -> tuple[bool,
                     _lower_to(window, common)
                 put_back(state, window, first)
             has_gained |= is_better
-            trials += made
+            progress[1] += made
             state.work[0] += window.work[0]
-    return has_gained, trials
+    return has_gained
 
 
 @inlined

@@ -8,21 +8,26 @@ from geebench.compiled.jit import Deadline
 from geebench.problem import Problem, block_of
 from geebench.progress import report_sweeps
 from geebench.solvers.pricing.ascent import Ending, Rule, ascend
-from geebench.solvers.pricing.first_ascent import CLOSING_SWEEPS, load_powers, state_of, store_powers
+from geebench.solvers.pricing.loading import load_powers, state_of, store_powers
+from geebench.solvers.pricing.sweep import MET, measure
 from geebench.solvers.shared.draws import MODULUS
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
 
+CLOSING_SWEEPS = 60
+PRICING_SWEEPS = 5  # So many sweeps from a local maximum give the prices that belong to it.
+
 
 class Run:
-    """Powers and rates that pass through its methods are in the problem's order of the users."""
+    """Powers that pass through its methods are in the problem's order of the users."""
 
-    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: int) -> None:
+    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf) -> None:
         self.problem = problem
         self.deadline = deadline
         self.watch = Watch(deadline, len(block_of(problem)))
-        self.generator = np.ones(1, np.int64)
+        self.generator = np.array([MODULUS // 3])
         self.state = state_of(block_of(problem), self.generator, False, self.watch.halt)
+        self.wanted = self.state.users.least.copy()  # in the state's order, with those of the dropped users
         self.most_sweeps = most_sweeps
         self.sweeps = 0
         self.trials = 0
@@ -50,15 +55,23 @@ class Run:
         return power
 
     def begin_at(self, power: Floats) -> None:
-        load_powers(self.state, np.ascontiguousarray(power))
+        load_powers(self.state, np.array(power, order="C"))
+
+    def return_to(self, power: Floats) -> None:
+        """To a local maximum that was found before, and to the users that it serves."""
+        users = self.state.users
+        self.begin_at(power)
+        measure(self.state)
+        users.least[:] = self.wanted * (users.rate >= self.wanted * MET)
+        self.ascend(0.0, PRICING_SWEEPS, 0)
 
     def forget_prices(self) -> None:
         self.state.limits.price[:] = 0.0
         self.state.users.level[:] = 0.0
 
     def ascend(self, tolerance: float, sweeps: int, closing_sweeps: int = CLOSING_SWEEPS) -> Ending:
-        sweeps = max(min(sweeps, self.most_sweeps - self.sweeps), 1)
-        rule = Rule(tolerance, sweeps, closing_sweeps, -math.inf, -math.inf, 0)
+        sweeps = int(max(min(sweeps, self.most_sweeps - self.sweeps), 1))
+        rule = Rule(float(tolerance), sweeps, closing_sweeps)
         history = np.zeros(sweeps + closing_sweeps)
         before = self.work
 
@@ -85,4 +98,6 @@ class Run:
         if new.limits.has_masks:
             new.limits.price[masks:] = old.limits.price[masks:].reshape(K, N)[source].ravel()
         new.work[0] = old.work[0]
+        self.wanted = self.wanted[source]
         self.state = new
+        self.ascend(0.0, PRICING_SWEEPS, 0)

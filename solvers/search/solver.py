@@ -4,14 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-import numpy as np
-
 from geebench.compiled.jit import Deadline
 from geebench.problem import Problem
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing import Pricing
 from geebench.solvers.search.admission import why_infeasible
-from geebench.solvers.search.driver import Driver, Settings
+from geebench.solvers.search.driver import FINE, Driver
 from geebench.solvers.shared.options import Startable, is_plain
 from geebench.validation import Floats, real_number, whole_number
 
@@ -25,7 +23,7 @@ class Search(Startable):
 
     effort: float = 1.0
     seed: int = 0
-    max_iterations: int | None = None  # the most trials of each kind, such as restarts, in one stage
+    max_iterations: int | None = None  # the most trials for one window in one pass
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -41,30 +39,27 @@ class Search(Startable):
         return self.in_own_units(problem, partial(self.explore, Deadline(self.time_limit)))
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
-        settings = Settings(1e-6, 10**9, float(self.effort), self.seed, float(self.max_iterations or math.inf))
-        driver = Driver(problem, deadline, settings)
-        driver.optimise(start)
+        driver = Driver(problem, deadline)
+        driver.first_stage(start)
+        driver.search(float(self.effort), self.seed, float(self.max_iterations or math.inf))
         return _answer(driver, driver.run.trials)
 
 
 @dataclass(kw_only=True, eq=False)
 class PricingQos(Pricing):
-    """Pricing in which users at their minimum rates hold their SINRs. Linear in K and N for a fixed number of cells."""
+    """Pricing in which users at their minimum rates hold their SINRs, for every objective and at any size."""
 
     name = "pricing-qos"
     handles_rates = True
     objectives = None
     threaded = True
 
-    def takes_sparse(self, problem: Problem) -> bool:
-        return True
-
     def allocate(self, problem: Problem) -> Allocation:
         return super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
-        driver = Driver(problem, Deadline(self.time_limit), Settings(max(self.tolerance, 1e-5), self.max_iterations))
-        driver.optimise(start)
+        driver = Driver(problem, Deadline(self.time_limit), self.max_iterations)
+        driver.first_stage(start, max(self.tolerance, FINE))
         answer = _answer(driver, driver.run.sweeps)
         answer.counts = {"trials": driver.run.trials}
         if answer.status is Status.CONVERGED and driver.run.sweeps >= self.max_iterations:

@@ -13,9 +13,9 @@ import math
 import numpy as np
 
 from geebench.compiled.jit import allocating, inlined, kernel
-from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import cut_out, users_in
+from geebench.solvers.pricing.limit_prices import budget_price
 from geebench.solvers.pricing.state import State, blank_state, group_limit, mask_limit
 from geebench.solvers.shared.links import sinr
 from geebench.solvers.shared.objectives import MAX_MIN
@@ -32,11 +32,11 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
     groups = _number_groups(state, members, group_of) if is_whole else 1
     price = np.zeros((len(members), width))
     for k in members:
-        budget_price = 0.0 if is_whole else limits.budget_price(state, k) + users.multiplier[k]
+        of_budgets = 0.0 if is_whole else budget_price(state, k) + users.multiplier[k]
         for m in range(width):
             n = first + m
             if state.objective != MAX_MIN:
-                price[k - members.start, m] = between.read_price(state, k, n) + budget_price
+                price[k - members.start, m] = between.read_price(state, k, n) + of_budgets
             earned += price[k - members.start, m] * links.power[k, n] - users.weight[k] * _link_rate(state, k, n)
             consumed -= links.mu[k, n] * links.power[k, n]
 

@@ -1,23 +1,17 @@
 """Where the local solvers start."""
 
-from collections.abc import Iterator
-from itertools import cycle
-
 import numpy as np
 
 from geebench.compiled.jit import allocating
 from geebench.compiled.network import OBJECTIVE, STATIC_POWER, stated, unpack
 from geebench.objectives import ALL, GEE, SUM_RATE
 from geebench.problem import Problem, arrays_of, objective_of, with_block
-from geebench.scoring import measure, rank, within_budgets
-from geebench.solution import Allocation
+from geebench.scoring import measure, within_budgets
 from geebench.validation import Bools, Floats, Ints
 
 BACK_OFF = 0.5  # the step of the search for a common power level
 FAINT = 1e-9  # of their even shares, what all the faint users together get: none is heard, yet each can come back
-QUIETEST = 1e-3  # of its level, for a user in a random start: local maxima differ in who drowns out whom
-SEATED = 0.6  # the share of the users who get a subcarrier of their own in a random start
-THIN = 0.15  # the most of any other power there, as a share of the level
+TILT = 0.3  # A user's first powers differ by up to this share between its subcarriers.
 
 
 def stand_in(problem: Problem) -> Problem:
@@ -109,22 +103,7 @@ def _backed_off(block: Floats, uniform: Floats) -> Floats:
         gee = lower_gee
 
 
-def random_starts(problem: Problem, rng: np.random.Generator) -> Iterator[Floats]:
-    """Without end. Most users get one subcarrier, a different one from the others of their cell while there are enough.
-    All have a little power everywhere. The level is at most, in turn, the backed-off one and the whole budget."""
-    (K, N) = problem.shape
-    home = arrays_of(problem).home
-    for level in cycle((backed_off_power(problem), uniform_power(problem))):
-        order = np.lexsort((rng.random(K), home))
-        slots = rng.permutation(N)[(np.arange(K) + rng.integers(0, N, home.max() + 1)[home[order]]) % N]
-        share = THIN * rng.random((K, N))
-        share[order, slots] += rng.random(K) < SEATED
-        yield share / (1 + THIN) * level * QUIETEST ** rng.random((K, 1))
-
-
-def at_least_full_power(problem: Problem, answer: Allocation) -> Allocation:
-    """The answer; with full power in place of its own if that serves more users, or as many at a higher value."""
-    full = uniform_power(problem)
-    if not rank(problem, np.asarray(answer.power)) >= rank(problem, full):
-        answer.power = full
-    return answer
+def tilted_power(problem: Problem) -> Floats:
+    """Uniform powers, lowered a little on some subcarriers. Otherwise alike subcarriers would stay alike for ever."""
+    K, N = problem.shape
+    return uniform_power(problem) * (1 - TILT * ((np.arange(K)[:, None] + np.arange(N)) % N) / N)

@@ -8,11 +8,7 @@ from hypothesis import strategies as st
 from oracles import FURTHER, brute_force, gradient_of, problem_for, rates_of, value_of, within_limits
 
 from geebench import InputError, Problem, scenarios, solve
-from geebench.compiled.jit import Deadline
 from geebench.objectives import OBJECTIVES, Users
-from geebench.solvers.rates.fixed_sinr.method import ROUGH, FixedSinr
-from geebench.solvers.rates.interior.method import FROM_AFAR, FROM_INSIDE, interior_point
-from geebench.solvers.shared.starts import backed_off_power
 
 TAKE_ALL = ["pricing-qos", "search", "global", "sfp", "slsqp", "ipopt"]
 
@@ -52,14 +48,10 @@ def test_pairs_on_identical_subcarriers_do_not_stay_where_each_uses_all_alike(se
 
 @pytest.mark.parametrize("objective", ["max-min", "proportional-fair"])
 @pytest.mark.parametrize("seed", range(6))
-def test_the_interior_point_method_leaves_scipy_nothing_to_gain(seed, objective):
+def test_search_leaves_scipy_nothing_to_gain(seed, objective):
     problem = scenarios.gaussian(users=6, subcarriers=3, weights=[1, 2, 0, 1, 3, 1], objective=objective, seed=seed)
-    power = backed_off_power(problem)
-    for schedule in (FROM_AFAR, FROM_INSIDE):
-        power = interior_point(problem, power, problem.r_min, schedule._replace(tolerance=1e-6), Deadline(None))
-    if objective == "max-min":  # a sweep levels the rates that the soft minimum leaves apart
-        power = FixedSinr(problem, problem.r_min > 0, Deadline(None)).ascend(power, ROUGH, 1).power
-    assert value_of(problem, power) >= (1 - 1e-4) * solve(problem, "slsqp", start=power).value > 0
+    solution = solve(problem, effort=0.1)
+    assert solution.value >= (1 - 1e-4) * solve(problem, "slsqp", start=solution).value > 0
 
 
 def geometric_program(problem):

@@ -162,7 +162,7 @@ def test_a_long_list_goes_to_processes_with_the_same_results(monkeypatch):
     many = [scenarios.uplink(seed=seed) for seed in range(8)]
     alone = [solve(problem, effort=0.5).gee for problem in many]
     monkeypatch.setattr("geebench.solving.MOST_IN_THREADS", 4)
-    monkeypatch.setattr("geebench.solvers.search.solver.optimise", None)  # so that only another process can solve
+    monkeypatch.setattr("geebench.solvers.search.solver.Driver", None)  # so that only another process can solve
     assert [solution.gee for solution in solve_many(many, jobs=2, effort=0.5)] == alone
 
 

@@ -45,9 +45,9 @@ def test_a_digest_ignores_comments_and_is_the_same_on_every_python(tmp_path):
 
 
 def test_a_kernels_digest_covers_what_it_imports_and_little_else():
-    import geebench.solvers.search.switching  # noqa: F401
+    import geebench.solvers.search.annealing  # noqa: F401
 
-    files = {path.name for path in sources.source_files("geebench.solvers.search.switching")}
+    files = {path.name for path in sources.source_files("geebench.solvers.search.annealing")}
     assert {"ascent.py", "links.py", "network.py"} <= files
     assert "loading.py" not in files
 

@@ -2,39 +2,31 @@ import numpy as np
 import pytest
 
 from geebench import scenarios, solve
-from geebench.problem import arrays_of
+from geebench.compiled.jit import Deadline
+from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.search.annealing import TABLE, is_new
-from geebench.solvers.search.budget import doubling
-from geebench.solvers.search.moves import exchange
-
-
-def two_cells():
-    """Three users in each. Two of the first cell are held, on subcarrier 0."""
-    problem = scenarios.downlink(users=6, cells=2, subcarriers=2, shadowing=1.0)
-    net = arrays_of(problem)
-    first, second = (np.flatnonzero(net.source == cell) for cell in range(2))
-    power, surplus = np.zeros((2, 6)), np.full(6, 10.0)
-    power[0, first[:2]], power[1, first[2]], power[:, second[0]], surplus[first[:2]] = 0.1, 1.0, (1.0, 2.0), 1.0
-    return net, power, surplus, first, second
-
-
-@pytest.mark.parametrize(
-    ("kind", "on"),
-    [(0.0, [[0, 0, 1], [1, 1, 0]]), (0.9, [[0, 0, 0], [1, 1, 0]])],
-    ids=["the whole cell swaps", "the held users displace the other"],
-)
-def test_an_exchange_moves_one_cell_and_leaves_the_other(kind, on):
-    net, power, surplus, first, second = two_cells()
-    before = power.copy()
-    exchange(net, power, surplus, np.array([(first[0] + 0.5) / 6, 0, kind, 0, 0, 0.9, 0.5, 0]))
-    assert (power[:, first] > 0).tolist() == on
-    assert np.array_equal(power[:, second], before[:, second])
+from geebench.solvers.search.driver import doubling
+from geebench.solvers.search.run import Run
+from geebench.solvers.search.windows import cut
 
 
 def test_a_start_is_tried_once():
-    tried, power, barred = np.zeros(TABLE, np.int64), np.array([[2.0, 0], [0, 3]]), np.zeros((2, 2), bool)
-    starts = [(power, barred), (power * 1.01, barred), (power[::-1].copy(), barred), (power, power == 0)]
+    tried, power, toll = np.zeros(TABLE, np.int64), np.array([[2.0, 0], [0, 3]]), np.zeros((2, 2))
+    starts = [(power, toll), (power * 1.01, toll), (power[::-1].copy(), toll), (power, np.where(power, 0, np.inf))]
     assert [is_new(tried, *start) for start in starts] == [True, False, True, True]
+
+
+def test_a_window_gives_its_users_their_rates_and_the_network_its_ratio():
+    problem = scenarios.city(300, r_min=0.2)
+    solution = solve(problem, "pricing-qos")
+    run = Run(problem, Deadline(None))
+    run.return_to(solution.power)
+    state = run.state
+    ratio = measure(state).merit
+    window = cut(state, 3, 0, 4, state.users.rate.sum(), state.static_power + state.users.consumed.sum())
+    assert window.links.outside_price.any()
+    assert measure(window).merit == pytest.approx(ratio, rel=1e-12)
+    np.testing.assert_allclose(window.users.rate, state.users.rate[window.gains.user], rtol=1e-9)
 
 
 def test_the_walk_is_longer_where_the_rates_cost_more():

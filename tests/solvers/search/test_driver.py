@@ -5,7 +5,7 @@ import pytest
 from oracles import FURTHER, R_MIN, brute_force, problem_for, wide_problem
 
 from geebench import Problem, library, scenarios, solve
-from geebench.solvers.rates import linear
+from geebench.solvers.shared import linear
 
 
 def standing(solution):
@@ -57,13 +57,13 @@ def test_pricing_qos_is_seldom_far_from_brute_force_on_tiny_problems():
     assert np.mean(shares) >= 0.99
 
 
-@pytest.mark.parametrize("objective", ["max-min", "least-power"])
-def test_on_one_subcarrier_a_few_linear_solves_are_all(objective, monkeypatch):
-    problem, solves, solved = scenarios.d2d(users=200, side=3000, r_min=0.01, objective=objective), [], linear._solved
-    monkeypatch.setattr(linear, "_solved", lambda *arguments: solves.append(1) or solved(*arguments))
-    solution = solve(problem)
-    assert (solution.status, solution.iterations) == ("converged", 0)
-    assert 1 <= len(solves) <= 30
+@pytest.mark.parametrize("scenario", ["d2d", "city"])
+def test_on_one_subcarrier_no_higher_common_rate_fits_a_large_network(scenario):
+    sizes = {"d2d": {"users": 200, "side": 3000}, "city": {"users": 600, "subcarriers": 1}}[scenario]
+    problem = getattr(scenarios, scenario)(**sizes, objective="max-min")
+    common = np.full(problem.users, solve(problem).rates.min() * np.log(2))
+    assert linear.least_powers(problem, common * (1 - 1e-6)) is not None
+    assert linear.least_powers(problem, common * (1 + 1e-4)) is None
 
 
 def test_a_user_that_needs_its_best_subcarriers_gets_them_back_in_a_macro_cell():

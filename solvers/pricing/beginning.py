@@ -1,0 +1,66 @@
+"""The beginning of an ascent, which knows only powers: who holds its SINRs, and who must respond at once."""
+
+import math
+
+from geebench.compiled.jit import inlined, kernel
+from geebench.solvers.pricing.coupling.gains import block_count, own_gain
+from geebench.solvers.pricing.limit_prices import move_prices
+from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State
+from geebench.solvers.pricing.sweep import THE_NEEDY, is_needy, measure, sweep
+from geebench.solvers.pricing.targets import set_targets
+
+HELD = 1.05  # A user whose rate is below this multiple of its target begins by holding its SINRs.
+BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweeps.
+
+
+@kernel
+def begin(state: State, common: float, first_user: int) -> None:
+    """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0."""
+    links = state.links
+    K, N = links.power.shape
+    for j in range(len(state.limits.room)):
+        state.limits.room[j] = 0.0
+        state.limits.denied[j] = 0.0
+    for k in range(K):
+        state.users.margin[k] = 0.0
+        state.users.step[k] = 1.0
+        for n in range(N):
+            links.change[k, n] = 0.0
+            if links.toll[k, n] < math.inf:
+                links.toll[k, n] = 0.0
+    set_targets(state, common)
+    anyone_is_needy = hold_present_sinrs(state)
+    if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
+        sweep(state, THE_NEEDY, first_user, 0.0)
+        measure(state)
+    move_prices(state, True)
+
+
+@kernel
+def hold_present_sinrs(state: State) -> bool:
+    """After `measure`, the users near or below their targets hold their SINRs. Returns whether anyone is needy."""
+    links = state.links
+    users = state.users
+    anyone_is_needy = False
+    for k in range(len(users.rate)):
+        anyone_is_needy |= is_needy(state, k)
+        if users.mode[k] == WAITS and users.ceiling[k] < math.inf:
+            continue
+        holds = 0 < users.rate[k] <= HELD * users.target[k]
+        users.mode[k] = HOLDS if holds else FREE
+        users.level[k] = max(users.level[k], users.slope[k]) if holds else users.slope[k]
+        for n in range(links.power.shape[1]):
+            p = links.power[k, n]
+            links.held[k, n] = 0.0
+            if holds and 0 < p < links.cap[k, n]:
+                links.held[k, n] = p / (links.interference[k, n] + own_gain(state.gains, k, n) * p)
+    return anyone_is_needy
+
+
+@inlined
+def unbar(state: State) -> None:
+    toll = state.links.toll
+    for k in range(len(toll)):
+        for n in range(toll.shape[1]):
+            if toll[k, n] == math.inf:
+                toll[k, n] = 0.0

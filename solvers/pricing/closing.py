@@ -1,0 +1,40 @@
+"""From powers that nearly keep the constraints to powers that keep them all.
+
+Holders in different blocks, and the prices of the limits, only approach their aims. So once the value has settled, the
+ascent *closes*. Each minimum rate gets a margin, and each limit that is passed gets room, and both grow until all is
+kept. If that takes more than a few sweeps, free users may only lower their powers and prices may only rise, so that
+nothing swings any more.
+"""
+
+from geebench.compiled.jit import kernel
+from geebench.solvers.pricing.limits import KEPT
+from geebench.solvers.pricing.state import HOLDS, WAITS, State
+from geebench.solvers.pricing.sweep import MET
+from geebench.solvers.pricing.targets import set_targets
+from geebench.solvers.shared.objectives import MAX_MIN
+
+NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.
+OPEN_SWEEPS = 3  # For so many sweeps of closing, powers and prices may still move either way.
+LARGEST_MARGIN = 0.05
+
+
+@kernel
+def widen_margins(state: State, is_first: bool) -> None:
+    """A margin covers the distance by which its rate or its limit has strayed, and doubles at each miss."""
+    users = state.users
+    for k in range(len(users.rate)):
+        if users.least[k] > 0 and users.mode[k] != WAITS:
+            is_missed = users.rate[k] < users.least[k] * MET
+            if is_missed or users.mode[k] == HOLDS:
+                strayed = abs(users.rate[k] / users.target[k] - 1)
+                margin = 2 * users.margin[k] if is_missed else users.margin[k]
+                users.margin[k] = min(max(margin, 2 * strayed), LARGEST_MARGIN)
+    if state.objective == MAX_MIN:  # The common rate sets the targets, and keeps the limits.
+        return
+    set_targets(state, 0.0)
+    room = state.limits.room
+    use = state.limits.use
+    for j in range(len(room)):
+        is_binding = state.limits.price[j] > 0 and use[j] > 1 - NEARLY
+        if use[j] > KEPT or (is_first and is_binding):
+            room[j] = min(max(2 * room[j], abs(use[j] - 1)), LARGEST_MARGIN)
