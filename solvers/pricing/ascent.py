@@ -48,7 +48,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     best = _keep_if_best(state, now, -math.inf) if now.waiting == 0 else -math.inf
     common = Common(rate=0.0, slack=0.0, first_target=0.0)
     if is_max_min:
-        common = common_rate.begin(state, now, rule.tolerance, rule.incumbent)
+        common = common_rate.begin(state, now, rule.incumbent)
         now = measure(state)
         best = _keep_if_best(state, now, best)
     begin(state, common.first_target, rule.first_user)
@@ -72,7 +72,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             now, run = extrapolate(state, before, run if closing == 0 else 0)
 
         same_users = now.waiting == before.waiting
-        idle = idle + 1 if now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale else 0
+        is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale and common.slack < NEARLY
+        idle = idle + 1 if is_idle else 0
         best = _keep_if_best(state, now, best if same_users else -math.inf)
         is_near = now.shortfall < NEARLY and same_users
         highest = max(highest, best, now.merit - now.unsettled if is_near else -math.inf)

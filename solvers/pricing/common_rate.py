@@ -17,6 +17,9 @@ from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
 
 FIRST_SLACK = 0.1
 SLACK_FALL = 0.4  # The slack shrinks by this factor when the common rate stalls, and grows again when it leaps.
+FINE = 1e-6  # For a tolerance below this, the prices must settle too,
+FINE_SLACK_FALL = 0.8  # so the slack shrinks only by this factor.
+EXACT = 1e-10  # the slack where the users have no choice of subcarriers
 FURTHER_SWEEPS = 6  # Prices cross from one block to the next in a sweep, so several blocks get these sweeps more.
 MOST_ROOM = 0.3  # A sweep leaves at most this share of a user's limits unused.
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
@@ -29,7 +32,7 @@ class Common(NamedTuple):
 
 
 @kernel
-def begin(state: State, now: Standing, tolerance: float, incumbent: float) -> Common:
+def begin(state: State, now: Standing, incumbent: float) -> Common:
     """After `measure`, gives all limits one price. Unless this is a trial, feasible powers are first made level."""
     users = state.users
     limits = state.limits
@@ -44,7 +47,7 @@ def begin(state: State, now: Standing, tolerance: float, incumbent: float) -> Co
         limits.price[j] = 0.0 if limit_prices.is_redundant(state, j) else 1 / len(limits.price)
         limits.stiffness[j] = 0.0
     guess = max(incumbent if incumbent > 0 else mean, reached, 1e-300)
-    slack = FIRST_SLACK if _has_choice(state) else tolerance / 10
+    slack = FIRST_SLACK if _has_choice(state) else EXACT
     return Common(rate=guess, slack=slack, first_target=max(guess * FIRST_SLACK, reached * (1 - FIRST_SLACK)))
 
 
@@ -63,11 +66,12 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
     measure(state)
     keep_shares(state)
     slack = common.slack
+    fall = SLACK_FALL if tolerance > FINE else FINE_SLACK_FALL
     found = largest_common(state, common.rate, slack / 10)
     if found > common.rate * (1 + slack) and _has_choice(state):
         slack = min(slack / SLACK_FALL, FIRST_SLACK)
     elif 0 < found < common.rate * (1 + slack / 4) and not is_first:
-        slack = max(slack * SLACK_FALL, tolerance / 10)
+        slack = min(max(slack * fall, tolerance / 10), slack)
     return Common(rate=found if found > 0 else common.rate / 2, slack=slack, first_target=0.0)
 
 

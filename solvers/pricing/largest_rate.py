@@ -20,6 +20,7 @@ MOST_STEPS = 60
 FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
 REACH_GROWTH = 4.0  # Each further step is this many times longer.
 FOLLOWING_SWEEPS = 25  # The holders of different blocks get at most so many sweeps to follow each other.
+FINEST_STEP = 1e-7  # They need never settle more finely than this share of their powers.
 AITKEN_PERIOD = 4  # sweeps between two extrapolations
 LONGEST_REMAINDER = 100.0  # An extrapolation adds at most so many steps.
 
@@ -60,7 +61,7 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
                 links.power[k, n] = links.previous[k, n]
                 state.users.mode[k] = HOLDS
     between.send_all(state)
-    return _follow(state, accuracy)
+    return _follow(state, max(accuracy, FINEST_STEP))
 
 
 @kernel
