@@ -50,10 +50,12 @@ def _keeping_ctrl_c(solve: Callable[[], T]) -> T:
 
     Both put in a signal handler of their own, and then drop the signal. So they run in a second thread, while the main
     thread waits for the signal with `sigwait`, which takes it before any handler can. It is raised again once they have
-    returned.
+    returned. A process that ignores Ctrl-C, as a study's worker does, needs none of this, so its timings are those of
+    one thread.
     """
     handler = signal.getsignal(signal.SIGINT)
-    if handler is None or not hasattr(signal, "sigwait") or threading.current_thread() is not threading.main_thread():
+    is_main = threading.current_thread() is threading.main_thread()
+    if handler in (None, signal.SIG_IGN) or not is_main or not hasattr(signal, "sigwait"):
         return solve()
     wanted = {signal.SIGINT, signal.SIGURG}
     waiter = threading.get_ident()

@@ -4,12 +4,17 @@ Where users share cells, the sum at each cell is a variable of its own, as in Al
 coefficients, and not K K N.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from geebench.problem import Problem, arrays_of
+from geebench.validation import Floats
+
+DENSE_LINKS = 128  # up to here a dense product is quicker than a sparse one
 
 
 class Coupling(NamedTuple):
@@ -39,3 +44,37 @@ def coupling_of(problem: Problem) -> Coupling:
         return Coupling(sparse.csr_array((0, K * N)), (unwanted + signal).tocoo(), unwanted.tocoo())
     received, unwanted = (sparse.hstack((own, hears), format="coo") for own in (echo, echo - signal))
     return Coupling(sums.tocsr(), received, unwanted)
+
+
+class Products(NamedTuple):
+    """The same function for a first-order method, which only multiplies by it. Both take and give K N numbers."""
+
+    received: Callable[[Floats], Floats]  # from the powers to all that arrives at each link, but the noise
+    sent_back: Callable[[Floats], Floats]  # its transpose: from slopes in the received powers to slopes in the powers
+
+
+def products_of(problem: Problem) -> Products:
+    net = arrays_of(problem)
+    K, N = problem.shape
+    if net.pairs:  # every user hears every other, so each subcarrier has a dense matrix
+        gain = net.gain.copy()
+        gain[:, np.arange(K), np.arange(K)] = net.alpha + net.xi
+        if N == 1:
+            return Products(gain[0].T.dot, gain[0].dot)
+        return Products(partial(_by_subcarrier, gain.swapaxes(1, 2)), partial(_by_subcarrier, gain))
+    coupling = coupling_of(problem)
+    received = coupling.received.tocsr()
+    to_variables = sparse.vstack((sparse.eye_array(K * N), coupling.sums), format="csr")
+    if K * N <= DENSE_LINKS:
+        whole = (received @ to_variables).toarray()
+        return Products(whole.dot, whole.T.dot)
+    from_received = received.T.tocsr()
+    from_variables = to_variables.T.tocsr()
+    return Products(
+        lambda power: received @ (to_variables @ power), lambda slopes: from_variables @ (from_received @ slopes)
+    )
+
+
+def _by_subcarrier(matrices: Floats, flat: Floats) -> Floats:
+    columns = np.ascontiguousarray(flat.reshape(-1, len(matrices)).T)
+    return np.asarray((matrices @ columns[:, :, None]).T.ravel())

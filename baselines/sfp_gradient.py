@@ -16,24 +16,21 @@ loses.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
-from geebench.baselines.coupling import coupling_of
+from geebench.baselines.budgets import Budgets
+from geebench.baselines.coupling import products_of
 from geebench.compiled.jit import Deadline
 from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation, Status
 from geebench.solvers.shared.options import Iterative
 from geebench.solvers.shared.starts import backed_off_power
-from geebench.validation import Floats, Ints
+from geebench.validation import Floats
 
 MOST_STEPS = 50  # on one bound
 INNER_SHARE = 0.3  # of what a bound has gained so far: a step that gains less ends the work on it
 LARGEST_FACTOR = 4.0  # by which momentum changes a power
 FAINTEST = 1e-12  # of the strongest link's power; a link at 0 could never come back
-NEWTON_STEPS = 50
-BUDGET_ACCURACY = 1e-9
-DENSE_LINKS = 128  # up to here a dense product is quicker than a sparse one
 
 
 @dataclass(kw_only=True, eq=False)
@@ -84,41 +81,24 @@ class Bound:
     """The lower bound on the ratio, in nats. Powers are flat, with link k N + n."""
 
     def __init__(self, problem: Problem) -> None:
-        K, N = problem.shape
         self.net = net = arrays_of(problem)
         self.noise = problem.noise.ravel()
         self.alpha = problem.alpha.ravel()
         self.mu = net.mu.T.ravel()
-        self.cap = np.where(self.alpha > 0, net.cap.T.ravel(), 0.0)
-        self.weights = np.repeat(net.weights, N)
-        self.user = np.repeat(np.arange(K), N)
-        self.group = net.group[self.user]
+        self.weights = np.repeat(net.weights, problem.subcarriers)
+        self.budgets = Budgets(problem, exponent=1)
+        self.products = products_of(problem)
         self.steps = 0
 
-        # What each link receives is `received` @ (`to_variables` @ powers); see coupling.py.
-        coupling = coupling_of(problem)
-        received = coupling.received.tocsr()
-        to_variables = sparse.vstack((sparse.eye_array(K * N), coupling.sums), format="csr")
-        self.factors = [(received @ to_variables).toarray()] if K * N <= DENSE_LINKS else [to_variables, received]
-        self.transposes = [factor.T.copy() for factor in reversed(self.factors)]
-
     def received(self, power: Floats) -> Floats:
-        for factor in self.factors:
-            power = factor @ power
-        return power + self.noise
-
-    def sent_back(self, slopes: Floats) -> Floats:
-        """The transpose of `received`: from slopes in the received powers to slopes in the powers."""
-        for factor in self.transposes:
-            slopes = factor @ slopes
-        return slopes
+        return self.products.received(power) + self.noise
 
     def touch(self, power: Floats) -> float:
         """Draws the tangents at these powers, and returns the true ratio there."""
         self.total = self.received(power)
         unwanted = np.maximum(self.total - self.alpha * power, self.noise)
         slopes = self.weights / unwanted
-        self.tangent = np.maximum(self.sent_back(slopes) - self.alpha * slopes, 0.0)
+        self.tangent = np.maximum(self.products.sent_back(slopes) - self.alpha * slopes, 0.0)
         self.rate = self.weights @ np.log1p(self.alpha * power / unwanted)
         self.point = power
         return float(self.rate / (self.net.static_power + self.mu @ power))
@@ -130,7 +110,8 @@ class Bound:
         for _ in range(MOST_STEPS):
             self.steps += 1
             power = np.maximum(power, FAINTEST * power.max())
-            power = self.within_limits(power * self.sent_back(self.weights / total), self.tangent + ratio * self.mu)
+            benefit = self.products.sent_back(self.weights / total)
+            power = self.within_limits(power * benefit, self.tangent + ratio * self.mu)
             total = self.received(power)
             rate = self.rate + self.weights @ np.log(total / self.total) - self.tangent @ (power - self.point)
             gain = rate / (self.net.static_power + self.mu @ power) - ratio
@@ -147,33 +128,5 @@ class Bound:
 
     def within_limits(self, worth: Floats, price: Floats) -> Floats:
         """The powers worth / (price + multipliers), with the least multipliers that keep every limit."""
-        price = price + np.finfo(float).tiny
         with np.errstate(over="ignore"):
-            power = np.minimum(worth / price, self.cap)
-        if (np.bincount(self.user, power) > self.net.p_max).any():
-            power = _shared_out(worth, price, self.cap, self.user, self.net.p_max)
-        if self.net.shared:  # what each user would take within its own budget caps it in its group
-            power = _shared_out(worth, price, power, self.group, self.net.p_group)
-        return power
-
-
-def _shared_out(worth: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats) -> Floats:
-    """min(worth / (price + multiplier), cap), with one multiplier for each owner's budget.
-
-    Newton's method works on 1 / spending, which is nearly linear in the multiplier.
-    """
-    multiplier = np.zeros(len(budget))
-    with np.errstate(all="ignore"):
-        # The multiplier is at least the one at which a single link would take the whole budget.
-        np.fmax.at(multiplier, owner, np.where(cap > budget[owner], worth / budget[owner] - price, 0.0))
-        for _ in range(NEWTON_STEPS):
-            whole_price = price + multiplier[owner]
-            power = np.minimum(worth / whole_price, cap)
-            spent = np.bincount(owner, power, len(budget))
-            is_over = spent > budget * (1 + BUDGET_ACCURACY)
-            if not is_over.any():
-                break
-            # A power at its cap counts as if it were about to fall, which keeps the step from going too far.
-            slope = np.bincount(owner, np.nan_to_num(power * power / worth), len(budget))
-            multiplier += np.where(is_over, (spent / budget - 1) * spent / slope, 0.0)
-        return power * np.where(spent > budget, budget / spent, 1.0)[owner]
+            return self.budgets.powers(worth, price + np.finfo(float).tiny)

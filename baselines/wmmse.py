@@ -9,110 +9,31 @@ Each budget has a multiplier. For the GEE, Dinkelbach's lambda * mu is added to 
 iteration. The closed form of fractional programming (Shen and Yu, IEEE TSP 2018) has the same iterates.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
+from geebench.baselines.budgets import Budgets
+from geebench.baselines.coupling import products_of
 from geebench.compiled.jit import Deadline
-from geebench.compiled.network import Network
 from geebench.objectives import RATIOS
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, objective_of
 from geebench.scoring import within_budgets
 from geebench.solution import Allocation, Status
 from geebench.solvers.shared.options import Iterative
-from geebench.solvers.shared.starts import uniform_power
-from geebench.validation import Floats, Ints
+from geebench.solvers.shared.starts import backed_off_power, uniform_power
+from geebench.validation import Floats
 
-CHECK_EVERY = 10  # iterations between two looks at the sum rate, whose logarithms cost a third of an iteration
-MULTIPLIER_STEPS = 60
-MULTIPLIER_ACCURACY = 1e-9
+# Without a cost of power, the gain that the tolerance is held against is that of so many iterations. The sum rate
+# crosses long plateaus, on which a single iteration gains next to nothing.
+PATIENCE = 10
 TINY = 1e-150  # stands in for zero in a denominator
-MOST_COPIED = 500  # users, whose gains may be copied to put the own signals on the diagonal
-
-Product = Callable[[Floats], Floats]
-
-
-class Coupling:
-    """Products with the gains and their transpose, own signals included, in the form that the problem holds."""
-
-    def __init__(self, net: Network) -> None:
-        self.net = net
-        (N, T, J) = net.gain.shape
-        self.own = net.xi + net.alpha if net.pairs else net.xi  # what `net.gain` leaves out
-        self.single = net.pairs and N == 1 and not net.shared  # then powers and prices are (K,), and not (N, K)
-        self.own = self.own[0] if self.single else self.own
-        if not net.pairs:
-            self.senders, self.hearers = (
-                np.arange(N)[:, None] * size + index for size, index in ((T, net.source), (J, net.serving))
-            )
-
-    def products(self) -> tuple[Product, Product]:
-        """`received` and `caused`. On one small carrier a call costs more than its arithmetic, so each is one call."""
-        if not (self.single and self.own.size <= MOST_COPIED):
-            return self.received, self.caused
-        whole = self.net.gain[0].copy()
-        whole.flat[:: len(whole) + 1] = self.own
-        return whole.T.dot, whole.dot
-
-    def received(self, power: Floats) -> Floats:
-        net = self.net
-        (N, T, _) = self.net.gain.shape
-        if self.single:
-            others = power.dot(net.gain[0])
-        elif net.pairs:
-            others = (power[:, None] @ net.gain)[:, 0]
-        else:
-            sent = np.bincount(self.senders.ravel(), power.ravel(), N * T)
-            others = (sent.reshape(N, 1, T) @ net.gain).take(self.hearers)
-        return np.asarray(others + self.own * power)
-
-    def caused(self, price: Floats) -> Floats:
-        net = self.net
-        (N, _, J) = self.net.gain.shape
-        if self.single:
-            others = price.dot(net.gain[0].T)
-        elif net.pairs:
-            others = (net.gain @ price[:, :, None])[:, :, 0]
-        else:
-            pooled = np.bincount(self.hearers.ravel(), price.ravel(), N * J)
-            others = (net.gain @ pooled.reshape(N, J, 1)).take(self.senders)
-        return np.asarray(others + self.own * price)
-
-
-def fill(pull: Floats, price: Floats, cap: Floats, owner: Ints, budget: Floats, guess: Floats) -> Floats:
-    """min((pull / (price + multiplier))^2, cap), with the least multipliers that keep each budget. `guess` is updated.
-
-    One over the root of the power spent is nearly linear in the multiplier, so Newton's method works on that, within
-    a bracket.
-    """
-
-    def total(values: Floats) -> Floats:
-        return np.asarray(np.bincount(owner, values.sum(axis=0), len(budget)), dtype=float)
-
-    low = np.zeros(len(budget))
-    high = np.sqrt(total(pull * pull) / budget)
-    np.minimum(guess, high, out=guess)
-    for _ in range(MULTIPLIER_STEPS):
-        inverse = 1 / (price + guess[owner])
-        free = (pull * inverse) ** 2
-        power = np.minimum(free, cap)
-        spent = total(power)
-        share = spent / budget
-        done = (share <= 1 + MULTIPLIER_ACCURACY) & ((share >= 1 - MULTIPLIER_ACCURACY) | (guess == 0))
-        if done.all():
-            break
-        low = np.where(share > 1, guess, low)
-        high = np.where(share > 1, high, guess)
-        step = np.maximum(guess + spent * (np.sqrt(share) - 1) / (total(free * inverse * (free < cap)) + TINY), 0.0)
-        guess[:] = np.where(done, guess, np.where((step >= low) & (step < high), step, (low + high) / 2))
-    return power / np.maximum(share, 1.0)[owner]
 
 
 @dataclass(kw_only=True, eq=False)
 class Wmmse(Iterative):
-    """Weighted MMSE in NumPy, from full power; inside Dinkelbach's loop for the GEE. Ignores r_min."""
+    """Weighted MMSE in NumPy; inside Dinkelbach's loop for the GEE. Ignores r_min."""
 
     name = "wmmse"
     handles_rates = False
@@ -122,64 +43,47 @@ class Wmmse(Iterative):
     max_iterations: int = 5000
 
     def allocate(self, problem: Problem) -> Allocation:
-        deadline = Deadline(self.time_limit)
         start = self.given_start(problem)
+        if start is None:
+            # The literature starts the sum rate from full power. At a high SNR the powers fall very slowly from there,
+            # so for the GEE we take the start of the other baselines.
+            start = backed_off_power(problem) if objective_of(problem).counts_power else uniform_power(problem)
+        with np.errstate(over="ignore"):
+            return self.ascend(problem, start.ravel())
+
+    def ascend(self, problem: Problem, power: Floats) -> Allocation:
+        """Powers are flat, with link k N + n. The history begins with the value of the start."""
+        deadline = Deadline(self.time_limit)
         net = arrays_of(problem)
-        power = np.array((uniform_power(problem) if start is None else start).T, order="C")
-        (N, K) = power.shape
-        coupling = Coupling(net)
-        shared = net.shared
-        received, caused = coupling.products()
-        alpha = net.alpha
-        noise = net.noise
-        mu = net.mu
-        cap = np.minimum(net.cap, net.p_max)
-        if coupling.single:  # NumPy is quicker on vectors than on rows
-            power = power[0]
-            alpha = alpha[0]
-            noise = noise[0]
-            mu = mu[0]
-            cap = cap[0]
-        costly = bool(mu.any())
-        weighted = bool((net.weights != 1).any())
-        own_budgets = N > 1 and (net.p_max < net.p_group[net.group]).any()
-        users = np.arange(K)
-        p_max = np.maximum(net.p_max, TINY)
-        p_group = np.maximum(net.p_group, TINY)
-        multipliers = (np.zeros(K), np.zeros(len(p_group)))
-        history = []
-        status = Status.ITERATION_LIMIT
-        value = 0.0
-        cost = np.full(power.shape, TINY)
-        weights = np.full(power.shape, net.weights)
-        for done in range(self.max_iterations):
+        received, sent_back = products_of(problem)
+        budgets = Budgets(problem, exponent=2)
+        alpha = problem.alpha.ravel()
+        noise = problem.noise.ravel()
+        mu = net.mu.T.ravel()
+        weights = np.repeat(net.weights, problem.subcarriers)
+        is_costly = bool(mu.any())
+        patience = 1 if is_costly else PATIENCE
+        values: list[float] = []
+        status = None
+        while True:
             total = received(power) + noise
-            gain = alpha / np.maximum(total - alpha * power, noise)  # the SINR of a watt
-            if done % CHECK_EVERY == 0 or costly:
-                rate = float(np.vdot(np.log1p(gain * power), weights))
-                before = value
-                value = rate / (net.static_power + (float(np.vdot(mu, power)) if costly else 0.0))
-                history.append(value * net.unit)
-                if done and not value - before > self.tolerance * value:
-                    status = Status.CONVERGED
-                    break
-                cost = value * mu + TINY if costly else cost
-                power[power < TINY] = 0.0  # or they would turn subnormal, which is slow
-            if self.time_limit and deadline.passed():
+            signal = alpha * power
+            sinr = signal / np.maximum(total - signal, noise)
+            consumed = net.static_power + mu.dot(power) if is_costly else net.static_power
+            value = weights.dot(np.log1p(sinr)) / consumed
+            values.append(value)
+            if len(values) > patience and not value - values[-1 - patience] > self.tolerance * value:
+                status = Status.CONVERGED
+            elif len(values) > self.max_iterations:
+                status = Status.ITERATION_LIMIT
+            elif self.time_limit and deadline.passed():
                 status = Status.TIME_LIMIT
+            if status:
                 break
-            if weighted:
-                gain *= weights
-            harm = gain * power / total
-            price = caused(harm) + cost
-            if own_budgets:
-                after = fill(gain * np.sqrt(power), price, cap, users, p_max, multipliers[0])
-            else:
-                ratio = gain / price
-                after = np.minimum(power * ratio * ratio, cap)
-            if shared:  # what a user would spend alone is its cap within its group
-                after = fill(gain * np.sqrt(power), price, after, net.group, p_group, multipliers[1])
-            power = after
-        else:
-            done = self.max_iterations
-        return Allocation(within_budgets(problem, power.reshape(N, K).T), status, done, history)
+            weighted_sinr = weights * sinr
+            price = sent_back(weighted_sinr / total) + (value * mu + TINY if is_costly else TINY)
+            power = budgets.powers(weighted_sinr / np.sqrt(power + TINY), price)
+            if len(values) % PATIENCE == 0:
+                power[power < TINY] = 0.0  # or they would turn subnormal, which is slow
+        history = np.multiply(values, net.unit)
+        return Allocation(within_budgets(problem, power.reshape(problem.shape)), status, len(values) - 1, history)

@@ -99,7 +99,7 @@ def report(folder: Annotated[Path, typer.Argument(help="A folder made by `geeben
 @app.command()
 def check(
     study: Annotated[
-        str | None, typer.Argument(help="The study to check. Without one, 17 standard problems are used.")
+        str | None, typer.Argument(help="The study to check. The default is `standard`, with 17 problems.")
     ] = None,
     update: Annotated[bool, typer.Option("--update", help="Store today's results as the baseline.")] = False,
     solver: Annotated[list[str] | None, typer.Option(help=f"Check only this solver of the baseline. {SOLVERS}")] = None,
@@ -113,12 +113,9 @@ def check(
     option: SolverOptions = None,
 ) -> None:
     """Compare solvers' answers with stored ones, their baseline. It exits with 1 if an answer has got worse."""
-    from geebench.benchmark.commands.check import check_quality, check_study
+    from geebench.benchmark.commands.check import check_study
 
-    options = parse_options(option or [])
-    if study is None:
-        raise typer.Exit(check_quality(solver or [], baseline, update, options))
-    raise typer.Exit(check_study(study, solver or [], baseline, update, options))
+    raise typer.Exit(check_study(study, solver or [], baseline, update, parse_options(option or [])))
 
 
 @app.command()

@@ -10,7 +10,8 @@ def pytest_addoption(parser: pytest.Parser) -> None:
         action="append",
         default=[],
         metavar="STUDY",
-        help="Time the solvers of this study, a TOML file or a built-in name, and check its linear_in. Repeatable.",
+        help="Time the solvers of this study, a TOML file or a built-in name, and check its linear_in and its "
+        "baseline. Repeatable.",
     )
     group.addoption("--geebench-strict", action="store_true", help="Fail also if it is unsure that a time is linear.")
 

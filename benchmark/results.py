@@ -17,10 +17,12 @@ from matplotlib.axes import Axes
 from geebench.benchmark.analysis import measures, scaling
 from geebench.benchmark.analysis.averages import averages
 from geebench.benchmark.analysis.export import public_rows
+from geebench.benchmark.analysis.histories import ITERATION
 from geebench.benchmark.analysis.rule import QUALITIES
-from geebench.benchmark.analysis.table import OWN_COLUMNS, SIZES, StudyTable, column_of, read_table
-from geebench.benchmark.report import column_figure
+from geebench.benchmark.analysis.table import OWN_COLUMNS, SIZES, StudyTable, column_of, read_table, scored
+from geebench.benchmark.report import column_figure, latex
 from geebench.benchmark.report.build import publish
+from geebench.benchmark.report.styles import styles_of
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened, opened_for_reading
 from geebench.benchmark.studies.study_file import read_study, study_from_dict
@@ -32,10 +34,15 @@ from geebench.validation import whole_number
 
 Folder = str | os.PathLike[str]
 CDF = "cdf"
+REPLACEABLE = ("outage", "power", "gap")  # columns of ours whose names a user's measure may take
+CURES = {  # for a column that is empty
+    "gap": 'it needs a proved bound, so add "global" to the solvers of the study',
+    "power": "an earlier release did not store it, so run the study again",
+}
 
 
 def run(study: Folder | dict[str, Any], out: Folder | None = None, jobs: int | None = None) -> "Results":
-    """Runs what a study still lacks, and writes its report. Runs whose solver or scenario has changed are redone.
+    """Runs what a study still lacks, and writes its report. A run is redone if anything that it used has changed.
 
     study: the name of a built-in study, the path of a study file, or a dict with a study file's keys. In a dict, a
         solver may be a class, and the scenario's `name` a function.
@@ -55,9 +62,10 @@ def run(study: Folder | dict[str, Any], out: Folder | None = None, jobs: int | N
         atexit.register(shutil.rmtree, out, ignore_errors=True)
     folder = Path("out", chosen.name) if out is None else Path(out)
     with opened(folder, create=True) as store:
-        runner.execute(store, runner.prepare(store, chosen, rerun_changed=True).backlog, workers)
+        outlook = runner.prepare(store, chosen, rerun_changed=True)
+        runner.execute(store, outlook.backlog, workers)
         table = publish(store, folder)
-    for sentence in (*chosen.notices, *table.refusals):
+    for sentence in (*chosen.notices, *outlook.notices, *table.refusals):
         warnings.warn(sentence, stacklevel=2)
     return Results(table, folder.resolve())
 
@@ -81,14 +89,20 @@ class Exponent(NamedTuple):
 class Results:
     """The runs of a study. Get one from `run` or `load`.
 
-    In `summary` and `plot`, a run that fails or misses a minimum rate counts as 0, and solvers are compared only on the
-    drops that they share.
+    In `summary`, `table` and `plot`, a run that fails or misses a minimum rate counts as 0 in `value`, `gee` and
+    `sum_rate`. Solvers are compared only on the drops that they share.
     """
 
-    def __init__(self, table: StudyTable, folder: Path, measured: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self, table: StudyTable, folder: Path, measured: tuple[str, ...] = (), every_run: pd.DataFrame | None = None
+    ) -> None:
         self._table = table
         self._folder = folder
         self._measured = measured
+        self._every_run = table.runs if every_run is None else every_run  # before any `where`
+
+    def _with(self, runs: pd.DataFrame, *measured: str) -> "Results":
+        return Results(replace(self._table, runs=runs), self._folder, (*self._measured, *measured), self._every_run)
 
     def __repr__(self) -> str:
         solvers = ", ".join(self._table.runs["solver"].unique())
@@ -112,34 +126,59 @@ class Results:
             for value in wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]:
                 is_kept |= _equals(column, name, value)
             runs = runs[is_kept]
-        return Results(replace(self._table, runs=runs), self._folder, self._measured)
+        return self._with(runs)
+
+    def as_measured(self) -> "Results":
+        """The same results, in which a run that misses a minimum rate keeps its value. A failed run still counts as 0.
+
+        With imperfect channel knowledge nearly every run misses some rate by a little, and would count as 0.
+
+        >>> len(results.as_measured().summary("gee")) == len(results.summary("gee"))
+        True
+        """
+        judged_again = scored(self._every_run, self._table.study["reference"], as_measured=True)
+        runs = self._table.runs
+        return self._with(judged_again.loc[runs.index].assign(**{name: runs[name] for name in self._measured}))
 
     def measure(self, name: str, function: Callable[[Problem, Solution], Any]) -> "Results":
         """The same results with a new column. The study must have run with `keep_powers = true`.
 
         function: takes a run's problem and solution, and gives one number, or one for each user.
 
+        The measure is averaged as it is, whether or not a run meets the minimum rates.
+
         >>> axes = results.measure("rate", lambda problem, solution: solution.rates).plot("rate", "cdf")
         """
-        if name == CDF or name in OWN_COLUMNS or (name in self._table.runs and name not in self._measured):
+        is_taken = name in (CDF, *OWN_COLUMNS, *self._table.runs)
+        if is_taken and name not in (*REPLACEABLE, *self._measured):
             raise InputError(f"the results already use the name {name!r}; give the measure another")
         with opened_for_reading(self._folder) as store:
             column = measures.measured(self._table.runs, store, name, function)
-        runs = self._table.runs.assign(**{name: column})
-        return Results(replace(self._table, runs=runs), self._folder, (*self._measured, name))
+        return self._with(self._table.runs.assign(**{name: column}), name)
 
     def summary(self, column: str, by: str | Sequence[str] | None = None) -> pd.DataFrame:
         """The mean of a column, with the 95% interval from `low` to `high`, and the number of drops that it rests on.
 
         by: the axes that get a row for each of their values. It is all the swept axes by default, and the mean runs
             over those that are not named. A measure with a number for each user is averaged over the users too.
+
+        A measure of your own, and `power`, also get `no_powers`. It counts the runs that are left out because they
+        failed, and so have no powers to measure.
         """
-        if by is None:
-            axes = self._varied_axes(self._table.runs)
-        else:
-            axes = [self._setting(axis) for axis in ([by] if isinstance(by, str) else by)]
+        axes = self._axes(by)
+        means = averages(self._counted([column]), column, axes).rename(columns={"failed": "no_powers"})
+        counts = ["drops", "no_powers"] if self._needs_powers(column) else ["drops"]
+        return means[["solver", *axes, "mean", "low", "high", *counts]]
+
+    def table(self, column: str, by: str | Sequence[str] | None = None) -> str:
+        """The means of `summary` as a LaTeX tabular, with a row for each solver and a column for each setting of `by`.
+
+        >>> results.table("gee", by="p_max").startswith(r"\\begin{tabular}")
+        True
+        """
+        axes = self._axes(by)
         runs = self._counted([column])
-        return averages(runs, column, axes)[["solver", *axes, "mean", "low", "high", "drops"]]
+        return latex.table_of_means(runs, averages(runs, column, axes), column, axes)
 
     def exponent(self, solver: str, axis: str) -> Exponent:
         """How the solver's time grows along a swept axis."""
@@ -158,21 +197,28 @@ class Results:
         """Draws the means of `summary` with their intervals, and returns the axes. A new figure is one column wide.
 
         x: a swept axis; or another measured column, which gives a trade-off along the sweep; or "cdf", which gives the
-            distribution of y. Each setting of the other swept axes has a curve of its own.
+            distribution of y; or "iteration", which gives the convergence of "value". Each setting of the other swept
+            axes has a curve of its own.
 
         >>> results.plot("gee", "p_max").figure.savefig("gee.pdf")
         """
         is_axis = column_of(x) in (*self._table.all_axes, *SIZES, "part")
+        styles = styles_of(self._table.solvers, self._table.users_solvers)
+        if x == ITERATION and x not in self._table.runs:
+            if y != "value":
+                raise InputError(f'a history holds the objective\'s value, and not {y}; use plot("value", "iteration")')
+            runs = self._counted([y])
+            return column_figure.convergence(ax, runs, self._varied_axes(runs), styles)
         if x == CDF:
             runs = self._counted([y], per_user=True)
-            return column_figure.distributions(ax, runs, y, self._varied_axes(runs), self._table.solvers)
+            return column_figure.distributions(ax, runs, y, self._varied_axes(runs), styles)
         if is_axis:
             x = column_of(x)
             runs = self._counted([y]).dropna(subset=x)
             apart = [axis for axis in self._varied_axes(runs) if axis != x]
-            return column_figure.against_axis(ax, runs, x, y, apart, self._table.solvers)
+            return column_figure.against_axis(ax, runs, x, y, apart, styles)
         runs = self._counted([y, x])
-        return column_figure.against_measure(ax, runs, x, y, self._varied_axes(runs), self._table.solvers)
+        return column_figure.against_measure(ax, runs, x, y, self._varied_axes(runs), styles)
 
     def _setting(self, name: str, *more: str) -> str:
         """The column of a swept axis, or of a size."""
@@ -182,24 +228,43 @@ class Results:
             raise unknown("axis", name, {*self._table.all_axes, *SIZES, "part", *more})
         return column_of(name)
 
+    def _axes(self, by: str | Sequence[str] | None) -> list[str]:
+        if by is None:
+            return self._varied_axes(self._table.runs)
+        return [self._setting(axis) for axis in ([by] if isinstance(by, str) else by)]
+
+    def _needs_powers(self, column: str) -> bool:
+        return column in ("power", *self._measured)
+
     def _varied_axes(self, runs: pd.DataFrame) -> list[str]:
         axes = ["part", *self._table.all_axes]
         return [axis for axis in axes if runs[axis].nunique() > 1 and runs[axis].notna().all()]
 
     def _counted(self, columns: list[str], per_user: bool = False) -> pd.DataFrame:
-        """The runs, with these columns checked, and with a 0 in a measured one for each run that is not valid."""
+        """The runs, with these columns checked. A warning says which runs do not count as they were measured."""
         runs = self._table.runs
         numeric = [name for name, kind in self.runs.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
         for column in columns:
-            if column in self._measured:
-                runs = runs.assign(**{column: measures.counted(runs, column, per_user)})
-            elif column not in numeric:
+            if column not in (*numeric, *self._measured):
                 raise unknown("column", column, {*numeric, *self._measured})
-        not_valid = runs[~runs["valid"]]
-        if len(not_valid) and set(columns) & {*QUALITIES, "efficiency", *self._measured}:
-            counts = ", ".join(f"{count:,} of {label}" for label, count in not_valid["solver"].value_counts().items())
-            warnings.warn(f"runs that failed or missed a minimum rate count as 0: {counts}", stacklevel=3)
+            is_empty = runs[column].isna().all() and not runs["failed"].all()
+            if is_empty and column in CURES and column not in self._measured:
+                raise InputError(f"no run has a {column}; {CURES[column]}")
+            if column in self._measured and not per_user:
+                runs = runs.assign(**{column: measures.over_users(runs[column])})
+        if (set(columns) - set(self._measured)) & {*QUALITIES, "efficiency", "gap"}:
+            is_as_measured = (runs["missed"] & runs["is_counted"]).any()
+            which = "failed" if is_as_measured else "failed or missed a minimum rate"
+            _warn_of(runs[~runs["is_counted"]], f"runs that {which} count as 0")
+        if any(map(self._needs_powers, columns)):
+            _warn_of(runs[runs["failed"]], "runs that failed have no powers, and are left out")
         return runs
+
+
+def _warn_of(runs: pd.DataFrame, what: str) -> None:
+    if len(runs):
+        counts = ", ".join(f"{count:,} of {label}" for label, count in runs["solver"].value_counts().items())
+        warnings.warn(f"{what}: {counts}", stacklevel=4)
 
 
 def _equals(column: pd.Series, name: str, value: Any) -> pd.Series:

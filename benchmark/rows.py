@@ -10,8 +10,8 @@ from geebench.problem import Problem
 from geebench.solution import Solution
 
 REFUSED = "refused"  # the status of a run whose solver does not take the problem
-HISTORY_DROPS = 20  # so many drops keep their history, which is enough for a convergence curve
-HISTORY_POINTS = 40
+HISTORY_DROPS = 200  # so many drops keep their history, which is enough for a convergence curve
+HISTORY_POINTS = 40  # it keeps this many first iterations, and at most as many later ones
 LONGEST_MESSAGE = 500
 MOST_ITERATIONS = 2**62  # SQLite's integers hold no more
 
@@ -34,6 +34,8 @@ class Run(NamedTuple):
     history: str | None = None  # as JSON: [iteration numbers, values]
     value: float | None = None  # of the objective
     stated_objective: str | None = None  # the objective's name
+    power: float | None = None  # the watts that all users send
+    fingerprint: str | None = None  # of a problem from a file or from a user's function
 
 
 def run_of(problem: Problem, solution: Solution, drop: int, runtime: float) -> Run:
@@ -51,8 +53,9 @@ def run_of(problem: Problem, solution: Solution, drop: int, runtime: float) -> R
         iterations=min(max(int(solution.iterations), 0), MOST_ITERATIONS),
         upper_bound=None if solution.upper_bound is None else float(solution.upper_bound),
         counts=json.dumps(counts) if counts else None,
-        history=_thinned_history(solution) if drop < HISTORY_DROPS else None,
+        history=history_of(solution, thinned=True) if drop < HISTORY_DROPS else None,
         value=float(solution.value),
+        power=float(solution.power.sum()),
         stated_objective=problem.objective,
     )
 
@@ -70,12 +73,15 @@ def run_without_answer(problem: Problem, drop: int, status: str, runtime: float,
     )
 
 
-def _thinned_history(solution: Solution) -> str | None:
-    """The history at iterations that are evenly spaced on a logarithmic axis."""
+def history_of(solution: Solution, thinned: bool) -> str | None:
+    """As a row holds it. The later iterations of a thinned one are evenly spaced on a logarithmic axis."""
     values = solution.history.ravel().tolist()
     if not values:
         return None
-    kept = sorted({round(len(values) ** (i / HISTORY_POINTS)) for i in range(HISTORY_POINTS + 1)})
+    kept = list(range(1, len(values) + 1))
+    if thinned and len(values) > HISTORY_POINTS:
+        later = {round(len(values) ** (i / HISTORY_POINTS)) for i in range(HISTORY_POINTS + 1)}
+        kept = sorted({*kept[:HISTORY_POINTS], *later})
     return json.dumps([kept, [values[iteration - 1] for iteration in kept]])
 
 

@@ -60,6 +60,17 @@ def mean(values: ArrayLike, drops: ArrayLike | None = None) -> Estimate:
     return _around(average, math.sqrt(deviation @ deviation * count / max(count - 1, 1)), count - 1)
 
 
+def share_interval(shares: np.ndarray, drops: int) -> tuple[np.ndarray, np.ndarray]:
+    """Clopper and Pearson's interval for each share of so many drops. Unlike Student's, it holds near 0 and 1 too.
+
+    It also holds, with room to spare, where each drop gives a share of its users in place of a yes or a no.
+    """
+    hits = shares * drops
+    low = special.betaincinv(hits, drops - hits + 1, 0.025)
+    high = special.betaincinv(hits + 1, drops - hits, 0.975)
+    return np.where(hits > 0, low, 0.0), np.where(hits < drops, high, 1.0)
+
+
 def geometric_mean(values: ArrayLike, shift: float = 0.0, drops: ArrayLike | None = None) -> Estimate:
     x = np.asarray(values, dtype=float) + shift
     logarithms = np.log(np.where(x > 0, x, np.nan))

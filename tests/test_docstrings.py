@@ -17,7 +17,7 @@ PUBLIC = [
     ),
     *(getattr(scenarios, name) for name in SCENARIOS),
     *(robust.mean, robust.worst_case, library.load, library.record, benchmark.run),
-    *(getattr(benchmark.Results, name) for name in ("where", "measure", "plot")),
+    *(getattr(benchmark.Results, name) for name in ("where", "measure", "as_measured", "table", "plot")),
 ]
 
 

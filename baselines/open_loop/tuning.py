@@ -1,4 +1,6 @@
-"""Choosing P0 for each cell, in whole dB, in time that is linear in the size of the network.
+"""Choosing P0 for each cell, in time that is linear in the size of the network.
+
+The standard (3GPP TS 38.331) allows a cell's nominal P0 only the even values from -202 to 24 dBm, so we try no others.
 
 First we search a grid for the best P0 that all cells share. From there, all cells move at once in each round. A cell
 moves up or down by the sign of the objective's derivative with respect to its own P0, and halves its step whenever it
@@ -18,17 +20,20 @@ from geebench.problem import arrays_of, objective_of
 from geebench.scoring import consumed_by, interference_of, valued
 from geebench.validation import Floats
 
+LOWEST_P0 = -232.0  # dBW
+HIGHEST_P0 = -6.0  # dBW
+P0_STEP = 2  # dB
 GRID_STEP = 4  # dB
 GRID_DEPTH = 100  # dB below the P0 at which the first user spends its budget
 FIRST_STEP = 4.0  # dB
 ROUNDS = 30
-MOST_RAISES = 8  # of 1 dB each, after one round
+MOST_RAISES = 8  # of P0_STEP each, after one round
 
 
 def tuned_p0(rule: PowerRule) -> Floats:
     """Each cell's P0 in dBW."""
     if not rule.schedule.any():
-        return np.zeros(rule.cells)
+        return np.full(rule.cells, LOWEST_P0)
     highest = _highest_useful_p0(rule)
     best = p0 = np.minimum(_best_common_p0(rule), highest)
     best_standing = rule.standing(best)
@@ -37,9 +42,9 @@ def tuned_p0(rule: PowerRule) -> Floats:
     for _ in range(ROUNDS):
         direction = np.sign(_derivative_by_p0(rule, p0))
         has_turned = direction * last_direction < 0
-        step[has_turned] = np.ceil(step[has_turned] / 2)
+        step[has_turned] = np.maximum(step[has_turned] / 2, P0_STEP)
         last_direction = direction
-        p0 = _raised_for_rates(rule, np.minimum(p0 + direction * step, highest))
+        p0 = _raised_for_rates(rule, np.clip(p0 + direction * step, LOWEST_P0, highest))
         standing = rule.standing(p0)
         if standing > best_standing:
             best = p0
@@ -47,21 +52,25 @@ def tuned_p0(rule: PowerRule) -> Floats:
     return best
 
 
+def _allowed(p0: Floats) -> Floats:
+    """The next value upwards that the standard allows, or its highest."""
+    return np.asarray(np.clip(P0_STEP * np.ceil(p0 / P0_STEP), LOWEST_P0, HIGHEST_P0))
+
+
 def _highest_useful_p0(rule: PowerRule) -> Floats:
     """The P0 at which all of a cell's users spend their budgets. A cell that sends nothing gets the lowest of them."""
     highest = np.full(rule.cells, rule.user_saturation[np.isfinite(rule.user_saturation)].min())
     np.maximum.at(highest, rule.cell_of_user, rule.user_saturation)
-    return np.ceil(highest)
+    return _allowed(highest)
 
 
-def _best_common_p0(rule: PowerRule) -> int:
-    def standing(p0: int) -> tuple[int, float]:
-        return rule.standing(np.full(rule.cells, float(p0)))
+def _best_common_p0(rule: PowerRule) -> float:
+    def best_of(candidates: Floats) -> float:
+        return float(max(np.unique(_allowed(candidates)), key=lambda p0: rule.standing(np.full(rule.cells, p0))))
 
     saturation = rule.user_saturation[np.isfinite(rule.user_saturation)]
-    grid = range(int(saturation.min()) - GRID_DEPTH, int(saturation.max()) + GRID_STEP + 1, GRID_STEP)
-    best = max(grid, key=standing)
-    return max(range(best - GRID_STEP + 1, best + GRID_STEP), key=standing)
+    best = best_of(np.arange(saturation.min() - GRID_DEPTH, saturation.max() + GRID_STEP, GRID_STEP))
+    return best_of(best + np.array([-P0_STEP, 0, P0_STEP]))
 
 
 def _raised_for_rates(rule: PowerRule, p0: Floats) -> Floats:
@@ -74,9 +83,10 @@ def _raised_for_rates(rule: PowerRule, p0: Floats) -> Floats:
         valued(problem, rule.power(p0), rates, satisfied)
         has_power_left = p0[rule.cell_of_user] < rule.user_saturation
         must_rise = rule.sum_over_cells(~satisfied & has_power_left) > 0
+        must_rise &= p0 < HIGHEST_P0
         if not must_rise.any():
             break
-        p0 = p0 + must_rise
+        p0 = p0 + P0_STEP * must_rise
     return p0
 
 
@@ -97,8 +107,8 @@ def _derivative_by_p0(rule: PowerRule, p0: Floats) -> Floats:
     benefit = price * interference
     cost = power * (_interference_costs(net, price) - by_consumption[:, None] * problem.mu)
 
-    # A step of 1 dB down also moves the users who have only just reached their budgets.
-    follows_p0 = p0[rule.cell_of_user] - 1 < rule.user_saturation
+    # A step down also moves the users who have only just reached their budgets.
+    follows_p0 = p0[rule.cell_of_user] - P0_STEP < rule.user_saturation
     return rule.sum_over_cells(np.where(follows_p0, (benefit - cost).sum(axis=1), 0.0))
 
 

@@ -35,7 +35,10 @@ def averages(runs: pd.DataFrame, column: str, by: Sequence[str] = (), geometric:
             late = group["status"] == Status.TIME_LIMIT
             counts = [used["drop"].nunique(), len(used), group["failed"].sum(), group["missed"].sum(), late.sum()]
             rows.append([solver, *values, *average(numbers, drops=group["drop"]), *counts])
-    return pd.DataFrame(rows, columns=["solver", *by, "mean", "low", "high", *COUNTS])
+    means = pd.DataFrame(rows, columns=["solver", *by, "mean", "low", "high", *COUNTS])
+    if column == "outage" and means["mean"].between(0, 1).all():  # a probability's interval ends at 0 and 1
+        means[["low", "high"]] = means[["low", "high"]].clip(0, 1)
+    return means
 
 
 class SpeedUp(NamedTuple):

@@ -1,5 +1,6 @@
 """Upper bounds are checked before they are believed. Only those of `global` count as proved; any other is a claim."""
 
+import numpy as np
 import pandas as pd
 
 from geebench.benchmark.analysis.rule import PROBLEM
@@ -11,11 +12,12 @@ MOST_LISTED = 8  # drops
 
 
 def with_bounds(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs with three more columns.
+    """The runs with four more columns.
 
     refuted_by: the solver whose answer shows that this run's bound, or its claim that nothing is feasible, is false.
     proved_bound: the least bound on the run's problem from a prover none of whose bounds is refuted.
     bound_gap: how far the run's own bound is above its value, as a share of the value.
+    gap: how far what the run has earned is below the least proved bound, here or in the library, as a share of that.
     """
     problems = [runs[name] for name in PROBLEM]
     valid_value = runs["value"].where(runs["valid"])
@@ -27,10 +29,13 @@ def with_bounds(runs: pd.DataFrame) -> pd.DataFrame:
 
     is_trusted = ~runs["solver"].isin(runs["solver"][refuted_by.notna()])
     proved = runs["upper_bound"].where(is_trusted & (runs["built_in"] == PROVER))
+    proved_bound = proved.groupby(problems).transform("min")
+    least_bound = np.fmin(proved_bound, runs.get("record_bound", np.nan))
     return runs.assign(
         refuted_by=refuted_by,
-        proved_bound=proved.groupby(problems).transform("min"),
+        proved_bound=proved_bound,
         bound_gap=(runs["upper_bound"] / valid_value - 1).where(is_trusted),
+        gap=1 - runs["earned"] / least_bound.where(least_bound > 0),
     )
 
 

@@ -1,16 +1,26 @@
 """The table of runs as users get it: in results.csv, and as `Results.runs`."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from geebench.benchmark.analysis.table import OWN_COLUMNS, StudyTable
 from geebench.benchmark.running.store import FORMAT_VERSION
 from geebench.files.atomic import replacing
+from geebench.files.saving import never_a_formula
 
-MEASURES = ("gee", "runtime", "efficiency", "upper_bound", "sum_rate", "satisfied", "iterations", "value", "record")
-FORMULA_SIGNS = ("=", "+", "-", "@")
+MEASURES: tuple[str, ...] = (
+    "gee",
+    "runtime",
+    "efficiency",
+    "upper_bound",
+    "sum_rate",
+    "satisfied",
+    "iterations",
+    "value",
+    "record",
+)
+MEASURES += ("outage", "power", "gap")
 
 
 def public_rows(table: StudyTable) -> pd.DataFrame:
@@ -26,13 +36,6 @@ def write_csv(rows: pd.DataFrame, path: Path) -> None:
     rows = rows.copy()
     for name in rows.columns:
         if not pd.api.types.is_numeric_dtype(rows[name]):
-            rows[name] = rows[name].map({cell: _never_a_formula(cell) for cell in rows[name].dropna().unique()})
+            rows[name] = rows[name].map({cell: never_a_formula(cell) for cell in rows[name].dropna().unique()})
     with replacing(path) as scratch:
-        rows.rename(columns=_never_a_formula).to_csv(scratch, index=False, lineterminator="\r\n")
-
-
-def _never_a_formula(cell: Any) -> Any:
-    """Spreadsheets run a cell that starts like a formula. A leading apostrophe makes it text."""
-    if isinstance(cell, str) and (cell.lstrip().startswith(FORMULA_SIGNS) or cell.startswith(("\t", "\r"))):
-        return f"'{cell}"
-    return cell
+        rows.rename(columns=never_a_formula).to_csv(scratch, index=False, lineterminator="\r\n")

@@ -1,12 +1,12 @@
 """New columns that a user's function works out from the stored allocations."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.analysis.rule import zero_unless_valid
 from geebench.benchmark.running.store import Store
 from geebench.errors import InputError, describe
 from geebench.problem import Problem
@@ -47,17 +47,16 @@ def _stored(store: Store, run: dict[str, Any]) -> tuple[Problem, Solution]:
     solution.status = Status(run["status"])
     solution.iterations = int(run["iterations"])
     solution.runtime = run["runtime"]
+    solution.message = run["message"]
+    solution.upper_bound = None if np.isnan(run["upper_bound"]) else run["upper_bound"]
+    solution.counts = json.loads(store.counts(run["series"], run["drop"]) or "{}")
+    if isinstance(run["history"], str):
+        steps, values = json.loads(run["history"])
+        if len(steps) == steps[-1]:  # version 3 of the results kept only some iterations of a long history
+            solution.history = np.array(values, dtype=float)
     return problem, solution
 
 
-def counted(runs: pd.DataFrame, column: str, per_user: bool) -> pd.Series:
-    """The measure as statistics count it. Without `per_user`, a run's numbers are averaged over its users."""
-    if runs[column].dtype != object:
-        return zero_unless_valid(runs, column)
-    if not per_user:
-        return zero_unless_valid(runs.assign(**{column: runs[column].map(np.mean)}), column)
-    cells = [
-        cell if valid else np.zeros(int(users))
-        for cell, valid, users in zip(runs[column], runs["valid"], runs["users"], strict=True)
-    ]
-    return pd.Series(cells, index=runs.index, dtype=object)
+def over_users(cells: pd.Series) -> pd.Series:
+    """One number for each run: the mean over its users, where the measure has one for each."""
+    return cells.map(np.mean).astype(float)

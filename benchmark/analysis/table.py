@@ -21,11 +21,13 @@ from geebench.objectives import GEE, OBJECTIVES
 from geebench.plugins import registry
 
 ROW_BYTES = 1500  # in memory, while a report is made
-NUMBERS = ["gee", "value", "sum_rate", "satisfied", "iterations", "upper_bound", "runtime"]
+NUMBERS = ["gee", "value", "sum_rate", "satisfied", "iterations", "upper_bound", "runtime", "power"]
 SIZES = ("users", "subcarriers")
 # What a run was run on, and by whom. `built_in` is the name of the solver if it is one of ours, and otherwise empty.
-PLACES = ("series", "environment", "part", "case", "case_name", "solver", "built_in", "time_limit", "record")
-OWN_COLUMNS = {*Run._fields, *PLACES, *rule.ADDED, "refuted_by", "proved_bound", "bound_gap", "format_version"}
+# `units` holds, as JSON, the units that the axes were swept in.
+PLACES = ("series", "environment", "part", "case", "case_name", "solver", "built_in", "time_limit", "units")
+FROM_BOUNDS = ("refuted_by", "proved_bound", "bound_gap", "gap")
+OWN_COLUMNS = {*Run._fields, *PLACES, *rule.ADDED, *FROM_BOUNDS, "record", "record_bound", "format_version"}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,10 @@ class StudyTable:
     @property
     def solvers(self) -> list[str]:
         return list(dict.fromkeys(series["label"] for series in self.series))
+
+    @property
+    def users_solvers(self) -> set[str]:
+        return set(self.runs.loc[self.runs["built_in"] == "", "solver"])
 
     @property
     def all_axes(self) -> list[str]:
@@ -69,19 +75,21 @@ def table_of(runs: list[Run], solver: str, built_in: str = "", **places: Any) ->
     return table.assign(**{"part": "", "case": 0, "case_name": ""} | places, solver=solver, built_in=built_in)
 
 
-def scored(runs: pd.DataFrame, reference: str = "") -> pd.DataFrame:
+def scored(runs: pd.DataFrame, reference: str = "", as_measured: bool = False) -> pd.DataFrame:
     """The runs with the columns that the rule and the check of bounds add."""
     runs = runs.astype(dict.fromkeys(NUMBERS, float)).reset_index(drop=True)
-    return with_bounds(rule.judged(runs, reference))
+    return with_bounds(rule.judged(runs, reference, as_measured))
 
 
 def read_table(store: Store) -> StudyTable:
     db = store.connection
-    series = store.live_series()
+    series = store.listed_series()
     _check_memory(sum(one["runs"] for one in series))
-    runs = pd.read_sql('SELECT runs.* FROM runs JOIN series ON series = id WHERE NOT retired ORDER BY 1, "drop"', db)
+    runs = pd.read_sql(f'SELECT runs.* {store.listed_runs} ORDER BY 1, "drop"', db)
     if runs.empty:
         raise InputError("the folder holds no results yet; run the study again")
+    places = {one["id"]: place for place, one in enumerate(series)}
+    runs = runs.sort_values("series", key=lambda keys: keys.map(places), kind="stable", ignore_index=True)
     forms = [json.loads(text) for (text,) in db.execute("SELECT description FROM studies ORDER BY id")]
     study = forms[-1]
     axes = dict(study["axes"])
@@ -90,6 +98,7 @@ def read_table(store: Store) -> StudyTable:
     for size in about.columns.intersection(SIZES):  # a user's function may mean something else by these settings
         about[size] = about[size].fillna(runs[size]).map(_whole_if_possible)
     runs = _in_todays_form(runs.drop(columns=about.columns, errors="ignore").join(about), series)
+    runs["units"] = json.dumps(study.get("units", {}))
     runs = scored(_with_counters(runs), study["reference"])
 
     is_refused = runs["status"] == REFUSED
@@ -127,6 +136,7 @@ def _about_series(
         row["time_limit"] = one["problems"]["time_limit"]
         if one["problems"]["scenario"] == LIBRARY:
             row["record"] = record_of(one["point"][INSTANCE]).value
+            row["record_bound"] = record_of(one["point"][INSTANCE]).upper_bound or np.nan
         rows.append(row)
     return pd.DataFrame(rows, index=[one["id"] for one in series])
 
@@ -143,6 +153,8 @@ def _in_todays_form(runs: pd.DataFrame, series: list[dict[str, Any]]) -> pd.Data
     """Fills in the fields that earlier versions did not store. Reading leaves their files as they are."""
     if "value" not in runs:  # in version 1 the only objective was the GEE
         runs["value"] = runs["gee"]
+    if "power" not in runs:  # it came with version 4
+        runs["power"] = np.nan
     stated = {one["id"]: (one["problems"] | one["point"]).get("objective") for one in series}
     from_settings = runs["series"].map(stated)
     runs["stated_objective"] = runs.get("stated_objective", from_settings).fillna(from_settings)

@@ -1,4 +1,4 @@
-"""`geebench check`: the solvers' quality on a study, or on the standard cases, against a stored baseline."""
+"""`geebench check`: the solvers' quality on a study, against a stored baseline."""
 
 import os
 from contextlib import suppress
@@ -6,12 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.guards import cases, quality
-from geebench.benchmark.guards.baseline import Baseline, new_baseline, read_baseline, write_baseline
+from geebench.benchmark.guards import quality
+from geebench.benchmark.guards.baseline import (
+    Baseline,
+    as_in_baseline,
+    baseline_beside,
+    new_baseline,
+    read_baseline,
+    write_baseline,
+)
 from geebench.benchmark.report.labels import counting, listing
-from geebench.benchmark.studies.entries import read_entry, with_options
+from geebench.benchmark.studies.entries import with_options
 from geebench.benchmark.studies.study import Study
-from geebench.benchmark.studies.study_file import read_study, study_path
+from geebench.benchmark.studies.study_file import STANDARD, read_study, standard_study
 from geebench.errors import InputError
 from geebench.plugins import registry
 from geebench.solution import Status
@@ -27,37 +34,58 @@ MOST_ROWS = 200
 MOST_FAILURES = 20
 
 
-def check_study(name: str, solvers: list[str], path: Path | None, update: bool, options: dict[str, Any]) -> int:
-    study = read_study(name, solvers=solvers)
-    if path is None:
-        folder = Path() if study.built_in else study_path(name).parent
-        path = folder / f"{study.name}.baseline.json"
-    baseline = _baseline_at(path, update, new_baseline(problems={}))
-    if "problems" not in baseline:
-        raise InputError(f"{path} is a baseline of the standard cases, and not of a study; give another --baseline")
-    return _check(study, baseline, path, update, options, solvers)
-
-
-def check_quality(names: list[str], path: Path | None, update: bool, options: dict[str, Any] | None = None) -> int:
-    """On the standard cases."""
-    specs = [registry.absolute_spec(name) for name in names]
-    is_unasked = path is None and not names and not _is_in_our_clone()
-    path = path or _default_baseline(specs, update)
-    baseline = _baseline_at(path, update, new_baseline(cases=cases.CASES))
-    if "cases" not in baseline:
-        raise InputError(f"{path} is the baseline of a study; name that study too: geebench check STUDY.toml")
-    entries = [read_entry(spec, Path()) for spec in dict.fromkeys(specs or _stored_solvers(baseline, path))]
+def check_study(name: str | None, solvers: list[str], path: Path | None, update: bool, options: dict[str, Any]) -> int:
+    """Returns the exit code, which is 1 if a solver has got worse."""
     all_is_well = "No regression"
-    if is_unasked and path == OURS:
-        print(NOT_YOURS)
-        all_is_well = "No solver of yours was checked. Ours are unchanged"
-    return _check(cases.study_of(baseline["cases"], entries), baseline, path, update, options or {}, [], all_is_well)
+    if name in (None, STANDARD):
+        specs = list(dict.fromkeys(map(registry.absolute_spec, solvers)))
+        is_unasked = path is None and not solvers and not _is_in_our_clone()
+        path = path or _default_baseline(specs, update)
+        baseline = _baseline_at(path, update, is_standard=True)
+        study = standard_study(specs or _stored_solvers(baseline, path), baseline.get("parts"))
+        if is_unasked and path == OURS:
+            print(NOT_YOURS)
+            all_is_well = "No solver of yours was checked. Ours are unchanged"
+    else:
+        study = read_study(str(name), solvers=solvers)
+        path = path or baseline_beside(str(name), study)
+        baseline = _baseline_at(path, update, is_standard=False)
+
+    labels = list(dict.fromkeys(entry.label for entry in study.entries))
+    if not update and (missing := [label for label in labels if label not in baseline["solvers"]]):
+        raise InputError(f"the baseline {path} has no results for {', '.join(missing)}; store them with --update")
+    study = with_options(as_in_baseline(study, baseline), options, solvers)
+    shown = path.resolve() if path == OURS else path
+    print(printable(f"Baseline: {shown}"))
+    print(printable(f"Solvers: {listing(labels)}"))
+
+    table = quality.run_for_answers(study)
+    answers = quality.answers_in(table)
+    fingerprints = quality.fingerprints_of(study, table)
+    _print_failures(answers)
+    scope = f"{counting(len(labels), 'solver')} on {counting(len(fingerprints), 'problem')}"
+    if update:
+        _check_some_answer(answers)
+        _update_problems(baseline, fingerprints)
+        _update_solvers(study, baseline, answers, path, options)
+        write_baseline(baseline, path)
+        print(f"Stored {scope} in {shown}.")
+        return 0
+    quality.check_problems(baseline, path, answers, fingerprints)
+    regressed = _compare(study, baseline, answers)
+    print(printable(f"Regression in {', '.join(regressed)}." if regressed else f"{all_is_well}: {scope}."))
+    return 1 if regressed else 0
 
 
-def _baseline_at(path: Path, update: bool, empty: Baseline) -> Baseline:
+def _baseline_at(path: Path, update: bool, is_standard: bool) -> Baseline:
     if not update and not path.is_file():
         raise InputError(f"there is no baseline {path}; make it with --update")
-    return read_baseline(path) if path.exists() else empty
+    baseline = read_baseline(path) if path.exists() else new_baseline(is_standard)
+    if baseline["standard"] and not is_standard:
+        raise InputError(f"{path} is a baseline of the standard cases, and not of this study; give another --baseline")
+    if is_standard and not baseline["standard"]:
+        raise InputError(f"{path} is the baseline of a study; name that study too: geebench check STUDY.toml")
+    return baseline
 
 
 def _is_in_our_clone() -> bool:
@@ -87,40 +115,9 @@ def _stored_solvers(baseline: Baseline, path: Path) -> list[str]:
             print(f"{spec} is left out: {reason}")
         else:
             installed.append(spec)
+    if not installed:
+        raise InputError(f"no solver of {path} is installed; name one with --solver")
     return installed
-
-
-def _check(
-    study: Study,
-    baseline: Baseline,
-    path: Path,
-    update: bool,
-    options: dict[str, Any],
-    named: list[str],
-    all_is_well: str = "No regression",
-) -> int:
-    stored = baseline["solvers"]
-    labels = list(dict.fromkeys(entry.label for entry in study.entries))
-    if not update and (missing := [label for label in labels if label not in stored]):
-        raise InputError(f"the baseline {path} has no results for {', '.join(missing)}; store them with --update")
-    for label in stored.keys() & set(labels):  # the flags that the baseline was made with
-        study = with_options(study, stored[label].get("options", {}), [label])
-    study = with_options(study, options, named)
-    shown = path.resolve() if path == OURS else path
-    print(printable(f"Baseline: {shown}"))
-    print(printable(f"Solvers: {listing(labels)}"))
-
-    answers = quality.answers_of(study, name_drops="problems" in baseline)
-    _print_failures(answers)
-    scope = f"{counting(len(labels), 'solver')} on {counting(len(answers.fingerprints), 'problem')}"
-    if update:
-        _update(study, baseline, answers, path, options)
-        print(f"Stored {scope} in {shown}.")
-        return 0
-    _check_problems(baseline, answers, path)
-    regressed = _compare(study, baseline, answers)
-    print(printable(f"Regression in {', '.join(regressed)}." if regressed else f"{all_is_well}: {scope}."))
-    return 1 if regressed else 0
 
 
 def _print_failures(answers: quality.Answers) -> None:
@@ -129,39 +126,19 @@ def _print_failures(answers: quality.Answers) -> None:
             print(printable(f"{label} failed on {problem!r}: {message}"))
 
 
-def _check_problems(baseline: Baseline, answers: quality.Answers, path: Path) -> None:
-    """Values on other problems than the baseline's would say nothing of the solvers."""
-    cure = "if that is meant, make the baseline again with --update"
-    for label, records in answers.records.items():
-        if new := [problem for problem in records if problem not in baseline["solvers"][label]["results"]]:
-            raise InputError(f"{path} has no result of {label} on {new[0]!r}, which is new in the study; {cure}")
-    if changed := _changed_problems(baseline, answers):
-        count = counting(len(changed), "problem")
-        raise InputError(
-            f"the study's scenario has changed {count} since {path} was made, such as {changed[0]!r}; {cure}"
-        )
-
-
-def _changed_problems(baseline: Baseline, answers: quality.Answers) -> list[str]:
-    known = baseline.get("problems", {})
-    return [
-        name for name, now in answers.fingerprints.items() if not quality.is_same_problem(known.get(name, now), now)
-    ]
-
-
 def _compare(study: Study, baseline: Baseline, answers: quality.Answers) -> list[str]:
     """Prints what has moved, and returns the solvers that have got worse."""
     comparisons = {}
     for label, records in answers.records.items():
         old = baseline["solvers"][label]["results"]
-        comparisons[label] = quality.confirmed(study, label, old, records, is_study="problems" in baseline)
+        comparisons[label] = quality.confirmed(study, baseline, label, records)
         if comparisons[label].is_random:
             print(
                 printable(f"{label} answers differently each time, so only a loss that chance cannot explain counts.")
             )
-        if late := sum(old[problem]["status"] == Status.TIME_LIMIT for problem in records):
+        if late := sum(old[name]["status"] == now["status"] == Status.TIME_LIMIT for name, now in records.items()):
             count = counting(late, "problem")
-            print(printable(f"The values of {label} are not compared on {count}, where its baseline was cut off."))
+            print(printable(f"{label} is cut off on {count}, as in its baseline, so only a value of 0 counts there."))
     _print_changes(comparisons)
     return sorted(label for label, comparison in comparisons.items() if comparison.worse_on)
 
@@ -180,32 +157,34 @@ def _print_changes(comparisons: dict[str, quality.Comparison]) -> None:
         print(f"and {len(rows) - MOST_ROWS:,} more")
 
 
-def _update(study: Study, baseline: Baseline, answers: quality.Answers, path: Path, options: dict[str, Any]) -> None:
-    stored = baseline["solvers"]
+def _check_some_answer(answers: quality.Answers) -> None:
+    """A solver may fail on some problems, and that is stored as its result. One that always fails guards nothing."""
     for label, messages in answers.failures.items():
-        # On the standard cases, a solver that knows only the paper's problem may fail on the others.
-        on_the_paper = [name for name, case in baseline.get("cases", {}).items() if not cases.beyond_the_paper(case)]
-        fatal = messages if len(messages) == len(answers.records[label]) else [p for p in on_the_paper if p in messages]
-        for problem in fatal:
-            raise InputError(
-                printable(f"{label} failed on {problem!r}: {messages[problem]}; the baseline is unchanged")
-            )
+        if all(record["gee"] is None for record in answers.records[label].values()):
+            problem, message = next(iter(messages.items()))
+            raise InputError(printable(f"{label} failed on {problem!r}: {message}; the baseline is unchanged"))
 
-    if "problems" in baseline:
-        for problem in _changed_problems(baseline, answers):
-            for entry in stored.values():
-                entry["results"].pop(problem, None)
-        baseline["problems"] |= answers.fingerprints
+
+def _update_problems(baseline: Baseline, fingerprints: dict[str, list[float]]) -> None:
+    for problem in quality.changed_problems(baseline, fingerprints):
+        for entry in baseline["solvers"].values():
+            entry["results"].pop(problem, None)
+    baseline["problems"] |= fingerprints
+
+
+def _update_solvers(
+    study: Study, baseline: Baseline, answers: quality.Answers, path: Path, options: dict[str, Any]
+) -> None:
+    stored = baseline["solvers"]
     comparisons = {}
     for label, entry in {entry.label: entry for entry in study.entries}.items():
         before = stored.get(label, {})
-        comparisons[label] = quality.compared(before.get("results", {}), answers.records[label], "cases" in baseline)
+        comparisons[label] = quality.compared(before.get("results", {}), answers.records[label], baseline["standard"])
         stored[label] = {"solver": _portable(entry.spec, path.parent), "results": answers.records[label]}
         flags = before.get("options", {}) | options
         if used := {name: value for name, value in flags.items() if name in entry.options}:
             stored[label]["options"] = used
     _print_changes(comparisons)
-    write_baseline(baseline, path)
 
 
 def _portable(spec: str, folder: Path) -> str:

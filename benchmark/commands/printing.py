@@ -7,6 +7,7 @@ import numpy as np
 
 from geebench.benchmark.commands.terminal import print_table, printable
 from geebench.benchmark.report.labels import words_for
+from geebench.benchmark.rows import run_of
 from geebench.plugins import registry
 from geebench.problem import Problem, objective_of
 from geebench.solution import Solution, Status
@@ -86,16 +87,23 @@ def print_stack(problems: list[Problem], solutions: list[Solution], kind: type[S
         _print_drops(problems, solutions, f"{word} ({unit})")
     else:
         _print_summary(solutions, f"{word} ({unit})")
-    # The rule for statistics, except that a solver which says that it ignores the rates is not held to them here.
-    possible = [solution for solution in solutions if solution.status is not Status.INFEASIBLE]
-    failed = sum(solution.status is Status.FAILED for solution in possible)
-    answered = [solution for solution in possible if solution.status is not Status.FAILED]
-    values = [solution.value for solution in answered if solution.satisfied.all() or not kind.handles_rates]
-    print(f"\nmean {word}: {sum(values) / len(possible):.6g} {unit}" if values else f"\nmean {word}: none")
-    if len(values) < len(possible):
-        print(f"Counted as 0 in the mean: {failed:,} failed, {len(answered) - len(values):,} with rates unmet.")
-    if len(possible) < len(solutions):
-        print(f"Left out of the mean: {len(solutions) - len(possible):,} infeasible.")
+    _print_mean(problems, solutions, kind)
+
+
+def _print_mean(problems: list[Problem], solutions: list[Solution], kind: type[Solver]) -> None:
+    from geebench.benchmark.analysis.table import scored, table_of  # a single problem gets by without pandas
+
+    word, unit = words_for(problems[0])
+    name = registry.name_of(kind)
+    rows = [run_of(problems[drop], solution, drop, solution.runtime) for drop, solution in enumerate(solutions)]
+    runs = scored(table_of(rows, name, name if registry.is_built_in(kind) else ""))
+    possible = runs[~runs["infeasible"]]
+    print(f"\nmean {word}: {possible['earned'].mean():.6g} {unit}" if len(possible) else f"\nmean {word}: none")
+    if not possible["valid"].all():
+        failed = possible["failed"].sum()
+        print(f"Counted as 0 in the mean: {failed:,} failed, {possible['missed'].sum():,} with rates unmet.")
+    if len(possible) < len(runs):
+        print(f"Left out of the mean: {len(runs) - len(possible):,} infeasible.")
 
 
 def print_caveats(problems: list[Problem], kind: type[Solver]) -> None:

@@ -40,8 +40,8 @@ def run_study(
     with opened(folder, create=True) as store:
         outlook = runner.prepare(store, study, rerun_changed, rerun_failed)
         _say(f"{outlook.missing:,} runs to do, {outlook.stored:,} already stored in {folder}")
-        if outlook.unlisted:
-            _say(f"the folder also holds {outlook.unlisted:,} valid runs not asked for now; the report includes them")
+        for sentence in outlook.notices:
+            _say(sentence)
         try:
             if outlook.missing:
                 workers = runner.workers_for(study, jobs)

@@ -103,8 +103,7 @@ def _table(problems: list[Problem], solved: dict[str, list[Solution]], kinds: di
     for label, solutions in solved.items():
         own = [run_of(problems[drop], solution, drop, solution.runtime) for drop, solution in enumerate(solutions)]
         tables.append(table_of(own, label, built_in_name(kinds[label]) if label in kinds else ""))
-    runs = scored(pd.concat(tables))
-    return runs.assign(proved_loss=1 - runs["earned"] / runs["proved_bound"])
+    return scored(pd.concat(tables))
 
 
 def _summary(runs: pd.DataFrame) -> tuple[list[str], list[list[str]]]:
@@ -157,8 +156,8 @@ def _findings(problems: list[Problem], runs: pd.DataFrame) -> Iterator[str]:
     if is_met_by_someone.any():
         share = own["share"]
         yield f"They reach {share.mean():.4f} of the best known on average, and {share.min():.4f} at worst."
-    if own["proved_loss"].notna().any():
+    if own["gap"].notna().any():
         yield (
-            f"They are proved to be at most {percent(own['proved_loss'].mean())} below the optimum on average, and "
-            f"{percent(own['proved_loss'].max())} at worst."
+            f"They are proved to be at most {percent(own['gap'].mean())} below the optimum on average, and "
+            f"{percent(own['gap'].max())} at worst."
         )

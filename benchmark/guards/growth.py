@@ -39,7 +39,7 @@ def expected_growths(table: StudyTable) -> list[Growth]:
         runs = runs[runs["solver"] == solver]
         others = [name for name in table.axes[part] if name != column_of(axis) and runs[name].nunique() > 1]
         for values, own in runs.groupby(others) if others else [((), runs)]:
-            words = [setting(name, value) for name, value in zip(others, values, strict=True)]
+            words = [setting(name, value, runs) for name, value in zip(others, values, strict=True)]
             if len(table.axes) > 1:
                 words.insert(0, part)
             place = f" ({', '.join(words)})" if words else ""

@@ -12,8 +12,11 @@ ITERATION_TOLERANCE = 0.25  # as a share of the baseline's iterations
 ITERATION_SLACK = 3  # iterations, on top of that share
 STILL_CLIMBING = 1e-6  # of the value, for each further iteration; it is the usual tolerance of a solver
 BOUND_SLACK = 1e-7
+# A solver that gives up on some rates, or is cut off, ends where rounding or the machine's speed has led it. Such a run
+# may lose this share of its value, and this share of the users that it served, and always one user.
+LOOSE_TOLERANCE = 0.1
 STANDING = {Status.OPTIMAL: 3, Status.CONVERGED: 2, Status.INFEASIBLE: 2}  # any other status has 1
-MISSED_A_RATE = (Status.RATES_UNMET, Status.INFEASIBLE)
+UNSETTLED = (Status.RATES_UNMET, Status.INFEASIBLE, Status.TIME_LIMIT)
 
 Record = dict[str, Any]  # one run, as a baseline stores it
 
@@ -55,15 +58,15 @@ def changes(old: Record, new: Record, with_effort: bool = True) -> list[Change]:
     if old["gee"] is None or new["gee"] is None:
         return found
 
-    # A solver that gives up on the rates ends wherever rounding has led it, and the run counts as 0 anyway.
-    gave_up = old["status"] in MISSED_A_RATE
-    if new["satisfied"] != old["satisfied"]:
-        worse = new["satisfied"] < old["satisfied"] and not gave_up
-        found.append(Change("users satisfied", str(old["satisfied"]), str(new["satisfied"]), worse))
-    if not gave_up:
-        found += _change_of_value(old, new)
-        if with_effort:
-            found += _change_of_iterations(old, new)
+    is_settled = old["status"] not in UNSETTLED
+    found += _change_of_users(old, new, is_settled)
+    found += _change_of_value(old, new, VALUE_TOLERANCE if is_settled else LOOSE_TOLERANCE)
+    if is_settled and with_effort:
+        found += _change_of_iterations(old, new)
+    if old["status"] not in (
+        Status.RATES_UNMET,
+        Status.INFEASIBLE,
+    ):  # a bound need not exceed a value that breaks a rate
         found += _change_of_bound(old, new)
     return found
 
@@ -74,14 +77,22 @@ def _standing(record: Record) -> int:
     return STANDING.get(record["status"], 1)
 
 
-def _change_of_value(old: Record, new: Record) -> Iterator[Change]:
-    if abs(new["gee"] - old["gee"]) <= VALUE_TOLERANCE * old["gee"]:
+def _change_of_users(old: Record, new: Record, is_settled: bool) -> Iterator[Change]:
+    lost = old["satisfied"] - new["satisfied"]
+    allowed = 0 if is_settled else max(LOOSE_TOLERANCE * old["satisfied"], 1)
+    if lost:
+        worse = lost > allowed or new["satisfied"] == 0
+        yield Change("users satisfied", str(old["satisfied"]), str(new["satisfied"]), worse)
+
+
+def _change_of_value(old: Record, new: Record, tolerance: float) -> Iterator[Change]:
+    if abs(new["gee"] - old["gee"]) <= tolerance * old["gee"]:
         return
     now = f"{new['gee']:.6g}"
     if old["gee"]:
         now += f" ({new['gee'] / old['gee'] - 1:+.2%})"
     serves_more = new["satisfied"] > old["satisfied"]
-    depends_on_the_machine = old["status"] == Status.TIME_LIMIT
+    depends_on_the_machine = old["status"] == new["status"] == Status.TIME_LIMIT and new["gee"] > 0
     worse = new["gee"] < old["gee"] and not serves_more and not depends_on_the_machine
     yield Change("value", f"{old['gee']:.6g}", now, worse)
 

@@ -53,7 +53,7 @@ CAPTION = (
 
 def draw(panes: list[plots.Axes], results: StudyTable, runs: pd.DataFrame, axis: str) -> None:
     """Runtime in the first pane, and efficiency in the second."""
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     plots.against(panes[0], runs, axis, "runtime", styles, log=True)
     if OVER_BASELINES in runs:
         runs = runs.assign(efficiency=runs[OVER_BASELINES])

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from geebench.files.atomic import replacing, write_text
 
 FIGURES = "figures"
+NUMBERED_FIGURE = re.compile(r"(profiles-\d+|sweep-\d+-\d+)\.(png|pdf)")
 DPI = 110
 
 
@@ -86,6 +87,9 @@ def _pictures(blocks: list[Block]) -> Iterator[Picture]:
 
 def write_document(title: str, blocks: list[Block], folder: Path) -> None:
     (folder / FIGURES).mkdir(exist_ok=True)
+    for path in (folder / FIGURES).iterdir():
+        if NUMBERED_FIGURE.fullmatch(path.name):  # it may be of a part or an axis that the study no longer has
+            path.unlink()
     for picture in _pictures(blocks):
         image = io.BytesIO()
         picture.figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})

@@ -85,7 +85,7 @@ def _name(results: StudyTable, runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
     words = [first["part"]]
     for axis in results.axes[first["part"]]:
-        words.append(OBJECTIVES[first[axis]].word if axis == "objective" else setting(axis, first[axis]))
+        words.append(OBJECTIVES[first[axis]].word if axis == "objective" else setting(axis, first[axis], runs))
     return ", ".join(words)
 
 
@@ -188,7 +188,7 @@ def _ranking(runs: pd.DataFrame) -> Table:
 def _picture(results: StudyTable, cases: Cases, start: int) -> Picture:
     cases = dict(list(cases.items())[start : start + PANELS])
     columns = min(len(cases), COLUMNS)
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     figure, panes = plots.panels(columns, -(-len(cases) // columns))
     figure.set_size_inches(max(3.0 * columns, 6.0), 2.45 * len(panes) / columns + 0.9)
     for place, (ax, (name, runs)) in enumerate(zip(panes, cases.items(), strict=False)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from geebench.benchmark.analysis.averages import averages
+from geebench.benchmark.analysis.averages import averages, shared_problems
 from geebench.benchmark.analysis.table import StudyTable, objective_words
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
@@ -73,12 +73,19 @@ def _on_time(runs: pd.DataFrame) -> Iterator[str]:
 
 def overview(results: StudyTable) -> Picture:
     figure, (ax,) = plots.panels(1)
-    styles = styles_of(results.solvers)
-    if results.runs["solver"].nunique() > 1:
-        trade_off(ax, results.runs, styles)
-        return Picture("overview", TRADE_OFF, plots.with_legend(figure))
-    times = results.runs["runtime"].where(results.runs["valid"])
-    plots.distribution(ax, times, styles[results.runs["solver"].iloc[0]], times.max())
+    styles = styles_of(results.solvers, results.users_solvers)
+    runs = results.runs
+    scope = ""
+    if shared_problems(runs).empty:  # the parts have different solvers
+        runs = results.part(runs["part"].iloc[0])
+        scope = f"This is the part {runs['part'].iloc[0]}."
+    if runs["solver"].nunique() > 1 and shared_problems(runs)["share"].notna().any():
+        trade_off(ax, runs, styles)
+        caption = " ".join(filter(None, [TRADE_OFF, scope, plots.iteration_limits(runs)]))
+        return Picture("overview", caption, plots.with_legend(figure))
+    for label, own in results.runs.groupby("solver", sort=False):
+        times = own["runtime"].where(own["valid"])
+        plots.distribution(ax, times, styles[label], times.max())
     ax.set(xlabel="runtime (s)")
     return Picture("overview", "The share of the problems solved within each time.", plots.with_legend(figure))
 

@@ -1,10 +1,14 @@
 """How settings, measures and numbers read in a report."""
 
+import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geebench.problem import Problem, objective_of
-from geebench.units import POWER, UNITS_OF, dbw
+from geebench.units import POWER, UNITS_OF
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 LABELS = {
     "users": "users K",
@@ -34,6 +38,8 @@ LABELS = {
     "rate": "rate (bit/s/Hz)",
     "rates": "rate (bit/s/Hz)",
     "power": "power (W)",
+    "outage": "outage probability",
+    "gap": "gap to the proved bound (share)",
     "max_iterations": "iterations allowed",
 }
 
@@ -43,19 +49,46 @@ def words_for(problem: Problem) -> tuple[str, str]:
     return objective_of(problem).word, objective_of(problem).unit
 
 
-def label_of(name: str) -> str:
-    return LABELS.get(name, name)
+def unit_of(axis: str, runs: "pd.DataFrame | None" = None) -> str:
+    """The unit that the runs' axis was swept in. A power that was given without one is shown in dBW."""
+    swept = json.loads(runs["units"].iloc[0]) if runs is not None and "units" in runs and len(runs) else {}
+    return str(swept.get(axis, "dBW" if UNITS_OF.get(axis) is POWER else ""))
 
 
-def shown(axis: str, value: Any) -> Any:
-    """The value in the unit of its label."""
-    return dbw(value) if UNITS_OF.get(axis) is POWER and isinstance(value, int | float) else value
+def label_of(name: str, runs: "pd.DataFrame | None" = None) -> str:
+    label = LABELS.get(name, name.removeprefix("sweep."))
+    unit = unit_of(name, runs)
+    return f"{label.partition(' (')[0]} ({unit})" if unit else label
 
 
-def setting(axis: str, value: Any) -> str:
-    name, _, unit = label_of(axis).partition(" (")
-    value = shown(axis, value)
-    return f"{name} = {f'{value:.4g}' if isinstance(value, float) else value} {unit[:-1]}".strip()
+def heading_of(runs: "pd.DataFrame", column: str) -> str:
+    """A column's name with its unit, for an axis of a figure or the head of a table."""
+    if column != "value":
+        return label_of(column, runs)
+    from geebench.benchmark.analysis.table import objective_words  # `geebench solve` gets by without pandas
+
+    word, unit = objective_words(runs)
+    return f"{word} ({unit})"
+
+
+def shown(axis: str, value: Any, unit: str) -> Any:
+    """A value in SI units, converted to this one."""
+    if not unit or not isinstance(value, int | float):
+        return value
+    to_si = UNITS_OF[axis][unit]
+    if not unit.startswith("dB"):
+        return value / to_si(1)
+    return round(10 * math.log10(value / to_si(0)), 9) if value > 0 else -math.inf
+
+
+def value_in_words(runs: "pd.DataFrame | None", axis: str, value: Any, digits: int = 6) -> str:
+    value = shown(axis, value, unit_of(axis, runs))
+    return f"{value:z.{digits}g}" if isinstance(value, float) else str(value)
+
+
+def setting(axis: str, value: Any, runs: "pd.DataFrame | None" = None) -> str:
+    name, _, unit = label_of(axis, runs).partition(" (")
+    return f"{name} = {value_in_words(runs, axis, value, digits=4)} {unit[:-1]}".strip()
 
 
 def figures(value: float) -> str:

@@ -165,7 +165,7 @@ def _findings(runs: pd.DataFrame) -> Iterator[str]:
 
 def _picture(results: StudyTable, runs: pd.DataFrame) -> Picture:
     figure, panes = plots.panels(len(TARGETS))
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     runs = runs[runs["record"].notna()]
     for ax, target in zip(panes, TARGETS, strict=True):
         for label, own in runs.groupby("solver", sort=False):

@@ -28,7 +28,7 @@ NOT_NAMED = ("global", "full-power")  # the findings are about neither the prove
 
 
 def sections(results: StudyTable) -> Sections:
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     parts = {name: _with_losses(results.part(name)) for name in results.axes if len(results.part(name))}
     blocks: list[Block] = []
     pictures = [_picture(f"distance-{number}", runs, styles) for number, runs in enumerate(parts.values(), 1)]

@@ -39,7 +39,7 @@ ASSUMPTIONS = (
 
 
 def sections(results: StudyTable) -> Sections:
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     rows = [list(claim) for claim in claims.claims(results)]
     shown: list[Block] = [
         Heading("The paper's claims"),

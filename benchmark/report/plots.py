@@ -11,9 +11,9 @@ from matplotlib.ticker import NullFormatter
 
 from geebench.benchmark import statistics
 from geebench.benchmark.analysis.averages import averages
-from geebench.benchmark.analysis.table import objective_words
-from geebench.benchmark.report.labels import label_of, setting, shown
+from geebench.benchmark.report.labels import counting, heading_of, listing, setting, shown, unit_of
 from geebench.benchmark.report.styles import LINES, MARKERS, Style, plain
+from geebench.solution import Status
 
 RC: Any = {"font.size": 9, "axes.grid": True, "grid.alpha": 0.3, "lines.markersize": 5, "pdf.fonttype": 42}
 PANEL = (3.7, 3.1)  # inches
@@ -21,7 +21,9 @@ CUT_OFF = "time limit hit"
 BAND_DROPS = 10  # with fewer, bands would be so wide as to hide each other, and intervals are bars
 CURVE_POINTS = 300
 BAND_POINTS = 100
-MOST_TICKS = 6
+DISTRIBUTION_BAND_DROPS = 50  # with fewer, a true 95% band covers so much of the figure that we draw none
+MOST_TICKS = 9  # more swept values than this get Matplotlib's ticks
+LETTERS_ACROSS = 36  # so many letters of a tick's label fit along an axis
 
 
 def panels(columns: int, rows: int = 1) -> tuple[Figure, list[Axes]]:
@@ -45,10 +47,16 @@ def with_legend(figure: Figure) -> Figure:
 
 
 def axis_label(runs: pd.DataFrame, column: str) -> str:
-    if column == "value":
-        word, unit = objective_words(runs)
-        return f"{word} ({unit})"
-    return plain(label_of(column))
+    return plain(heading_of(runs, column))
+
+
+def iteration_limits(runs: pd.DataFrame) -> str:
+    """A sentence on the runs that stopped before they had converged, or nothing if none did."""
+    stopped = (runs["status"] == Status.ITERATION_LIMIT).groupby(runs["solver"], sort=False).agg(["sum", "size"])
+    counts = [
+        f"{count:,} of {counting(size, 'run')} of {label}" for label, count, size in stopped.itertuples() if count
+    ]
+    return f"The iteration limit ended {listing(counts)}." if counts else ""
 
 
 def families(
@@ -59,7 +67,7 @@ def families(
         yield runs, styles
         return
     for number, (values, group) in enumerate(runs.groupby(list(apart))):
-        words = ", ".join(plain(setting(axis, value)) for axis, value in zip(apart, values, strict=True))
+        words = ", ".join(plain(setting(axis, value, runs)) for axis, value in zip(apart, values, strict=True))
         own = {}
         for place, label in enumerate(styles):  # every solver counts, so that panels with fewer keep the same markers
             own[label] = styles[label] | {
@@ -77,18 +85,19 @@ def against(
 
     With `log`, the mean is geometric and its axis is logarithmic.
     """
+    unit = unit_of(x, runs)
     for group, own_styles in families(runs, apart, styles):
         for label, points in averages(group, y, [x], geometric=log).groupby("solver", sort=False):
-            _curve(ax, points, x, own_styles[label], is_time=y == "runtime", log=log)
+            _curve(ax, points, x, unit, own_styles[label], is_time=y == "runtime", log=log)
     ax.set(xlabel=axis_label(runs, x), ylabel=axis_label(runs, y))
     if log and (runs[y] > 0).any():
         ax.set_yscale("log")
-    _mark_swept_values(ax, sorted(shown(x, value) for value in runs[x].dropna().unique().tolist()))
+    _mark_swept_values(ax, sorted(shown(x, value, unit) for value in runs[x].dropna().unique().tolist()), unit)
 
 
-def _curve(ax: Axes, points: pd.DataFrame, x: str, style: Style, is_time: bool, log: bool) -> None:
+def _curve(ax: Axes, points: pd.DataFrame, x: str, unit: str, style: Style, is_time: bool, log: bool) -> None:
     """Where runs hit the time limit, a time is only a lower bound: it gets a cross instead of a place on the line."""
-    places = np.array([shown(x, value) for value in points[x].tolist()])
+    places = np.array([shown(x, value, unit) for value in points[x].tolist()])
     if places.dtype.kind not in "fi":
         places = np.array([plain(str(place)) for place in places])
     mean, low, high = points[["mean", "low", "high"]].to_numpy().T
@@ -107,25 +116,33 @@ def _curve(ax: Axes, points: pd.DataFrame, x: str, style: Style, is_time: bool, 
         ax.plot([], [], "x", color="#444444", label=CUT_OFF)
 
 
-def _mark_swept_values(ax: Axes, values: list[Any]) -> None:
-    if not values or isinstance(values[0], str):
+def _mark_swept_values(ax: Axes, values: list[Any], unit: str) -> None:
+    if not values:
         return
-    if values[0] > 0 and values[-1] >= 8 * values[0]:
+    if isinstance(values[0], str):
+        if len(values) * (max(map(len, values)) + 1) > LETTERS_ACROSS:
+            ax.tick_params(axis="x", labelrotation=30)
+            for label in ax.get_xticklabels():
+                label.set(horizontalalignment="right", rotation_mode="anchor")
+        return
+    if values[0] > 0 and values[-1] >= 8 * values[0] and not unit.startswith("dB"):
         ax.set_xscale("log")
         ax.xaxis.set_minor_formatter(NullFormatter())
-    if len(values) <= 9 and np.isfinite(values).all():
-        is_crowded = ax.get_xscale() == "log" and values[-1] > 100 * values[0]
-        ticks = _spaced(values) if is_crowded else values
-        ax.set_xticks(ticks, [f"{value:g}" for value in ticks], fontsize="small" if max(ticks) >= 1e4 else None)
+    if len(values) <= MOST_TICKS and np.isfinite(values).all():
+        ticks = _spaced(values, np.log(values) if ax.get_xscale() == "log" else np.array(values, dtype=float))
+        ax.set_xticks(ticks, [f"{value:zg}" for value in ticks])
 
 
-def _spaced(values: list[float]) -> list[float]:
-    """Those whose labels leave each other room on a logarithmic axis."""
-    ticks = values[:1]
-    step = (values[-1] / values[0]) ** (1 / MOST_TICKS)
-    for value in values:
-        if value >= step * ticks[-1]:
+def _spaced(values: list[float], places: np.ndarray) -> list[float]:
+    """The values whose labels leave each other room, at these places along the axis."""
+    letter = (places[-1] - places[0]) / LETTERS_ACROSS
+    ticks = []
+    free_from = -np.inf
+    for value, place in zip(values, places, strict=True):
+        half_width = letter * (len(f"{value:zg}") + 1) / 2
+        if place - half_width >= free_from:
             ticks.append(value)
+            free_from = place + half_width
     return ticks
 
 
@@ -160,6 +177,9 @@ def distribution(ax: Axes, values: pd.Series, style: Style, end: float, scale: s
 
 def distribution_band(ax: Axes, values: pd.Series, drops: pd.Series, colour: str) -> None:
     """The 95% interval of `distribution` at each x. The values of one drop are not taken as independent."""
+    if drops.nunique() < DISTRIBUTION_BAND_DROPS:
+        return
     places = np.unique(np.quantile(values, np.linspace(0, 1, BAND_POINTS)))
-    _, low, high = np.clip([statistics.mean(values <= place, drops) for place in places], 0, 1).T
+    shares = np.searchsorted(np.sort(values), places, side="right") / len(values)
+    low, high = statistics.share_interval(shares, drops.nunique())
     ax.fill_between(places, low, high, step="post", color=colour, alpha=0.15, linewidth=0)

@@ -1,12 +1,11 @@
 """Figures that compare solvers over many problems: performance profiles, convergence, and quality against time."""
 
-import json
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from geebench.benchmark.analysis.averages import averages, shared_problems
+from geebench.benchmark.analysis.histories import ITERATION, by_iteration, skips_iterations
 from geebench.benchmark.analysis.rule import PROBLEM
 from geebench.benchmark.analysis.table import objective_words
 from geebench.benchmark.report import plots
@@ -70,17 +69,12 @@ def profiles(name: str, runs: pd.DataFrame, styles: dict[str, Style]) -> Picture
 
 
 def _convergence(ax: Axes, runs: pd.DataFrame, style: Style) -> None:
-    curves = []
-    for run in runs[runs["history"].notna() & (runs["best"] > 0)].to_dict("records"):
-        steps, values = json.loads(run["history"])
-        if steps[-1] < run["iterations"]:  # the history skips iterations, so its positions are no iteration numbers
-            return
-        shares = np.array(values) / run["best"] if run["valid"] else np.zeros(len(values))
-        curves.append((steps, shares))
-    if not curves:
+    rows = by_iteration(runs[runs["best"] > 0])
+    rows = rows[rows[ITERATION] > 0]  # the axis is logarithmic
+    if rows.empty or skips_iterations(runs):
         return
-    grid = np.unique(np.geomspace(1, max(steps[-1] for steps, _ in curves), 40).round())
-    on_grid = [np.interp(grid, steps, shares) for steps, shares in curves]
-    low, middle, high = np.quantile(on_grid, [0.25, 0.5, 0.75], axis=0)
-    ax.plot(grid, middle, markevery=max(len(grid) // 5, 1), **style)
+    quartiles = (rows["value"] / rows["best"]).groupby(rows[ITERATION]).quantile([0.25, 0.5, 0.75]).unstack()
+    grid = quartiles.index
+    low, middle, high = quartiles.to_numpy().T
+    ax.plot(grid, middle, markevery=0.2, **style)
     ax.fill_between(grid, low, high, color=style["color"], alpha=0.15, linewidth=0)

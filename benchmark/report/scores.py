@@ -17,10 +17,10 @@ COLUMNS = ["drop", "solver", "status", "value", "gee", "sum_rate", "satisfied", 
 
 def write_scores(title: str, runs: pd.DataFrame, sentences: list[str], table: Table, folder: Path) -> None:
     """`runs` has a row for each drop and solver."""
-    write_csv(runs[[*COLUMNS, "efficiency", "proved_loss"]], folder / "results.csv")
+    write_csv(runs[[*COLUMNS, "efficiency"]].assign(proved_loss=runs["gap"]), folder / "results.csv")
     with drawing():
         figure, (ax,) = plots.panels(1)
-        losses(ax, runs, styles_of(list(runs["solver"].unique())))
+        losses(ax, runs, styles_of(list(runs["solver"].unique()), set(runs["solver"][runs["built_in"] == ""])))
         caption = "The share of the problems with every rate met and at most this loss; further left is better."
         blocks: list[Block] = [
             Heading("Findings"),

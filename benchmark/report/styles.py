@@ -1,6 +1,6 @@
 """How each solver looks in a figure. A solver has one colour and one marker throughout."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 Style = dict[str, Any]  # keywords of Matplotlib's `plot`
@@ -27,22 +27,24 @@ SPARE_COLOURS = ("#332288", "#999933", "#CC6677", "#117733", "#661100")
 MARKERS = "oDs^v<>pdhPX*H81234+"
 LINES = ("-", "--", ":", "-.")
 LONGEST_LABEL = 40
+OUR_LAYER = 2  # Matplotlib's own for lines
+USERS_LAYER = 2.2
 
 
-def plain(text: str) -> str:
+def plain(text: str, longest: int = LONGEST_LABEL) -> str:
     """Text that Matplotlib neither reads as mathematics nor hides from a legend."""
     text = "".join(letter if letter.isprintable() else " " for letter in text)
-    if len(text) > LONGEST_LABEL:
-        text = text[: LONGEST_LABEL - 3] + "..."
+    if len(text) > longest:
+        text = text[: longest - 3] + "..."
     if text.startswith("_"):
         text = " " + text
     return text.replace("$", r"\$")
 
 
-def styles_of(labels: Sequence[str]) -> dict[str, Style]:
+def styles_of(labels: Sequence[str], on_top: Collection[str] = ()) -> dict[str, Style]:
     """No two labels share a marker, so that a figure can be printed in grey.
 
-    A variant such as "alg4 (paper)" has its solver's colour, and a line of its own.
+    A variant such as "alg4 (paper)" has its solver's colour, and a line of its own. `on_top` are the user's solvers.
     """
     names = {label: label.partition("(")[0].strip() or label for label in labels}
     unknown = [name for name in dict.fromkeys(names.values()) if name not in LOOKS]
@@ -64,6 +66,7 @@ def styles_of(labels: Sequence[str]) -> dict[str, Style]:
             "color": colour,
             "marker": marker,
             "label": plain(label),
+            "zorder": USERS_LAYER if label in on_top else OUR_LAYER,
             "fillstyle": "none",
             "linestyle": LINES[line % len(LINES)],
         }

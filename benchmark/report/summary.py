@@ -64,7 +64,7 @@ def summary_table(results: StudyTable, runs: pd.DataFrame) -> Table:
 
 def part_sections(results: StudyTable, with_sweeps: bool, with_profiles: bool) -> list[Block]:
     blocks: list[Block] = [Text(HOW_TO_READ)]
-    styles = styles_of(results.solvers)
+    styles = styles_of(results.solvers, results.users_solvers)
     for number, (name, axes) in enumerate(results.axes.items(), 1):
         runs = results.part(name)
         if runs.empty:
@@ -91,6 +91,7 @@ def _sweep(name: str, runs: pd.DataFrame, axis: str, varied: list[str], styles: 
     others = [other for other in varied if other != axis]
     if others:
         caption += f" Each point is averaged over the swept values of {listing(others)}."
+    caption = f"{caption} {plots.iteration_limits(runs)}".strip()
     return Picture(name, caption, plots.with_legend(figure))
 
 
@@ -156,6 +157,7 @@ def in_brief(results: StudyTable) -> list[Block]:
         f"seeded problems. Times are warm, on one thread of this processor: {machine.get('processor', 'unknown')}. "
         "Values are worked out from the returned powers. A run that fails, or misses a minimum rate, counts as 0."
     )
+    text = f"{text} {plots.iteration_limits(results.runs)}".strip()
     refused = [f"{label} on {len(own):,}" for label, own in results.refused.groupby("solver", sort=False)]
     blocks: list[Block] = [Heading("Method"), Text(text)]
     if refused:
@@ -167,8 +169,9 @@ def method_sections(results: StudyTable) -> list[Block]:
     keys = list(dict.fromkeys(key for machine in results.environments for key in machine))
     header = ["", *(f"environment {i + 1}" for i in range(len(results.environments)))]
     machines = Table(header, [[key, *(machine.get(key, "") for machine in results.environments)] for key in keys])
+    digests = {s["label"]: s["solver"]["code"] for s in results.series} | results.study.get("digests", {})
     solvers = dict.fromkeys(
-        (s["label"], s["solver"]["class"], json.dumps(s["solver"]["options"])[1:-1], s["solver"]["code"])
+        (s["label"], s["solver"]["class"], json.dumps(s["solver"]["options"])[1:-1], digests[s["label"]])
         for s in results.series
     )
     return [
@@ -181,5 +184,5 @@ def method_sections(results: StudyTable) -> list[Block]:
             f"given from fewer than {statistics.LEAST_DROPS}."
         ),
         machines,
-        Table(["solver", "class", "options", "digest of its code"], [list(row) for row in solvers]),
+        Table(["solver", "class", "options", "digest of its file"], [list(row) for row in solvers]),
     ]

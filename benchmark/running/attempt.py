@@ -63,7 +63,9 @@ def _seed_global_generators(drop: int) -> None:
 def _scored_again(solution: Solution, truth: Problem, kind: type[Solver]) -> Solution:
     from geebench.scoring import score
 
-    answer = Allocation(solution.power, iterations=solution.iterations, counts=solution.counts)
+    answer = Allocation(
+        solution.power, iterations=solution.iterations, history=solution.history, counts=solution.counts
+    )
     if solution.status in STOPPED_EARLY:
         answer.status = solution.status
     return score(truth, answer, kind.handles_rates, solution.runtime)

@@ -10,16 +10,15 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from typing import Any, NamedTuple
 
 from geebench.benchmark.running import executors
-from geebench.benchmark.running.batch import Batch
+from geebench.benchmark.running.batch import LARGEST_BATCH, Returned, batch_of
+from geebench.benchmark.running.reuse import reusable
 from geebench.benchmark.running.sandbox import run_batch
-from geebench.benchmark.running.store import Store
+from geebench.benchmark.running.store import STORE, Store
 from geebench.benchmark.studies.plan import Series, series_of
 from geebench.benchmark.studies.study import Study
 from geebench.errors import InputError, describe
 from geebench.problem import arrays_of
-from geebench.solver import options_of
 
-LARGEST_BATCH = 4000  # drops
 TURNS = 10
 BATCH_BYTES = 2**22  # of problems from files
 ATTEMPTS = 3  # at a batch that a cluster loses
@@ -36,19 +35,31 @@ class Outlook(NamedTuple):
     backlog: deque[Backlog]
     missing: int
     stored: int
-    unlisted: int  # runs from an earlier form of the study, which are still valid
+    notices: list[str]  # on the runs that the folder has shown so far, and no longer does
 
 
 def prepare(store: Store, study: Study, rerun_changed: bool = False, rerun_failed: bool = False) -> Outlook:
     wanted = list(series_of(study))
+    reuse = reusable(store, study, wanted)
+    if reuse.reasons and not rerun_changed:
+        raise InputError(
+            f"this folder holds results that no longer match: {'; '.join(reuse.reasons[:3])}. Choose another --out, or "
+            "add --rerun-changed to set them aside and run them again"
+        )
     parts: dict[str, list[Backlog]] = {}
-    for key, series in zip(store.begin(study, wanted, rerun_changed), wanted, strict=True):
+    for key, series in zip(store.begin(study, wanted, reuse.keys), wanted, strict=True):
         for drops in store.lacking(key, series.drops, rerun_failed, series.part.keep_powers):
             parts.setdefault(series.part.name, []).append(Backlog(key, series, drops))
     backlog = deque(item for compared in parts.values() for item in _interleaved(compared))
     missing = sum(len(item.drops) for item in backlog)
     stored = sum(series.drops for series in wanted) - missing
-    return Outlook(backlog, missing, stored, sum(series["runs"] for series in store.live_series()) - stored)
+    notices = []
+    if reuse.unrecorded:
+        notices.append(
+            f"The {reuse.unrecorded:,} runs of an earlier release are set aside and run again, since it did not record "
+            f"what they used. They stay in {STORE}."
+        )
+    return Outlook(backlog, missing, stored, notices)
 
 
 def _interleaved(compared: list[Backlog]) -> Iterator[Backlog]:
@@ -86,16 +97,16 @@ def execute(
                 counted = time.monotonic()
             while backlog and len(flying) < slots:
                 item = _portion(backlog, slots)
-                flying[venue.executor.submit(run_batch, token, _batch(item, venue.seconds))] = item
+                batch = batch_of(item.series, item.drops, venue.seconds)
+                flying[venue.executor.submit(run_batch, token, batch)] = item
             for future in wait(flying, RECOUNT, FIRST_COMPLETED).done:
                 item = flying.pop(future)
                 try:
-                    runs, machine = future.result()
+                    runs, inputs, machine = future.result()
                 except InputError:
                     raise
                 except (Exception, CancelledError) as error:
-                    runs = []
-                    machine = {}
+                    runs, inputs, machine = Returned([], set(), {})
                     losses[item.key, item.drops[0]] += 1
                     if losses[item.key, item.drops[0]] >= ATTEMPTS:
                         raise InputError(
@@ -103,7 +114,7 @@ def execute(
                             "and the same command goes on from where it stopped"
                         ) from error
                 if runs:
-                    store.add(item.key, machine | {"timing": venue.mode}, runs)
+                    store.add(item.key, machine | {"timing": venue.mode}, runs, inputs)
                     advance(len(runs), item.series.entry.label)
                 if len(runs) < len(item.drops):
                     backlog.appendleft(item._replace(drops=item.drops[len(runs) :]))
@@ -118,22 +129,3 @@ def _portion(backlog: deque[Backlog], slots: int) -> Backlog:
     if size < len(item.drops):
         backlog.appendleft(item._replace(drops=item.drops[size:]))
     return item._replace(drops=item.drops[:size])
-
-
-def _batch(item: Backlog, seconds: float) -> Batch:
-    series = item.series
-    part = series.part
-    return Batch(
-        drops=item.drops,
-        scenario=part.scenario,
-        settings=part.settings_at(series.point),
-        seed=part.seed,
-        problems={drop: part.problems[drop] for drop in item.drops} if part.problems else {},
-        solver=series.entry.code,
-        options=series.options,
-        time_limit=part.time_limit,
-        watches_clock="time_limit" in options_of(series.entry.kind),
-        seconds=seconds,
-        repeats=part.repeats,
-        keep_powers=part.keep_powers,
-    )

@@ -11,13 +11,14 @@ import sys
 import threading
 import time
 from contextlib import suppress
-from typing import Any
 
 import cloudpickle
 
 from geebench.benchmark.rows import Run, run_without_answer
-from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase
+from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase, Returned
 from geebench.benchmark.running.environment import environment
+from geebench.benchmark.running.inputs import Ledger, Use
+from geebench.benchmark.studies.code import Code
 from geebench.benchmark.studies.scenarios import name_of
 from geebench.errors import InputError
 from geebench.solution import Status
@@ -59,6 +60,8 @@ class Sandbox:
         self.allowed = 0.0  # seconds for one run of the present batch
         self.solving_since: float | None = None
         self.time_left_before_compiling: list[float] = []  # compilations nest
+        self.users_code: tuple[Code, ...] = ()  # the solver and the scenario that it serves, if they are not ours
+        self.ledger = Ledger()
         self.closing = threading.Lock()
         threading.Thread(target=self.watch, daemon=True).start()
 
@@ -82,10 +85,15 @@ class Sandbox:
             with suppress(OSError):
                 pipe.close()
 
+    def takes(self, batch: Batch) -> bool:
+        """A worker serves one solver and one scenario of the user's, so that the files which it reads are theirs."""
+        return not batch.users_code or self.users_code in ((), batch.users_code)
+
     def run(self, batch: Batch, patient: bool) -> tuple[list[Finished], bool]:
         """The runs of the batch's first drops, and whether the worker lives."""
         assert self.process.stdin and self.process.stdout
         finished: list[Finished] = []
+        self.users_code = self.users_code or batch.users_code
         self.allowed = batch.time_limit + GRACE
         if batch.watches_clock:
             self.allowed += OVERRUN
@@ -97,10 +105,12 @@ class Sandbox:
             while (message := pickle.load(self.process.stdout)) is not Phase.DONE:
                 if isinstance(message, Fatal):
                     raise InputError(message.cause)
+                if isinstance(message, Use):
+                    self.ledger.add(message)
+                    continue
                 if isinstance(message, Finished):
                     finished.append(message)
                 self.move_deadline(message, patient)
-            self.deadline = time.monotonic() + IDLE
             return finished, True
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(1)
@@ -137,12 +147,13 @@ class Sandbox:
 
     def lost_run(self, batch: Batch, drop: int, began: float) -> Run:
         seconds = min(time.monotonic() - began, self.allowed)  # a warm-up's extra patience is no part of a run's time
-        problem = batch.draw(drop).truth
+        drawn = batch.draw(drop)
         if self.expired:
-            message = f"stopped at the limit of {batch.time_limit:g} s"
-            return run_without_answer(problem, drop, Status.TIME_LIMIT, seconds, message)
-        message = f"its process crashed ({self.cause_of_death()})"
-        return run_without_answer(problem, drop, Status.FAILED, seconds, message)
+            status, message = Status.TIME_LIMIT, f"stopped at the limit of {batch.time_limit:g} s"
+        else:
+            status, message = Status.FAILED, f"its process crashed ({self.cause_of_death()})"
+        run = run_without_answer(drawn.truth, drop, status, seconds, message)
+        return run._replace(fingerprint=batch.fingerprint(drawn))
 
 
 class Yard:
@@ -154,24 +165,36 @@ class Yard:
         self.unruly: set[str] = set()  # solvers that have lost a worker, and get no more patience
         self.closed = False
 
+    def sandbox_for(self, batch: Batch) -> Sandbox:
+        for sandbox in list(self.idle):
+            if time.monotonic() > sandbox.deadline - 1 or sandbox.process.poll() is not None:
+                self.idle.remove(sandbox)
+                sandbox.release()
+        willing = [sandbox for sandbox in reversed(self.idle) if sandbox.takes(batch)]
+        if not willing:
+            return Sandbox()
+        chosen = max(willing, key=lambda sandbox: sandbox.users_code == batch.users_code)
+        self.idle.remove(chosen)
+        return chosen
+
 
 _yards: dict[str, Yard] = {}
 _lock = threading.Lock()
 
 
-def run_batch(study: str, batch: Batch) -> tuple[list[Finished], dict[str, Any]]:
-    """The runs of the batch's first drops, at least one, and the machine that they ran on."""
+def run_batch(study: str, batch: Batch) -> Returned:
+    """It finishes at least one run, unless the study has ended."""
     with _lock:
         yard = _yards.setdefault(study, Yard())
         if yard.closed:
-            return [], {}
-        while yard.idle and time.monotonic() > yard.idle[-1].deadline - 1:
-            yard.idle.pop().release()
-        sandbox = yard.idle.pop() if yard.idle and yard.idle[-1].process.poll() is None else Sandbox()
+            return Returned([], set(), {})
+        sandbox = yard.sandbox_for(batch)
         yard.busy.add(sandbox)
     alive = False
     try:
         runs, alive = sandbox.run(batch, batch.solver.spec not in yard.unruly)
+        inputs = sandbox.ledger.settled(batch.folder) if batch.users_code else set()
+        sandbox.deadline = time.monotonic() + IDLE
     finally:
         with _lock:
             yard.busy.discard(sandbox)
@@ -180,7 +203,7 @@ def run_batch(study: str, batch: Batch) -> tuple[list[Finished], dict[str, Any]]
             else:
                 yard.unruly.add(batch.solver.spec)
                 sandbox.release()
-    return ([] if yard.closed else runs), environment()
+    return Returned([] if yard.closed else runs, inputs, environment())
 
 
 def close_yard(study: str) -> None:

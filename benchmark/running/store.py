@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import os
 import sqlite3
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, TypeVar
@@ -14,15 +15,14 @@ import numpy as np
 from geebench.benchmark.rows import Run
 from geebench.benchmark.running.arrays import power_from_bytes, problem_from_bytes
 from geebench.benchmark.running.batch import Finished
-from geebench.benchmark.studies.code import VERSION_1_DIGEST_LENGTH, solver_digest
+from geebench.benchmark.running.inputs import Input
 from geebench.benchmark.studies.plan import Series
 from geebench.benchmark.studies.study import Study
-from geebench.errors import InputError
 from geebench.plugins import registry
 from geebench.problem import Problem
 from geebench.validation import Floats
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 T = TypeVar("T")
 STORE = "results.sqlite"
 
@@ -55,6 +55,20 @@ MIGRATIONS = {
             series INTEGER REFERENCES series, "drop" INTEGER, power BLOB, problem TEXT REFERENCES problems,
             PRIMARY KEY (series, "drop"))""",
     ],
+    3: [
+        "ALTER TABLE runs ADD COLUMN power REAL",
+        "ALTER TABLE runs ADD COLUMN fingerprint TEXT",
+        # Two series may now differ only in their inputs, and SQLite drops a constraint only by copying the table.
+        """CREATE TABLE new_series (
+            id INTEGER PRIMARY KEY, part TEXT, point TEXT, label TEXT, problems INTEGER REFERENCES records,
+            solver INTEGER REFERENCES records, drops INTEGER, retired INTEGER, place INTEGER)""",
+        "INSERT INTO new_series SELECT *, id FROM series",
+        "DROP TABLE series",
+        "ALTER TABLE new_series RENAME TO series",
+        """CREATE TABLE inputs (
+            series INTEGER REFERENCES series, name BLOB, follows_working_folder INTEGER, is_pattern INTEGER,
+            digest TEXT, PRIMARY KEY (series, name, follows_working_folder, is_pattern, digest)) WITHOUT ROWID""",
+    ],
 }
 
 
@@ -65,7 +79,7 @@ def _migrate(connection: sqlite3.Connection) -> None:
         connection.execute(f"PRAGMA user_version = {version + 1}")
 
 
-def _json(value: Any) -> str:
+def as_json(value: Any) -> str:
     return json.dumps(value, sort_keys=True, default=str)
 
 
@@ -74,26 +88,52 @@ class Store:
         self.connection = connection
 
     def _id_of(self, table: str, description: Any) -> int:
-        text = _json(description)
+        text = as_json(description)
         self.connection.execute(f"INSERT OR IGNORE INTO {table} (description) VALUES (?)", (text,))
         return int(self.connection.execute(f"SELECT id FROM {table} WHERE description = ?", (text,)).fetchone()[0])
 
-    def live_series(self) -> list[dict[str, Any]]:
-        """The series that are not set aside, with how many runs each has."""
+    @property
+    def version(self) -> int:
+        """Reading leaves a file in the version that wrote it."""
+        return int(self.connection.execute("PRAGMA user_version").fetchone()[0])
+
+    @property
+    def listed_runs(self) -> str:
+        """The FROM and WHERE of a query for the runs that the study lists. Earlier versions showed every drop."""
+        clauses = "FROM runs JOIN series ON series = id WHERE NOT retired"
+        return f'{clauses} AND "drop" < drops' if self.version >= 4 else clauses
+
+    def all_series(self) -> list[dict[str, Any]]:
+        """In the study's order. `listed` says whether the study has the series now, and `runs` how many it holds."""
         records = {key: json.loads(text) for key, text in self.connection.execute("SELECT * FROM records")}
         rows = self.connection.execute(
-            "SELECT id, part, point, label, problems, solver, drops, (SELECT COUNT(*) FROM runs WHERE series = id) "
-            "FROM series WHERE NOT retired ORDER BY id"
+            "SELECT id, part, point, label, problems, solver, drops, retired, "
+            "(SELECT COUNT(*) FROM runs WHERE series = id) "
+            f"FROM series ORDER BY {'place' if self.version >= 4 else 'id'}"
         )
         return [
             {"id": key, "part": part, "point": json.loads(point), "label": label, "problems": records[problems],
-             "solver": records[solver], "drops": drops, "runs": runs}
-            for key, part, point, label, problems, solver, drops, runs in rows
+             "solver": records[solver], "drops": drops, "listed": not retired, "runs": runs}
+            for key, part, point, label, problems, solver, drops, retired, runs in rows
         ]  # fmt: skip
 
-    def begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
-        """Record the study, and return the ids of its series. Results that it contradicts stop it, or are set aside."""
-        ids = self.patiently(lambda: self._begin(study, wanted, rerun_changed))
+    def listed_series(self) -> list[dict[str, Any]]:
+        """The series that the study has now, with how many of its runs each holds."""
+        counts = dict(self.connection.execute(f"SELECT series, COUNT(*) {self.listed_runs} GROUP BY series"))
+        return [one | {"runs": counts.get(one["id"], 0)} for one in self.all_series() if one["listed"]]
+
+    def inputs(self, series: int) -> list[Input]:
+        query = "SELECT name, follows_working_folder, is_pattern, digest FROM inputs WHERE series = ?"
+        return [Input(os.fsdecode(name), *rest) for name, *rest in self.connection.execute(query, (series,))]
+
+    def fingerprints(self, series: int, drops: int) -> Iterable[tuple[int, str | None]]:
+        """Those of the runs on the first drops, each after its drop."""
+        query = 'SELECT "drop", fingerprint FROM runs WHERE series = ? AND "drop" < ?'
+        return self.connection.execute(query, (series, drops)).fetchall()
+
+    def begin(self, study: Study, wanted: list[Series], reused: list[int | None]) -> list[int]:
+        """Records the study, and returns the ids of its series. Every series that is not `reused` is set aside."""
+        ids = self.patiently(lambda: self._begin(study, wanted, reused))
         # With a write-ahead log, readers hold up no one. Where the file system cannot keep one, `patiently` waits.
         with suppress(sqlite3.OperationalError):
             self.connection.execute("PRAGMA journal_mode = WAL")
@@ -114,72 +154,28 @@ class Store:
                     print(f"geebench: waiting for another program to finish with {STORE}", file=sys.stderr, flush=True)
                 told = True
 
-    def adopt_version_1(self, wanted: list[Series]) -> None:
-        """Give series that version 1 stored the records of today, where they mean the same.
-
-        Its digests of code depend on the version of Python. If that has changed they cannot be checked, and those of
-        solvers other than ours are taken on trust, with a notice.
-        """
-        db = self.connection
-        today = {(s.part.name, s.entry.label): s for s in wanted}
-        records = {key: json.loads(text) for key, text in db.execute("SELECT * FROM records")}
-        pythons = {
-            json.loads(text).get("python", "").rpartition(".")[0]
-            for _, text in db.execute("SELECT * FROM environments")
-        }
-        upgraded = bool(pythons - {"{}.{}".format(*sys.version_info)})
-        for part, label, old, solver in db.execute(
-            "SELECT DISTINCT part, label, problems, solver FROM series"
-        ).fetchall():
-            problems = {k: v for k, v in records[old].items() if k != "code"}
-            record = dict(records[solver])
-            if len(record["code"]) == VERSION_1_DIGEST_LENGTH and (series := today.get((part, label))):
-                kind = series.entry.kind
-                same = record["code"] == solver_digest(kind, version_1=True)
-                if not same and upgraded and not registry.is_built_in(kind):
-                    same = True
-                    print(f"geebench: {label}'s stored runs are from another Python, so a change to its code would "
-                          "not be noticed this once", file=sys.stderr)  # fmt: skip
-                record["code"] = series.solver["code"] if same else record["code"]
-            if (problems, record) != (records[old], records[solver]):
-                new = self._id_of("records", problems), self._id_of("records", record)
-                where = "part = ? AND label = ? AND problems = ? AND solver = ?"
-                db.execute(
-                    f"UPDATE OR IGNORE series SET problems = ?, solver = ? WHERE {where}",
-                    (*new, part, label, old, solver),
-                )
-
-    def _begin(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
-        """In one transaction, so that a run that is refused leaves the file as the release that wrote it had it."""
+    def _begin(self, study: Study, wanted: list[Series], reused: list[int | None]) -> list[int]:
+        started = datetime.now(UTC).isoformat(timespec="seconds")
+        ids = []
         with self.connection as db:
             db.execute("BEGIN IMMEDIATE")
             _migrate(db)
-            self.adopt_version_1(wanted)
-            return self._record(study, wanted, rerun_changed)
-
-    def _record(self, study: Study, wanted: list[Series], rerun_changed: bool) -> list[int]:
-        db = self.connection
-        changed = _changes(self.live_series(), wanted, {part.name for part in study.parts})
-        reasons = list(dict.fromkeys(reason for stored, reason in changed if stored["runs"]))
-        if reasons and not rerun_changed:
-            raise InputError(
-                f"this folder holds results that no longer match: {'; '.join(reasons[:3])}. Choose another --out, or "
-                "add --rerun-changed to set them aside and run them again"
-            )
-        started = datetime.now(UTC).isoformat(timespec="seconds")
-        ids = []
-        db.executemany("UPDATE series SET retired = 1 WHERE id = ?", [(stored["id"],) for stored, _ in changed])
-        # One that has no runs yet counts as missing only while the study lists it.
-        db.execute("UPDATE series SET retired = 1 WHERE NOT EXISTS (SELECT 1 FROM runs WHERE series = id)")
-        db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, _json(_described(study)), study.source))
-        for series in wanted:
-            records = self._id_of("records", series.problems), self._id_of("records", series.solver)
-            key = (series.part.name, _json(series.point), series.entry.label, *records)
-            db.execute("INSERT OR IGNORE INTO series VALUES (NULL, ?, ?, ?, ?, ?, 0, 0)", key)
-            where = "part = ? AND point = ? AND label = ? AND problems = ? AND solver = ?"
-            db.execute(f"UPDATE series SET drops = ?, retired = 0 WHERE {where}", (series.drops, *key))
-            ids.append(db.execute(f"SELECT id FROM series WHERE {where}", key).fetchone()[0])
+            db.execute("UPDATE series SET retired = 1")
+            described = as_json(_described(study))
+            db.execute("INSERT INTO studies VALUES (NULL, ?, ?, ?)", (started, described, study.source))
+            for place, (series, known) in enumerate(zip(wanted, reused, strict=True)):
+                key = self._new_series(series) if known is None else known
+                db.execute(
+                    "UPDATE series SET drops = ?, retired = 0, place = ? WHERE id = ?", (series.drops, place, key)
+                )
+                ids.append(key)
         return ids
+
+    def _new_series(self, series: Series) -> int:
+        records = self._id_of("records", series.problems), self._id_of("records", series.solver)
+        row = (series.part.name, as_json(series.point), series.entry.label, *records)
+        query = "INSERT INTO series (part, point, label, problems, solver) VALUES (?, ?, ?, ?, ?)"
+        return self.connection.execute(query, row).lastrowid or 0
 
     def lacking(self, series: int, drops: int, failed_too: bool = False, needs_powers: bool = False) -> list[range]:
         """The drops that have no usable run. They are found as gaps, since there may be a billion."""
@@ -200,14 +196,16 @@ class Store:
             gaps.append(range(last + 1, drops))
         return gaps
 
-    def add(self, series: int, environment: dict[str, str], finished: list[Finished]) -> None:
-        self.patiently(lambda: self._add(series, environment, finished))
+    def add(self, series: int, environment: dict[str, str], finished: list[Finished], inputs: set[Input]) -> None:
+        self.patiently(lambda: self._add(series, environment, finished, inputs))
 
-    def _add(self, series: int, environment: dict[str, str], finished: list[Finished]) -> None:
+    def _add(self, series: int, environment: dict[str, str], finished: list[Finished], inputs: set[Input]) -> None:
         with self.connection as db:
             place = self._id_of("environments", environment)
             marks = ", ".join("?" * (2 + len(Run._fields)))
             db.executemany(f"INSERT OR REPLACE INTO runs VALUES ({marks})", [(series, place, *f.run) for f in finished])
+            used = [(series, os.fsencode(name), *rest) for name, *rest in inputs]  # a file's name need not be text
+            db.executemany("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?, ?, ?)", used)
             for run, power, problem in finished:
                 if problem is not None:
                     digest = hashlib.sha256(problem).hexdigest()  # all the solvers of a drop share one copy
@@ -224,6 +222,11 @@ class Store:
         if stored := self._first("powers", "SELECT power FROM powers WHERE series = ?", series):
             return np.array(json.loads(stored))
         return None
+
+    def counts(self, series: int, drop: int) -> str | None:
+        """A run's counters, as JSON."""
+        found: str | None = self._first("runs", 'SELECT counts FROM runs WHERE series = ? AND "drop" = ?', series, drop)
+        return found
 
     def problem(self, series: int, drop: int) -> Problem | None:
         """The problem that a run was scored on, if its allocation was kept."""
@@ -245,6 +248,8 @@ def _described(study: Study) -> dict[str, Any]:
     described = {name: getattr(study, name) for name in ("name", "title", "report", "reference", "quick", "built_in")}
     described["left_out"] = study.notices
     described["axes"] = [[part.name, list(part.sweep)] for part in study.parts]
+    described["units"] = {axis: unit for part in reversed(study.parts) for axis, unit in part.units.items()}
+    described["digests"] = {entry.label: entry.code.digest for entry in study.entries}
     described["built_in_names"] = {
         entry.label: registry.name_of(entry.kind) if registry.is_built_in(entry.kind) else "" for entry in study.entries
     }
@@ -252,28 +257,3 @@ def _described(study: Study) -> dict[str, Any]:
         [part.name, entry.label, axis] for part in study.parts for entry in part.entries for axis in entry.linear_in
     ]
     return described
-
-
-def _changes(stored: list[dict[str, Any]], wanted: list[Series], parts: set[str]) -> list[tuple[dict[str, Any], str]]:
-    problems = {name: json.loads(_json(record)) for name, record in {s.part.name: s.problems for s in wanted}.items()}
-    solvers = {(s.part.name, s.entry.label): s.solver for s in wanted}
-    changed = []
-    for series in stored:
-        part = series["part"]
-        label = series["label"]
-        if part not in parts:
-            changed.append((series, f"the study has no part {part!r}"))
-        elif difference := _difference(series["problems"], problems.get(part)):
-            changed.append((series, f"the study's {difference}"))
-        elif difference := _difference(series["solver"], json.loads(_json(solvers.get((part, label))))):
-            changed.append((series, f"{label}'s {difference}"))
-    return changed
-
-
-def _difference(old: dict[str, Any], new: dict[str, Any] | None) -> str:
-    for key in sorted(old.keys() | new.keys(), key=lambda key: (key != "scenario", key)) if new else ():
-        if new and old.get(key) != new.get(key):
-            if key in ("code", "source code", "data"):  # their digests would tell the user nothing
-                return f"{key} changed"
-            return f"{key} changed from {old.get(key)} to {new.get(key)}"
-    return ""

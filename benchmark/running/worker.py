@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+import signal
 import statistics
 import sys
 import time
@@ -11,13 +12,14 @@ from contextlib import suppress
 from typing import Any
 
 from geebench import library, scenarios, solve
-from geebench.benchmark.rows import REFUSED
+from geebench.benchmark.rows import REFUSED, history_of
 from geebench.benchmark.running.arrays import power_as_bytes, problem_as_bytes
 from geebench.benchmark.running.attempt import Outcome, attempt
 from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase
-from geebench.benchmark.studies.code import Code
+from geebench.benchmark.running.watch import Watch
+from geebench.benchmark.studies.code import Code, our_digest
 from geebench.benchmark.studies.scenarios import INSTANCE, Drop, draw
-from geebench.errors import describe
+from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
 from geebench.problem import Problem
@@ -42,6 +44,7 @@ class Worker:
         self.solvers: dict[Code, type[Solver]] = {}
         self.warm: set[tuple[type[Solver], bool]] = set()
         self.compilations = 0
+        self.watch: Watch | None = None
 
     def watch_compiler(self) -> None:
         from numba.core import event
@@ -68,6 +71,10 @@ class Worker:
         return self.solvers[code]
 
     def work(self, batch: Batch) -> None:
+        if batch.our_digest != our_digest():
+            raise InputError("a worker's geebench is not the one that the study began with; give all the same version")
+        if batch.users_code and self.watch is None:
+            self.watch = Watch(self.send, tuple(name for code in batch.users_code for name in code.packages))
         kind = self.load(batch.solver)
         options = _options_with_time_limit(batch, kind)
         began = time.perf_counter()
@@ -126,10 +133,13 @@ def _options_with_time_limit(batch: Batch, kind: type[Solver]) -> dict[str, Any]
 
 def _finished(batch: Batch, drop: Drop, outcome: Outcome) -> Finished:
     run, solution = outcome
+    run = run._replace(fingerprint=batch.fingerprint(drop))
     if solution is None or solution.status is Status.FAILED:
         return Finished(run)
     if run.runtime > batch.time_limit:
         run = run._replace(status=str(Status.TIME_LIMIT))
+    if batch.keep_powers:
+        run = run._replace(history=history_of(solution, thinned=False))
     beats_record = batch.scenario == LIBRARY and library.record(batch.settings[INSTANCE]).is_beaten_by(solution)
     if batch.keep_powers or beats_record:
         return Finished(run, power_as_bytes(solution.power), problem_as_bytes(drop.truth))
@@ -143,6 +153,8 @@ def main() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout = sys.stderr
+    # The sandbox ends a worker. So no solver needs to listen for Ctrl-C, which costs ECOS and SCS a second thread.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def send(message: Any) -> None:
         answers.write(pickle.dumps(message))

@@ -1,17 +1,18 @@
 """A digest of a class or a function that has no file of its own, such as one that was defined in a notebook.
 
 It covers the compiled code, and every function, class and value that the code refers to. It leaves out line numbers and
-the names of notebook cells, so running an unchanged cell again does not change it.
+the names of notebook cells, so running an unchanged cell again does not change it. Code that has a file is
+only named, since a worker notes that file when it reads it.
 """
 
 import hashlib
+import os
 import pickle
 import sys
 import uuid
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
-from geebench.compiled.sources import source_digest
 from geebench.plugins.folders import is_library_path
 
 # What Python, dataclasses and Numba keep in a class besides what its author wrote.
@@ -87,8 +88,8 @@ def _is_importable(thing: Any) -> bool:
 
 
 def _module(name: str) -> tuple[str, ...]:
-    """A library is known by its name. A module of the user's own is also known by its source."""
+    """A library is known by its name. A module of the user's own is also known by its place."""
     file = getattr(sys.modules.get(name), "__file__", None)
     if file is None or is_library_path(file) or name.partition(".")[0] in sys.stdlib_module_names:
         return (name,)
-    return name, source_digest(name)
+    return name, os.path.relpath(file)

@@ -18,7 +18,7 @@ from geebench.benchmark.studies.scenarios import (
     takes_any_setting,
 )
 from geebench.benchmark.studies.study import Entry, Part
-from geebench.benchmark.studies.values import as_flag, as_list, as_table, as_text, setting_in_si
+from geebench.benchmark.studies.values import as_flag, as_list, as_table, as_text, setting_in_si, unit_in
 from geebench.errors import InputError, unknown
 from geebench.files.loading import listed, load
 from geebench.files.reading import KEYWORDS
@@ -73,12 +73,13 @@ def read_part(name: str, table: dict[str, Any], folder: Path) -> Part:
         entries=entries,
         drops=1 if scenario == LIBRARY else drops,
         seed=whole_number("seed", table.get("seed", 0), 0),
-        time_limit=real_number("time_limit", in_si("time_limit", table.get("time_limit", DEFAULT_TIME_LIMIT))),
+        time_limit=_time_limit(table.get("time_limit", DEFAULT_TIME_LIMIT)),
         sweep=sweep,
         option_axes=frozenset(sweep.keys() - axes),
         problems=problems,
         repeats=whole_number("repeats", table.get("repeats", DEFAULT_REPEATS)),
         keep_powers=as_flag("keep_powers", table.get("keep_powers", False)),
+        units={axis: unit for axis, values in swept.items() if (unit := unit_in(axis, as_list(values)))},
     )
     _check_size(part)
     _check_axes_of_entries(part)
@@ -90,6 +91,10 @@ def on_track(names: list[str], track: str | None) -> list[str]:
     if track is None:
         return names
     return [name for name in names if tracks.track_of(name) == tracks.known(track)]
+
+
+def _time_limit(given: Any) -> float:
+    return math.inf if given == math.inf else real_number("time_limit", in_si("time_limit", given))
 
 
 def _scenario(name: Any, folder: Path) -> Scenario:

@@ -1,9 +1,12 @@
 """Where a study's problems come from: one of our scenarios, the library, files, or a function of the user's."""
 
+import hashlib
 import inspect
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from geebench import library, scenarios
 from geebench.benchmark.studies.code import Code
@@ -21,6 +24,7 @@ INSTANCE = "instance"  # the one axis of the scenario "library"
 SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
 LOAD = "load"  # a setting of our scenarios: r_min is this times N / K, so that a sweep of sizes is equally hard
 TERMS = (*Terms.__annotations__, LOAD)
+FINGERPRINT_BITS = 36  # of each number's 53, so that the rounding of another machine does not count
 
 
 class Drop(NamedTuple):
@@ -28,6 +32,14 @@ class Drop(NamedTuple):
 
     seen: Problem  # what the solver is given
     truth: Problem  # what its answer is scored on
+
+
+def fingerprint_of(drop: Drop) -> str:
+    digest = hashlib.sha256()
+    for problem in drop[: 1 if drop.seen is drop.truth else 2]:
+        mantissas, exponents = np.frexp(block_of(problem))
+        digest.update(np.ldexp(np.rint(np.ldexp(mantissas, FINGERPRINT_BITS)), exponents - FINGERPRINT_BITS).data)
+    return digest.hexdigest()[:16]
 
 
 def name_of(scenario: Scenario) -> str:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from geebench.benchmark.studies.code import Code
@@ -59,6 +60,7 @@ class Part:
     problems: list[Problem] = field(default_factory=list)  # from files, one for each drop
     repeats: int = 1  # the most timings of a short run
     keep_powers: bool = False
+    units: dict[str, str] = field(default_factory=dict)  # of the axes whose values were written with one
 
     def points(self) -> Iterator[Point]:
         for values in itertools.product(*self.sweep.values()):
@@ -84,6 +86,7 @@ class Study:
     name: str
     title: str
     parts: list[Part]
+    folder: Path  # that of its file; the working folder for a dict or a built-in study
     report: str = ""  # the name of the report's own sections
     reference: str = ""  # the label that efficiency is measured against; if empty, the best known value is used
     jobs: int = 1

@@ -20,6 +20,7 @@ from geebench.validation import whole_number
 
 FORMAT_VERSION = 5  # earlier versions lack only keys that have defaults
 BUILT_IN = Path(__file__).parent
+STANDARD = "standard"  # the built-in study that `geebench check` takes when it is given none
 REPORTS = ("complexity", "field", "library", "optimality", "paper")
 STUDY_KEYS = (*PART_KEYS, "format_version", "title", "report", "reference", "jobs", "parts")
 QUICK_KEYS = ("drops", "sweep", "solvers", "time_limit")
@@ -71,6 +72,14 @@ def study_from_dict(table: dict[str, Any]) -> Study:
     return _study(table, Path("study"), quick=False, built_in=False)
 
 
+def standard_study(solvers: Sequence[str], parts: list[dict[str, Any]] | None = None) -> Study:
+    """The built-in study of the standard cases, with these solvers in place of its own, and perhaps other parts."""
+    path = study_path(STANDARD)
+    table = tomllib.loads(read_text(path))
+    table |= {"solvers": list(solvers), "parts": parts or table["parts"]}
+    return _study(table, path, quick=False, built_in=False)
+
+
 def _study(top: dict[str, Any], path: Path, quick: bool, built_in: bool) -> Study:
     if top.get("format_version", FORMAT_VERSION) not in range(1, FORMAT_VERSION + 1):
         raise unread_version(f"format_version is {top['format_version']!r}", FORMAT_VERSION)
@@ -102,6 +111,7 @@ def _study(top: dict[str, Any], path: Path, quick: bool, built_in: bool) -> Stud
         name=path.stem,
         title=as_text("title", top.get("title", path.stem)),
         parts=parts,
+        folder=Path.cwd() if built_in else path.parent.resolve(),
         report=_report(top, parts),
         reference=_reference(top, parts),
         jobs=whole_number("jobs", top.get("jobs", 1)),

@@ -1,5 +1,6 @@
 """Checks of the single values in a study's file."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,16 @@ def setting_in_si(name: str, value: Any) -> Any:
         return value
     converted = in_si(name, value.tolist() if isinstance(value, np.ndarray) else value)
     return float(converted) if type(converted) is int else converted
+
+
+def unit_in(name: str, values: list[Any]) -> str:
+    """The first unit that these values of a setting are written in, as `UNITS_OF` spells it. It is empty if none is."""
+    for text in (value for value in values if isinstance(value, str)):
+        written = re.sub(r"^[^A-Za-z\u00b5\u03bc]*(?:[eE][-+]?\d+)?", "", text).strip()
+        for unit in UNITS_OF.get(name, {}):
+            if written and in_si(name, f"1 {unit}") == in_si(name, f"1 {written}"):
+                return unit
+    return ""
 
 
 def _as_in_toml(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A digest of the code behind a module, to tell when compiled kernels or stored results are out of date.
+"""A digest of the code behind a module, to tell when compiled kernels are out of date.
 
 It is of the syntax tree, written out in a way of our own, so that comments, layout and the version of Python do not
 count.
@@ -28,13 +28,9 @@ def forget_all() -> None:
         cached.cache_clear()
 
 
-def version_1_digest(module_name: str) -> str:
-    """As version 1 of the results recorded it. It depends on the version of Python."""
-    contents = (
-        ast.unparse(ast.parse(path.read_bytes())).encode() if path.suffix == ".py" else path.read_bytes()
-        for path in source_files(module_name)
-    )
-    return _combined(hashlib.sha256(content).hexdigest() for content in contents)
+def syntax_digest(source: bytes) -> str:
+    """Of one file's source alone."""
+    return _parsed(source)[0]
 
 
 def _combined(digests: Iterator[str]) -> str:

@@ -20,6 +20,7 @@ from geebench.solution import Solution
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
 TEXT_SUFFIXES = (".json", ".csv")
 PROBLEM_SUFFIXES = (*SOLUTION_SUFFIXES, ".npy")
+FORMULA_SIGNS = ("=", "+", "-", "@")
 
 Saved = Problem | Solution | Sequence[Problem] | Sequence[Solution]
 UserLabels = dict[str, list[Any]]  # for one solution, each user's label under "user", and its cell's under "cell"
@@ -64,7 +65,9 @@ def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> No
         if suffix == ".csv":
             with scratch.open("w", encoding="utf-8", newline="") as file:
                 rows = _problem_rows(items, stacked) if are_problems else _solution_rows(items, stacked, labels)
-                csv.writer(file).writerows(rows)
+                csv.writer(file).writerow(next(rows))
+                # In quotes, a label that holds a semicolon or a bar cannot be taken for several cells.
+                csv.writer(file, quoting=csv.QUOTE_NONNUMERIC if labels else csv.QUOTE_MINIMAL).writerows(rows)
         elif suffix == ".json":
             scratch.write_text(json.dumps(_document(header, items, stacked, labels)) + "\n", encoding="utf-8")
         else:
@@ -75,6 +78,13 @@ def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> No
             _write_arrays(scratch, suffix, arrays)
         if suffix in TEXT_SUFFIXES:
             check_readable(target, text_bytes=scratch.stat().st_size)
+
+
+def never_a_formula(cell: Any) -> Any:
+    """Spreadsheets run a cell of a CSV file that starts like a formula. A leading apostrophe makes it text."""
+    if isinstance(cell, str) and (cell.lstrip().startswith(FORMULA_SIGNS) or cell.startswith(("\t", "\r"))):
+        return f"'{cell}"
+    return cell
 
 
 def check_readable(path: Path, numbers: int = 0, realisations: int = 0, text_bytes: int = 0) -> None:
@@ -210,7 +220,7 @@ def _solution_rows(found: list[Solution], stacked: bool, labels: list[UserLabels
         first.append("cell")
     yield [*first, *(f"power_{n}" for n in range(N)), "rate", "satisfied", *totals]
     for r, solution in enumerate(found):
-        cells = [
+        common = [
             solution.gee,
             solution.upper_bound,
             solution.status,
@@ -218,10 +228,9 @@ def _solution_rows(found: list[Solution], stacked: bool, labels: list[UserLabels
             USUAL_VERSION,
             solution.iterations,
         ]
-        common = ["" if cell is None else str(cell) for cell in cells]
         users = zip(solution.power.tolist(), solution.rates.tolist(), solution.satisfied.tolist(), strict=True)
         for k, (power, rate, met) in enumerate(users):
             row = {"realisation": r, "user": k}
             if labels:
-                row |= {"user": labels[r]["user"][k], "cell": labels[r]["cell"][k]}
+                row |= {name: never_a_formula(labels[r][name][k]) for name in ("user", "cell")}
             yield [*(row[name] for name in first), *power, *[""] * (N - len(power)), rate, met, *common]

@@ -32,6 +32,7 @@ class Folder:
         self.path = path
         self.names = {name for name in _module_names(path) if not _is_library(name)}
         self.put_away: dict[str, ModuleType] = {}
+        self.imported: dict[str, ModuleType] = {}  # the modules that were first imported within `entered`
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
         if name not in self.names:
@@ -53,19 +54,22 @@ class Folder:
         displaced = _taken_out(clashing)
         sys.modules.update(self.put_away)
         self.put_away = {}
+        count = len(sys.modules)
         sys.meta_path.insert(0, self)
         try:
             yield
         finally:
             sys.meta_path.remove(self)
+            if len(sys.modules) > count:  # Python's table keeps the order in which they came
+                self.imported |= dict(list(sys.modules.items())[count:])
             self.put_away = _taken_out(clashing)
             sys.modules.update(displaced)
 
-    def forget(self, files: set[Path]) -> None:
-        """The modules that came from these files are read again when they are next imported."""
-        stale = {file.relative_to(self.path).parts[0] for file in files if file.is_relative_to(self.path)}
-        names = {name.removesuffix(".py") for name in stale} & self.names
-        _taken_out({name for name in names if not self._is_held_by_another(name)})
+    def forget(self) -> None:
+        """The user's modules that this folder's code has imported, from any folder, are read again when next needed."""
+        for name, module in self.imported.items():
+            if sys.modules.get(name) is module and _is_users_source(module):
+                del sys.modules[name]
 
     def _is_held_by_another(self, name: str) -> bool:
         module = sys.modules.get(name)
@@ -100,6 +104,15 @@ def _is_package(folder: Path) -> bool:
 def is_library_path(path: str) -> bool:
     """Whether this is where packages are installed, or a file in such a place."""
     return "site-packages" in path or "dist-packages" in path
+
+
+def _is_users_source(module: ModuleType) -> bool:
+    spec = getattr(module, "__spec__", None)
+    if spec is None or spec.name.partition(".")[0] in (*sys.stdlib_module_names, "geebench"):
+        return False
+    places = [spec.origin] if spec.origin else list(spec.submodule_search_locations or ())
+    is_compiled = spec.origin is not None and not spec.origin.endswith(".py")  # Python cannot load those twice
+    return not is_compiled and not any(map(is_library_path, places))
 
 
 def _is_library(name: str) -> bool:

@@ -51,11 +51,10 @@ def in_folder_of(code: Any) -> AbstractContextManager[None]:
 
 def forget_all() -> None:
     """Users' files are read again when they are next needed, since they may have been edited."""
-    for name, folder in _folder_of_module.items():
-        if name in sys.modules:
-            with suppress(OSError, SyntaxError):
-                folder.forget(sources.source_files(name))
-            del sys.modules[name]
+    for folder in _folders.values():
+        folder.forget()
+    for name in _folder_of_module:
+        sys.modules.pop(name, None)
     _folder_of_module.clear()
     _folders.clear()
     sources.forget_all()

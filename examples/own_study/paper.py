@@ -1,17 +1,21 @@
-"""Runs the study, and writes two figures and a table for a paper into the working folder."""
+"""Runs the study, and writes four figures and a table for a paper into the working folder."""
 
 from pathlib import Path
 
 import geebench.benchmark
 
-results = geebench.benchmark.run(Path(__file__).with_name("study.toml")).where(part="budget")
+results = geebench.benchmark.run(Path(__file__).with_name("study.toml"))
+budget = results.where(part="budget")
 
-results.plot("gee", "p_max").figure.savefig("gee.pdf")
+budget.plot("gee", "p_max").figure.savefig("gee.pdf")
+Path("gee.tex").write_text(budget.table("gee", by="p_max"), encoding="utf-8")
+print(budget.summary("gee", by="p_max").to_string(index=False))
 
-at_one_budget = results.where(p_max="-20 dBW")
+results.where(part="rates").plot("outage", "r_min").figure.savefig("outage.pdf")
+
+at_one_budget = budget.where(p_max="10 dBm")
 with_rates = at_one_budget.measure("rate", lambda problem, solution: solution.rates)
 with_rates.plot("rate", "cdf").figure.savefig("rates.pdf")
 
-table = results.summary("gee", by="p_max")
-table.to_latex("gee.tex", index=False, float_format="%.4g")
-print(table.to_string(index=False))
+iterative = at_one_budget.where(solver=["common-power", "pricing", "sfp-gradient"])
+iterative.plot("value", "iteration").figure.savefig("convergence.pdf")

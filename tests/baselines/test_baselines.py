@@ -5,6 +5,7 @@ import threading
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.reductions.solvers.solving_chain import SolvingChain
 from oracles import bare_wmmse, gee_of, gradient_of, random_problem, rates_of, value_of
 
 from geebench import InputError, scenarios, solve
@@ -110,3 +111,24 @@ def test_wmmse_has_the_iterates_of_the_bare_loop_and_ends_no_lower(problem):
     short = solve(problem, "wmmse", max_iterations=7)
     np.testing.assert_allclose(short.power, bare_wmmse(problem, 7)(), rtol=1e-5, atol=1e-30)
     assert solve(problem, "wmmse").value >= 0.9999 * value_of(problem, bare_wmmse(problem)())
+
+
+def test_wmmse_comes_near_pricing_on_d2d_with_its_defaults():
+    drops = [scenarios.d2d(seed=seed) for seed in range(5)]
+    assert np.mean([solve(problem, "wmmse").gee / solve(problem, "pricing").gee for problem in drops]) >= 0.99
+
+
+@pytest.mark.parametrize("backend", conic.installed())
+def test_in_a_worker_every_back_end_runs_in_the_thread_that_is_timed(backend, monkeypatch):
+    """A worker ignores Ctrl-C."""
+    threads = set()
+    solve_via_data = SolvingChain.solve_via_data
+    monkeypatch.setattr(
+        SolvingChain, "solve_via_data", lambda *given: threads.add(threading.get_ident()) or solve_via_data(*given)
+    )
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        solve(scenarios.uplink(users=2, subcarriers=1), "sfp", backend=backend, max_iterations=1)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert threads == {threading.get_ident()}

@@ -2,6 +2,9 @@ import numpy as np
 import pytest
 
 from geebench import InputError, library, scenarios, solve
+from geebench.baselines.open_loop.rule import PowerRule
+from geebench.baselines.open_loop.schedulers import SCHEDULERS
+from geebench.baselines.open_loop.tuning import tuned_p0
 
 
 @pytest.mark.parametrize("scheduler", ["strongest", "round-robin"])
@@ -44,6 +47,15 @@ def test_the_tuned_powers_follow_the_formula_with_a_whole_p0_for_each_cell():
 def test_it_comes_near_the_record_on_the_3gpp_uplinks(channel, share):
     name = f"{channel}-k210-n24-gee-uplink-a"
     assert solve(library.load(name), "open-loop").value >= share * library.record(name).value
+
+
+@pytest.mark.parametrize(
+    "problem", [scenarios.city(users=27), scenarios.city(users=12, r_min=1), scenarios.gaussian(p_max=100)], ids=repr
+)
+def test_every_tuned_p0_is_one_that_the_standard_allows(problem):
+    for alpha in (0.0, 0.7, 1.0):
+        rule = PowerRule(problem, SCHEDULERS["round-robin"](problem), alpha)
+        assert set(tuned_p0(rule) + 30) <= set(range(-202, 25, 2))
 
 
 def test_under_minimum_rates_every_user_gets_a_turn():

@@ -194,11 +194,30 @@ def test_what_moved_is_reported_and_only_a_loss_regresses(change, worse):
     assert [found.worse for found in regression.changes(old, old | change)] == [worse]
 
 
-def test_a_run_that_had_given_up_on_the_rates_regresses_only_by_failing():
-    old = {"gee": 10.0, "status": "rates_unmet", "satisfied": 4, "iterations": 20, "upper_bound": None}
-    assert regression.changes(old, old | {"iterations": 141}) == []
-    assert not any(found.worse for found in regression.changes(old, old | {"satisfied": 3, "gee": 9.0}))
-    assert [found.worse for found in regression.changes(old, old | {"status": "failed", "gee": None})] == [True]
+@pytest.mark.parametrize("status", ["rates_unmet", "infeasible"])
+@pytest.mark.parametrize(
+    ("change", "worse"),
+    [({"iterations": 141}, False), ({"satisfied": 5, "gee": 9.5}, False), ({"satisfied": 7, "gee": 2.0}, False),
+     ({"satisfied": 4}, True), ({"gee": 8.5}, True), ({"satisfied": 0, "gee": 0.0}, True),
+     ({"status": "failed", "gee": None}, True)],
+)  # fmt: skip
+def test_a_run_that_had_given_up_on_some_rates_is_guarded_with_a_margin(status, change, worse):
+    old = {"gee": 10.0, "status": status, "satisfied": 6, "iterations": 20, "upper_bound": None}
+    assert any(found.worse for found in regression.changes(old, old | change)) == worse
+
+
+@pytest.mark.parametrize(
+    ("change", "worse"), [({"gee": 5.0}, False), ({"gee": 0.0}, True), ({"gee": 5.0, "status": "converged"}, True)]
+)
+def test_only_a_run_that_is_cut_off_again_may_blame_the_machine(change, worse):
+    old = {"gee": 10.0, "status": "time_limit", "satisfied": 6, "iterations": 20, "upper_bound": None}
+    assert any(found.worse for found in regression.changes(old, old | change)) == worse
+
+
+def test_the_mean_of_a_stack_follows_the_rule_even_for_a_solver_that_ignores_the_rates(call):
+    save("p.npz", [PROBLEM, PROBLEM.replace(r_min=30)])
+    out = call("solve", "p.npz", "--solver", "full-power")[1]
+    assert f"mean GEE: {solve(PROBLEM, 'full-power').gee / 2:.6g} " in out
 
 
 @pytest.mark.parametrize(("gee", "worse"), [(10.005, []), (10.001, [True]), (9.995, [True])])

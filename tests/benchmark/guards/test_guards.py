@@ -16,9 +16,10 @@ import time
 from dataclasses import dataclass
 import numpy as np, geebench
 
-def links(seed, users=2, gain=3.0):
+def links(seed, users=2, gain=3.0, r_min=0.0):
     alpha = gain * np.random.default_rng(seed).uniform(1, 2, (users, 1))
-    return geebench.Problem(alpha=alpha, beta=np.zeros((users, users, 1)), noise=1, p_max=0.01, p_circuit=1)
+    return geebench.Problem(alpha=alpha, beta=np.zeros((users, users, 1)), noise=1, p_max=0.01, p_circuit=1,
+                            r_min=r_min)
 
 @dataclass
 class Mine(geebench.Solver):
@@ -77,6 +78,47 @@ def test_a_solver_with_an_unseeded_generator_passes_while_it_is_unchanged(here):
 def test_a_random_solver_that_has_got_worse_is_still_caught(here):
     here("check", "study.toml", "--update", "--option", "noise=0.01")
     assert here("check", "study.toml", "--option", "share=0.85").returncode == 1
+
+
+# At 0.9 of their budgets, about half of the twelve users reach this rate.
+UNMET = QUALITY.replace('"mine.py:links"', '{name = "mine.py:links", users = 12, r_min = 0.057}')
+
+
+def test_pytest_catches_zeros_where_the_baseline_had_missed_a_rate(here, tmp_path):
+    (tmp_path / "study.toml").write_text(UNMET)
+    here("check", "study.toml", "--update")
+    stored = json.loads((tmp_path / "study.baseline.json").read_text())["solvers"]["Mine"]["results"]
+    assert {record["status"] for record in stored.values()} == {"rates_unmet"}
+    (tmp_path / "mine.py").write_text(SOLVER.replace("float = 0.9", "float = 0.0"))
+    finished = pytest_in(tmp_path, "--benchmark-only", "--geebench", "study.toml")
+    assert finished.returncode == 1
+    assert "drop 5: users satisfied was" in finished.stdout
+
+
+@pytest.mark.long
+def test_an_unchanged_random_solver_that_misses_rates_passes_twenty_times_and_fails_with_zeros(here, tmp_path):
+    (tmp_path / "study.toml").write_text(UNMET)
+    here("check", "study.toml", "--update", "--option", "noise=0.2")
+    assert [here("check", "study.toml").returncode for _ in range(20)] == [0] * 20
+    assert here("check", "study.toml", "--option", "noise=0", "--option", "share=0").returncode == 1
+
+
+@pytest.mark.long
+def test_under_xdist_two_studies_of_one_name_each_run_once(tmp_path):
+    logging = SOLVER.replace("        chance =", "        print(file=open(__file__ + '.log', 'a'))\n        chance =")
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "mine.py").write_text(logging)
+        (tmp_path / name / "study.toml").write_text(
+            QUALITY.replace("6", "1") + "repeats = 1\nsweep.users = [2, 3, 4, 5]"
+        )
+    pytest_in(tmp_path, "--geebench", "a/study.toml")
+    calls_of_one_study = (tmp_path / "a" / "mine.py.log").read_text()
+    finished = pytest_in(tmp_path, "-n", "2", "-rA", "--geebench", "a/study.toml", "--geebench", "b/study.toml")
+    assert finished.returncode == 0, finished.stdout
+    assert "PASSED a/study.toml::Mine[users=2]" in finished.stdout
+    assert "PASSED b/study.toml::Mine[users=2]" in finished.stdout
+    assert (tmp_path / "b" / "mine.py.log").read_text() == calls_of_one_study
 
 
 def test_a_baseline_is_found_from_a_folder_below_it(here, tmp_path):

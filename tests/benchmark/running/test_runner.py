@@ -13,6 +13,7 @@ from harness import ANSWERS, GEEBENCH, PLUGINS, UNRULY, alive, eventually, geebe
 
 from geebench import InputError
 from geebench.benchmark.running import runner
+from geebench.benchmark.running.batch import batch_of
 from geebench.benchmark.running.folder import opened
 from geebench.benchmark.running.sandbox import close_yard, run_batch
 from geebench.benchmark.studies.study_file import read_study
@@ -45,17 +46,6 @@ def test_a_changed_study_is_refused_and_then_set_aside_but_not_lost(tmp_path):
     assert not set(second.runs["gee"]) & set(first.runs["gee"])
     missing, again = run(tmp_path, original, rerun=True)
     assert (missing, again.runs["runtime"].tolist()) == (0, first.runs["runtime"].tolist())
-
-
-def test_a_change_in_a_solvers_code_or_its_helper_is_noticed(tmp_path):
-    source = "import geebench, helper\nclass Mine(geebench.Solver):\n"
-    (tmp_path / "mine.py").write_text(source + "    def allocate(self, p): return 0 * p.alpha + helper.LEVEL\n")
-    (tmp_path / "helper.py").write_text("LEVEL = 1e-4\n")
-    command = "run", study_file(tmp_path, 'drops = 1\nsolvers = ["mine.py:Mine"]'), "--out", tmp_path / "out"
-    assert geebench(*command).returncode == 0
-    (tmp_path / "helper.py").write_text("LEVEL = 1e-5\n")
-    refused = geebench(*command)
-    assert (refused.returncode, "Mine's code changed" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -205,9 +195,11 @@ def test_a_worker_without_the_solvers_file_gets_it_with_the_batch(tmp_path):
     shutil.copy(PLUGINS, tmp_path)
     with opened(tmp_path / "out", create=True) as store:
         study = read_study(study_file(tmp_path, 'drops = 2\nsolvers = ["plugins.py:Unruly"]'))
-        batch = runner._batch(runner.prepare(store, study).backlog[0], 10.0)
+        batch = batch_of(runner.prepare(store, study).backlog[0].series, range(2), 10.0)
     (tmp_path / "plugins.py").unlink()
     try:
-        assert [row.run.status for row in run_batch(str(tmp_path), batch)[0]] == ["converged"] * 2
+        returned = run_batch(str(tmp_path), batch)
+        assert [row.run.status for row in returned.finished] == ["converged"] * 2
+        assert [used.name for used in returned.inputs if used.digest != "absent"] == ["plugins.py"]
     finally:
         close_yard(str(tmp_path))

@@ -63,6 +63,6 @@ def test_a_billion_runs_resume_from_their_gaps(tmp_path):
     study = read_study(study_file(tmp_path, 'drops = 1_000_000_000\nsolvers = ["pricing"]'))
     with opened(tmp_path / "out", create=True) as store:
         key = runner.prepare(store, study).backlog[0].key
-        store.add(key, {}, [Finished(Run(drop, "converged", 1.0)) for drop in (1, 2, 500)])
+        store.add(key, {}, [Finished(Run(drop, "converged", 1.0)) for drop in (1, 2, 500)], set())
         assert store.lacking(key, 10**9, False) == [range(1), range(3, 500), range(501, 10**9)]
         assert runner.prepare(store, study).missing == 10**9 - 3

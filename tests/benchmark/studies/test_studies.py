@@ -10,7 +10,7 @@ def labels(study):
     return [entry.label for entry in study.parts[0].entries]
 
 
-@pytest.mark.parametrize("name", built_in_studies())
+@pytest.mark.parametrize("name", [name for name in built_in_studies() if name != "standard"])
 def test_a_built_in_study_has_a_smaller_quick_form(name):
     full, quick = read_study(name), read_study(name, quick=True)
     for small, large in zip(quick.parts, full.parts, strict=True):

@@ -9,7 +9,7 @@ from oracles import ROOT, gee_of, value_of
 
 from geebench import benchmark, load, save
 from geebench.benchmark.analysis.table import read_table
-from geebench.benchmark.commands.check import check_quality, check_study
+from geebench.benchmark.commands.check import check_study
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
@@ -45,16 +45,18 @@ def test_a_version_1_study_and_its_results_open(tmp_path):
 
 
 def test_a_version_1_baseline_opens_on_the_same_problems():
-    assert check_quality([], V1 / "baseline.json", update=False) == 0
+    assert check_study(None, [], V1 / "baseline.json", update=False, options={}) == 0
 
 
-def test_a_version_1_study_of_a_plug_in_goes_on_where_it_was(tmp_path):
+def test_runs_that_do_not_say_what_they_used_are_run_again_and_stay_in_the_store(tmp_path):
     for name in ("study.toml", "mine.py", "results.sqlite"):
         shutil.copy(V1 / "plug-in" / name, tmp_path)
     with opened(tmp_path) as store:
-        outlook = runner.prepare(store, read_study(str(tmp_path / "study.toml")))
-        assert (outlook.missing, outlook.stored, outlook.unlisted) == (0, 4, 0)
         assert read_table(store).runs.eval("value == gee").all()
+        outlook = runner.prepare(store, read_study(str(tmp_path / "study.toml")))
+        assert outlook.missing == 4
+        assert "4 runs of an earlier release" in outlook.notices[0]
+        assert sum(series["runs"] for series in store.all_series()) == 4
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -73,7 +75,7 @@ def test_a_version_2_study_its_results_and_a_baseline_open(tmp_path):
     with opened(tmp_path) as store:
         results = read_table(store)
     assert (len(results.runs), len(results.refusals)) == (4, 1)
-    assert check_quality([], V2 / "baseline.json", update=False) == 0
+    assert check_study(None, [], V2 / "baseline.json", update=False, options={}) == 0
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
@@ -116,4 +118,10 @@ def test_a_version_5_study_opens_with_its_results_and_its_baseline():
     assert read_study(str(folder / "study.toml")).entries[0].linear_in == ("users",)
     rates = benchmark.load(folder).measure("rate", lambda problem, solution: solution.rates)
     assert rates.summary("rate")["mean"].tolist() == [2, 2]
+    assert check_study(str(folder / "study.toml"), [], None, update=False, options={}) == 0
+
+
+def test_results_and_a_baseline_in_version_4_open():
+    folder = V1.with_name("v6")
+    assert benchmark.load(folder).summary("power")["mean"].tolist() == [1, 2]
     assert check_study(str(folder / "study.toml"), [], None, update=False, options={}) == 0
