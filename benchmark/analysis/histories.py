@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from geebench.benchmark.analysis.rule import zero_unless_counted
+from geebench.benchmark.rows import HISTORY_DROPS
 
 ITERATION = "iteration"
 GRID_POINTS = 40  # the grid has this many first iterations, and at most as many later ones
@@ -33,7 +34,7 @@ def by_iteration(runs: pd.DataFrame) -> pd.DataFrame:
     grid = np.union1d(np.arange(first, min(last, GRID_POINTS) + 1), later).astype(int)
     values = {index: np.interp(grid, *curve) for index, curve in zip(recorded.index, curves, strict=True)}
 
-    has_failed = runs["failed"] & (runs["drop"] <= recorded["drop"].max())
+    has_failed = runs["failed"] & (runs["drop"] <= max(recorded["drop"].max(), HISTORY_DROPS - 1))  # it has no history
     kept = runs[runs["history"].notna() | has_failed]
     rows = kept.drop(columns="history").loc[kept.index.repeat(len(grid))].reset_index(drop=True)
     rows[ITERATION] = np.tile(grid, len(kept))

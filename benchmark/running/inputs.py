@@ -59,7 +59,7 @@ class Input(NamedTuple):
 
 
 def stamp_of(path: str) -> Stamp:
-    with suppress(OSError):
+    with suppress(OSError, ValueError):
         if S_ISREG((status := stat(path)).st_mode):
             return status.st_ino, status.st_size, status.st_mtime_ns
     return None

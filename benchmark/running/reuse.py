@@ -26,6 +26,7 @@ from geebench.benchmark.studies.study import Study
 # For drawing a function's problems again, over the whole study. The inputs show an edit to any file that Python has
 # opened, so this only has to find other causes, such as an environment variable, and need not reach every drop.
 REDRAW_SECONDS = 2.0
+DIGESTS = ("code", "source code", "data", OUR_CODE)  # the keys of records that may hold one
 
 Stored = dict[str, Any]  # a series, as `Store.all_series` gives it
 
@@ -43,7 +44,7 @@ def reusable(store: Store, study: Study, wanted: list[Series]) -> Reuse:
         candidates[as_json([one["part"], one["point"], one["label"], one["problems"], one["solver"]])].append(one)
 
     shown = [one for one in stored if one["listed"] and one["runs"]]
-    reasons = _changed_records([one for one in shown if OUR_CODE in one["solver"]], wanted)
+    reasons = _changed_records(shown, wanted)
     present = _Present(store, study)
     keys: list[int | None] = []
     try:
@@ -112,20 +113,21 @@ def _changed_records(shown: list[Stored], wanted: list[Series]) -> list[str]:
     solvers = {(series.part.name, series.entry.label): series.solver for series in wanted}
     reasons = []
     for one in shown:
-        if difference := _difference(one["problems"], problems.get(one["part"])):
+        ignored = () if OUR_CODE in one["solver"] else DIGESTS  # those of earlier versions cannot be compared
+        if difference := _difference(one["problems"], problems.get(one["part"]), ignored):
             reasons.append(f"the study's {difference}")
-        elif difference := _difference(one["solver"], solvers.get((one["part"], one["label"]))):
+        elif difference := _difference(one["solver"], solvers.get((one["part"], one["label"])), ignored):
             reasons.append(difference if difference.startswith(OUR_CODE) else f"{one['label']}'s {difference}")
     return reasons
 
 
-def _difference(old: dict[str, Any], wanted: dict[str, Any] | None) -> str:
+def _difference(old: dict[str, Any], wanted: dict[str, Any] | None, ignored: tuple[str, ...]) -> str:
     if wanted is None:
         return ""
     new = json.loads(as_json(wanted))
     for key in sorted(old.keys() | new.keys(), key=lambda key: (key != "scenario", key)):
-        if old.get(key) != new.get(key):
-            if key in ("code", "source code", OUR_CODE):  # their digests would tell the user nothing
+        if old.get(key) != new.get(key) and key not in ignored:
+            if key in DIGESTS:  # they would tell the user nothing
                 return f"{key} changed"
             return f"{key} changed from {old.get(key)} to {new.get(key)}"
     return ""

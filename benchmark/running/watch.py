@@ -12,7 +12,7 @@ import re
 import sys
 import sysconfig
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib.util import source_from_cache
 from typing import Any
@@ -26,15 +26,14 @@ from geebench.plugins.folders import is_library_path
 SYSTEM_FOLDERS = ("/proc", "/sys", sysconfig.get_path("stdlib"), platformdirs.user_cache_dir("geebench"))
 ZIPPED_LIBRARY = os.path.join(sys.base_prefix, "lib", "python{}{}.zip".format(*sys.version_info))
 KERNEL_CACHE = re.compile(r"\.nb[ic]\b|__pycache__")
+EVENTS = {"open", "import", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen", "os.listdir", "os.scandir"}
+EVENTS |= {"glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
 # The standard library's functions that list a folder on behalf of their caller.
 LISTERS = ("iterdir", "walk", "_walk")
 GLOBBERS = ("glob", "iglob", "rglob")
 PATH_MODULES = ("os", "genericpath", "posixpath", "ntpath", "pathlib")  # they look for a file on behalf of their caller
-MODULE_FINDERS = (
-    "importlib",
-    "zipfile",
-    "geebench.plugins",
-)  # these look at every folder on Python's path, whatever the code uses
+# These look at folders in search of modules, whatever the user's code goes on to use.
+MODULE_FINDERS = ("importlib", "zipfile", "geebench.plugins", "geebench.benchmark.studies.code")
 
 
 class Watch:
@@ -53,10 +52,16 @@ class Watch:
         self.sent: set[Use] = set()
         self.writes: Counter[str] = Counter()
         sys.addaudithook(self.hear)
-        os.stat = _reporting(os.stat, self.looked_for)
+        stat = _reporting(os.stat, self.looked_for)
+        for able in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks):  # shutil asks these
+            if os.stat in able:
+                able.add(stat)
+        os.stat = stat
         h5py.File.__init__ = _reporting(h5py.File.__init__, self.opened_by_h5py)
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
+        if event not in EVENTS:  # nearly all are others, and they fall within a solver's time
+            return
         if event == "open":
             self.opened(arguments[0], arguments[2])
         elif event in ("sqlite3.connect", "ctypes.dlopen"):
@@ -64,8 +69,7 @@ class Watch:
         elif event == "import":
             self.imported(*arguments[:2])
         elif event == "subprocess.Popen" and not isinstance(arguments[1], str | bytes):
-            for word in arguments[1]:  # the program, and the scripts that it is given
-                self.read(word)
+            self.named(arguments[1])  # the program, and the scripts that it is given
         elif event in ("os.listdir", "os.scandir") and self.is_asked_by_user(LISTERS):
             self.listed(arguments[0] or ".", "*")
         elif event == "glob.glob" and self.is_asked_by_user(GLOBBERS):
@@ -99,8 +103,8 @@ class Watch:
         else:
             self.read(path)
 
-    def opened_by_h5py(self, _: Any, name: Any = None, mode: str = "r", *__: Any, **___: Any) -> None:
-        self.note(name, Access.WRITTEN if mode.startswith(("w", "x")) else Access.READ)
+    def opened_by_h5py(self, _: Any, name: Any = None, mode: Any = "r", *__: Any, **___: Any) -> None:
+        self.note(name, Access.WRITTEN if mode in ("w", "w-", "x") else Access.READ)
 
     def imported(self, module: str, compiled_file: str | None) -> None:
         """A module that is not found counts too, since the code may do without it until it is there."""
@@ -111,8 +115,8 @@ class Watch:
                 self.read(os.path.join(folder, f"{module}.py"))
 
     def listed(self, folder: Any, pattern: str) -> None:
-        if isinstance(folder, str | os.PathLike):
-            self.note(os.path.join(glob.escape(os.fspath(folder)), pattern), Access.LISTED)
+        if isinstance(folder, str | bytes | os.PathLike):
+            self.note(os.path.join(glob.escape(os.fsdecode(folder)), pattern), Access.LISTED)
 
     def looked_for(self, path: Any, *_: Any, **__: Any) -> None:
         frame = sys._getframe(2)  # noqa: SLF001
@@ -120,6 +124,12 @@ class Watch:
             frame = frame.f_back
         if not frame.f_globals.get("__name__", "").startswith(MODULE_FINDERS):
             self.read(path)
+
+    def named(self, words: Iterable[Any]) -> None:
+        """Those of the words that name a file count, since whatever opens it may not be Python."""
+        for word in words:
+            if isinstance(word, str | os.PathLike) and stamp_of(os.fspath(word)):
+                self.read(word)
 
     def read(self, path: Any) -> None:
         self.note(path, Access.READ)

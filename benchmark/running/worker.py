@@ -75,6 +75,8 @@ class Worker:
             raise InputError("a worker's geebench is not the one that the study began with; give all the same version")
         if batch.users_code and self.watch is None:
             self.watch = Watch(self.send, tuple(name for code in batch.users_code for name in code.packages))
+        if batch.users_code and self.watch:
+            self.watch.named([*batch.options.values(), *batch.settings.values()])
         kind = self.load(batch.solver)
         options = _options_with_time_limit(batch, kind)
         began = time.perf_counter()

@@ -104,7 +104,7 @@ def path_from(folder: str | Path, path: str | Path) -> str:
 def path_at_home(path: str) -> str:
     """Where the original of a file is, if this machine has only a copy."""
     for copy, original in _copies.items():
-        if path.startswith(copy.name + os.sep):
+        if Path(path).is_relative_to(copy.name):
             return str(original) + path.removeprefix(copy.name)
     return path
 

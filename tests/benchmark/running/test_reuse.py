@@ -10,8 +10,9 @@ from harness import run, study_file
 from hypothesis import HealthCheck, Phase, example, given, settings
 from hypothesis import strategies as st
 
-from geebench import InputError, benchmark
+from geebench import InputError
 from geebench.benchmark.analysis.export import public_rows
+from geebench.benchmark.report.document import write_document
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
@@ -136,13 +137,19 @@ def test_comments_logs_and_unused_files_outdate_nothing_and_only_the_new_runs_ar
 
 
 def test_the_results_hold_only_what_the_study_lists_and_the_store_keeps_the_rest(tmp_path):
-    whole = {"scenario": "gaussian", "solvers": ["full-power", "pricing"], "drops": 3, "sweep": {"users": [2, 3]}}
-    first = benchmark.run(whole, tmp_path).runs
-    narrowed = benchmark.run(whole | {"solvers": ["pricing"], "drops": 2, "sweep": {"users": [3]}}, tmp_path)
+    whole = 'solvers = ["full-power", "pricing"]\ndrops = 3\nsweep.users = [2, 3]'
+    first = run(tmp_path, whole)[1].runs
+    narrowed = run(tmp_path, 'solvers = ["pricing"]\ndrops = 2\nsweep.users = [3]')[1]
     assert narrowed.runs[["solver", "users", "drop"]].to_numpy().tolist() == [["pricing", 3, 0], ["pricing", 3, 1]]
-    assert "full-power" not in (tmp_path / "README.md").read_text()
-    assert not list(tmp_path.glob("figures/sweep*"))
-    pd.testing.assert_frame_equal(benchmark.run(whole, tmp_path).runs, first)
+    pd.testing.assert_frame_equal(run(tmp_path, whole)[1].runs, first)
+
+
+def test_a_report_leaves_no_figure_of_an_axis_that_has_gone(tmp_path):
+    (tmp_path / "figures").mkdir()
+    for name in ("sweep-1-2.png", "mine.png"):
+        (tmp_path / "figures" / name).touch()
+    write_document("", [], tmp_path)
+    assert [path.name for path in (tmp_path / "figures").iterdir()] == ["mine.png"]
 
 
 @pytest.mark.long
@@ -174,12 +181,13 @@ CHANGES = st.one_of(
 )
 
 
-@pytest.mark.parametrize(("sequences", "longest"), [(1, 1), pytest.param(12, 5, marks=pytest.mark.long)])
+# Each session starts workers, so only the one stated sequence is quick.
+@pytest.mark.parametrize("phase", [Phase.explicit, pytest.param(Phase.generate, marks=pytest.mark.long)], ids=str)
 def test_after_any_sequence_of_edits_a_reused_folder_agrees_with_a_fresh_one(
-    sequences, longest, finished, tmp_path_factory, monkeypatch
+    phase, finished, tmp_path_factory, monkeypatch
 ):
-    @settings(max_examples=sequences, phases=[Phase.explicit, Phase.generate], suppress_health_check=list(HealthCheck))
-    @given(st.lists(st.lists(CHANGES, min_size=1, max_size=3), min_size=1, max_size=longest))
+    @settings(max_examples=12, phases=[phase], suppress_health_check=list(HealthCheck))
+    @given(st.lists(st.lists(CHANGES, min_size=1, max_size=3), min_size=1, max_size=5))
     @example([[("gains.npy", 0.25), ("../lib/far_helper.py", 0.25), ("solvers", ["full-power", MINE])]])
     def holds(sessions):
         folder = shutil.copytree(finished, tmp_path_factory.mktemp("edited"), dirs_exist_ok=True) / "paper"

@@ -200,6 +200,7 @@ def test_a_worker_without_the_solvers_file_gets_it_with_the_batch(tmp_path):
     try:
         returned = run_batch(str(tmp_path), batch)
         assert [row.run.status for row in returned.finished] == ["converged"] * 2
-        assert [used.name for used in returned.inputs if used.digest != "absent"] == ["plugins.py"]
+        assert all(used.digest_now(tmp_path) == used.digest for used in returned.inputs if used.name != "plugins.py")
+        assert [used.name for used in returned.inputs if used.digest not in ("absent", "a folder")] == ["plugins.py"]
     finally:
         close_yard(str(tmp_path))
