@@ -69,6 +69,7 @@ def test_check_names_the_drops_on_which_a_solver_has_lost_two_percent(here, tmp_
     assert (other_problems.returncode, "scenario has changed 6 problems" in other_problems.stderr) == (2, True)
 
 
+@pytest.mark.long
 def test_a_solver_with_an_unseeded_generator_passes_while_it_is_unchanged(here):
     assert here("check", "study.toml", "--update", "--option", "noise=0.1").returncode == 0
     assert here("check", "study.toml").returncode == 0
@@ -121,6 +122,7 @@ def test_under_xdist_two_studies_of_one_name_each_run_once(tmp_path):
     assert (tmp_path / "b" / "mine.py.log").read_text() == calls_of_one_study
 
 
+@pytest.mark.long
 def test_a_baseline_is_found_from_a_folder_below_it(here, tmp_path):
     assert here("check", "--solver", "mine.py:Mine", "--update").returncode == 0
     (tmp_path / "mine.py").write_text(SOLVER.replace("return (self.share", "return 1 / 0 * (self.share"))
