@@ -32,8 +32,15 @@ EVENTS |= {"glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
 LISTERS = ("iterdir", "walk", "_walk")
 GLOBBERS = ("glob", "iglob", "rglob")
 PATH_MODULES = ("os", "genericpath", "posixpath", "ntpath", "pathlib")  # they look for a file on behalf of their caller
-# These look at folders in search of modules, whatever the user's code goes on to use.
-MODULE_FINDERS = ("importlib", "zipfile", "geebench.plugins", "geebench.benchmark.studies.code")
+# These look for modules and compiled kernels, whatever the user's code goes on to use.
+MODULE_FINDERS = (
+    "importlib",
+    "zipfile",
+    "numba",
+    "geebench.compiled",
+    "geebench.plugins",
+    "geebench.benchmark.studies.code",
+)
 
 
 class Watch:
@@ -112,7 +119,7 @@ class Watch:
             self.read(compiled_file)
         elif self.is_asked_by_user(("imported", "hear")):
             for folder in sys.path:
-                self.read(os.path.join(folder, f"{module}.py"))
+                self.read(os.path.join(folder, *module.split(".")) + ".py")
 
     def listed(self, folder: Any, pattern: str) -> None:
         if isinstance(folder, str | bytes | os.PathLike):
