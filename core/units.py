@@ -116,7 +116,3 @@ def _all_end_with(value: Any, endings: tuple[str, ...]) -> bool:
     if isinstance(value, list):
         return bool(value) and all(_all_end_with(entry, endings) for entry in value)
     return isinstance(value, str) and value.rstrip().lower().endswith(endings)
-
-
-def dbw(watts: float) -> float:
-    return round(10 * math.log10(watts), 9) if watts > 0 else -math.inf

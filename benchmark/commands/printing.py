@@ -37,6 +37,8 @@ def print_one(problem: Problem, solution: Solution, kind: type[Solver], labels: 
         print(f"and {K - len(shown):,} more; --out and --json have them all.")
     if solution.status is not Status.FAILED:
         print(f"\n{_service(problem, solution)}")
+        if kind.handles_rates and not solution.satisfied.all():
+            _print_unserved(problem, solution, labels)
     word, unit = words_for(problem)
     fixed = objective_of(problem).fixes_rates
     if (problem.weights != 1).any() and not fixed:
@@ -59,6 +61,23 @@ def _service(problem: Problem, solution: Solution) -> str:
     if problem.r_min.any():
         text += f", and {solution.satisfied.sum():,} meet their minimum rate"
     return f"{text}. The 5th percentile of all users' rates is {low:.4g} bit/s/Hz, and the median is {median:.4g}."
+
+
+def _print_unserved(problem: Problem, solution: Solution, labels: dict[str, list[Any]] | None) -> None:
+    """Every user that misses its minimum rate, however many there are, and why."""
+    from geebench.solvers.shared.rates import out_of_reach  # only now, because it has a kernel to compile
+
+    names = labels or {"user": list(range(problem.users))}
+    is_hopeless = out_of_reach(problem)
+    was_cut_short = solution.status in (Status.TIME_LIMIT, Status.ITERATION_LIMIT)
+    other_reason = "not reached before the solver stopped" if was_cut_short else "dropped to make room for others"
+    rows = []
+    for k in np.flatnonzero(~solution.satisfied):
+        reason = "out of reach even alone" if is_hopeless[k] else other_reason
+        rates = [f"{problem.r_min[k]:.4g}", f"{solution.rates[k]:.4g}"]
+        rows.append([*(str(column[k]) for column in names.values()), *rates, reason])
+    print("\nThese users miss their minimum rates:\n")
+    print_table([*names, "r_min (bit/s/Hz)", "rate (bit/s/Hz)", "why"], rows)
 
 
 def _print_drops(problems: list[Problem], solutions: list[Solution], heading: str) -> None:

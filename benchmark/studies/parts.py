@@ -42,7 +42,10 @@ MOST_RUNS = 10**9
 def read_part(name: str, table: dict[str, Any], folder: Path) -> Part:
     given = dict(table["scenario"])
     scenario = _scenario(given.pop("name", FILES if FILES in given else "uplink"), folder)
-    for key in given.keys() & PART_KEYS:
+    misplaced = given.keys() & PART_KEYS
+    if scenario == FILES and isinstance(given.get("repeats"), str):  # load's keyword, and not the number of timings
+        misplaced.remove("repeats")
+    for key in misplaced:
         raise InputError(f"{key} is under [scenario]; it belongs above the first table")
     entries = _entries(table, folder)
     options = {option for entry in entries for option in options_of(entry.kind)}

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.formats.text import UNREADABLE
 from geebench.units import UNITS_OF, in_si
 
 
@@ -25,8 +24,6 @@ def as_table(name: str, value: Any, keys: Iterable[str] | None = None) -> dict[s
 def as_text(name: str, value: Any) -> str:
     if not isinstance(value, str):
         raise InputError(f"{name} is {value!r:.40}; expected text in quotes")
-    if UNREADABLE in value:
-        raise InputError(f"{name} has a letter from an unknown code page; save the file as UTF-8")
     return value
 
 

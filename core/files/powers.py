@@ -10,6 +10,7 @@ import numpy as np
 from geebench.errors import InputError, unknown
 from geebench.files.formats.labels import Labels, axis_named, counts_up, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
+from geebench.files.meaning.variables import tell_unused
 from geebench.files.names import LABELS, MARKERS, UNREAD, Cells, Variables, squeezed, unit_of, without_unit
 from geebench.files.reading import Reading
 from geebench.problem import Problem
@@ -90,6 +91,7 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
         for heading in filter(axis_named, [*labels.headings, *labels.titles]):
             raise InputError(f"its only numbers count the rows under {heading!r}, a label; add a column of powers")
     columns = [c for c, heading in enumerate(labels.headings) if _is_power(heading)] or list(range(table.shape[1]))
+    tell_unused([repr(heading) for c, heading in enumerate(labels.headings) if c not in columns])
     words = (word for title in labels.titles for word in (unit_of(title), *re.findall(r"\b(?:dB[mW]|[mun]W)\b", title)))
     stated = {word for word in words if word in POWER or word == "dB"}
     if len(stated) > 1:

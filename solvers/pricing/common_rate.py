@@ -33,11 +33,11 @@ class Common(NamedTuple):
 
 @kernel
 def begin(state: State, now: Standing, incumbent: float) -> Common:
-    """After `measure`, gives all limits one price. Unless this is a trial, feasible powers are first made level."""
+    """After `measure`, gives all limits one price. Feasible powers are first made level."""
     users = state.users
     limits = state.limits
     reached = now.merit
-    if now.shortfall == 0 and reached > 0 and incumbent == -math.inf:
+    if now.shortfall == 0 and reached > 0:
         keep_shares(state)
         reached = max(largest_common(state, reached, FIRST_SLACK / 100), reached)
     mean = 0.0

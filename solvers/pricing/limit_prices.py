@@ -16,7 +16,6 @@ import math
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit, mask_limit
-from geebench.solvers.shared.objectives import MAX_MIN
 
 FIRST_PRICE = 0.05  # A limit that holders pass for the first time costs this share of what its powers earn.
 NEGLIGIBLE = 1e-7  # A falling price becomes 0 at this share of what they earn.
@@ -45,7 +44,7 @@ def price_factor(state: State, j: int, asked: float, may_fall: bool) -> float:
         keeps_direction = limits.stiffness[j] * (asked - 1) > 0
         stiffness = abs(limits.stiffness[j]) * (STIFFNESS_GROWTH if keeps_direction else 0.5)
         stiffness = min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS)
-        if limits.asked[j] > 0 and state.objective != MAX_MIN:
+        if limits.asked[j] > 0:
             trend = asked / limits.asked[j]
     limits.asked[j] = asked
     limits.stiffness[j] = math.copysign(stiffness, asked - 1)

@@ -16,7 +16,6 @@ import numpy as np
 
 from geebench.compiled.network import LN2
 from geebench.problem import Problem
-from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import FREE, WAITS
 from geebench.solvers.pricing.sweep import MET, measure
@@ -24,21 +23,14 @@ from geebench.solvers.search.offers import ROOM, next_of_each_block, offer
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.linear import least_powers
 from geebench.solvers.shared.objectives import LEAST_POWER
-from geebench.solvers.shared.rates import rates_alone
-from geebench.validation import Bools
+from geebench.solvers.shared.rates import LEAST_SHARE, out_of_reach
 
-LEAST_SHARE = (1 - RATE_TOLERANCE) * (1 - 1e-9)  # Less than this share of a minimum rate surely misses it.
 TOLERANCE = 0.03  # The least power is only a guide, so it need not be accurate.
 SWEEPS = 15  # of one try, before it closes
 CLOSING_SWEEPS = 30
 CEILINGS = 10.0 ** np.arange(-6, 2)  # on a user's cost, in budgets
 GROWING_SWEEPS = 6  # under each ceiling
 OFFERS_WORK = 2.4e6  # link updates, for the offers of a first admission
-
-
-def out_of_reach(problem: Problem) -> Bools:
-    """The users who cannot have their minimum rates even while all the others are silent."""
-    return rates_alone(problem) < problem.r_min * LEAST_SHARE
 
 
 def why_infeasible(problem: Problem) -> str:
@@ -67,7 +59,7 @@ def admit(run: Run) -> None:
 def readmit(run: Run, work: float) -> None:
     """From feasible powers, makes further offers for about this much work."""
     with _for_the_rates_alone(run):
-        _settle(run)
+        run.ascend(TOLERANCE, SWEEPS, CLOSING_SWEEPS)
         _offer_again(run, work)
 
 
@@ -137,7 +129,8 @@ def _offer_again(run: Run, work: float) -> None:
             if run.work < last_work and not run.deadline.passed():
                 offer(run, k, last_work - run.work)
         if (least > kept_least).any():
-            _settle(run)
+            if not run.ascend(TOLERANCE, 1, CLOSING_SWEEPS).is_feasible:  # The other blocks must follow.
+                _settle(run)
             if np.count_nonzero(least) <= np.count_nonzero(kept_least):
                 least[:] = kept_least
                 state.links.power[:] = kept_power

@@ -76,7 +76,12 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
             break
         made += 1
         _return_to(window, point)
-        mover = move(window, point.is_held, generator, made <= RESTARTS and plan.at_stake > COARSEST)
+        mover = move(
+            window,
+            point.is_held,
+            generator,
+            (made <= RESTARTS or returned % RESTARTS == RESTARTS - 1) and plan.at_stake > COARSEST,
+        )
         _make_valid(window)
         if not is_new(tried, window.links.power, window.links.toll):
             continue

@@ -88,6 +88,8 @@ def _restart(window: State, generator: Ints) -> None:
     power = window.links.power
     K, N = power.shape
     is_loud = uniform(generator) < 0.5
+    is_scattered = uniform(generator) < 0.5
+    density = uniform(generator)
     own = 0
     for k in range(K):
         own = (own + 1) % N if k > 0 and window.gains.home[k] == window.gains.home[k - 1] else pick(generator, N)
@@ -95,6 +97,8 @@ def _restart(window: State, generator: Ints) -> None:
         is_seated = uniform(generator) < 0.6
         for n in range(N):
             share = 0.15 * uniform(generator) + (is_seated and n == own)
+            if is_scattered and n != own:
+                share = 1.0 if uniform(generator) < density else 0.0
             usual = window.limits.watts[k] / N if is_loud else typical_power(window, k, n)
             power[k, n] = level * share * usual
 

@@ -16,7 +16,7 @@ from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Bools, Ints
 
 ROOM = 1.01  # The powers that admission finds give this multiple of the rates, where they can.
-TRIALS = 200  # the most for one offer
+TRIALS = 800  # the most for one offer
 WORK = 1e6  # the most link updates for one offer
 
 

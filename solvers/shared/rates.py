@@ -5,9 +5,11 @@ import numpy as np
 from geebench.compiled.jit import allocating
 from geebench.compiled.network import LN2, Network
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import measure
+from geebench.scoring import RATE_TOLERANCE, measure
 from geebench.solvers.shared.links import highest_rate, new_link
-from geebench.validation import Floats
+from geebench.validation import Bools, Floats
+
+LEAST_SHARE = (1 - RATE_TOLERANCE) * (1 - 1e-9)  # Less than this share of a minimum rate surely misses it.
 
 
 @allocating
@@ -28,6 +30,11 @@ def _rates_alone(net: Network) -> Floats:
 def rates_alone(problem: Problem) -> Floats:
     """Each user's highest rate with all the others silent."""
     return _rates_alone(arrays_of(problem))
+
+
+def out_of_reach(problem: Problem) -> Bools:
+    """The users who cannot have their minimum rates even while all the others are silent."""
+    return rates_alone(problem) < problem.r_min * LEAST_SHARE
 
 
 def rates_of(problem: Problem, power: Floats) -> Floats:

@@ -62,7 +62,7 @@ def test_a_network_with_no_budget_has_no_gee(name):
     assert (solution.gee, solution.status in ("converged", "optimal")) == (0, True)
 
 
-@pytest.mark.parametrize("name", SOLVERS)
+@pytest.mark.parametrize("name", [name for name in SOLVERS if name != "open-loop"])  # P0 has a range in dBm
 @pytest.mark.parametrize("r_min", [0, 0.5])
 def test_the_units_of_the_gains_do_not_matter(name, r_min):
     problem = scenarios.uplink(users=3, subcarriers=2, seed=5, r_min=r_min)

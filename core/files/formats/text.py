@@ -10,7 +10,6 @@ from geebench.errors import InputError
 from geebench.files.limits import MOST_TEXT_BYTES, check_bytes
 
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "cp1252")
-UNREADABLE = "\ufffd"
 
 
 def _encoding_of(data: bytes) -> str:
