@@ -49,3 +49,11 @@ def record(benchmark, record_property):
             record_property(name, float(value))
 
     return keep
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """The folder in which the last release is installed."""
+    from release import install_release
+
+    return install_release(tmp_path_factory.mktemp("release"))

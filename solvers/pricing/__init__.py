@@ -16,7 +16,7 @@ Read the modules in this order.
 | `sweep`                  | the visits to the blocks, and the measurement of the result              |
 | `ascent`                 | the loop around the sweep, with `beginning`, `momentum` and `closing`    |
 | `common_rate`            | under max-min, the rate that all the users hold, with `largest_rate`     |
-| `cold_start`             | where the ascent starts, with `starts`, `few_links` and `single_user`    |
+| `cold_start`             | the start, with `starts`, `handover`, `few_links` and `single_user`      |
 | `loading`                | from a problem to a state, and back                                      |
 | `solver`                 | the solver `pricing`                                                     |
 """

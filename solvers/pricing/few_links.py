@@ -1,7 +1,4 @@
-"""Handing a subcarrier of a block to a few greedily chosen links, which is often best under strong interference.
-
-Responses alone never do this, since whoever has a subcarrier puts a price on it that keeps the others out.
-"""
+"""Handing a subcarrier of a block to a few greedily chosen links, which is often best under strong interference."""
 
 import math
 from typing import NamedTuple
@@ -12,9 +9,10 @@ from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.pricing.coupling.gains import block_count, cross_gain
 from geebench.solvers.pricing.coupling.within import visited_users
+from geebench.solvers.pricing.handover import best_power, budget_multiplier, earned
 from geebench.solvers.pricing.state import State
 from geebench.solvers.pricing.sweep import enter
-from geebench.solvers.shared.links import compound, power_at, sinr
+from geebench.solvers.shared.links import compound, sinr
 from geebench.validation import Floats, Ints
 
 SEEDS = 4  # A choice begins from each of this many strongest links.
@@ -53,9 +51,9 @@ def _hand_over(state: State, n: int, choice: Choice) -> bool:
     best = 0.0
     for k in visited_users(state):
         choice.power[k] = links.power[k, n]
-        choice.price[k] = links.cost[k, n] + (state.users.multiplier[k] if links.power.shape[1] > 1 else 0.0)
+        choice.price[k] = links.cost[k, n] + budget_multiplier(state, k)
         if choice.power[k] > 0:
-            best += _earned(state, k, n, links.interference[k, n], choice)
+            best += earned(state, k, n, links.interference[k, n], choice.price[k], choice.power[k])
     cells = _best_of_each_cell(state, n, choice)
     has_changed = False
     for _ in range(min(SEEDS, cells)):
@@ -64,10 +62,10 @@ def _hand_over(state: State, n: int, choice: Choice) -> bool:
                 _swap(choice.user, 0, place)
         if not choice.alone[choice.user[0]] > 0:
             break
-        earned, on = _grow(state, n, choice, cells)
+        total, on = _grow(state, n, choice, cells)
         choice.alone[choice.user[0]] = 0.0  # It has been a seed.
-        if earned > best * (1 + 1e-6):
-            best = earned
+        if total > best * (1 + 1e-6):
+            best = total
             has_changed = True
             for k in visited_users(state):
                 links.power[k, n] = 0.0
@@ -82,22 +80,14 @@ def _swap(users: Ints, one: int, other: int) -> None:
 
 
 @inlined
-def _earned(state: State, k: int, n: int, interference: float, choice: Choice) -> float:
-    gamma = sinr(state.links.alpha[k, n], state.links.xi[k, n], interference, choice.power[k])
-    return state.users.slope[k] * math.log1p(gamma) - choice.price[k] * choice.power[k]
-
-
-@inlined
 def _best_of_each_cell(state: State, n: int, choice: Choice) -> int:
     """Makes them the candidates, each at the power that it would choose alone. Returns their number."""
     links = state.links
     cell = -1
     for k in visited_users(state):
         background = links.background[k, n]
-        wanted = power_at(links.alpha[k, n], links.xi[k, n], background, state.users.slope[k] / choice.price[k])
-        affordable = max(links.power[k, n], state.limits.watts[k] / links.power.shape[1])
-        choice.power[k] = min(wanted, affordable, links.cap[k, n])
-        choice.alone[k] = _earned(state, k, n, background, choice)
+        choice.power[k] = best_power(state, k, n, background, choice.price[k])
+        choice.alone[k] = earned(state, k, n, background, choice.price[k], choice.power[k])
         if state.gains.home[k] != cell or choice.alone[k] > choice.alone[choice.user[cell]]:
             cell = state.gains.home[k]
             choice.user[cell] = k
@@ -113,7 +103,7 @@ def _grow(state: State, n: int, choice: Choice, count: int) -> tuple[float, int]
     user = choice.user
     for place in range(count):
         choice.heard[user[place]] = state.links.background[user[place], n]
-    earned = choice.alone[user[0]]
+    total = choice.alone[user[0]]
     on = chosen = 0
     while chosen >= 0:
         _swap(user, chosen, on)
@@ -126,10 +116,10 @@ def _grow(state: State, n: int, choice: Choice, count: int) -> tuple[float, int]
         chosen = -1
         for place in range(on, count):
             after = _earned_with(state, n, choice, on, user[place])
-            if after > earned * (1 + 1e-9):
+            if after > total * (1 + 1e-9):
                 chosen = place
-                earned = after
-    return earned, on
+                total = after
+    return total, on
 
 
 @inlined

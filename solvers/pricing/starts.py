@@ -3,7 +3,7 @@
 import math
 
 from geebench.compiled.jit import at, inlined, kernel
-from geebench.solvers.pricing.coupling.gains import own_gain
+from geebench.solvers.pricing.coupling.gains import end_of_cell, own_gain
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
 from geebench.solvers.shared.starts import TILT
@@ -43,16 +43,15 @@ def one_user_per_cell(state: State) -> None:
     A user whose budget binds pays for a subcarrier with power from its others. Then the choices depend on each other,
     and are made a second time. The powers must be zero on entry.
     """
-    cell = state.gains.cell
     K, N = state.links.power.shape
     first = 0
-    for end in range(1, K + 1):
-        if end == K or cell[end] != cell[first]:
-            binds = False
-            for turn in range(2 * N):
-                if turn < N or binds:
-                    binds |= _choose_user(state, first, end, turn % N)
-            first = end
+    while first < K:
+        end = end_of_cell(state.gains, first)
+        binds = False
+        for turn in range(2 * N):
+            if turn < N or binds:
+                binds |= _choose_user(state, first, end, turn % N)
+        first = end
     fit_limits(state)
 
 

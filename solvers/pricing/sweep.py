@@ -12,6 +12,7 @@ from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
+from geebench.solvers.pricing.handover import hand_over
 from geebench.solvers.pricing.levels import ACCURACY
 from geebench.solvers.pricing.response import respond
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
@@ -22,8 +23,8 @@ MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
 
 # Who responds in a sweep. With NO_ONE the holders only follow, and no price is worked out. YIELDING is as EVERYONE, but
-# no free user raises a power.
-NO_ONE, THE_NEEDY, EVERYONE, YIELDING = range(4)
+# no free user raises a power. HANDING_OVER is as EVERYONE, after each cell has chosen its user for each subcarrier.
+NO_ONE, THE_NEEDY, EVERYONE, YIELDING, HANDING_OVER = range(5)
 
 
 class Standing(NamedTuple):
@@ -50,6 +51,9 @@ def sweep(state: State, who: int, first_user: int, least_gain: float) -> bool:
             break
         could_hold &= enter(state, block, who != NO_ONE)
         members = within.visited_users(state)
+        if who == HANDING_OVER:
+            for n in range(state.links.power.shape[1]):
+                hand_over(state, n)
         if who != NO_ONE:
             for turn in range(first_user, first_user + len(members)):
                 k = members.start + turn % len(members)

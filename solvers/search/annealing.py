@@ -25,7 +25,7 @@ COARSEST = 1e-3  # The tolerance of a trial is at most this,
 FINEST = 1e-4  # and at least this.
 TEMPERATURE = 0.1  # The first temperature is this share of the value that the trials might win.
 TEMPERATURE_PER_TRIAL = 2e-5  # A short run must stay cooler than this, or it has no time to climb back.
-RESTARTS = 3  # The first trials begin from random powers.
+RESTARTS = 3  # So many first trials begin from random powers, and so does one in so many that keep coming back.
 HELD = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
 SAME = 0.01  # A trial has come back to its start if the rates differ by less than this share of their sum.
 PATIENCE = 16  # The annealing ends once so many trials in a row have come back,
@@ -76,12 +76,8 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
             break
         made += 1
         _return_to(window, point)
-        mover = move(
-            window,
-            point.is_held,
-            generator,
-            (made <= RESTARTS or returned % RESTARTS == RESTARTS - 1) and plan.at_stake > COARSEST,
-        )
+        restarts = plan.at_stake > COARSEST and (made <= RESTARTS or returned % RESTARTS == RESTARTS - 1)
+        mover = move(window, point.is_held, generator, restarts)
         _make_valid(window)
         if not is_new(tried, window.links.power, window.links.toll):
             continue

@@ -60,6 +60,9 @@ class Driver:
             admission.admit(run)
         if not (ending.has_closed and ending.has_settled):
             self.polish(tolerance)
+        if run.deadline.passed() and self.standing[0] < self.problem.users:
+            run.close_in_overtime()
+            self.keep_if_best()
         self.make_pass(Pass(by_subcarrier=False, effort=FIRST_EFFORT, work=FIRST_WORK, most_trials=math.inf), tolerance)
 
     def start_from(self, start: Floats | None) -> Floats:

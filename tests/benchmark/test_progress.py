@@ -47,3 +47,11 @@ def test_a_short_solve_shows_nothing(monkeypatch, capsys):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 1e6)
     solutions_of(four_problems(), find("full-power"), {})
     assert "problems" not in capsys.readouterr().err
+
+
+def test_a_long_search_shows_its_windows(at_once, monkeypatch, capsys):
+    monkeypatch.setattr(watch, "WATCH_SECONDS", 1e-3)
+    (solution,) = solutions_of([scenarios.city(300, r_min=0.2)], find("search"), {"effort": 0.05})
+    window, windows, value = re.findall(r"window (\d+) of (\d+), \d+ trials, value (\S+)", capsys.readouterr().err)[-1]
+    assert 1 <= int(window) <= int(windows)
+    assert float(value) == pytest.approx(solution.value, rel=0.1)

@@ -122,6 +122,15 @@ def cells_in(gains: Gains, block: int) -> int:
 
 
 @inlined
+def end_of_cell(gains: Gains, k: int) -> int:
+    """The user after the last one of user k's cell."""
+    end = k + 1
+    while end < len(gains.cell) and gains.cell[end] == gains.cell[k]:
+        end += 1
+    return end
+
+
+@inlined
 def own_gain(gains: Gains, k: int, n: int) -> float:
     """The gain with which a link's own signal counts in what its receiver gets from the block."""
     return gains.inner[k, n, at(gains.home[k])]
