@@ -19,12 +19,13 @@ from geebench.problem import Problem
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import FREE, WAITS
 from geebench.solvers.pricing.sweep import MET, measure
-from geebench.solvers.search.offers import ROOM, next_of_each_block, offer
+from geebench.solvers.search.offers import next_of_each_block, offer
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.linear import least_powers
 from geebench.solvers.shared.objectives import LEAST_POWER
 from geebench.solvers.shared.rates import LEAST_SHARE, out_of_reach
 
+ROOM = 1.01  # On one subcarrier, the powers give this multiple of the rates if they can.
 TOLERANCE = 0.03  # The least power is only a guide, so it need not be accurate.
 SWEEPS = 15  # of one try, before it closes
 CLOSING_SWEEPS = 30

@@ -8,8 +8,7 @@ import numpy as np
 from geebench.compiled.jit import Deadline
 from geebench.problem import Problem
 from geebench.scoring import within_budgets
-from geebench.solvers.search.admission import admit, leave_out_the_hopeless
-from geebench.solvers.search.offers import ROOM
+from geebench.solvers.search.admission import ROOM, admit, leave_out_the_hopeless
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.rates import rates_of
 from geebench.validation import Floats

@@ -31,7 +31,7 @@ def call(tmp_path, monkeypatch, capfd):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["geebench", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
-            cli.main()
+            cli.cli.main()
         return ending.value.code or 0, *capfd.readouterr()
 
     return run
@@ -282,13 +282,9 @@ def test_a_minimum_rate_may_be_a_bit_rate(call):
     assert (code, "give --bandwidth" in err) == (2, True)
 
 
-def test_solve_says_why_each_user_misses_its_rate(tmp_path, capsys):
-    table = tmp_path / "cell.csv"
-    table.write_text("user,cell,gain,r_min\nnear,a,1e-9,2\nrival,a,9e-10,2\nfar,a,1e-16,1\n")
-    assert (
-        main(["solve", str(table), "--serving", "strongest", "--noise", "1e-13", "--p-max", "1", "--p-circuit", "1"])
-        == 0
-    )
-    listed = capsys.readouterr().out.split("miss their minimum rates")[1].splitlines()
+def test_solve_says_why_each_user_misses_its_rate(call, tmp_path):
+    (tmp_path / "cell.csv").write_text("user,cell,gain,r_min\nnear,a,1e-9,2\nrival,a,9e-10,2\nfar,a,1e-16,1\n")
+    _, out, _ = call("solve", "cell.csv", "--serving", "strongest", "--noise", 1e-13, "--p-max", 1, "--p-circuit", 1)
+    listed = out.split("miss their minimum rates")[1].splitlines()
     assert sum(line.split()[0] == "far" and "out of reach even alone" in line for line in listed if line) == 1
     assert sum(line.split()[0] in ("near", "rival") and "make room" in line for line in listed if line) == 1

@@ -8,6 +8,8 @@ from oracles import value_of, written_out
 from geebench import InputError, Problem, scenarios, score, solve
 from geebench.problem import spread_out
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*look like shares")  # as random powers may
+
 USERS = 480
 
 

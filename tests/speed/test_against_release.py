@@ -48,8 +48,7 @@ def test_known_answers_of_the_release(benchmark, record, release, problems, name
 @pytest.mark.parametrize("r_min", [0.266, 1])
 def test_known_answers_in_a_city_against_the_release(benchmark, record, release, users, r_min):
     city = (scenarios.city, {"users": users, "r_min": r_min, "seed": FIRST_SEED})
-    value, time = benchmark.pedantic(
-        against, (release, "search", [city], [(scenarios.city, {"users": 480, "r_min": 0.1})])
-    )
+    warm_up = (scenarios.city, {"users": 480, "r_min": 0.1})
+    value, time = benchmark.pedantic(against, (release, "search", [city], [warm_up]))
     record(**figures(value, time))
     assert value.min() >= 1.025

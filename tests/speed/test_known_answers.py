@@ -10,7 +10,7 @@ from oracles import written_out
 
 from geebench import score, solve
 
-pytestmark = pytest.mark.long
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:.*look like shares")]
 
 FIRST_SEED = 6000  # nothing was tuned on the seeds from here on
 
