@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geebench.errors import Refusal
 from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation, Status
@@ -27,6 +26,7 @@ class Alg5Limit(BuiltIn):
 
     name = "alg5-limit"
     objectives = RATIOS
+    takes_features = ("downlink", "p_cap")  # It cannot share a budget, since alg5 cannot.
 
     split: str = "ceiling"
 
@@ -37,8 +37,6 @@ class Alg5Limit(BuiltIn):
         (K, N) = problem.shape
         net = arrays_of(problem)
         check_size(self.name, problem, "K * N", K * N, MOST_LINKS)
-        if net.shared:
-            raise Refusal(f"{self.name} cannot share a budget, since alg5 cannot; use search")
         by_link = {name: getattr(problem, name).reshape(-1, 1) for name in ("alpha", "xi", "noise", "mu")}
         links = Problem(
             **by_link,

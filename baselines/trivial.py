@@ -1,5 +1,6 @@
 """The floor that any solver should clear."""
 
+from geebench.features import LINEAR_LIMITS
 from geebench.problem import Problem
 from geebench.solver import Solver
 from geebench.solvers.shared.starts import uniform_power
@@ -11,6 +12,7 @@ class FullPower(Solver):
 
     name = "full-power"
     handles_rates = False
+    takes_features = LINEAR_LIMITS
 
     def allocate(self, problem: Problem) -> Floats:
         return uniform_power(problem)

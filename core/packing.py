@@ -7,7 +7,8 @@ import numpy as np
 
 from geebench.compiled import network
 from geebench.errors import InputError, unknown
-from geebench.objectives import ALL, GEE, OBJECTIVES, Objective, Users
+from geebench.objectives import ALL, OBJECTIVES, Objective, Users
+from geebench.settings import ARRAYS, SETTINGS, Setting, Shape, with_defaults
 from geebench.validation import Floats, Ints, real_array, shaped
 
 SPARE_INDICES = 2**20  # of cells or groups that hold no user; a higher index would only exhaust the memory
@@ -127,35 +128,44 @@ def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Float
     return index, budgets if budgets.ndim else np.full(index.max() + 1, budgets)
 
 
+def _checked(setting: Setting, value: Any, K: int, N: int) -> Floats:
+    """A setting of the network, of each user or of each link, in a shape that fills its field once transposed."""
+    if value is None and setting.default is None:
+        return np.array(setting.when_absent)
+    shapes: dict[str, tuple[int, ...]] = {"()": ()}
+    if setting.shape is not Shape.NETWORK:
+        shapes = {"(N,)": (N,)} if setting.name == "noise" else {"(K,)": (K,)}
+    if setting.shape is Shape.LINK:
+        shapes["(K, N)"] = (K, N)
+    array = shaped(setting.name, real_array(setting.name, value, positive=setting.is_positive), shapes)
+    return array[None] if setting.name == "noise" and array.ndim == 1 else array
+
+
+def field_of(setting: Setting, net: network.Network, own: network.Stated) -> Floats:
+    """The view in which a block holds one of ARRAYS as it was given. The users are on its last axis."""
+    name = setting.field or setting.name
+    view: Floats = getattr(own if name in own._fields else net, name)
+    return view
+
+
 def pack(links: Links, given: dict[str, Any]) -> bytes:
     """The block of a problem with these settings."""
     K, N = links.alpha.shape
-    per_user: dict[str, tuple[int, ...]] = {"(K,)": (K,)}
-    per_link = {**per_user, "(K, N)": (K, N)}
-
-    def checked(name: str, shapes: dict[str, tuple[int, ...]], absent: float | None = None) -> Floats:
-        if given[name] is None and absent is not None:
-            return np.array(absent)
-        return shaped(name, real_array(name, given[name], positive=name in ("noise", "bandwidth")), shapes)
-
     if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
         raise unknown("objective", given["objective"], OBJECTIVES)
     objective = OBJECTIVES[given["objective"]]
     J = _count_cells(links, given["p_group"])
     reach = 0 if links.neighbours is None else links.gain.shape[1]
-    group, p_group = _groups(links, J, given.get("group"), given["p_group"])
+    group, p_group = _groups(links, J, given["group"], given["p_group"])
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
 
     block = network.blank(K, J, N, len(p_group), links.downlink, reach)
     net = network.unpack(block)
     own = network.stated(block)
-    net.noise.T[:] = checked("noise", {"(N,)": (N,), "(K, N)": (K, N)})
-    own.p_max[:], own.p_circuit[:] = checked("p_max", per_user, math.inf), checked("p_circuit", per_user, 0.0)
-    net.xi[:], own.mu[:] = checked("xi", per_link).T, checked("mu", per_link).T
-    net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
-    net.cap[:] = checked("p_cap", per_link, math.inf).T
-    block[network.BANDWIDTH] = checked("bandwidth", {"()": ()})
+    for setting in ARRAYS:
+        field_of(setting, net, own)[:] = _checked(setting, given[setting.name], K, N).T
+    block[network.BANDWIDTH] = _checked(SETTINGS["bandwidth"], given["bandwidth"], K, N)
     objective.check(Users(own.weights, net.r_min), None if given["p_circuit"] is None else own.p_circuit, own.mu)
     if not own.weights.any():
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
@@ -197,4 +207,4 @@ def with_tail(head: Floats, cellular: bool) -> bytes:
     links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
     given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
     given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[network.BANDWIDTH]}
-    return pack(links, given | {"weights": 1.0, "objective": GEE.name, "p_cap": None, "p_group": None})
+    return pack(links, with_defaults(given))

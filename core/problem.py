@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from geebench.compiled import network
 from geebench.compiled.network import Network, Stated, stated, unpack
 from geebench.errors import InputError, Refusal, unknown
-from geebench.objectives import ALL, GEE, Objective
+from geebench.objectives import ALL, Objective
 from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
+from geebench.settings import SETTINGS, lists_settings, with_defaults
 from geebench.validation import Floats, Ints, whole_number
 
-PAPER_SETTINGS = ("noise", "p_max", "p_circuit", "xi", "mu", "r_min", "bandwidth")
-SETTINGS = (*PAPER_SETTINGS, "weights", "objective", "p_cap", "group", "p_group")
+NOT_IN_DOWNLINK = ("group",)  # its groups are its transmitters
 MOST_SPREAD = 200_000_000  # numbers in the beta of a sparse problem
 MOST_WITH_SIC = 200_000_000  # gains
 
@@ -43,45 +43,14 @@ class Problem:
     _stated_views: Stated | None
     _views: Network | None
 
-    def __init__(
-        self,
-        *,
-        alpha: ArrayLike,
-        beta: ArrayLike,
-        noise: ArrayLike,
-        p_max: ArrayLike | None = None,
-        p_circuit: ArrayLike | None = None,
-        xi: ArrayLike = 0.0,
-        mu: ArrayLike = 1.0,
-        r_min: ArrayLike = 0.0,
-        bandwidth: float = 1.0,
-        weights: ArrayLike = 1.0,
-        objective: str = GEE.name,
-        p_cap: ArrayLike | None = None,
-        group: ArrayLike | None = None,
-        p_group: ArrayLike | None = None,
-    ) -> None:
-        self.__setstate__((pack(dense_links(alpha, beta), locals()), False))
+    @lists_settings()
+    def __init__(self, *, alpha: ArrayLike, beta: ArrayLike, **settings: Any) -> None:
+        self.__setstate__((pack(dense_links(alpha, beta), with_defaults(settings)), False))
 
     @classmethod
+    @lists_settings()
     def from_receivers(
-        cls,
-        *,
-        gain: ArrayLike,
-        serving: ArrayLike,
-        noise: ArrayLike,
-        neighbours: ArrayLike | None = None,
-        p_max: ArrayLike | None = None,
-        p_circuit: ArrayLike | None = None,
-        xi: ArrayLike = 0.0,
-        mu: ArrayLike = 1.0,
-        r_min: ArrayLike = 0.0,
-        bandwidth: float = 1.0,
-        weights: ArrayLike = 1.0,
-        objective: str = GEE.name,
-        p_cap: ArrayLike | None = None,
-        group: ArrayLike | None = None,
-        p_group: ArrayLike | None = None,
+        cls, *, gain: ArrayLike, serving: ArrayLike, neighbours: ArrayLike | None = None, **settings: Any
     ) -> Self:
         """An uplink: K users that share J receivers, held in K*J*N numbers.
 
@@ -94,26 +63,12 @@ class Problem:
         >>> cell.beta[0, 1].tolist()
         [1.0]
         """
-        return cls._from_cells(cellular_links(gain, serving, False, neighbours), locals())
+        return cls._from_cells(cellular_links(gain, serving, False, neighbours), with_defaults(settings))
 
     @classmethod
+    @lists_settings(without=NOT_IN_DOWNLINK)
     def from_transmitters(
-        cls,
-        *,
-        gain: ArrayLike,
-        serving: ArrayLike,
-        noise: ArrayLike,
-        neighbours: ArrayLike | None = None,
-        p_group: ArrayLike | None = None,
-        p_max: ArrayLike | None = None,
-        p_circuit: ArrayLike | None = None,
-        xi: ArrayLike = 0.0,
-        mu: ArrayLike = 1.0,
-        r_min: ArrayLike = 0.0,
-        bandwidth: float = 1.0,
-        weights: ArrayLike = 1.0,
-        objective: str = GEE.name,
-        p_cap: ArrayLike | None = None,
+        cls, *, gain: ArrayLike, serving: ArrayLike, neighbours: ArrayLike | None = None, **settings: Any
     ) -> Self:
         """A downlink: K users that share J transmitters, held in K*J*N numbers.
 
@@ -127,7 +82,9 @@ class Problem:
         >>> cell.beta[0, 1].tolist()
         [2.0]
         """
-        return cls._from_cells(cellular_links(gain, serving, True, neighbours), locals())
+        return cls._from_cells(
+            cellular_links(gain, serving, True, neighbours), with_defaults(settings, NOT_IN_DOWNLINK)
+        )
 
     @classmethod
     def _from_cells(cls, links: Links, settings: dict[str, Any]) -> Self:
@@ -414,7 +371,8 @@ def argument_names(problem: Problem, dense: bool = False) -> list[str]:
     """The arguments of the constructor that makes the problem again, or makes it from alpha and beta if `dense`."""
     if dense or not problem._cellular:
         return ["alpha", "beta", *SETTINGS]
-    return ["gain", "serving", "neighbours", *(name for name in SETTINGS if name != "group" or not problem.downlink)]
+    left_out = NOT_IN_DOWNLINK if problem.downlink else ()
+    return ["gain", "serving", "neighbours", *(name for name in SETTINGS if name not in left_out)]
 
 
 def arguments_of(problem: Problem, dense: bool = False, names: list[str] | None = None) -> dict[str, Any]:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import InputError
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem
+from geebench.settings import SETTINGS
 from geebench.validation import real_array, shaped
 
 __all__ = ["mean", "worst_case"]

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
+from geebench.features import LINEAR_LIMITS
 from geebench.problem import Problem
 from geebench.solution import Allocation, Allocations
 
@@ -19,6 +20,8 @@ class Solver(ABC):
     handles_rates: ClassVar[bool] = True
     # The names of the objectives that it takes; it refuses any other. None is all.
     objectives: ClassVar[tuple[str, ...] | None] = None
+    # The names of the features that it takes, from `features.FEATURES`. With None it is handed every problem as it is.
+    takes_features: ClassVar[tuple[str, ...] | None] = None
 
     @abstractmethod
     def allocate(self, problem: Problem) -> ArrayLike | Allocation:
@@ -29,6 +32,7 @@ class BuiltIn(Solver):
     """The internal contract: what `solve_many` may ask of our own solvers. `threaded` and `allocate_batch` are not
     inherited, since a subclass may change what `allocate` does."""
 
+    takes_features: ClassVar[tuple[str, ...] | None] = LINEAR_LIMITS
     # True where nearly all the work is in kernels that release the GIL: `solve_many` then uses threads.
     threaded: ClassVar[bool] = False
 

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, Refusal
-from geebench.plugins.registry import SolverLike, create, name_of
+from geebench.errors import InputError, Refusal, unknown
+from geebench.features import FEATURES, Feature
+from geebench.plugins.registry import SolverLike, create, find, name_of
 from geebench.plugins.user_files import in_folder_of
 from geebench.problem import Problem, arrays_of, is_sparse, spread_out
 from geebench.solution import Solution
@@ -19,6 +20,7 @@ CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
 MOST_IN_THREADS = 5_000  # beyond this, queueing for the GIL between kernels costs more than starting processes
 MOST_GAINS = 20_000_000  # of a sparse problem with its zeros written out
+SUGGESTED = ("search", "pricing-qos", "pricing")  # A refusal names those of these that take the problem.
 
 
 @cache
@@ -28,11 +30,39 @@ def _scorer() -> Callable[..., Solution]:
     return score
 
 
-def _check_objective(method: Solver, problem: Problem) -> None:
+@cache
+def _lacking(taken: tuple[str, ...] | None) -> dict[str, Feature]:
+    """The features that a solver does not take, from those that it declares."""
+    if taken is None:
+        return {}
+    for name in set(taken) - FEATURES.keys():
+        raise unknown("feature in takes_features:", name, FEATURES)
+    return {name: feature for name, feature in FEATURES.items() if name not in taken}
+
+
+def _features_lacked_by(method: Solver | type[Solver]) -> dict[str, Feature]:
+    taken = method.takes_features
+    return _lacking(None if taken is None else tuple(taken))
+
+
+def _obstacle(method: Solver | type[Solver], problem: Problem) -> str:
+    """Why the solver's declarations rule the problem out. It is empty if they do not."""
     if method.objectives is not None and problem.objective not in method.objectives:
-        taken = " or ".join(method.objectives)
-        name = name_of(type(method))
-        raise Refusal(f"{name} takes the objective {taken}, and not {problem.objective}; use search or pricing-qos")
+        return f"takes the objective {' or '.join(method.objectives)}, and not {problem.objective}"
+    for feature in _features_lacked_by(method).values():
+        if feature.is_in(problem):
+            return f"cannot {feature.ability}"
+    return ""
+
+
+def _check_taken(method: Solver, problem: Problem) -> None:
+    if obstacle := _obstacle(method, problem):
+        kinds = {name: find(name) for name in SUGGESTED}
+        able = [name for name, kind in kinds.items() if not _obstacle(kind, problem)]
+        if problem.r_min.any():
+            able = [name for name in able if kinds[name].handles_rates]
+        choice = " or ".join(filter(None, [", ".join(able[:-1]), able[-1]]))
+        raise Refusal(f"{name_of(type(method))} {obstacle}; use {choice}")
 
 
 def _as_taken(method: Solver, problem: Problem) -> Problem:
@@ -96,7 +126,7 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
-    _check_objective(method, problem)
+    _check_taken(method, problem)
     with in_folder_of(type(method)):
         began = perf_counter()
         answer = method.allocate(_as_taken(method, problem))
@@ -144,7 +174,7 @@ def solve_many(
 def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[str, Any]) -> list[Solution]:
     method: Any = create(solver, options)
     for problem in problems:
-        _check_objective(method, problem)
+        _check_taken(method, problem)
     began = perf_counter()
     answers = method.allocate_batch(problems) if declares(method, "allocate_batch") else None
     if answers is None:

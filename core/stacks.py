@@ -8,13 +8,14 @@ from numpy.lib.stride_tricks import as_strided
 
 from geebench.compiled import network
 from geebench.compiled.network import Network, Stated
-from geebench.packing import derive
+from geebench.packing import derive, field_of
 from geebench.problem import Problem, arrays_of, block_of, objective_of, with_block, with_blocks
+from geebench.settings import ARRAYS, SETTINGS, Shape
 from geebench.validation import Bools, Floats
 
-FORM = ("objective", "group", "p_group")  # arguments that the rows must share
+FORM = SETTINGS.keys() - {"bandwidth", *(setting.name for setting in ARRAYS)}  # arguments that the rows must share
 CHECKED_ZEROS = ("weights", "r_min", "p_circuit", "mu")  # an objective's `check` looks only at where these are 0
-POSITIVE = ("noise", "bandwidth")
+POSITIVE = [name for name, setting in SETTINGS.items() if setting.is_positive]
 MOST_JOINED = 1_000_000  # numbers in one array of blocks
 
 
@@ -75,13 +76,13 @@ def problems_like(first: Problem, arguments: dict[str, np.ndarray]) -> list[Prob
     blocks = np.tile(block_of(first), (len(alike), 1))
     net, own = fields_of(blocks)
     _put_gains(first, net, own, arguments, alike)
-    per_link = {"noise": net.noise, "xi": net.xi, "mu": own.mu, "p_cap": net.cap}
-    per_user = {"p_max": own.p_max, "p_circuit": own.p_circuit, "r_min": net.r_min, "weights": own.weights}
-    for name, values in arguments.items():
-        if name in per_link:
-            per_link[name].swapaxes(1, 2)[:] = values.reshape(-1, *(shape if values.ndim == 3 else (1, 1)))
-        elif name in per_user:
-            per_user[name][:] = values.reshape(len(values), -1)
+    for setting in (setting for setting in ARRAYS if setting.name in arguments):
+        values = arguments[setting.name]
+        field = field_of(setting, net, own)
+        if setting.shape is Shape.LINK:
+            field.swapaxes(1, 2)[:] = values.reshape(-1, *(shape if values.ndim == 3 else (1, 1)))
+        else:
+            field[:] = values.reshape(len(values), -1)
     blocks[:, network.BANDWIDTH] = arguments.get("bandwidth", first.bandwidth)
     with np.errstate(all="ignore"):
         derive(blocks, net, own, objective_of(first))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.settings import SETTINGS
 
 Units = dict[str, Callable[[float], float]]
 
@@ -39,19 +40,15 @@ RATIO: Units = {"dB": lambda x: 10 ** (x / 10)}
 TIME: Units = {"ms": lambda x: x / 1e3, "s": lambda x: x, "min": lambda x: x * 60, "h": lambda x: x * 3600}
 LENGTH: Units = {"m": lambda x: x, "km": lambda x: x * 1e3}
 
-UNITS_OF = {
-    "noise": POWER,
-    "p_max": POWER,
-    "p_circuit": POWER,
-    "p_cap": POWER,
-    "p_group": POWER,
+_BY_SI_UNIT = {"W": POWER, "Hz": FREQUENCY, "bit/s/Hz": RATE, "linear": RATIO}
+
+# A problem's settings; and then those of scenarios, solvers and files.
+UNITS_OF = {name: _BY_SI_UNIT[setting.unit] for name, setting in SETTINGS.items() if setting.unit in _BY_SI_UNIT} | {
     "pilot_power": POWER,
     "p0": POWER,
     "reference_power": POWER,
     "sinr_min": RATIO,
     "noise_density": DENSITY,
-    "bandwidth": FREQUENCY,
-    "r_min": RATE,
     "bit_rate": BIT_RATE,
     "reference_loss": RATIO,
     "xi_ratio": RATIO,

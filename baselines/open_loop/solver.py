@@ -9,7 +9,7 @@ import numpy as np
 from geebench.baselines.open_loop.rule import PowerRule
 from geebench.baselines.open_loop.schedulers import SCHEDULERS
 from geebench.baselines.open_loop.tuning import tuned_p0
-from geebench.errors import InputError, Refusal, unknown
+from geebench.errors import InputError, unknown
 from geebench.problem import Problem, arrays_of
 from geebench.solution import Allocation
 from geebench.solver import Solver
@@ -39,6 +39,7 @@ class OpenLoop(Solver):
 
     name = "open-loop"
     objectives = None
+    takes_features = ("p_group", "p_cap")  # It is the power control of uplinks.
 
     p0: float | str | Sequence[float | str] | Floats | None = None
     alpha: float | None = None
@@ -53,8 +54,6 @@ class OpenLoop(Solver):
             raise unknown("scheduler", self.scheduler, SCHEDULERS)
 
     def allocate(self, problem: Problem) -> Allocation:
-        if problem.downlink:
-            raise Refusal("open-loop is the power control of uplinks, and this is a downlink; use full-power")
         best = max(self._candidates(problem), key=lambda candidate: candidate.rule.standing(candidate.p0))
         p0_dbm = np.round(best.p0 + DBM_OVER_DBW, 9)
         levels = f"{p0_dbm.min():g}"

@@ -10,23 +10,11 @@ from typing import Annotated, Any
 import typer
 
 from geebench.errors import InputError
-from geebench.objectives import OBJECTIVES
+from geebench.settings import SETTINGS
 from geebench.units import UNITS_OF, in_si, quantity_of
 
 AS_JSON = {"True": "true", "False": "false", "None": "null"}  # An option may be spelt as in Python.
-SETTINGS = {
-    "noise": "The noise power on one subcarrier, in W or with a unit ('-130 dBm'). A density works too: '-174 dBm/Hz'.",
-    "p_max": "The most power that each user may send. Give one value, or one for each user with commas between.",
-    "p_circuit": "The power that each user consumes even when it sends nothing.",
-    "mu": "The watts that an amplifier consumes for each watt that it sends. The default is 1.",
-    "xi": "The gain of a user's self-interference. It is a gain, and not a share of the direct one. The default is 0.",
-    "r_min": "Each user's minimum rate in bit/s/Hz. With --bandwidth it may be a bit rate, such as '20 kbit/s'.",
-    "bandwidth": "The bandwidth of one subcarrier, in Hz or with a unit. The default is 1 Hz.",
-    "weights": "The weight of each user's rate in the objective. The default is 1.",
-    "objective": f"What to maximise: {', '.join(OBJECTIVES)}. The default is gee.",
-    "p_cap": "The most power that a user may send on one subcarrier.",
-    "group": "The number of each user's group, as in 0,0,1. The users of a group share a budget.",
-    "p_group": "The most power that each group may send. In a downlink, a group is a transmitter.",
+VALUES = {name: setting.help for name, setting in SETTINGS.items()} | {
     "serving": "Each user's cell, as in 0,0,1. With 'strongest', it is the cell with the user's highest mean gain.",
     "sinr_min": "Each user's minimum SINR, such as '3 dB', on a single subcarrier. It becomes the rate that it gives.",
     "reference_power": "The file holds received powers, measured with this power sent: '15 dBm', or one for each cell.",
@@ -61,7 +49,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**given: Any) -> None:
-        texts = {name: given.pop(name) for name in SETTINGS}
+        texts = {name: given.pop(name) for name in VALUES}
         keywords = {name: parse_setting(name, text) for name, text in texts.items() if text is not None}
         keywords |= {name: given.pop(name) for name in READING}
         command(**given, keywords=keywords)
@@ -74,7 +62,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "keywords"]
     panel = "Settings, which take the place of any in the file"
     parameters += [
-        parameter(name, str | None, help=text, metavar="X", rich_help_panel=panel) for name, text in SETTINGS.items()
+        parameter(name, str | None, help=text, metavar="X", rich_help_panel=panel) for name, text in VALUES.items()
     ]
     parameters += [
         parameter(name, kind, help=text, rich_help_panel="How to read the file")
@@ -120,5 +108,5 @@ def parse_options(pairs: list[str], flag: str = "--option") -> dict[str, Any]:
         try:
             options[name] = json.loads(AS_JSON.get(text, text))
         except ValueError:
-            options[name] = parse_setting(name, text) if name in (*UNITS_OF, "weights", "group") else text
+            options[name] = parse_setting(name, text) if name in (*UNITS_OF, *SETTINGS) else text
     return options

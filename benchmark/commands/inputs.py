@@ -12,7 +12,8 @@ from geebench.files.loading import listed, read
 from geebench.files.reading import reading
 from geebench.files.saving import UserLabels
 from geebench.library.instances import file_of, named_by
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem
+from geebench.settings import SETTINGS
 from geebench.solution import Solution
 
 

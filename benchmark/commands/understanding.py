@@ -7,11 +7,11 @@ import numpy as np
 from geebench.benchmark.commands.flags import flag_of
 from geebench.benchmark.report.labels import counting
 from geebench.files.reading import Reading
-from geebench.problem import SETTINGS, Problem, arguments_of, arrays_of
+from geebench.problem import Problem, arguments_of, arrays_of
+from geebench.settings import SETTINGS
 from geebench.stacks import extremes
 
-UNITS = dict.fromkeys(("noise", "p_max", "p_circuit", "p_cap", "p_group"), " W")
-UNITS |= {"bandwidth": " Hz", "r_min": " bit/s/Hz", "xi": " (linear)"}
+AFTER_A_VALUE = {"": "", "gain": " (linear)", "linear": " (linear)"}  # Any other unit stands as it is.
 
 
 def understanding(problems: list[Problem], how: Reading) -> Iterator[str]:
@@ -26,7 +26,9 @@ def understanding(problems: list[Problem], how: Reading) -> Iterator[str]:
         if (name == "serving" and not values) or (name == "group" and first.downlink):
             continue
         origin = _origin(name, how)
-        yield f"  {name} = {_range(values) + UNITS.get(name, '') if values else 'none'}, from {origin}"
+        unit = SETTINGS[name].unit if name in SETTINGS else ""
+        suffix = AFTER_A_VALUE.get(unit, f" {unit}")
+        yield f"  {name} = {_range(values) + suffix if values else 'none'}, from {origin}"
 
 
 def _network(problems: list[Problem]) -> str:

@@ -5,30 +5,24 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from geebench.problem import Problem, objective_of
+from geebench.settings import SETTINGS
 from geebench.units import POWER, UNITS_OF
 
 if TYPE_CHECKING:
     import pandas as pd
 
-LABELS = {
+LABELS = {name: setting.label for name, setting in SETTINGS.items() if setting.label} | {
     "users": "users K",
     "subcarriers": "subcarriers N",
-    "p_max": "P_max (dBW)",
-    "p_circuit": "P_c (dBW)",
-    "noise": "noise (dBW)",
     "pilot_power": "pilot power (dBW)",
     "noise_density": "noise density (W/Hz)",
-    "bandwidth": "bandwidth (Hz)",
     "side": "side (m)",
     "min_distance": "least distance (m)",
-    "r_min": "R_min (bit/s/Hz)",
     "load": "R_min K / N (bit/s/Hz)",
     "xi_ratio": "xi / alpha",
     "rho": "barrier weight rho",
     "gee": "GEE (bit/J)",
     "value": "value (bit/J or bit/s)",
-    "p_cap": "mask (dBW)",
-    "p_group": "shared budget (dBW)",
     "runtime": "runtime (s)",
     "efficiency": "value over the reference",
     "sum_rate": "sum rate (bit/s/Hz)",

@@ -25,7 +25,8 @@ from geebench.files.reading import KEYWORDS
 from geebench.library import tracks
 from geebench.library.instances import LIBRARY, matching
 from geebench.plugins import registry
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem
+from geebench.settings import SETTINGS
 from geebench.solver import options_of
 from geebench.units import in_si
 from geebench.validation import real_number, whole_number

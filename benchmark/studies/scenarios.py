@@ -14,7 +14,7 @@ from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.plugins.user_files import in_folder_of
 from geebench.problem import Problem, block_of
-from geebench.scenarios.settings import Terms
+from geebench.scenarios.settings import TERMS as PASSED_ON
 from geebench.validation import real_number, whole_number
 
 Scenario = str | Code  # the name of one of ours, LIBRARY or FILES; or a user's function
@@ -23,7 +23,7 @@ FILES = "files"  # as a scenario's name: the problems come from files
 INSTANCE = "instance"  # the one axis of the scenario "library"
 SCENARIOS: dict[str, Callable[..., Problem]] = {name: getattr(scenarios, name) for name in scenarios.__all__}
 LOAD = "load"  # a setting of our scenarios: r_min is this times N / K, so that a sweep of sizes is equally hard
-TERMS = (*Terms.__annotations__, LOAD)
+TERMS = (*PASSED_ON, LOAD)
 FINGERPRINT_BITS = 36  # of each number's 53, so that the rounding of another machine does not count
 
 

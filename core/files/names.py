@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from geebench.problem import SETTINGS
+from geebench.settings import SETTINGS
 from geebench.units import FREQUENCY, POWER, UNITS_OF
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members

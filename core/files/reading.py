@@ -10,7 +10,7 @@ import numpy as np
 from geebench.errors import InputError, unknown
 from geebench.files.meaning.axes import parsed
 from geebench.files.names import LINK_COLUMNS, STRONGEST
-from geebench.problem import SETTINGS
+from geebench.settings import SETTINGS
 from geebench.units import in_si, quantity_of
 from geebench.validation import real_array
 

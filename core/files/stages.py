@@ -16,7 +16,8 @@ from geebench.files.meaning.shapes import from_matrix
 from geebench.files.meaning.variables import long_columns, note_use, recognised, tell_unused
 from geebench.files.names import FROM_MATLAB, MARKERS, STRONGEST, TABLE, Variables, is_long, unit_of
 from geebench.files.reading import Reading
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem
+from geebench.settings import SETTINGS
 from geebench.units import in_si, quantity_of
 
 if TYPE_CHECKING:  # the modules for tables load pandas, so they are imported only when a file holds a table

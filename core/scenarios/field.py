@@ -1,13 +1,13 @@
 """The networks of the wider literature on power control. docs/model.md says which values are whose."""
 
 import math
-from typing import Any, Unpack
+from typing import Any
 
 import numpy as np
 
 from geebench.errors import InputError
 from geebench.problem import Problem
-from geebench.scenarios.settings import Quantity, Seed, Terms, generator, quantity, terms_in_si
+from geebench.scenarios.settings import Quantity, Seed, generator, quantity, terms_in_si
 from geebench.units import in_si
 from geebench.validation import Floats, whole_number
 
@@ -33,7 +33,7 @@ def gaussian(
     xi_ratio: Quantity = 0.0,
     mu: float = 1.0,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """The Gaussian interference channel of Sun et al. (2018): every h is CN(0, 1). Its objective is the sum rate.
 
@@ -70,7 +70,7 @@ def d2d(
     xi_ratio: Quantity = 0.0,
     mu: float = 2.0,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """Device-to-device links in a square, after Cui, Shen and Yu (2019), with the loss of ITU-R P.1411.
 
@@ -148,7 +148,7 @@ def cell_free(
     p_circuit: Quantity = 0.1,
     mu: float = 2.5,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """A cell-free massive MIMO uplink, after Björnson and Sanguinetti (2020), with maximum-ratio combining.
 
@@ -220,7 +220,7 @@ def downlink(
     xi_ratio: Quantity = 0.0,
     mu: float = 2.5,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """A downlink in hexagonal cells, after Nasir and Guo. Each cell has the budget `p_group`, by default 38 dBm.
 

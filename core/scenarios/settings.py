@@ -1,35 +1,23 @@
 """What all scenarios take, and how it is read."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from geebench.errors import InputError
+from geebench.settings import PAPER_SETTINGS, SETTINGS, UnknownSetting
 from geebench.units import in_si
 from geebench.validation import real_number
 
 Quantity = float | str
 Seed = int | Sequence[int]
 
-
-class Terms(TypedDict, total=False):
-    """The settings that a scenario passes on to Problem as they are."""
-
-    weights: ArrayLike
-    objective: str
-    p_cap: ArrayLike | None
-    group: ArrayLike | None
-    p_group: ArrayLike | None
-
-
-class UnknownSetting(InputError, TypeError):
-    """A wrong keyword, which is a TypeError in Python."""
+TERMS = tuple(name for name in SETTINGS if name not in PAPER_SETTINGS)  # A scenario passes these on as they are.
 
 
 def terms_in_si(terms: Mapping[str, Any]) -> dict[str, Any]:
-    for name in terms.keys() - Terms.__optional_keys__:
+    for name in terms.keys() - set(TERMS):
         raise UnknownSetting(f"the scenario has no setting {name!r}; help() on it lists those that it has")
     return {name: in_si(name, value) for name, value in terms.items()}
 

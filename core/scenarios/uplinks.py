@@ -2,13 +2,13 @@
 
 import math
 from functools import cache
-from typing import Unpack
+from typing import Any
 
 import numpy as np
 
 from geebench.errors import InputError
 from geebench.problem import Problem
-from geebench.scenarios.settings import Quantity, Seed, Terms, generator, quantity, terms_in_si
+from geebench.scenarios.settings import Quantity, Seed, generator, quantity, terms_in_si
 from geebench.units import in_si
 from geebench.validation import Floats, real_number, whole_number
 
@@ -35,7 +35,7 @@ def uplink(
     xi_ratio: Quantity = 0.01,
     mu: float = 1.02,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """The uplink of Section VI: users uniform in a square, each served by the nearest receiver of a grid.
 
@@ -86,7 +86,7 @@ def city(
     xi_ratio: Quantity = 0.01,
     mu: float = 1.02,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """The uplink of Section VI, tiled: square cells with three users each, so the area grows with the users.
 
@@ -155,7 +155,7 @@ def massive_mimo(
     p_circuit: Quantity = 0.01,
     mu: float = 1.02,
     r_min: Quantity = 0.0,
-    **terms: Unpack[Terms],
+    **terms: Any,
 ) -> Problem:
     """A massive MIMO uplink with MMSE channel estimates and maximum-ratio combining, in Rayleigh fading.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from geebench.compiled import cells
 from geebench.compiled.jit import Deadline
-from geebench.errors import InputError, Refusal, unknown
+from geebench.errors import InputError, unknown
 from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of, is_sparse
 from geebench.progress import report_sweeps
@@ -59,6 +59,8 @@ class Learning(Iterative):
     """
 
     objectives = RATIOS
+    # In the paper's game each user has its own budget, and the exponential map (16) knows no other limit.
+    takes_features = ("downlink",)
 
     step: str = "scalar"
     scores: str = "warm"
@@ -79,11 +81,6 @@ class Learning(Iterative):
 
     def check(self, problem: Problem) -> None:
         net = arrays_of(problem)
-        others = "search, pricing, global, sfp, slsqp or wmmse"
-        if net.shared:
-            raise Refusal(f"{self.name} cannot share a budget: in the paper's game each user has its own; use {others}")
-        if net.capped and (net.cap < net.p_max).any():
-            raise Refusal(f"{self.name} cannot take p_cap: the exponential map (16) knows only a budget; use {others}")
         measure = "K" if cells.all_hear_each_other(net) else "users who hear each other"
         check_size(self.name, problem, measure, cells.most_hearers(net), MOST_USERS)
 

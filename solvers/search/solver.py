@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from geebench.compiled.jit import Deadline
+from geebench.features import EVERY_FEATURE
 from geebench.problem import Problem
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing import Pricing
@@ -19,6 +20,7 @@ class Search(Startable):
     """The best allocation that seeded local search finds; `effort` scales its budget of work."""
 
     name = "search"
+    takes_features = EVERY_FEATURE
     threaded = True
 
     effort: float = 1.0
@@ -52,6 +54,7 @@ class PricingQos(Pricing):
     name = "pricing-qos"
     handles_rates = True
     objectives = None
+    takes_features = EVERY_FEATURE
     threaded = True
 
     def allocate(self, problem: Problem) -> Allocation:

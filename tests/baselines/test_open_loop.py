@@ -71,5 +71,5 @@ def test_a_bad_option_is_named(options):
 
 
 def test_a_downlink_is_refused():
-    with pytest.raises(InputError, match="uplinks"):
+    with pytest.raises(InputError, match="open-loop cannot take a downlink"):
         solve(scenarios.downlink(), "open-loop")

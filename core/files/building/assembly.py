@@ -11,7 +11,8 @@ from geebench.files.names import (
     Variables,
 )
 from geebench.files.reading import Reading
-from geebench.problem import SETTINGS, Problem
+from geebench.problem import Problem
+from geebench.settings import SETTINGS
 from geebench.stacks import problems_like
 from geebench.validation import real_array
 

@@ -7,11 +7,12 @@ import numpy as np
 from geebench.errors import InputError, unknown
 from geebench.files.names import Variables
 from geebench.objectives import GEE, OBJECTIVES
+from geebench.settings import SETTINGS, Shape
 from geebench.units import in_si
 from geebench.validation import Floats, real_array
 
 REQUIRED = ("noise", "p_max", "p_circuit")
-PER_LINK = ("noise", "xi", "mu", "p_cap")
+PER_LINK = tuple(name for name, setting in SETTINGS.items() if setting.shape is Shape.LINK)
 
 
 def required(found: Variables) -> None:
@@ -49,7 +50,7 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
         array = real_array(name, value)
     except InputError as error:
         raise InputError(f"{_bad_realisation(value, axis, R)}{error}") from None
-    if name == "p_group":  # its length is the number of groups
+    if SETTINGS[name].shape is Shape.GROUP:  # its length is its own
         rows = array.T if axis == "last" else array
         if axis is not None and array.ndim == 2 and len(rows) == R:
             return rows if rows.shape[1] > 1 else rows[:, 0]
@@ -65,10 +66,12 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
             moved = np.moveaxis(array, -1, 0)
         if len(moved) == R and (each := _for_each(name, moved, K, N)) is not None:
             return each
-    full = f"(K,) = ({K},)" + (f", (K, N) = ({K}, {N})" if name in PER_LINK else "")
-    raise InputError(
-        f"{name} has shape {array.shape}; expected a scalar" + ("" if name == "bandwidth" else f", {full}")
-    )
+    expected = ["a scalar"]
+    if SETTINGS[name].shape is not Shape.NETWORK:
+        expected.append(f"(K,) = ({K},)")
+    if name in PER_LINK:
+        expected.append(f"(K, N) = ({K}, {N})")
+    raise InputError(f"{name} has shape {array.shape}; expected {', '.join(expected)}")
 
 
 def _bad_realisation(value: Any, axis: str | None, R: int) -> str:
@@ -94,7 +97,7 @@ def _for_one(name: str, array: np.ndarray, K: int, N: int) -> np.ndarray | None:
     """The array in a shape that Problem takes, or None."""
     if array.size == 1:
         return array.reshape(())
-    if name == "bandwidth" or not array.size:
+    if SETTINGS[name].shape is Shape.NETWORK or not array.size:
         return None
     if name in PER_LINK and array.shape == (K, N):
         return array

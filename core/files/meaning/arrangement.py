@@ -6,6 +6,7 @@ import numpy as np
 
 from geebench.errors import InputError
 from geebench.files.conversion.gains import numeric
+from geebench.files.conversion.settings import PER_LINK
 from geebench.files.meaning import axes, hints
 from geebench.files.meaning.shapes import from_alpha_and_beta, from_cells, from_matrix
 from geebench.files.names import FROM_MATLAB, Cells, Variables
@@ -58,7 +59,7 @@ def _restore_last_axis(found: Variables) -> None:
     by_user = np.shape(found.get("r_min", 0))
     gains = _shape_of_gains(found)
     if len(gains) == 3 and by_user == gains[:2] and by_user[1:] != (1,):
-        for name in found.keys() & {"gain", "alpha", "beta", "noise", "xi", "mu", "p_cap"}:
+        for name in found.keys() & {"gain", "alpha", "beta", *PER_LINK}:
             found[name] = found[name][..., None]
 
 

@@ -23,9 +23,10 @@ from geebench.files.names import (
 )
 from geebench.files.reading import Reading
 from geebench.objectives import OBJECTIVES
-from geebench.problem import PAPER_SETTINGS, SETTINGS
+from geebench.settings import PAPER_SETTINGS, SETTINGS
 
-NEEDED = (*PAPER_SETTINGS, "p_cap", "p_group", "serving", "gain", "alpha", "beta")  # no other thing has these names
+AMBIGUOUS = ("weights", "objective", "group")  # Files have these names for other things too.
+NEEDED = (*(name for name in SETTINGS if name not in AMBIGUOUS), "serving", "gain", "alpha", "beta")
 
 
 def recognised(variables: Variables, how: Reading) -> dict[str, str]:
