@@ -9,7 +9,7 @@ from geebench.compiled import network
 from geebench.errors import InputError, unknown
 from geebench.objectives import ALL, OBJECTIVES, Objective, Users
 from geebench.settings import ARRAYS, SETTINGS, Setting, Shape, with_defaults
-from geebench.validation import Floats, Ints, real_array, shaped
+from geebench.validation import BUDGET_TOLERANCE, Floats, Ints, real_array, shaped
 
 SPARE_INDICES = 2**20  # of cells or groups that hold no user; a higher index would only exhaust the memory
 
@@ -128,6 +128,39 @@ def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Float
     return index, budgets if budgets.ndim else np.full(index.max() + 1, budgets)
 
 
+def _levels(value: Any) -> Floats:
+    """Ascending, with each once. Silence is always allowed, so a level of 0 is left out."""
+    if value is None:
+        return np.empty(0)
+    given = real_array("p_levels", value)
+    if given.ndim > 1:
+        raise InputError(f"p_levels has shape {given.shape}; expected (L,), one list of watts for all users")
+    if not given.any():
+        raise InputError("p_levels has no power above 0; give the watts that a subcarrier may have, or leave it out")
+    return np.unique(given[given > 0])
+
+
+def _check_a_level_fits(net: network.Network) -> None:
+    most = np.minimum(net.cap, net.p_max).max()
+    if len(net.p_levels) and net.p_levels[0] > most * (1 + BUDGET_TOLERANCE):
+        raise InputError(
+            f"the lowest of p_levels is {net.p_levels[0]:g} W, and no user may put more than {most:g} W on a "
+            "subcarrier; add a lower level, or raise the budgets"
+        )
+
+
+def _is_exclusive(value: Any, links: Links) -> bool:
+    flag = np.asarray(value, dtype=object)
+    if flag.ndim or flag.item() not in (True, False):
+        raise InputError(f"exclusive is {value!r:.40}; expected True or False")
+    if flag.item() and links.source is links.serving:
+        raise InputError(
+            "exclusive gives a subcarrier to one user of each cell, and this problem is pairs with no cells; "
+            "state it by gain and serving, or leave exclusive out"
+        )
+    return bool(flag.item())
+
+
 def _checked(setting: Setting, value: Any, K: int, N: int) -> Floats:
     """A setting of the network, of each user or of each link, in a shape that fills its field once transposed."""
     if value is None and setting.default is None:
@@ -160,7 +193,11 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
 
-    block = network.blank(K, J, N, len(p_group), links.downlink, reach)
+    levels = _levels(given["p_levels"])
+    exclusive = _is_exclusive(given["exclusive"], links)
+    has_radio = exclusive or len(levels) > 0 or given["sinr_cap"] is not None
+
+    block = network.blank(K, J, N, len(p_group), links.downlink, reach, len(levels) if has_radio else None)
     net = network.unpack(block)
     own = network.stated(block)
     for setting in ARRAYS:
@@ -181,9 +218,15 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
         net.group[:] = group
         net.p_group[:] = p_group
         own.flags[network.SHARED] = np.bincount(group).max() > 1
-    own.flags[network.OBJECTIVE], own.flags[network.CAPPED] = ALL.index(objective), given["p_cap"] is not None
+    own.flags[network.OBJECTIVE] = ALL.index(objective)
+    if given["p_cap"] is not None:
+        own.flags[network.LIMITS] += network.MASK_BIT
     own.flags[network.PAIRS] = links.source is links.serving
     derive(block, net, own, objective)
+    if has_radio:
+        net.p_levels[:] = levels
+        network.sections(block).radio[network.EXCLUSIVE] = exclusive
+        _check_a_level_fits(net)
     return block.tobytes()
 
 

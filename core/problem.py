@@ -11,11 +11,15 @@ from geebench.errors import InputError, Refusal, unknown
 from geebench.objectives import ALL, Objective
 from geebench.packing import Links, cellular_links, dense_links, pack, with_tail
 from geebench.settings import SETTINGS, lists_settings, with_defaults
-from geebench.validation import Floats, Ints, whole_number
+from geebench.validation import Floats, Ints, real_array, whole_number
 
 NOT_IN_DOWNLINK = ("group",)  # its groups are its transmitters
 MOST_SPREAD = 200_000_000  # numbers in the beta of a sparse problem
 MOST_WITH_SIC = 200_000_000  # gains
+LOSES_CELLS = (
+    "exclusive needs the problem's cells, and this change would lose them; state the new problem by gain and serving, "
+    "or first take problem.replace(exclusive=False)"
+)
 
 
 class Problem:
@@ -31,13 +35,17 @@ class Problem:
     objective: "gee", "sum-rate", "max-min", "proportional-fair", "sum-efficiency" or "least-power". Only the GEE and
         the sum of efficiencies need p_circuit.
     group, p_group: (K,) from 0, and scalar or (G,): users that share a budget. They need no p_max.
+    sinr_cap: scalar or (K,), linear. A link's rate is log2(1 + min(SINR, sinr_cap)).
+    p_levels: (L,). The power on a subcarrier is 0 or one of these.
+    exclusive: at most one user of a cell has power on a subcarrier, as in OFDMA.
     """
 
     # The block rests on `bytes`, so no array that we hand out can be made writable again.
-    __slots__ = ("_beta", "_block", "_cellular", "_objective", "_shape", "_stated_views", "_views")
+    __slots__ = ("_beta", "_block", "_cellular", "_has_radio", "_objective", "_shape", "_stated_views", "_views")
     _beta: Floats | None
     _block: Floats
     _cellular: bool
+    _has_radio: bool
     _objective: Objective
     _shape: tuple[int, int]
     _stated_views: Stated | None
@@ -106,7 +114,7 @@ class Problem:
             raise unknown("argument", name, names)
         arguments = arguments_of(self, dense, [name for name in names if name not in changes]) | changes
         if "alpha" in arguments:
-            return Problem(**arguments)
+            return _with_cells_of(self, arguments)
         return (Problem.from_transmitters if self.downlink else Problem.from_receivers)(**arguments)
 
     def with_sic(self) -> "Problem":
@@ -123,6 +131,10 @@ class Problem:
         [[0.0, 1.0], [0.0, 0.0]]
         """
         home = self._network.home
+        if self.exclusive:
+            raise InputError(
+                "cancellation is for users of a cell who share a subcarrier, which exclusive forbids; choose one"
+            )
         if self.users * self.alpha.size > MOST_WITH_SIC:
             raise InputError(
                 f"with cancellation this problem needs K * K * N = {self.users * self.alpha.size:,} gains, and the "
@@ -149,6 +161,8 @@ class Problem:
         serving = self.serving
         users = np.arange(self.users)
         if gain is None or serving is None:
+            if self.exclusive:
+                raise InputError(LOSES_CELLS)
             gain = self.beta.transpose(1, 0, 2).copy()
             serving = users
             gain[users, users] = self.alpha
@@ -158,6 +172,22 @@ class Problem:
         kept = users[:, None], np.argsort(-strength, axis=1, kind="stable")[:, : whole_number("count", count)]
         links = cellular_links(gain[kept], serving, self.downlink, cells[kept])
         return Problem._from_cells(links, arguments_of(self, names=list(SETTINGS)))
+
+    def sinr(self, power: ArrayLike) -> Floats:
+        """The SINR (1) of every link, before any cap.
+
+        power: (K, N) watts, which need not keep the limits. Returns (K, N) linear ratios.
+
+        >>> cell = Problem.from_receivers(gain=[[[2]], [[1]]], serving=[0, 0], noise=1, p_max=1, p_circuit=1)
+        >>> cell.sinr([[1], [3]]).tolist()
+        [[0.5], [1.0]]
+        """
+        from geebench.compiled.hearing import interference_of  # on first use, because it loads Numba
+
+        watts = np.array(real_array("power", power), order="C")
+        if watts.shape != self._shape:
+            raise InputError(f"power has shape {watts.shape}; expected (K, N) = {self._shape}")
+        return self.alpha * watts / (interference_of(self._network, watts) + self.xi * watts)
 
     @property
     def _network(self) -> Network:
@@ -283,6 +313,22 @@ class Problem:
         budgets = self._network.p_group
         return budgets.view() if budgets[0] < np.inf else None
 
+    @property
+    def sinr_cap(self) -> Floats | None:
+        """(K,), or None."""
+        caps = self._network.sinr_cap
+        return caps.view() if caps[0] < np.inf else None
+
+    @property
+    def p_levels(self) -> Floats | None:
+        """(L,), ascending and above 0; or None."""
+        levels = self._network.p_levels
+        return levels.view() if len(levels) else None
+
+    @property
+    def exclusive(self) -> bool:
+        return bool(self._network.exclusive)
+
     def __getstate__(self) -> tuple[bytes, bool]:
         return self._block.tobytes(), self._cellular
 
@@ -292,12 +338,16 @@ class Problem:
         block = np.frombuffer(state[0])
         if len(block) == len(network.head_of(block)):  # pickled by version 0.1
             block = np.frombuffer(with_tail(block, state[1]))
-        self._hold(block, state[1], ALL[network.objective_in(block)], network.sizes_of(block)[::2])
+        objective = ALL[network.objective_in(block)]
+        self._hold(block, state[1], network.has_radio_section(block), objective, network.sizes_of(block)[::2])
 
-    def _hold(self, block: Floats, cellular: bool, objective: Objective, shape: tuple[int, int]) -> Self:
+    def _hold(
+        self, block: Floats, cellular: bool, has_radio: bool, objective: Objective, shape: tuple[int, int]
+    ) -> Self:
         put = object.__setattr__
         put(self, "_block", block)
         put(self, "_cellular", cellular)
+        put(self, "_has_radio", has_radio)
         put(self, "_objective", objective)
         put(self, "_shape", shape)
         put(self, "_beta", None)
@@ -313,6 +363,20 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"Problem(users={self.users}, subcarriers={self.subcarriers})"
+
+
+def _with_cells_of(old: Problem, arguments: dict[str, Any]) -> Problem:
+    """The problem of these alpha and beta. Its cells are the users who hear the same gains, which may be other users
+    than before, and then `exclusive` would mean something else."""
+    if not (old.exclusive and arguments["exclusive"]):
+        return Problem(**arguments)
+    before = old._network.home
+    after = dense_links(arguments["alpha"], arguments["beta"]).serving
+    if len(before) == len(after):  # Otherwise the users are others too.
+        pairings = len(set(zip(before, after, strict=True)))
+        if not pairings == len(set(before)) == len(set(after)):
+            raise InputError(LOSES_CELLS)
+    return Problem(**arguments)
 
 
 def arrays_of(problem: Problem) -> Network:
@@ -339,13 +403,23 @@ def with_block(problem: Problem, block: Floats) -> Problem:
 def with_blocks(problem: Problem, blocks: Floats) -> list[Problem]:
     """`with_block` for each row of (R, L) blocks, all of which keep the problem's objective."""
     rows = np.frombuffer(blocks.data.toreadonly())
-    form = (problem._cellular, problem._objective, problem._shape)
+    form = (problem._cellular, problem._has_radio, problem._objective, problem._shape)
     return [Problem.__new__(Problem)._hold(row, *form) for row in rows.reshape(blocks.shape)]
 
 
 def is_sparse(problem: Problem) -> bool:
     """Without making the views, which would show in the time of the quickest solver."""
     return network.is_sparse(problem._block)
+
+
+def has_radio_limits(problem: Problem) -> bool:
+    """Whether it has any of `sinr_cap`, `p_levels` and `exclusive`."""
+    return problem._has_radio
+
+
+def without_radio_limits(problem: Problem) -> Problem:
+    """The same problem with none of those three. It has every allocation of the first, at no lower a value."""
+    return with_block(problem, network.without_radio_section(problem._block)) if problem._has_radio else problem
 
 
 def spread_out(problem: Problem) -> Problem:

@@ -9,43 +9,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from geebench.compiled.cells import fill_interference
+from geebench.compiled.hearing import interference_of
 from geebench.compiled.jit import allocating
 from geebench.compiled.limits import fit_all
-from geebench.compiled.network import BANDWIDTH, LN2, Network
+from geebench.compiled.network import BANDWIDTH, LN2
 from geebench.compiled.unpacking import unpack
 from geebench.errors import InputError, unknown
 from geebench.objectives import GEE, Users
 from geebench.problem import Problem
+from geebench.radio import check_exclusive, on_levels
 from geebench.solution import Allocation, Allocations, Solution, Status, storable
 from geebench.stacks import fields_of, joined, portions
-from geebench.validation import Bools, Floats, Ints, as_array, half_precision_error, real_array
+from geebench.validation import BUDGET_TOLERANCE, Bools, Floats, Ints, as_array, half_precision_error, real_array
 
 RATE_TOLERANCE = 1e-6  # a user is satisfied from r_min * (1 - this)
-BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
 BOUND_TOLERANCE = 1e-9
 ROUNDING = 1e-6  # of a budget: single precision, or a convex solver's tolerance, which `score` clips away
 
 
 @allocating
-def interference_of(net: Network, power: Floats) -> Floats:
-    """(K, N) noise plus the other users' power at each user's receiver, for (K, N) powers."""
-    K, N = power.shape
-    interference = np.empty((K, N))
-    rows = np.empty((2, K))
-    totals = np.empty(net.cells)
-    for n in range(N):
-        for k in range(K):
-            rows[0, k] = power[k, n]
-        fill_interference(net, n, rows[0], rows[1], totals)
-        for k in range(K):
-            interference[k, n] = rows[1, k]
-    return interference
-
-
-@allocating
 def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tuple[float, int]:
-    """The ratio and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a limit is broken."""
+    """The ratio and the number of unsatisfied users; fills `rates` and `satisfied`. NaN if a budget or the mask
+    is broken. It applies the cap on the SINR, and leaves `p_levels` and `exclusive` to `_discrete_power`."""
     net = unpack(block)
     K, N = power.shape
     interference = interference_of(net, power)
@@ -60,7 +45,10 @@ def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tu
             if not 0 <= p <= net.cap[n, k] * (1 + BUDGET_TOLERANCE):
                 return math.nan, K
             if p > 0:
-                rate += math.log1p(net.alpha[n, k] * p / (interference[k, n] + net.xi[n, k] * p))
+                sinr = net.alpha[n, k] * p / (interference[k, n] + net.xi[n, k] * p)
+                if sinr > net.sinr_cap[k]:
+                    sinr = net.sinr_cap[k]
+                rate += math.log1p(sinr)
                 spent += p
                 consumed += net.mu[n, k] * p
         g = net.group[k]
@@ -75,7 +63,7 @@ def measure(block: Floats, power: Floats, rates: Floats, satisfied: Bools) -> tu
 
 
 def checked_power(name: str, problem: Problem, value: ArrayLike, rounding: float = 0.0) -> Floats:
-    """A copy of `value`, if it is an allocation within the limits.
+    """A copy of `value`, if it is an allocation within the budgets and the mask.
 
     Powers that exceed a limit by rounding alone are scaled back onto it. `rounding` is the relative error that they
     may have, where that is more than their own type shows.
@@ -87,23 +75,43 @@ def checked_power(name: str, problem: Problem, value: ArrayLike, rounding: float
         raise InputError(f"{name} has shape {power.shape}; expected (K, N) = {problem._shape}")
     is_rounded_zero = (power < 0) & (power >= -ROUNDING * net.p_max[:, None])
     power = real_array(name, np.where(is_rounded_zero, 0.0, power))
+    _check_limits(name, problem, power, rounding)
+    if all((used <= limit * (1 + BUDGET_TOLERANCE / 2)).all() for _, used, _, limit in _limits(problem, power)):
+        return np.array(power, order="C")
+    return within_budgets(problem, power)
 
+
+def _limits(problem: Problem, power: Floats) -> list[tuple[str, Any, str, Floats]]:
+    """For each kind of limit: how a message begins, what the powers use of it, its name, and its size."""
+    net = problem._network
     spent = power.sum(axis=1)
     spent_by_group = np.bincount(net.group, spent, len(net.p_group))
-    limits = [
+    return [
         ("{name} of group {place[0]} sums to", spent_by_group, "budget p_group", net.p_group),
         ("{name}{place} sums to", spent, "budget p_max", net.p_max),
         ("{name}{place} is", power, "mask p_cap", net.cap.T),
     ]
-    for wording, used, kind, limit in limits:
+
+
+def _check_limits(name: str, problem: Problem, power: Floats, rounding: float) -> None:
+    for wording, used, kind, limit in _limits(problem, power):
         broken = np.argwhere(used > limit * (1 + rounding))
         if len(broken):
             place = tuple(broken[0])
             subject = wording.format(name=name, place=broken[0].tolist())
             raise InputError(f"{subject} {used[place]:.9g} W, over the {kind} = {limit[place]:g} W")
-    if all((used <= limit * (1 + BUDGET_TOLERANCE / 2)).all() for _, used, _, limit in limits):
-        return np.array(power, order="C")
-    return within_budgets(problem, power)
+
+
+def _discrete_power(problem: Problem, value: ArrayLike) -> Floats:
+    """`checked_power`, for a problem that may have `p_levels` or be `exclusive`."""
+    net = problem._network
+    power = checked_power("power", problem, value)
+    if len(net.p_levels):
+        power = on_levels(power, net.p_levels, max(half_precision_error(value), ROUNDING))
+        _check_limits("power", problem, power, BUDGET_TOLERANCE)  # Levels cannot be scaled back onto a budget.
+    if net.exclusive:
+        check_exclusive(power, net.home)
+    return power
 
 
 def with_mask_as_numbers(value: Any) -> Any:
@@ -146,6 +154,9 @@ def unreachable_users(problem: Problem) -> Ints:
     """Those with a weight and no usable link, where that makes the objective 0."""
     net = problem._network
     usable = ((net.alpha > 0) & (net.cap > 0)).any(axis=0) & (net.p_max > 0)
+    if len(net.p_levels):
+        fits = np.minimum(net.cap, net.p_max) * (1 + BUDGET_TOLERANCE) >= net.p_levels[0]
+        usable = ((net.alpha > 0) & fits).any(axis=0)
     return np.flatnonzero(~usable & (net.weights > 0) & problem._objective.needs_everyone)
 
 
@@ -203,7 +214,9 @@ def _measured(problem: Problem, given: Any) -> Measured:
     satisfied = np.empty(K, dtype=np.bool_)
     # Checking powers in Python takes longer than scoring them. The kernel returns NaN for powers that break a limit,
     # so an array that it can read is checked only after that has happened.
-    if type(given) is np.ndarray and given.shape == problem._shape and given.dtype.char == "d":
+    if problem._has_radio:
+        power = _discrete_power(problem, given)
+    elif type(given) is np.ndarray and given.shape == problem._shape and given.dtype.char == "d":
         power = given.copy()
     else:
         power = checked_power("power", problem, given)
@@ -296,7 +309,8 @@ def score_stack(problems: Sequence[Problem], powers: Any) -> list[Solution]:
         power = powers[portion]
         scored: list[Solution | None] = [None] * len(part)
         fits = type(power) is np.ndarray and power.shape[1:] == part[0].shape and power.dtype.kind in "fiu"
-        if fits and part[0]._objective.is_ratio and (blocks := joined(part)) is not None:
+        is_plain = part[0]._objective.is_ratio and not part[0]._has_radio
+        if fits and is_plain and (blocks := joined(part)) is not None:
             power = np.array(power, dtype=float, order="C")
             count = len(part)
             has_no_rates = fields_of(blocks)[0].r_min.max(axis=1) == 0

@@ -27,6 +27,7 @@ class Shape(Enum):
     USER = "(K,)"
     LINK = "(K, N)"
     GROUP = "(G,)"
+    LIST = "(L,)"
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Setting:
     when_absent: float = math.inf  # what a block holds then
     field: str = ""  # of `Stated` or `Network`, where that has another name
     is_in_paper: bool = False  # every scenario has its own value for these, and passes the others on as they are
+    is_of_radio: bool = False  # a block has room for these only if one of them is set
     version: int = 1  # the first of the stored formats that can state it
 
 
@@ -106,12 +108,28 @@ _TABLE = (
         "The most power that each group may send. In a downlink, a group is a transmitter.",
         label="shared budget (dBW)", version=2,
     ),
+    Setting(
+        "sinr_cap", Shape.USER, "linear", None,
+        "The SINR above which a link's rate grows no more, such as '30 dB'. A number with no unit is linear.",
+        label="SINR cap", is_positive=True, is_of_radio=True, version=5,
+    ),
+    Setting(
+        "p_levels", Shape.LIST, "W", None,
+        "The powers that a subcarrier may have besides 0, as in '1, 2, 4 mW', or as first:step:last, '-20:1:10 dBm'.",
+        label="power level (dBW)", is_of_radio=True, version=5,
+    ),
+    Setting(
+        "exclusive", Shape.NETWORK, "", False,
+        "At most one user of a cell has each subcarrier, as in OFDMA.",
+        kind=bool, is_of_radio=True, version=5,
+    ),
 )  # fmt: skip
 
 SETTINGS = {setting.name: setting for setting in _TABLE}
 DEFAULTS = {setting.name: setting.default for setting in _TABLE}
 PAPER_SETTINGS = tuple(setting.name for setting in _TABLE if setting.is_in_paper)
-# The real numbers of each user or link. A block has room for these whatever their values are.
+RADIO_LIMITS = tuple(setting.name for setting in _TABLE if setting.is_of_radio)
+# The settings that are a real number for each user or link.
 ARRAYS = tuple(setting for setting in _TABLE if setting.kind is float and setting.shape in (Shape.USER, Shape.LINK))
 
 

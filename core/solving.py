@@ -11,8 +11,9 @@ from geebench.errors import InputError, Refusal, unknown
 from geebench.features import FEATURES, Feature
 from geebench.plugins.registry import SolverLike, create, find, name_of
 from geebench.plugins.user_files import in_folder_of
-from geebench.problem import Problem, arrays_of, is_sparse, spread_out
-from geebench.solution import Solution
+from geebench.problem import Problem, arrays_of, has_radio_limits, is_sparse, spread_out
+from geebench.settings import DEFAULTS, RADIO_LIMITS
+from geebench.solution import Allocation, Solution, Status
 from geebench.solver import BuiltIn, Solver, declares
 from geebench.validation import whole_number
 
@@ -50,7 +51,7 @@ def _obstacle(method: Solver | type[Solver], problem: Problem) -> str:
     if method.objectives is not None and problem.objective not in method.objectives:
         return f"takes the objective {' or '.join(method.objectives)}, and not {problem.objective}"
     for feature in _features_lacked_by(method).values():
-        if feature.is_in(problem):
+        if not feature.may_be_ignored and feature.is_in(problem):
             return f"cannot {feature.ability}"
     return ""
 
@@ -65,8 +66,17 @@ def _check_taken(method: Solver, problem: Problem) -> None:
         raise Refusal(f"{name_of(type(method))} {obstacle}; use {choice}")
 
 
+def ignored_by(method: Solver | type[Solver], problem: Problem) -> list[str]:
+    """The problem's features of which the solver takes no notice, though its answer is scored under them."""
+    lacked = _features_lacked_by(method)
+    return [name for name, feature in lacked.items() if feature.may_be_ignored and feature.is_in(problem)]
+
+
 def _as_taken(method: Solver, problem: Problem) -> Problem:
-    """The problem, spread out for one of our solvers that needs every gain."""
+    """The problem without the limits of a radio that the solver lacks, and spread out for one of our solvers that needs
+    every gain."""
+    if has_radio_limits(problem) and (lacked := _features_lacked_by(method).keys() & set(RADIO_LIMITS)):
+        problem = problem.replace(**{name: DEFAULTS[name] for name in lacked})
     if not isinstance(method, BuiltIn) or method.takes_sparse(problem) or not is_sparse(problem):
         return problem
     if (size := problem.alpha.size * len(np.unique(arrays_of(problem).home))) <= MOST_GAINS:
@@ -131,6 +141,8 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
         began = perf_counter()
         answer = method.allocate(_as_taken(method, problem))
         runtime = perf_counter() - began
+    if isinstance(answer, Allocation) and answer.status == Status.OPTIMAL and ignored_by(method, problem):
+        answer.status = Status.CONVERGED  # It is the optimum of another problem.
     return _scorer()(problem, answer, method.handles_rates, runtime)
 
 
@@ -176,7 +188,8 @@ def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[
     for problem in problems:
         _check_taken(method, problem)
     began = perf_counter()
-    answers = method.allocate_batch(problems) if declares(method, "allocate_batch") else None
+    is_batch = declares(method, "allocate_batch") and not any(map(has_radio_limits, problems))
+    answers = method.allocate_batch(problems) if is_batch else None
     if answers is None:
         return [solve(problem, solver, **options) for problem in problems]
     from geebench.scoring import score_many

@@ -22,13 +22,14 @@ MOST_JOINED = 1_000_000  # numbers in one array of blocks
 def fields_of(blocks: Floats) -> tuple[Network, Stated]:
     """The fields of (R, L) blocks, each with a first axis of R."""
 
+    def rows_of(field: np.ndarray) -> np.ndarray:
+        shape = (len(blocks), *field.shape)
+        if not np.may_share_memory(field, blocks):  # a default, which no block holds
+            return np.broadcast_to(field, shape)
+        return as_strided(field, shape, (blocks.strides[0], *field.strides))
+
     def stacked(fields: Any) -> Any:
-        return fields._make(
-            as_strided(one, (len(blocks), *one.shape), (blocks.strides[0], *one.strides))
-            if isinstance(one, np.ndarray)
-            else one
-            for one in fields
-        )
+        return fields._make(rows_of(one) if isinstance(one, np.ndarray) else one for one in fields)
 
     return stacked(network.unpack(blocks[0])), stacked(network.stated(blocks[0]))
 
@@ -95,7 +96,7 @@ def _are_like_first(first: Problem, arguments: dict[str, np.ndarray]) -> Bools:
 
     net = arrays_of(first)
     alike = np.ones(len(next(iter(arguments.values()))), np.bool_)
-    if net.sparse:
+    if net.sparse or len(net.p_levels):  # Whether a level fits depends on each problem's budgets.
         return ~alike
     for name, values in arguments.items():
         if name in FORM:

@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
+BUDGET_TOLERANCE = 1e-9  # rounding in a sum of powers, with room to spare
 HALF_PRECISION_EPSILONS = {"float16": 2.0**-10, "bfloat16": 2.0**-7}
 
 

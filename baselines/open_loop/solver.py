@@ -39,7 +39,7 @@ class OpenLoop(Solver):
 
     name = "open-loop"
     objectives = None
-    takes_features = ("p_group", "p_cap")  # It is the power control of uplinks.
+    takes_features = ("p_group", "p_cap", "exclusive")  # It is for uplinks, and its schedulers are exclusive.
 
     p0: float | str | Sequence[float | str] | Floats | None = None
     alpha: float | None = None

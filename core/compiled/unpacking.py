@@ -1,5 +1,8 @@
 """`network.unpack` for kernels. It is apart from `network`, which must not load Numba."""
 
+import math
+
+import numpy as np
 from numba.extending import register_jitable
 
 from geebench.compiled import network
@@ -9,10 +12,13 @@ from geebench.compiled.network import Network
 from geebench.validation import Floats
 
 bundle(Network)
-for function in (network.sections, network.unpack):
+for function in (network.sections, network.views_of):
     register_jitable(inline="always")(function)
 
 
 @allocating
 def unpack(block: Floats) -> Network:
-    return bundled(network.unpack(block))
+    no_cap = np.empty(int(block[network.USERS]))
+    for k in range(len(no_cap)):
+        no_cap[k] = math.inf
+    return bundled(network.views_of(block, no_cap))

@@ -2,35 +2,38 @@
 
 import heapq
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from geebench.compiled.jit import Deadline
 from geebench.compiled.network import LN2
+from geebench.features import EVERY_FEATURE
 from geebench.objectives import PROPORTIONAL_FAIR
-from geebench.problem import Problem, arrays_of, objective_of
-from geebench.scoring import BOUND_TOLERANCE, within_budgets
+from geebench.problem import Problem, arrays_of, has_radio_limits, objective_of, without_radio_limits
+from geebench.scoring import BOUND_TOLERANCE, rank, within_budgets
+from geebench.settings import DEFAULTS, RADIO_LIMITS
 from geebench.solution import Allocation, Status
 from geebench.solvers.certified.batches import STORE_BYTES
 from geebench.solvers.certified.cells import members_of
 from geebench.solvers.certified.clusters import cluster_bound
 from geebench.solvers.certified.columns import DRAWS, improve_columns
 from geebench.solvers.certified.convex import alone_bound, one_carrier_bound
-from geebench.solvers.certified.incumbent import Incumbent
+from geebench.solvers.certified.incumbent import EFFORT, Incumbent
 from geebench.solvers.certified.isolation import isolated_bound
 from geebench.solvers.certified.monotone import Boxes
 from geebench.solvers.certified.relaxation import Mixture, Model, Multipliers, Relaxation
 from geebench.solvers.certified.shares import SINR_MOST_USERS, Claim, by_cells, by_trees
 from geebench.solvers.search.admission import why_infeasible
-from geebench.solvers.search.solver import PricingQos
+from geebench.solvers.search.solver import PricingQos, Search
 from geebench.solvers.shared.limits import check_size_under_rates
 from geebench.solvers.shared.options import WORK_PER_CALL, Startable
 from geebench.validation import Floats, real_number
 
 MOST_COEFFICIENTS = 10**7  # K * K * N; beyond it, only the bound without interference is worked out
 FIRST_SHARE = 0.5  # of the time limit, the most that the first search may take
+LEAST_SECONDS = 1e-3  # A time limit must be above 0, even when no time is left.
 AIM = 0.999  # of the gap, so that rounding cannot reopen it
 CLEARANCE = 1e-6  # a bound stays this far above the GEE, so that it survives a check in single precision
 REACH = 0.25  # a region that cannot be closed is bounded this share of its own gap above what its columns reach
@@ -47,6 +50,7 @@ class Global(Startable):
     """Branch and bound. `optimal` means upper_bound <= value * (1 + gap); `iterations` counts the boxes bounded."""
 
     name = "global"
+    takes_features = EVERY_FEATURE
 
     gap: float = 0.01
     time_limit: float | None = 60.0
@@ -57,6 +61,33 @@ class Global(Startable):
 
     def allocate(self, problem: Problem) -> Allocation:
         check_size_under_rates(self.name, problem, self.time_limit is not None)
+        return self.search_and_relax(problem) if has_radio_limits(problem) else self.prove(problem)
+
+    def search_and_relax(self, problem: Problem) -> Allocation:
+        """The powers of `search` under a radio's limits, and the bound of the problem without them. Those limits only
+        remove allocations and lower rates, so that bound is valid."""
+        deadline = Deadline(self.time_limit)
+        seconds = self.time_limit and FIRST_SHARE * self.time_limit
+        answer = Search(start=self.start, time_limit=seconds, effort=EFFORT).allocate(problem)
+        if answer.status is Status.INFEASIBLE:
+            return answer
+        seconds = self.time_limit and max(deadline.remaining(), LEAST_SECONDS)
+        relaxed = replace(self, start=answer.power, time_limit=seconds).prove(without_radio_limits(problem))
+        answer = replace(relaxed, power=answer.power, history=answer.history)
+        if relaxed.upper_bound is None:  # The rates are infeasible even so, or the proof has failed.
+            return answer
+        satisfied, value = rank(problem, np.asarray(answer.power))
+        if satisfied == problem.users and relaxed.upper_bound <= value * (1 + self.gap):
+            answer.status = Status.OPTIMAL
+        elif relaxed.status is Status.OPTIMAL:
+            answer.status = Status.CONVERGED
+        left_out = " and ".join(name for name in RADIO_LIMITS if getattr(problem, name) is not DEFAULTS[name])
+        answer.message = "; ".join(
+            filter(None, [f"the bound is that of the problem without {left_out}", answer.message])
+        )
+        return answer
+
+    def prove(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
         ratio = objective_of(problem).is_ratio
         search = Incumbent(problem, deadline)
@@ -137,7 +168,9 @@ class Proof:
         def offer(power: Floats, value: float) -> None:
             if value > self.incumbent * (1 + CLEARANCE) or (value >= 0 and not self.feasible):
                 self.search.offer(within_budgets(self.problem, power.T))
-                polish = PricingQos(start=self.search.best, time_limit=min(max(self.deadline.remaining(), 1e-3), 1e9))
+                polish = PricingQos(
+                    start=self.search.best, time_limit=min(max(self.deadline.remaining(), LEAST_SECONDS), 1e9)
+                )
                 self.search.offer(np.asarray(polish.allocate(self.problem).power))
 
         boxes = Boxes(self.model, objective_of(self.problem), self.problem.r_min * LN2)

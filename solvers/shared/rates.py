@@ -4,10 +4,10 @@ import numpy as np
 
 from geebench.compiled.jit import allocating
 from geebench.compiled.network import LN2, Network
-from geebench.problem import Problem, arrays_of
+from geebench.problem import Problem, arrays_of, has_radio_limits
 from geebench.scoring import RATE_TOLERANCE, measure
 from geebench.solvers.shared.links import highest_rate, new_link
-from geebench.validation import Bools, Floats
+from geebench.validation import BUDGET_TOLERANCE, Bools, Floats
 
 LEAST_SHARE = (1 - RATE_TOLERANCE) * (1 - 1e-9)  # Less than this share of a minimum rate surely misses it.
 
@@ -27,9 +27,24 @@ def _rates_alone(net: Network) -> Floats:
     return rates
 
 
+def _most_useful_power(net: Network) -> Floats:
+    """(N, K): with the others silent, a link has no use for more. It is the least of the mask, the highest level that
+    fits, and the power at which the SINR meets its cap."""
+    most = np.array(net.cap)
+    if len(net.p_levels):
+        fitting = np.searchsorted(net.p_levels, np.minimum(most, net.p_max) * (1 + BUDGET_TOLERANCE), side="right")
+        most = np.concatenate(([0.0], net.p_levels))[fitting]
+    margin = net.alpha / net.sinr_cap - net.xi  # Unless this is positive, the SINR never meets the cap.
+    at_cap = np.divide(net.noise, margin, out=np.full(most.shape, np.inf), where=margin > 0)
+    most = np.minimum(most, at_cap)
+    most.flags.writeable = False  # as the block's own fields are, so that the kernel is compiled once
+    return most
+
+
 def rates_alone(problem: Problem) -> Floats:
-    """Each user's highest rate with all the others silent."""
-    return _rates_alone(arrays_of(problem))
+    """Each user's highest rate with all the others silent. With `p_levels` it is an upper bound on that rate."""
+    net = arrays_of(problem)
+    return _rates_alone(net._replace(cap=_most_useful_power(net)) if has_radio_limits(problem) else net)
 
 
 def out_of_reach(problem: Problem) -> Bools:

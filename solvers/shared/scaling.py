@@ -33,11 +33,14 @@ def unit_free(problem: Problem) -> tuple[Problem, float]:
     watts = float(net.p_max.max()) or 1.0
     for gains in (net.gain, net.alpha, net.xi):
         _convert(gains.reshape(-1), noise / watts, 1.0)
-    for limit in (net.cap, net.p_max, net.p_group, own.p_max):
+    # The levels are rounded as the limits are, so one that equals a limit still does. The scorer puts a power that is
+    # this near a level back onto it. A cap on the SINR has no unit.
+    for limit in (net.cap, net.p_max, net.p_group, own.p_max, net.p_levels):
         _convert(limit.reshape(-1), watts, 1 - 2.0**-KEPT_BITS)  # so that a rounded limit is never above the caller's
     _convert(net.noise.reshape(-1), noise, 1.0)
     _convert(own.p_circuit, watts, 1.0)
     _convert(net.r_min, 1.0, 1.0)
+    _convert(net.sinr_cap, 1.0, 1.0)
     if objective_of(problem).counts_power:
         block[network.STATIC_POWER] = own.p_circuit.sum()
         block[network.BANDWIDTH] /= watts
