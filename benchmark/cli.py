@@ -134,13 +134,16 @@ def solve(
         Path | None, typer.Option(help="Write the solution to this .json, .csv, .npz, .mat or .h5 file.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the powers in this .png, .pdf or .svg file.")] = None,
+    start: Annotated[
+        Path | None, typer.Option(help="Begin from the solution or the powers in this file, such as the last slot's.")
+    ] = None,
     *,
     keywords: dict[str, Any],
 ) -> None:
     """Find the best powers for each network in a file. It exits with 1 if the solver fails."""
     from geebench.benchmark.commands.solve import solve_file
 
-    raise typer.Exit(solve_file(file, keywords, solver, parse_options(option or []), json, out, plot))
+    raise typer.Exit(solve_file(file, keywords, solver, parse_options(option or []), json, out, plot, start))
 
 
 @app.command()

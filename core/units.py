@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.settings import SETTINGS
+from geebench.settings import SETTINGS, Shape
 
 Units = dict[str, Callable[[float], float]]
 
@@ -65,7 +65,11 @@ UNITS_OF = {name: _BY_SI_UNIT[setting.unit] for name, setting in SETTINGS.items(
     "shadowing": RATIO,
 }
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+MOST_STEPS = 10_000  # of a range
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+_QUANTITY = re.compile(rf"{_NUMBER}(.*?)\s*")
+_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:{_NUMBER}(.*?)\s*")
 # A typeset minus, and both spellings of micro.
 _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "u"})
 
@@ -73,9 +77,11 @@ _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "
 def in_si(name: str, value: Any) -> Any:
     """The setting `name` in watts, hertz, metres or as a linear ratio. Anything but text passes as it is."""
     if isinstance(value, list):
-        return [in_si(name, item) for item in value]
+        return [in_si(name, entry) for item in value for entry in _written_out(name, item)]
     if not isinstance(value, str) or name == "objective":
         return value
+    if _is_range(name, value):
+        return in_si(name, [value])
     units = UNITS_OF.get(name, {})
     match = _QUANTITY.fullmatch(value.translate(_TYPED))
     if match:
@@ -92,6 +98,25 @@ def in_si(name: str, value: Any) -> Any:
                     return math.inf
     hint = f", alone or with a unit: {', '.join(units)}" if units else ""
     raise InputError(f"{name} is {value!r}; expected a number with a decimal point{hint}")
+
+
+def _is_range(name: str, value: Any) -> bool:
+    return isinstance(value, str) and ":" in value and name in SETTINGS and SETTINGS[name].shape is Shape.LIST
+
+
+def _written_out(name: str, value: Any) -> list[Any]:
+    """The entries of a range such as "-20:1:10 dBm", which is first:step:last. Any other value is one entry."""
+    if not _is_range(name, value):
+        return [value]
+    if match := _RANGE.fullmatch(value.translate(_TYPED)):
+        first, step, last = map(float, match.groups()[:3])
+        steps = (last - first) / step + 1e-9 if step else -1.0  # Rounding must not lose the last entry.
+        if 0 <= steps <= MOST_STEPS:
+            return [f"{first + count * step:.15g} {match[4]}" for count in range(int(steps) + 1)]
+    raise InputError(
+        f"{name} is {value!r}; expected first:step:last and then a unit, as in '-20:1:10 dBm', where at most "
+        f"{MOST_STEPS:,} steps lead from the first to the last"
+    )
 
 
 def quantity_of(name: str, value: Any) -> str:

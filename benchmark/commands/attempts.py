@@ -54,15 +54,21 @@ def soonest(problems: list[Problem], work: Callable[[], T]) -> T:
     return without_waiting(work) if small else work()
 
 
-def solutions_of(problems: list[Problem], kind: type[Solver], options: dict[str, Any]) -> list[Solution]:
+def solutions_of(
+    problems: list[Problem], kind: type[Solver], options: dict[str, Any], starts: Any = None
+) -> list[Solution]:
+    """`starts` holds the powers from which each problem is begun, if any are given."""
     is_ours = registry.is_built_in(kind)
-    takes_many = is_ours and len(problems) > SMALL and declares(kind(**options), "allocate_batch")
+    takes_many = is_ours and starts is None and len(problems) > SMALL and declares(kind(**options), "allocate_batch")
+
+    def options_for(drop: int) -> dict[str, Any]:
+        return options if starts is None else options | {"start": starts[drop]}
 
     def solved(drops: range) -> list[Solution]:
         if len(drops) > 1:
             with suppress(Exception):  # one by one, it is known which problem is at fault
                 return solve_many([problems[drop] for drop in drops], kind, jobs=1, **options)
-        return [solved_or_refused(problems[drop], kind, options, drop) for drop in drops]
+        return [solved_or_refused(problems[drop], kind, options_for(drop), drop) for drop in drops]
 
     def work() -> list[Solution]:
         every_drop = range(len(problems))

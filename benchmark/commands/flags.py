@@ -14,7 +14,8 @@ from geebench.settings import SETTINGS
 from geebench.units import UNITS_OF, in_si, quantity_of
 
 AS_JSON = {"True": "true", "False": "false", "None": "null"}  # An option may be spelt as in Python.
-VALUES = {name: setting.help for name, setting in SETTINGS.items()} | {
+SWITCHES = {name: setting.help for name, setting in SETTINGS.items() if setting.kind is bool}
+VALUES = {name: setting.help for name, setting in SETTINGS.items() if name not in SWITCHES} | {
     "serving": "Each user's cell, as in 0,0,1. With 'strongest', it is the cell with the user's highest mean gain.",
     "sinr_min": "Each user's minimum SINR, such as '3 dB', on a single subcarrier. It becomes the rate that it gives.",
     "reference_power": "The file holds received powers, measured with this power sent: '15 dBm', or one for each cell.",
@@ -51,11 +52,14 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     def wrapped(**given: Any) -> None:
         texts = {name: given.pop(name) for name in VALUES}
         keywords = {name: parse_setting(name, text) for name, text in texts.items() if text is not None}
+        switches = {name: given.pop(name) for name in SWITCHES}
+        keywords |= {name: is_on for name, is_on in switches.items() if is_on is not None}
         keywords |= {name: given.pop(name) for name in READING}
         command(**given, keywords=keywords)
 
     def parameter(name: str, kind: Any, **looks: Any) -> inspect.Parameter:
-        annotation = Annotated[kind, typer.Option(flag_of(name), **looks)]
+        flags = f"{flag_of(name)}/{flag_of(f'no_{name}')}" if name in SWITCHES else flag_of(name)
+        annotation = Annotated[kind, typer.Option(flags, **looks)]
         default = False if kind is bool else None
         return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)
 
@@ -64,6 +68,7 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters += [
         parameter(name, str | None, help=text, metavar="X", rich_help_panel=panel) for name, text in VALUES.items()
     ]
+    parameters += [parameter(name, bool | None, help=text, rich_help_panel=panel) for name, text in SWITCHES.items()]
     parameters += [
         parameter(name, kind, help=text, rich_help_panel="How to read the file")
         for name, (kind, text) in READING.items()

@@ -12,6 +12,7 @@ from geebench.plugins import registry
 from geebench.problem import Problem, objective_of
 from geebench.solution import Solution, Status
 from geebench.solver import Solver
+from geebench.solving import ignored_by
 from geebench.stacks import extremes
 
 MOST_ROWS = 1000  # a table of more users is cut short
@@ -131,3 +132,5 @@ def print_caveats(problems: list[Problem], kind: type[Solver]) -> None:
         print(f"The bandwidth is 1 Hz, so the {objective_of(problems[0]).word} is per hertz; --bandwidth sets it.")
     if not kind.handles_rates and any(problem.r_min.any() for problem in problems):
         print(f"{registry.name_of(kind)} ignores r_min.")
+    for name in dict.fromkeys(name for problem in problems for name in ignored_by(kind, problem)):
+        print(f"{registry.name_of(kind)} ignores {name}, and its answer is scored under it.")

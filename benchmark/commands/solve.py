@@ -10,12 +10,21 @@ from geebench.benchmark.commands.inputs import against_record, problems_from
 from geebench.benchmark.commands.printing import print_caveats, print_one, print_stack
 from geebench.benchmark.commands.terminal import printable
 from geebench.errors import InputError
+from geebench.files.powers import read_powers
 from geebench.files.saving import SOLUTION_SUFFIXES, checked_suffix, write
 from geebench.files.solutions import as_json
 from geebench.plugins import registry
 from geebench.solution import Status
+from geebench.solver import Solver, options_of
 
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def _check_takes_start(kind: type[Solver], options: dict[str, Any]) -> None:
+    if "start" in options:
+        raise InputError("--start and --option start both say where to begin; give one of them")
+    if "start" not in options_of(kind):
+        raise InputError(f"{registry.name_of(kind)} has no option start; leave out --start, or use search")
 
 
 def solve_file(
@@ -26,6 +35,7 @@ def solve_file(
     wants_json: bool,
     out: Path | None,
     plot: Path | None,
+    start: Path | None,
 ) -> int:
     for target, suffixes in ((out, SOLUTION_SUFFIXES), (plot, PLOT_SUFFIXES)):
         if target is not None:
@@ -38,8 +48,11 @@ def solve_file(
                 )
     with quiet_stdout():
         kind = type(registry.create(spec, options))
+        if start:
+            _check_takes_start(kind, options)
         problems, stacked, labels = problems_from(file, keywords)
-        solutions = solutions_of(problems, kind, options)
+        starts = read_powers(start, problems, None, keywords.get("stack")) if start else None
+        solutions = solutions_of(problems, kind, options, starts)
     if out:
         write(out, solutions if stacked else solutions[0], labels)
     if plot:

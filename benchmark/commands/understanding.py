@@ -68,7 +68,7 @@ def _origin(name: str, how: Reading) -> str:
 
 
 def _range(values: list[np.ndarray]) -> str:
-    if isinstance(values[0], str):
+    if isinstance(values[0], str | bool):
         return " or ".join(sorted(set(map(str, values))))
     ends = min(np.min(value) for value in values), max(np.max(value) for value in values)
     return " to ".join(dict.fromkeys(f"{end:.6g}" for end in ends))

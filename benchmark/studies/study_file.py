@@ -18,7 +18,7 @@ from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
 from geebench.validation import whole_number
 
-FORMAT_VERSION = 5  # earlier versions lack only keys that have defaults
+FORMAT_VERSION = 6  # earlier versions lack only keys that have defaults
 BUILT_IN = Path(__file__).parent
 STANDARD = "standard"  # the built-in study that `geebench check` takes when it is given none
 REPORTS = ("complexity", "field", "library", "optimality", "paper")

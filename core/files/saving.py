@@ -13,8 +13,9 @@ from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
 from geebench.files.limits import MOST_NUMBERS, MOST_REALISATIONS, MOST_TEXT_BYTES
-from geebench.files.names import PROBLEM, SOLUTION, SPARSE_VERSION, USUAL_VERSION, Variables
-from geebench.problem import Problem, arguments_of, is_sparse, objective_of
+from geebench.files.names import PROBLEM, SAVED_SPARSE, SOLUTION, SPARSE_VERSION, USUAL_VERSION, Variables
+from geebench.problem import Problem, arguments_of, has_radio_limits, is_sparse, objective_of
+from geebench.settings import DEFAULTS, RADIO_LIMITS, SETTINGS, Shape
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
@@ -53,6 +54,8 @@ def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> No
     header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": _version(items)}
     if are_problems:
         dense = suffix != ".json" and not _are_alike_cells(items)
+        if dense and any(p.exclusive and p.gain is not None for p in items):  # alpha and beta would lose its cells
+            raise InputError(solutions.NEEDS_JSON)
         check_readable(
             target,
             sum(
@@ -112,13 +115,22 @@ def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 
 def _version(items: list[Any]) -> int:
-    problems = [item for item in items if isinstance(item, Problem)]
-    return max([USUAL_VERSION, *(SPARSE_VERSION if is_sparse(p) else objective_of(p).version for p in problems)])
+    return max([USUAL_VERSION, *(_version_of(item) for item in items if isinstance(item, Problem))])
+
+
+def _version_of(problem: Problem) -> int:
+    if has_radio_limits(problem):
+        return max(SETTINGS[name].version for name in RADIO_LIMITS if getattr(problem, name) is not DEFAULTS[name])
+    return SPARSE_VERSION if is_sparse(problem) else objective_of(problem).version
 
 
 def _arguments(problem: Problem, dense: bool) -> Variables:
-    """Without those that are absent."""
-    arguments = {name: value for name, value in arguments_of(problem, dense).items() if value is not None}
+    """Without those that are absent or switched off. A switch that is on is 1, which every format can hold."""
+    arguments = {
+        name: 1 if value is True else value
+        for name, value in arguments_of(problem, dense).items()
+        if value is not None and value is not False
+    }
     return arguments | ({"downlink": 1} if problem.downlink and not dense else {})
 
 
@@ -145,6 +157,8 @@ def _arrays(items: list[Any], stacked: bool) -> Variables:
     dense = not _are_alike_cells(items)
     entries = [_arguments(problem, dense) for problem in items]
     _check_alike(entries)
+    if stacked and len(entries[0].get("p_levels", ())) == 1:  # A column would be read as one list, and 0 adds no level.
+        entries = [entry | {"p_levels": [0.0, *entry["p_levels"]]} for entry in entries]
     return {name: np.array([entry[name] for entry in entries]) for name in entries[0]} if stacked else entries[0]
 
 
@@ -171,17 +185,20 @@ def _write_arrays(path: Path, suffix: str, variables: Variables) -> None:
 
 
 def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]:
-    """A long table, with the settings on the rows of the direct links."""
+    """A long table, with the settings on the rows of the direct links. A list stands in one cell of the first row."""
     shared = _are_alike_cells(problems)
     entries = [_arguments(problem, not shared) for problem in problems]
     downlink = shared and problems[0].downlink
     _check_alike(entries)
-    extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink")]
+    lists = [name for name in entries[0] if name in SETTINGS and SETTINGS[name].shape is Shape.LIST]
+    extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink", *lists)]
     marks = {"downlink": 1} if downlink else {}
     version = _version(problems)
+    if "neighbours" in entries[0] and version != SPARSE_VERSION:
+        marks[SAVED_SPARSE] = 1
     first = ["realisation"] if stacked else []
     last = ["unheard_transmitter", "unheard_budget"] if shared and any(map(_unheard, problems)) else []
-    yield [*first, "receiver", "transmitter", "subcarrier", "gain", *extra, *marks, "format_version", *last]
+    yield [*first, "receiver", "transmitter", "subcarrier", "gain", *extra, *lists, *marks, "format_version", *last]
     for r, (problem, given) in enumerate(zip(problems, entries, strict=True)):
         K, N = problem.shape
         gain = given["gain"].swapaxes(0, 1) if shared else given["beta"] + np.eye(K)[:, :, None] * given["alpha"]
@@ -190,6 +207,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
         if budgets is not None:
             given["p_group"] = budgets[problem.group]
         settings = [np.broadcast_to(np.transpose(given[name]), (N, K)) for name in extra]
+        listed = [" ".join(map(repr, given[name].tolist())) for name in lists]
         unheard = iter(_unheard(problem) if last else ())
         for d, k, n in np.ndindex(gain.shape):
             j = given["neighbours"][k, d].item() if "neighbours" in given else d
@@ -197,7 +215,8 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
             if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
                 own[extra.index("p_group")] = budgets[j].item()
             ends = [k, j] if downlink else [j, k]
-            row = [*ends, n, gain[d, k, n].item(), *own, *marks.values(), version, *next(unheard, ())]
+            row = [*ends, n, gain[d, k, n].item(), *own, *listed, *marks.values(), version, *next(unheard, ())]
+            listed = [""] * len(lists)
             yield [r, *row] if stacked else row
 
 

@@ -14,7 +14,7 @@ from geebench.files.meaning import arrangement
 from geebench.files.meaning.neighbours import arrays_of_sparse_matrix
 from geebench.files.meaning.shapes import from_matrix
 from geebench.files.meaning.variables import long_columns, note_use, recognised, tell_unused
-from geebench.files.names import FROM_MATLAB, MARKERS, STRONGEST, TABLE, Variables, is_long, unit_of
+from geebench.files.names import FROM_MATLAB, MARKERS, SAVED_SPARSE, STRONGEST, TABLE, Variables, is_long, unit_of
 from geebench.files.reading import Reading
 from geebench.problem import Problem
 from geebench.settings import SETTINGS
@@ -50,6 +50,7 @@ def _from_table(table: "Table", beside: Variables, how: Reading) -> Problems:
         if how.transpose or how.axes:
             raise InputError("--transpose and --axes are for an array; a long table names the two ends of each link")
         links = links_of(table, beside, how)
+        links.is_dense &= SAVED_SPARSE not in links.names
         tell_unused(table.unused(links.names.values()))
         return _from_links(links, beside, how)
     matrix, name = wide_table.gains_in(table, how)
@@ -63,15 +64,18 @@ def _from_table(table: "Table", beside: Variables, how: Reading) -> Problems:
 
 
 def _from_links(links: "Links", beside: Variables, how: Reading) -> Problems:
+    from geebench.files.meaning import network_columns
     from geebench.files.meaning.long_table import arrays_of
 
     names = links.names
     is_stack = "realisation" in names
-    arrays, found = arrays_of(links, beside, how)
+    of_network = network_columns.network_settings(links)
+    others = {meaning: name for meaning, name in names.items() if meaning not in of_network}
+    arrays, found = arrays_of(replace(links, names=others), beside, how)
     links.table.columns.clear()  # millions of cells would otherwise stay in memory beside the problems
     found = {setting: values if is_stack else values[0, ...] for setting, values in found.items()}
     found |= {setting: beside[names[setting]] for setting in SETTINGS if names.get(setting) in beside}
-    found = _with_settings_in_si(found, names, how)
+    found = _with_settings_in_si(found, names, how) | of_network
     required(found)
     if "serving" not in arrays:
         arrays = from_matrix(names["gain"], arrays["gain"].swapaxes(1, 2), "first", how)[0]

@@ -1,7 +1,7 @@
 """Seeded random networks. Quantities are numbers in SI units, or text with a unit ("-20 dBW").
 
 The positions and the fading depend only on the seed and the sizes, so a sweep of any other setting is paired. Each
-scenario also takes Problem's `weights`, `objective`, `p_cap`, `group` and `p_group`.
+scenario also takes the settings of Problem that the paper lacks, such as `objective`, `p_cap` and `sinr_cap`.
 """
 
 from geebench.scenarios.field import cell_free, d2d, downlink, gaussian

@@ -4,9 +4,9 @@ import math
 
 from geebench.compiled.jit import allocating
 from geebench.compiled.network import Network
-from geebench.scoring import BUDGET_TOLERANCE
 from geebench.solvers.certified.boxes import ROUNDING
 from geebench.solvers.shared.links import link_rate, new_link, power_at, water_fill
+from geebench.validation import BUDGET_TOLERANCE
 
 DINKELBACH_STEPS = 100
 

@@ -13,11 +13,11 @@ from scipy.optimize import linprog
 
 from geebench.compiled.network import LN2
 from geebench.problem import Problem, arrays_of
-from geebench.scoring import BUDGET_TOLERANCE, RATE_TOLERANCE
+from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.certified.boxes import HIGH, LOW, PAD, ROUNDING
 from geebench.solvers.certified.columns import Lagrangian
 from geebench.solvers.shared.budgets import budget_shares
-from geebench.validation import Floats
+from geebench.validation import BUDGET_TOLERANCE, Floats
 
 SHORTFALL_PRICE = 1e3  # of missing a whole minimum rate, in sum rates; it caps the multipliers
 TIGHTENING_PASSES = 4

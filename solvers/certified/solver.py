@@ -82,9 +82,8 @@ class Global(Startable):
         elif relaxed.status is Status.OPTIMAL:
             answer.status = Status.CONVERGED
         left_out = " and ".join(name for name in RADIO_LIMITS if getattr(problem, name) is not DEFAULTS[name])
-        answer.message = "; ".join(
-            filter(None, [f"the bound is that of the problem without {left_out}", answer.message])
-        )
+        remarks = [f"the bound is that of the problem without {left_out}", answer.message]
+        answer.message = "; ".join(filter(None, remarks))
         return answer
 
     def prove(self, problem: Problem) -> Allocation:

@@ -13,6 +13,7 @@ from geebench.validation import Floats, real_array
 
 REQUIRED = ("noise", "p_max", "p_circuit")
 PER_LINK = tuple(name for name, setting in SETTINGS.items() if setting.shape is Shape.LINK)
+SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def required(found: Variables) -> None:
@@ -31,26 +32,39 @@ def _objectives(value: Any) -> np.ndarray:
     return np.array([str(text).strip().lower() for text in np.ravel(value).tolist()], dtype=object)
 
 
+def as_switch(name: str, value: Any) -> bool:
+    """A setting that is on or off, as files write it."""
+    text = str(value).strip().lower().removesuffix(".0")
+    if text not in SWITCHES:
+        raise InputError(f"{name} is {value!r:.40}; expected true or false, or 1 or 0")
+    return SWITCHES[text]
+
+
 def with_unit(name: str, value: Any, unit: str) -> Any:
     """In SI units, from text such as "10 mW" or from numbers under a heading such as "p_max (mW)"."""
-    if name == "objective" or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind == "U"):
+    is_number = name not in SETTINGS or SETTINGS[name].kind not in (str, bool)
+    if not is_number or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind == "U"):
         return value
-    cells = value.ravel().tolist()
-    return np.reshape([in_si(name, f"{cell} {unit}") if cell == cell else cell for cell in cells], value.shape)
+    cells = in_si(name, [f"{cell} {unit}" if cell == cell else cell for cell in value.ravel().tolist()])
+    return np.reshape(cells, value.shape if len(cells) == value.size else -1)  # A range is one cell with many values.
 
 
 def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) -> np.ndarray:
     """The setting for each of the R realisations, along the first axis."""
     R, K, N = size
-    if name == "objective":
-        if len(texts := _objectives(value)) not in (1, R):
-            raise InputError(f"objective has {len(texts)} entries; expected one, or one for each realisation")
-        return np.broadcast_to(texts, R)
+    setting = SETTINGS[name]
+    if setting.kind in (str, bool):
+        entries = _objectives(value) if setting.kind is str else [as_switch(name, v) for v in np.ravel(value).tolist()]
+        if len(entries) not in (1, R):
+            raise InputError(f"{name} has {len(entries)} entries; expected one, or one for each realisation")
+        return np.broadcast_to(entries, R)
     try:
         array = real_array(name, value)
     except InputError as error:
         raise InputError(f"{_bad_realisation(value, axis, R)}{error}") from None
-    if SETTINGS[name].shape is Shape.GROUP:  # its length is its own
+    if setting.shape is Shape.LIST and array.size in array.shape:  # A row or a column is one list for all.
+        array = array.ravel()
+    if setting.shape in (Shape.GROUP, Shape.LIST):  # its length is its own
         rows = array.T if axis == "last" else array
         if axis is not None and array.ndim == 2 and len(rows) == R:
             return rows if rows.shape[1] > 1 else rows[:, 0]
@@ -67,7 +81,7 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
         if len(moved) == R and (each := _for_each(name, moved, K, N)) is not None:
             return each
     expected = ["a scalar"]
-    if SETTINGS[name].shape is not Shape.NETWORK:
+    if setting.shape is not Shape.NETWORK:
         expected.append(f"(K,) = ({K},)")
     if name in PER_LINK:
         expected.append(f"(K, N) = ({K}, {N})")

@@ -1,4 +1,4 @@
-"""What a release stored must open in every later one. The files in data/v1 to v4 never change."""
+"""What a release stored must open in every later one. The files in data/v1 to v6 never change."""
 
 import json
 import shutil
@@ -13,6 +13,7 @@ from geebench.benchmark.commands.check import check_study
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened
 from geebench.benchmark.studies.study_file import read_study
+from geebench.problem import has_radio_limits
 
 V1 = ROOT / "tests" / "data" / "v1"
 V2 = ROOT / "tests" / "data" / "v2"
@@ -125,3 +126,23 @@ def test_results_and_a_baseline_in_version_4_open():
     folder = V1.with_name("v6")
     assert benchmark.load(folder).summary("power")["mean"].tolist() == [1, 2]
     assert check_study(str(folder / "study.toml"), [], None, update=False, options={}) == 0
+
+
+@pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
+def test_a_version_5_problem_opens_with_a_radios_limits(suffix):
+    problem = load(V1.with_name("v6") / f"problem.{suffix}")
+    assert problem.neighbours.tolist() == [[0, 1], [0, 2], [0, 2]]
+    assert problem.sinr_cap.tolist() == [10, 100, 1000]
+    assert problem.p_levels.tolist() == [0.25, 0.5, 1]
+    assert problem.exclusive
+
+
+def test_a_version_6_study_opens():
+    (part,) = read_study(str(V1.with_name("v6") / "radios.toml")).parts
+    assert part.settings["p_levels"] == pytest.approx([1e-4, 1e-3, 1e-2])
+    assert part.sweep == {"sinr_cap": pytest.approx([10, 100]), "exclusive": [False, True]}
+
+
+@pytest.mark.parametrize("folder", [V1, V2, V3, V4], ids=lambda folder: folder.name)
+def test_an_earlier_problem_has_none_of_a_radios_limits(folder):
+    assert not has_radio_limits(load(folder / "problem.npz"))
