@@ -7,8 +7,9 @@ import numpy as np
 
 from geebench.compiled import network
 from geebench.errors import InputError, unknown
-from geebench.objectives import ALL, GEE, OBJECTIVES, Objective, Users
-from geebench.validation import Floats, Ints, real_array, shaped
+from geebench.objectives import ALL, OBJECTIVES, Objective, Users
+from geebench.settings import ARRAYS, SETTINGS, Setting, Shape, with_defaults
+from geebench.validation import BUDGET_TOLERANCE, Floats, Ints, real_array, shaped
 
 SPARE_INDICES = 2**20  # of cells or groups that hold no user; a higher index would only exhaust the memory
 
@@ -127,35 +128,81 @@ def _groups(links: Links, J: int, group: Any, p_group: Any) -> tuple[Ints, Float
     return index, budgets if budgets.ndim else np.full(index.max() + 1, budgets)
 
 
+def _levels(value: Any) -> Floats:
+    """Ascending, with each once. Silence is always allowed, so a level of 0 is left out."""
+    if value is None:
+        return np.empty(0)
+    given = real_array("p_levels", value)
+    if given.ndim > 1:
+        raise InputError(f"p_levels has shape {given.shape}; expected (L,), one list of watts for all users")
+    if not given.any():
+        raise InputError("p_levels has no power above 0; give the watts that a subcarrier may have, or leave it out")
+    return np.unique(given[given > 0])
+
+
+def _check_a_level_fits(net: network.Network) -> None:
+    most = np.minimum(net.cap, net.p_max).max()
+    if len(net.p_levels) and net.p_levels[0] > most * (1 + BUDGET_TOLERANCE):
+        raise InputError(
+            f"the lowest of p_levels is {net.p_levels[0]:g} W, and no user may put more than {most:g} W on a "
+            "subcarrier; add a lower level, or raise the budgets"
+        )
+
+
+def _is_exclusive(value: Any, links: Links) -> bool:
+    flag = np.asarray(value, dtype=object)
+    if flag.ndim or flag.item() not in (True, False):
+        raise InputError(f"exclusive is {value!r:.40}; expected True or False")
+    if flag.item() and links.source is links.serving:
+        raise InputError(
+            "exclusive gives a subcarrier to one user of each cell, and this problem is pairs with no cells; "
+            "state it by gain and serving, or leave exclusive out"
+        )
+    return bool(flag.item())
+
+
+def _checked(setting: Setting, value: Any, K: int, N: int) -> Floats:
+    """A setting of the network, of each user or of each link, in a shape that fills its field once transposed."""
+    if value is None and setting.default is None:
+        return np.array(setting.when_absent)
+    shapes: dict[str, tuple[int, ...]] = {"()": ()}
+    if setting.shape is not Shape.NETWORK:
+        shapes = {"(N,)": (N,)} if setting.name == "noise" else {"(K,)": (K,)}
+    if setting.shape is Shape.LINK:
+        shapes["(K, N)"] = (K, N)
+    array = shaped(setting.name, real_array(setting.name, value, positive=setting.is_positive), shapes)
+    return array[None] if setting.name == "noise" and array.ndim == 1 else array
+
+
+def field_of(setting: Setting, net: network.Network, own: network.Stated) -> Floats:
+    """The view in which a block holds one of ARRAYS as it was given. The users are on its last axis."""
+    name = setting.field or setting.name
+    view: Floats = getattr(own if name in own._fields else net, name)
+    return view
+
+
 def pack(links: Links, given: dict[str, Any]) -> bytes:
     """The block of a problem with these settings."""
     K, N = links.alpha.shape
-    per_user: dict[str, tuple[int, ...]] = {"(K,)": (K,)}
-    per_link = {**per_user, "(K, N)": (K, N)}
-
-    def checked(name: str, shapes: dict[str, tuple[int, ...]], absent: float | None = None) -> Floats:
-        if given[name] is None and absent is not None:
-            return np.array(absent)
-        return shaped(name, real_array(name, given[name], positive=name in ("noise", "bandwidth")), shapes)
-
     if not isinstance(given["objective"], str) or given["objective"] not in OBJECTIVES:
         raise unknown("objective", given["objective"], OBJECTIVES)
     objective = OBJECTIVES[given["objective"]]
     J = _count_cells(links, given["p_group"])
     reach = 0 if links.neighbours is None else links.gain.shape[1]
-    group, p_group = _groups(links, J, given.get("group"), given["p_group"])
+    group, p_group = _groups(links, J, given["group"], given["p_group"])
     if given["p_max"] is None and not len(p_group):
         raise InputError("there is no budget at all; give p_max, or p_group for users that share one")
 
-    block = network.blank(K, J, N, len(p_group), links.downlink, reach)
+    levels = _levels(given["p_levels"])
+    exclusive = _is_exclusive(given["exclusive"], links)
+    has_radio = exclusive or len(levels) > 0 or given["sinr_cap"] is not None
+
+    block = network.blank(K, J, N, len(p_group), links.downlink, reach, len(levels) if has_radio else None)
     net = network.unpack(block)
     own = network.stated(block)
-    net.noise.T[:] = checked("noise", {"(N,)": (N,), "(K, N)": (K, N)})
-    own.p_max[:], own.p_circuit[:] = checked("p_max", per_user, math.inf), checked("p_circuit", per_user, 0.0)
-    net.xi[:], own.mu[:] = checked("xi", per_link).T, checked("mu", per_link).T
-    net.r_min[:], own.weights[:] = checked("r_min", per_user), checked("weights", per_user)
-    net.cap[:] = checked("p_cap", per_link, math.inf).T
-    block[network.BANDWIDTH] = checked("bandwidth", {"()": ()})
+    for setting in ARRAYS:
+        field_of(setting, net, own)[:] = _checked(setting, given[setting.name], K, N).T
+    block[network.BANDWIDTH] = _checked(SETTINGS["bandwidth"], given["bandwidth"], K, N)
     objective.check(Users(own.weights, net.r_min), None if given["p_circuit"] is None else own.p_circuit, own.mu)
     if not own.weights.any():
         raise InputError("weights is 0 for every user, which leaves nothing to maximise; give one a weight above 0")
@@ -171,9 +218,15 @@ def pack(links: Links, given: dict[str, Any]) -> bytes:
         net.group[:] = group
         net.p_group[:] = p_group
         own.flags[network.SHARED] = np.bincount(group).max() > 1
-    own.flags[network.OBJECTIVE], own.flags[network.CAPPED] = ALL.index(objective), given["p_cap"] is not None
+    own.flags[network.OBJECTIVE] = ALL.index(objective)
+    if given["p_cap"] is not None:
+        own.flags[network.LIMITS] += network.MASK_BIT
     own.flags[network.PAIRS] = links.source is links.serving
     derive(block, net, own, objective)
+    if has_radio:
+        net.p_levels[:] = levels
+        network.sections(block).radio[network.EXCLUSIVE] = exclusive
+        _check_a_level_fits(net)
     return block.tobytes()
 
 
@@ -197,4 +250,4 @@ def with_tail(head: Floats, cellular: bool) -> bytes:
     links = Links(net.gain.transpose(1, 2, 0), users, net.serving if cellular or J < K else users, net.alpha.T)
     given = {"noise": net.noise.T, "xi": net.xi.T, "mu": net.mu.T, "p_max": net.p_max, "r_min": net.r_min}
     given |= {"p_circuit": network.stated(block).p_circuit, "bandwidth": head[network.BANDWIDTH]}
-    return pack(links, given | {"weights": 1.0, "objective": GEE.name, "p_cap": None, "p_group": None})
+    return pack(links, with_defaults(given))

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, Refusal
-from geebench.plugins.registry import SolverLike, create, name_of
+from geebench.errors import InputError, Refusal, unknown
+from geebench.features import FEATURES, Feature
+from geebench.plugins.registry import SolverLike, create, find, name_of
 from geebench.plugins.user_files import in_folder_of
-from geebench.problem import Problem, arrays_of, is_sparse, spread_out
-from geebench.solution import Solution
+from geebench.problem import Problem, arrays_of, has_radio_limits, is_sparse, spread_out
+from geebench.settings import DEFAULTS, RADIO_LIMITS
+from geebench.solution import Allocation, Solution, Status
 from geebench.solver import BuiltIn, Solver, declares
 from geebench.validation import whole_number
 
@@ -19,6 +21,7 @@ CHUNKS_PER_JOB = 8  # enough to even out slow problems
 LARGEST_CHUNK = 512  # keeps a batch in the processor's cache
 MOST_IN_THREADS = 5_000  # beyond this, queueing for the GIL between kernels costs more than starting processes
 MOST_GAINS = 20_000_000  # of a sparse problem with its zeros written out
+SUGGESTED = ("search", "pricing-qos", "pricing")  # A refusal names those of these that take the problem.
 
 
 @cache
@@ -28,15 +31,52 @@ def _scorer() -> Callable[..., Solution]:
     return score
 
 
-def _check_objective(method: Solver, problem: Problem) -> None:
+@cache
+def _lacking(taken: tuple[str, ...] | None) -> dict[str, Feature]:
+    """The features that a solver does not take, from those that it declares."""
+    if taken is None:
+        return {}
+    for name in set(taken) - FEATURES.keys():
+        raise unknown("feature in takes_features:", name, FEATURES)
+    return {name: feature for name, feature in FEATURES.items() if name not in taken}
+
+
+def _features_lacked_by(method: Solver | type[Solver]) -> dict[str, Feature]:
+    taken = method.takes_features
+    return _lacking(None if taken is None else tuple(taken))
+
+
+def _obstacle(method: Solver | type[Solver], problem: Problem) -> str:
+    """Why the solver's declarations rule the problem out. It is empty if they do not."""
     if method.objectives is not None and problem.objective not in method.objectives:
-        taken = " or ".join(method.objectives)
-        name = name_of(type(method))
-        raise Refusal(f"{name} takes the objective {taken}, and not {problem.objective}; use search or pricing-qos")
+        return f"takes the objective {' or '.join(method.objectives)}, and not {problem.objective}"
+    for feature in _features_lacked_by(method).values():
+        if not feature.may_be_ignored and feature.is_in(problem):
+            return f"cannot {feature.ability}"
+    return ""
+
+
+def _check_taken(method: Solver, problem: Problem) -> None:
+    if obstacle := _obstacle(method, problem):
+        kinds = {name: find(name) for name in SUGGESTED}
+        able = [name for name, kind in kinds.items() if not _obstacle(kind, problem)]
+        if problem.r_min.any():
+            able = [name for name in able if kinds[name].handles_rates]
+        choice = " or ".join(filter(None, [", ".join(able[:-1]), able[-1]]))
+        raise Refusal(f"{name_of(type(method))} {obstacle}; use {choice}")
+
+
+def ignored_by(method: Solver | type[Solver], problem: Problem) -> list[str]:
+    """The problem's features of which the solver takes no notice, though its answer is scored under them."""
+    lacked = _features_lacked_by(method)
+    return [name for name, feature in lacked.items() if feature.may_be_ignored and feature.is_in(problem)]
 
 
 def _as_taken(method: Solver, problem: Problem) -> Problem:
-    """The problem, spread out for one of our solvers that needs every gain."""
+    """The problem without the limits of a radio that the solver lacks, and spread out for one of our solvers that needs
+    every gain."""
+    if has_radio_limits(problem) and (lacked := _features_lacked_by(method).keys() & set(RADIO_LIMITS)):
+        problem = problem.replace(**{name: DEFAULTS[name] for name in lacked})
     if not isinstance(method, BuiltIn) or method.takes_sparse(problem) or not is_sparse(problem):
         return problem
     if (size := problem.alpha.size * len(np.unique(arrays_of(problem).home))) <= MOST_GAINS:
@@ -96,11 +136,13 @@ def solve(problem: Problem, solver: SolverLike = "search", **options: Any) -> So
     if not isinstance(problem, Problem):
         raise InputError(f"problem is a {type(problem).__name__}; expected a geebench.Problem (solve_many takes many)")
     method = create(solver, options)
-    _check_objective(method, problem)
+    _check_taken(method, problem)
     with in_folder_of(type(method)):
         began = perf_counter()
         answer = method.allocate(_as_taken(method, problem))
         runtime = perf_counter() - began
+    if isinstance(answer, Allocation) and answer.status == Status.OPTIMAL and ignored_by(method, problem):
+        answer.status = Status.CONVERGED  # It is the optimum of another problem.
     return _scorer()(problem, answer, method.handles_rates, runtime)
 
 
@@ -144,9 +186,10 @@ def solve_many(
 def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[str, Any]) -> list[Solution]:
     method: Any = create(solver, options)
     for problem in problems:
-        _check_objective(method, problem)
+        _check_taken(method, problem)
     began = perf_counter()
-    answers = method.allocate_batch(problems) if declares(method, "allocate_batch") else None
+    is_batch = declares(method, "allocate_batch") and not any(map(has_radio_limits, problems))
+    answers = method.allocate_batch(problems) if is_batch else None
     if answers is None:
         return [solve(problem, solver, **options) for problem in problems]
     from geebench.scoring import score_many

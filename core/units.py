@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError
+from geebench.settings import SETTINGS, Shape
 
 Units = dict[str, Callable[[float], float]]
 
@@ -39,19 +40,15 @@ RATIO: Units = {"dB": lambda x: 10 ** (x / 10)}
 TIME: Units = {"ms": lambda x: x / 1e3, "s": lambda x: x, "min": lambda x: x * 60, "h": lambda x: x * 3600}
 LENGTH: Units = {"m": lambda x: x, "km": lambda x: x * 1e3}
 
-UNITS_OF = {
-    "noise": POWER,
-    "p_max": POWER,
-    "p_circuit": POWER,
-    "p_cap": POWER,
-    "p_group": POWER,
+_BY_SI_UNIT = {"W": POWER, "Hz": FREQUENCY, "bit/s/Hz": RATE, "linear": RATIO}
+
+# A problem's settings; and then those of scenarios, solvers and files.
+UNITS_OF = {name: _BY_SI_UNIT[setting.unit] for name, setting in SETTINGS.items() if setting.unit in _BY_SI_UNIT} | {
     "pilot_power": POWER,
     "p0": POWER,
     "reference_power": POWER,
     "sinr_min": RATIO,
     "noise_density": DENSITY,
-    "bandwidth": FREQUENCY,
-    "r_min": RATE,
     "bit_rate": BIT_RATE,
     "reference_loss": RATIO,
     "xi_ratio": RATIO,
@@ -68,7 +65,11 @@ UNITS_OF = {
     "shadowing": RATIO,
 }
 
-_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+MOST_STEPS = 10_000  # of a range
+
+_NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*"
+_QUANTITY = re.compile(rf"{_NUMBER}(.*?)\s*")
+_RANGE = re.compile(rf"{_NUMBER}:{_NUMBER}:{_NUMBER}(.*?)\s*")
 # A typeset minus, and both spellings of micro.
 _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "u"})
 
@@ -76,9 +77,11 @@ _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00b5": "u", "\u03bc": "
 def in_si(name: str, value: Any) -> Any:
     """The setting `name` in watts, hertz, metres or as a linear ratio. Anything but text passes as it is."""
     if isinstance(value, list):
-        return [in_si(name, item) for item in value]
+        return [in_si(name, entry) for item in value for entry in _written_out(name, item)]
     if not isinstance(value, str) or name == "objective":
         return value
+    if _is_range(name, value):
+        return in_si(name, [value])
     units = UNITS_OF.get(name, {})
     match = _QUANTITY.fullmatch(value.translate(_TYPED))
     if match:
@@ -95,6 +98,25 @@ def in_si(name: str, value: Any) -> Any:
                     return math.inf
     hint = f", alone or with a unit: {', '.join(units)}" if units else ""
     raise InputError(f"{name} is {value!r}; expected a number with a decimal point{hint}")
+
+
+def _is_range(name: str, value: Any) -> bool:
+    return isinstance(value, str) and ":" in value and name in SETTINGS and SETTINGS[name].shape is Shape.LIST
+
+
+def _written_out(name: str, value: Any) -> list[Any]:
+    """The entries of a range such as "-20:1:10 dBm", which is first:step:last. Any other value is one entry."""
+    if not _is_range(name, value):
+        return [value]
+    if match := _RANGE.fullmatch(value.translate(_TYPED)):
+        first, step, last = map(float, match.groups()[:3])
+        steps = (last - first) / step + 1e-9 if step else -1.0  # Rounding must not lose the last entry.
+        if 0 <= steps <= MOST_STEPS:
+            return [f"{first + count * step:.15g} {match[4]}" for count in range(int(steps) + 1)]
+    raise InputError(
+        f"{name} is {value!r}; expected first:step:last and then a unit, as in '-20:1:10 dBm', where at most "
+        f"{MOST_STEPS:,} steps lead from the first to the last"
+    )
 
 
 def quantity_of(name: str, value: Any) -> str:

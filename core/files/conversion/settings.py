@@ -7,11 +7,13 @@ import numpy as np
 from geebench.errors import InputError, unknown
 from geebench.files.names import Variables
 from geebench.objectives import GEE, OBJECTIVES
+from geebench.settings import SETTINGS, Shape
 from geebench.units import in_si
 from geebench.validation import Floats, real_array
 
 REQUIRED = ("noise", "p_max", "p_circuit")
-PER_LINK = ("noise", "xi", "mu", "p_cap")
+PER_LINK = tuple(name for name, setting in SETTINGS.items() if setting.shape is Shape.LINK)
+SWITCHES = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def required(found: Variables) -> None:
@@ -30,26 +32,39 @@ def _objectives(value: Any) -> np.ndarray:
     return np.array([str(text).strip().lower() for text in np.ravel(value).tolist()], dtype=object)
 
 
+def as_switch(name: str, value: Any) -> bool:
+    """A setting that is on or off, as files write it."""
+    text = str(value).strip().lower().removesuffix(".0")
+    if text not in SWITCHES:
+        raise InputError(f"{name} is {value!r:.40}; expected true or false, or 1 or 0")
+    return SWITCHES[text]
+
+
 def with_unit(name: str, value: Any, unit: str) -> Any:
     """In SI units, from text such as "10 mW" or from numbers under a heading such as "p_max (mW)"."""
-    if name == "objective" or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind == "U"):
+    is_number = name not in SETTINGS or SETTINGS[name].kind not in (str, bool)
+    if not is_number or not isinstance(value, np.ndarray) or not (unit or value.dtype.kind == "U"):
         return value
-    cells = value.ravel().tolist()
-    return np.reshape([in_si(name, f"{cell} {unit}") if cell == cell else cell for cell in cells], value.shape)
+    cells = in_si(name, [f"{cell} {unit}" if cell == cell else cell for cell in value.ravel().tolist()])
+    return np.reshape(cells, value.shape if len(cells) == value.size else -1)  # A range is one cell with many values.
 
 
 def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) -> np.ndarray:
     """The setting for each of the R realisations, along the first axis."""
     R, K, N = size
-    if name == "objective":
-        if len(texts := _objectives(value)) not in (1, R):
-            raise InputError(f"objective has {len(texts)} entries; expected one, or one for each realisation")
-        return np.broadcast_to(texts, R)
+    setting = SETTINGS[name]
+    if setting.kind in (str, bool):
+        entries = _objectives(value) if setting.kind is str else [as_switch(name, v) for v in np.ravel(value).tolist()]
+        if len(entries) not in (1, R):
+            raise InputError(f"{name} has {len(entries)} entries; expected one, or one for each realisation")
+        return np.broadcast_to(entries, R)
     try:
         array = real_array(name, value)
     except InputError as error:
         raise InputError(f"{_bad_realisation(value, axis, R)}{error}") from None
-    if name == "p_group":  # its length is the number of groups
+    if setting.shape is Shape.LIST and array.size in array.shape:  # A row or a column is one list for all.
+        array = array.ravel()
+    if setting.shape in (Shape.GROUP, Shape.LIST):  # its length is its own
         rows = array.T if axis == "last" else array
         if axis is not None and array.ndim == 2 and len(rows) == R:
             return rows if rows.shape[1] > 1 else rows[:, 0]
@@ -65,10 +80,12 @@ def fitted(name: str, value: Any, axis: str | None, size: tuple[int, int, int]) 
             moved = np.moveaxis(array, -1, 0)
         if len(moved) == R and (each := _for_each(name, moved, K, N)) is not None:
             return each
-    full = f"(K,) = ({K},)" + (f", (K, N) = ({K}, {N})" if name in PER_LINK else "")
-    raise InputError(
-        f"{name} has shape {array.shape}; expected a scalar" + ("" if name == "bandwidth" else f", {full}")
-    )
+    expected = ["a scalar"]
+    if setting.shape is not Shape.NETWORK:
+        expected.append(f"(K,) = ({K},)")
+    if name in PER_LINK:
+        expected.append(f"(K, N) = ({K}, {N})")
+    raise InputError(f"{name} has shape {array.shape}; expected {', '.join(expected)}")
 
 
 def _bad_realisation(value: Any, axis: str | None, R: int) -> str:
@@ -94,7 +111,7 @@ def _for_one(name: str, array: np.ndarray, K: int, N: int) -> np.ndarray | None:
     """The array in a shape that Problem takes, or None."""
     if array.size == 1:
         return array.reshape(())
-    if name == "bandwidth" or not array.size:
+    if SETTINGS[name].shape is Shape.NETWORK or not array.size:
         return None
     if name in PER_LINK and array.shape == (K, N):
         return array
