@@ -8,10 +8,20 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
-from geebench.files.formats.labels import Labels, axis_named, counts_up, tell
+from geebench.files.formats.labels import Labels, axis_named, counts_up, numbered_axis, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
 from geebench.files.meaning.variables import tell_unused
-from geebench.files.names import LABELS, MARKERS, UNREAD, Cells, Variables, squeezed, unit_of, without_unit
+from geebench.files.names import (
+    LABELS,
+    MARKERS,
+    UNREAD,
+    Cells,
+    Variables,
+    label_numbers,
+    squeezed,
+    unit_of,
+    without_unit,
+)
 from geebench.files.reading import Reading
 from geebench.problem import Problem
 from geebench.units import POWER
@@ -90,7 +100,8 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
     if table.shape[1] == 1 and not labels.down and counts_up([f"{number:g}" for number in table[:, 0]]):
         for heading in filter(axis_named, [*labels.headings, *labels.titles]):
             raise InputError(f"its only numbers count the rows under {heading!r}, a label; add a column of powers")
-    columns = [c for c, heading in enumerate(labels.headings) if _is_power(heading)] or list(range(table.shape[1]))
+    columns = _columns_of_powers(labels.headings)
+    across = numbered_axis([labels.headings[c] for c in columns])
     tell_unused([repr(heading) for c, heading in enumerate(labels.headings) if c not in columns])
     words = (word for title in labels.titles for word in (unit_of(title), *re.findall(r"\b(?:dB[mW]|[mun]W)\b", title)))
     stated = {word for word in words if word in POWER or word == "dB"}
@@ -101,13 +112,13 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
     )
     sizes = dict(zip(AXES, (len(problems), *problems[0].shape), strict=True))
     places = {axis: np.array(numbers)[:, None] for axis, numbers in labels.down.items() if axis in AXES}
-    places |= {axis: np.array(numbers)[None, columns] for axis, numbers in labels.across.items() if axis in AXES}
+    places |= {axis: np.array(numbers)[None, :] for axis, numbers in across.items() if axis in AXES}
     if "index" in labels.down and not places.keys() & labels.down.keys():
         table = table[np.argsort(labels.down["index"], kind="stable")]
     if not places or len({problem.shape for problem in problems}) > 1:
         return _arranged(table, problems, stack)
     left = [axis for axis in AXES if axis not in places and sizes[axis] > 1]
-    for side, said in enumerate((labels.down, labels.across)):
+    for side, said in enumerate((labels.down, across)):
         if (
             table.shape[side] > 1 and not said.keys() & places.keys() and left
         ):  # it runs along an axis that has no label
@@ -125,6 +136,24 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
                          f"for each of (R, K, N) = {power.shape}, with 0 for a link that is off")  # fmt: skip
     power.flat[flat] = table
     return power
+
+
+def _columns_of_powers(headings: list[str]) -> list[int]:
+    """Those that are headed as powers, or else those that count an axis, as user2 does, or else all.
+
+    Headings such as P1, P10 and P2 are put in the order of their numbers.
+    """
+    columns = [c for c, heading in enumerate(headings) if _is_power(heading)]
+    columns = columns or [c for c, heading in enumerate(headings) if heading and numbered_axis([heading])]
+    columns = columns or list(range(len(headings)))
+    names = [headings[c] for c in columns]
+    bare = [without_unit(name) for name in names]
+    numbers = label_numbers(bare)
+    if numbers and not bare[0].isdigit():
+        return [columns[place] for place in np.argsort(numbers, kind="stable")]
+    if len(set(names)) > 1 and all(map(_is_power, names)):
+        raise InputError(f"any of the columns {', '.join(names)} may hold the powers; delete or rename all but one")
+    return columns
 
 
 def _from_zero(axis: str, numbers: np.ndarray, size: int) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 from geebench.errors import InputError
 from geebench.files.formats.layout import HEAD_ROWS, Grid, table_in
 from geebench.files.formats.numbers import is_number
+from geebench.files.formats.remarks import COMMENT
 from geebench.files.formats.table import Table
 from geebench.files.formats.text import read_text
 from geebench.files.limits import check_shapes
@@ -81,6 +82,12 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
             run_on = [line for cell in cells[row] for line in cell.split("\n")[1:]]
             if any(_is_row(line.split(separator), np.median(widths)) for line in run_on):
                 raise InputError(f"a quote on line {lines[row]} runs on over the next rows; close it or delete it")
+    is_unfinished = rows is None and not data.endswith(b"\n") and len(cells) > 1 and widths[-1] < np.median(widths)
+    if is_unfinished and any(map(is_number, cells[-1])) and not COMMENT.match(cells[-1, 0]):
+        raise InputError(
+            f"the file ends within line {lines[-1]}, so its last number may be cut short; "
+            "delete that line, or add a line break after it if it is whole"
+        )
     return Grid(np.frompyfunc(str.strip, 1, 1)(cells, out=cells), lines)
 
 

@@ -68,6 +68,16 @@ def _is_count(line: list[str], rest: list[str], where: str, cure: str) -> bool:
     return False
 
 
+def _check_is_like_the_rest(line: list[str], rest: list[str], where: str) -> None:
+    """Different whole numbers beside numbers that mostly have fractions may be labels, such as cells' identities."""
+    is_whole = all(map(str.isdigit, line)) and len(set(line)) == len(line) > 2
+    if is_whole and sum(not cell.lstrip("+-").isdigit() for cell in rest if cell) > max(len(line), 0.75 * len(rest)):
+        raise InputError(
+            f"its first {where} alone holds whole numbers, and may be labels or gains; if it is labels, put a letter "
+            "before each, and if it is gains, put a row of names such as a, b, c above the table"
+        )
+
+
 def counted(grid: list[list[str]], headed: bool, first_is_data: bool, fits: Fits) -> tuple[bool, bool]:
     """Whether the first row, and the first column, of these cells only number the others.
 
@@ -97,7 +107,11 @@ def counted(grid: list[list[str]], headed: bool, first_is_data: bool, fits: Fits
     below = [cell for line in grid[1:] for cell in line]
     beside = [cell for line in grid for cell in line[1:]]
     header = not headed and _is_count(top, below, "row", "delete it")
-    return header, not first_is_data and _is_count(side[header:], beside, "column", "head it index")
+    has_side = not first_is_data and _is_count(side[header:], beside, "column", "head it index")
+    if not (headed or header or has_side):
+        _check_is_like_the_rest(top, below, "row")
+        _check_is_like_the_rest(side, beside, "column")
+    return header, has_side
 
 
 def tell(labels: Labels) -> None:

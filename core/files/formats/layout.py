@@ -93,7 +93,10 @@ def _top_of_long_table(rows: Rows, figures: Rows, take: dict[str, str], separato
 def _top_of_wide_table(rows: Rows, figures: Rows, separator: str) -> Top:
     """Its headings, if it has any, are the nearest line above the numbers that has a cell for each of their columns."""
     if not figures:
-        raise InputError("it holds no numbers; expected a gain matrix, or the columns user, cell and gain")
+        raise InputError(
+            "it holds no numbers; expected a gain matrix, or the columns user, cell and gain. "
+            "A unit belongs in the heading, and not in each cell"
+        )
     figures = dict(itertools.islice(figures.items(), MODEL_ROWS))
     first_line = _first_line_of_numbers(rows, figures)
     body = [row for line, row in figures.items() if line >= first_line]

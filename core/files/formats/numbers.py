@@ -6,7 +6,7 @@ from contextlib import suppress
 
 from geebench.errors import InputError
 
-NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "null", "none")  # in lower case
+NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "\u2013", "\u2014")  # in lower case
 
 _TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'"})
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark} ']\d{{3}})+") for mark in ".,"}

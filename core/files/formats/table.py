@@ -83,7 +83,7 @@ def _cure(cell: str) -> str:
         return "it may have a decimal comma or a thousands separator, so write it as the other numbers are written"
     if says_db(cell):
         return "expected a number; for gains in dB, drop the unit and use --db"
-    return "expected a number; if the line is a remark, begin it with '# '"
+    return "expected a number; empty the cell if it has no value, or begin the line with '# ' if it is a remark"
 
 
 def table_of_arrays(arrays: Iterable[tuple[str, Any]]) -> Table:

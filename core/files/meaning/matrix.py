@@ -54,10 +54,7 @@ def matrix_in(table: Table, fits: Fits, pattern: str | None = None, apart: tuple
     texts = [table.texts(c) for c in range(len(table.columns))]
     table = replace(table, columns=[np.array(cells, object)[places] for places, cells in texts])
     used = [c for c, (_, cells) in enumerate(texts) if (any(cells) or table.headings[c]) and c not in apart]
-    notes = []
-    if used and not any(table.headings) and _first_row_labels(table, used, fits):
-        notes.append(f"{table.line(0)} labels the columns")
-        table = _headed_by_first_row(table)
+    table, notes = with_headings(table, fits)
     columns = [c for c in used if any(map(is_number, table.columns[c]))]
     empty = [c for c in range(len(texts)) if c not in (*columns, *apart) and _is_empty(table.columns[c])]
     if pattern is not None and (pattern != "*" or any(table.headings)):
@@ -89,6 +86,15 @@ def matrix_in(table: Table, fits: Fits, pattern: str | None = None, apart: tuple
         for row in np.flatnonzero(table.columns[columns[-1]] == "")[:1]:
             raise InputError(f"{table.line(row)} has too few cells, and spaces do not show which is missing; write NaN")
     return Matrix(table, columns, sides, notes)
+
+
+def with_headings(table: Table, fits: Fits) -> tuple[Table, list[str]]:
+    """A table with no headings takes its first row for them if that holds labels. The note for the user says so."""
+    if not any(table.headings):
+        used = [c for c, column in enumerate(table.columns) if any(column)]
+        if used and _first_row_labels(table, used, fits):
+            return _headed_by_first_row(table), [f"{table.line(0)} labels the columns"]
+    return table, []
 
 
 def _is_empty(cells: np.ndarray) -> bool:

@@ -144,7 +144,10 @@ def axis_of(table: Table, names: dict[str, str], meaning: str, how: Reading) -> 
     for place, label in enumerate(labels):
         if not label or SHEET_ERROR.fullmatch(label):
             line = table.line(int(np.argmax(places == place)))
-            raise InputError(f"{line} has {label!r} under {names[meaning]}; expected the label of a {meaning}")
+            raise InputError(
+                f"{line} has {label!r} under {names[meaning]}; expected the label of a {meaning}. "
+                "Write it on each row, with no merged cells, or delete the row"
+            )
         if label.endswith(".0") and label[:-2] in known:
             how.doubts.append(
                 f"{label[:-2]} and {label} are two labels of {meaning}s; if they are one, write them alike"

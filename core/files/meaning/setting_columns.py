@@ -84,7 +84,16 @@ def _cells_named(names: list[str], links: Links, how: Reading) -> Ints:
         elif first is None and links.first_cell == 1 and links.column("serving") is None:
             raise InputError("serving may count from 0 or from 1; say which with --index-base 0 or --index-base 1")
         first = links.first_cell if first is None else first
-        number_of = {str(first + number): number for number in range(len(labels))}
+        counted = {str(first + number): number for number in range(len(labels))}
+        may_be_labels = not links.has_ends and how.index_base is None and number_of.keys() >= set(names)
+        may_be_counts = links.column("serving") is None and counted.keys() >= set(names)
+        if may_be_labels and may_be_counts and any(counted[name] != number_of[name] for name in names):
+            raise InputError(
+                f"serving may count the cells, or name them by their labels ({', '.join(labels[:10])}); if it counts "
+                "them, use --index-base 0 or --index-base 1, and otherwise put it in a column serving"
+            )
+        if not may_be_labels:
+            number_of = counted
     number_of = {label.removesuffix(".0"): number for label, number in number_of.items()} | number_of
     for name in (name for name in names if name not in number_of):
         raise InputError(

@@ -1,55 +1,42 @@
 """A wide table of gains, which has a column for each cell or transmitter."""
 
-import os
 import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
 from geebench.errors import InputError
-from geebench.files.conversion.gains import is_unheard
-from geebench.files.formats.labels import tell
+from geebench.files.formats.labels import Fits, tell
 from geebench.files.formats.table import Table
 from geebench.files.meaning import axes
-from geebench.files.meaning.matrix import Matrix, matrix_in
+from geebench.files.meaning.matrix import Matrix, matrix_in, with_headings
 from geebench.files.meaning.numbering import Axis, Links, axis_of, meanings_in
+from geebench.files.meaning.strays import check_only_gains
 from geebench.files.names import (
     column_meanings,
-    columns_named,
     label_numbers,
     meaning_of,
     power_unit_in,
     says_db,
     squeezed,
-    stem_of,
-    without_unit,
 )
 from geebench.files.reading import Reading
 from geebench.problem import SETTINGS
 
-# Headings, without case, spaces and units, that name something other than a cell.
-CELL_HEADING = re.compile(r"pci|b?ssid|mac|(cell|enb|gnb|bs|ap|site|sector)(id)?")
-OTHER_HEADING = re.compile(
-    r"(pos|loc|coord)?[xyz](pos|coord)?(k?m)?|lat(itude)?|lon(g|gitude)?|lng|alt(itude)?|height|floor|(east|north)ing"
-    r"|(time|date|dist|speed|building)\w*|imsi|rnti|(user|ue|node)(id)?"
-)
-WEAK_LEVEL = -40.0  # dB or dBm; a column that always lies below this holds levels
-NO_LEVEL = -15.0  # beside such columns, one that always lies above this holds something else
-
 
 def gains_in(table: Table, how: Reading) -> tuple[Matrix, str]:
     """The matrix in the order of its labels, and a name for it that carries the unit which the table states."""
+    table, notes = with_headings(table, _fits(table, how))
     by_cell = has_cells(table, how)
     others = _other_columns(table, how) if by_cell else {}
     apart = tuple(table.headings.index(name) for meaning, name in others.items() if meaning != "user")
-    fits = None if by_cell or how.axes else lambda rows, columns: rows == columns
-    matrix = matrix_in(table, fits, how.take.get("gain"), apart)
+    matrix = matrix_in(table, _fits(table, how), how.take.get("gain"), apart)
+    matrix = matrix._replace(notes=notes + matrix.notes)
     if not (by_cell or how.axes):
         matrix = _paired(matrix, how)
     elif "gain" not in how.take:
         matrix = _ordered(matrix, how)
-    _check_only_gains(matrix, how)
+    check_only_gains(matrix, how, by_cell)
     across = [matrix.table.headings[c] for c in matrix.columns]
     corners = [text for c in matrix.sides for text in (matrix.table.columns[c][0], matrix.table.headings[c])]
     rows_send = any(squeezed(label.replace("/", " ")).startswith(("tx", "transmitter")) for label in corners)
@@ -63,6 +50,11 @@ def gains_in(table: Table, how: Reading) -> tuple[Matrix, str]:
 def has_cells(table: Table, how: Reading) -> bool:
     """Whether the table is one of users by cells."""
     return not how.axes and ("serving" in how.overrides or "serving" in column_meanings(table.headings, how.take))
+
+
+def _fits(table: Table, how: Reading) -> Fits:
+    """A table is square, unless it has cells or the user names its axes."""
+    return None if has_cells(table, how) or how.axes else lambda rows, columns: rows == columns
 
 
 def _other_columns(table: Table, how: Reading) -> dict[str, str]:
@@ -87,7 +79,7 @@ def melted(matrix: Matrix, name: str, how: Reading) -> Links:
     table = matrix.table
     names = {meaning: own for meaning, own in _other_columns(table, how).items() if meaning not in how.overrides}
     rows, columns = np.divmod(np.arange(len(table.lines) * len(matrix.columns)), len(matrix.columns))
-    down = (rows, [str(row + 1) for row in range(len(table.lines))])
+    down = (rows, [f"on {table.line(row)}" if how.transpose else str(row + 1) for row in range(len(table.lines))])
     if "user" in names:
         axis_of(table, names, "user", how)  # which refuses a row with no label
         places, labels = table.texts(table.headings.index(names["user"]))
@@ -119,64 +111,6 @@ def _name_with_unit(across: list[str], titles: list[str]) -> str:
     if units:
         return f"gain ({units[0]})"
     return "values (dB)" if any(map(says_db, across + titles)) else "gain"
-
-
-def _check_only_gains(matrix: Matrix, how: Reading) -> None:
-    """Refuses a table in which a column of coordinates, times or cells' labels would be taken for gains."""
-    table = matrix.table
-    stems = Counter(stem_of(table.headings[c]) for c in matrix.columns)
-    stem = max(stems, key=lambda stem: stems[stem] if stem else 0)
-    family = [c for c in matrix.columns if stem_of(table.headings[c]) == stem] if stem and stems[stem] > 1 else []
-    words = [squeezed(without_unit(heading)) for heading in table.headings]
-    cells = [c for c, word in enumerate(words) if CELL_HEADING.fullmatch(word) and words.count(word) == 1]
-    cells += [c for c, heading in enumerate(table.headings) if heading == how.take.get("cell")]
-    odd = [c for c in cells if len(set(table.columns[c])) < len(table.lines)]
-    is_paired = any(set(table.columns[side]) == {table.headings[c] for c in matrix.columns} for side in matrix.sides)
-    if "gain" in how.take:
-        odd = odd if len(matrix.columns) == 1 else []
-    elif not is_paired and len(family) < len(matrix.columns) > 1:
-        for c, is_high in zip(matrix.columns, _are_too_high(matrix, how), strict=True):
-            is_named = c in cells or OTHER_HEADING.fullmatch(words[c]) or meaning_of(table.headings[c])
-            if is_named or (c not in family and (family or is_high)):
-                odd.append(c)
-    if not odd:
-        return
-    held = ", ".join(filter(None, table.headings))
-    problem = f"{', '.join(map(table.name, sorted(set(odd))))} may hold something other than gains"
-    if not held:
-        raise InputError(f"{problem}; delete it, or use --take 'gain=*' if all the columns are cells")
-    gains = [table.headings[c] for c in matrix.columns if c not in odd]
-    if len(gains) < 2:
-        raise InputError(
-            f"its columns are {held}, so it is a long table and no matrix of gains. It needs a column of users and one "
-            "of cells; name them with --take user=NAME --take cell=NAME --take gain=NAME"
-        )
-    raise InputError(
-        f"{problem}. If only the other columns are cells, use --take 'gain={_pattern(gains, table)}', and if all are, "
-        f"--take 'gain={_pattern([table.headings[c] for c in matrix.columns], table)}'. If it is a long table with "
-        f"the columns {held}, name them with --take user=NAME --take cell=NAME --take gain=NAME"
-    )
-
-
-def _are_too_high(matrix: Matrix, how: Reading) -> np.ndarray:
-    """The columns that would be cells which all the users hear far better than any user hears some other cell."""
-    values = matrix.values().real
-    levels = np.ma.masked_array(values, is_unheard(values, how))
-    if how.loss:
-        levels = -levels
-    elif not (how.db or (levels < 0).any()):
-        levels = 10 * np.ma.log10(levels)
-    has_weak_cell = has_cells(matrix.table, how) and (levels.max(axis=0) < WEAK_LEVEL).filled(False).any()
-    return (levels.min(axis=0) > NO_LEVEL).filled(False) & has_weak_cell
-
-
-def _pattern(headings: list[str], table: Table) -> str:
-    """A short pattern that fits these headings and no others."""
-    stems = dict.fromkeys(f"{stem_of(name)}*" if stem_of(name) else name for name in headings)
-    for pattern in (os.path.commonprefix(headings) + "*", ",".join(stems)):  # noqa: RUF071
-        if set(columns_named(table.headings, pattern)) == set(headings):
-            return pattern
-    return ",".join(headings)
 
 
 def _paired(matrix: Matrix, how: Reading) -> Matrix:

@@ -155,6 +155,26 @@ def test_powers_follow_their_labels_and_units(tmp_path, text):
     np.testing.assert_allclose(power[:, 0], [0.8, 0.2, 0.5])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,rate,power_mW,note\n2,5,500,a\n0,4,800,b\n1,3,200,c",
+        "epoch,user3,user1,user2,gee\n7,0.5,0.8,0.2,31.5",
+        "P1,P10,P2,rate\n0.8,0.5,0.2,4",
+    ],
+)
+def test_other_columns_beside_the_powers_are_left_out_and_named(tmp_path, caplog, text):
+    (power,) = read_powers(written(tmp_path, text), [scenarios.gaussian(users=3)], None, None)
+    np.testing.assert_allclose(power[:, 0], [0.8, 0.2, 0.5])
+    assert "not used from the file" in caplog.text
+
+
+def test_one_power_in_two_units_is_not_two_subcarriers(tmp_path):
+    path = written(tmp_path, "user,power_mW,power_dBm\n0,10,10\n1,100,20")
+    with pytest.raises(InputError, match="power_mW, power_dBm"):
+        read_powers(path, [scenarios.gaussian(users=2, subcarriers=2)], None, None)
+
+
 def test_powers_may_be_a_long_table_transposed_or_named_with_their_unit(tmp_path):
     problems, power = [scenarios.gaussian(users=2, subcarriers=2)] * 2, np.arange(8.0).reshape(2, 2, 2)
     rows = [f"{n},{k},{r},{power[r, k, n]}" for r, k, n in np.random.default_rng(0).permutation([*np.ndindex(2, 2, 2)])]

@@ -83,9 +83,16 @@ def assert_has_gains(problem, decibels):
         (long("user,cell,gain,gain_dB\n", "{user},{cell},1,{level}\n"), STRONGEST, "both gain and gain_dB",
          {"take": "gain=gain_dB"}, RSRP),
         (trace(levels=-RSRP), TRACE, "more is received than was sent.*--loss", {"db": False, "loss": True}, RSRP),
+        (wide("GPS Lon,a,b,c", "-73.{k},{levels}"), MAP, "'GPS Lon'.*'gain=a,b,c'", {"take": "gain=a,b,c"}, RSRP - 15),
+        (wide("a,b,c,BestServer", "{levels},-6{k}"), MAP, "'BestServer'", {"take": "gain=a,b,c"}, RSRP - 15),
+        (wide("c1_rsrp,c2_rsrp,c3_rsrp,c1_rsrq", "{levels},-17"), MAP, "'c1_rsrq'", {"take": "gain=*p"}, RSRP - 15),
+        (wide("a,b,c").replace("-88.5", "-"), MAP, "line 2.*--sparse", {"sparse": True}, without((0, 2)) - 15),
+        (wide("ue,1,2,3", "u{k},{levels}"), {"db": True, "serving": [1, 2, 2, 1]}, "--index-base 1",
+         {"serving": [1, 2, 3, 1], "index_base": 1}, RSRP),
     ],
     ids=["first row", "first cell", "not heard", "not heard in dB", "numbered cells", "coordinates", "no level",
-         "two kinds", "staggered", "serving only", "two gains", "sign"],
+         "two kinds", "staggered", "serving only", "two gains", "sign", "longitude", "summary", "rsrq",
+         "dash", "counts or labels"],
 )  # fmt: skip
 def test_what_the_file_does_not_settle_is_refused_and_the_cure_works(read, text, how, refusal, cure, decibels):
     with pytest.raises(InputError, match=refusal):
@@ -117,6 +124,10 @@ def test_what_the_file_does_not_settle_is_refused_and_the_cure_works(read, text,
         (long("user,cell,rsrp,tx\n", "{user},{cell},{level},18\n"),
          STRONGEST | {"take": ["gain=rsrp", "reference_power=tx"]}, "states no unit"),
         (wide(), STRONGEST | {"reference_power": [1, 2]}, "one for each of the 3 cells"),
+        (wide("ue,a,b,c\nsent,12,9,12", "u{k},{levels}"), MAP, r"line 2 \(sent\) is above -15 dB"),
+        (wide("101,205,307", levels=-RSRP), STRONGEST | {"loss": True}, "first row alone holds whole numbers"),
+        (wide("", "7{k},{levels}", -RSRP), STRONGEST | {"loss": True}, "first column alone holds whole numbers"),
+        (long("user,cell,gain_dB,t\n", "{user},{cell},{level},0\n")[:-6], STRONGEST, "ends within line 13"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) and "\n" not in value else "",
 )  # fmt: skip
@@ -177,6 +188,16 @@ def test_a_wide_table_may_have_columns_of_settings_and_serving_cells(read):
     problem = read(wide("ue,a,b,c,r_min,serving", "u{k},{levels},0.{k},b"), db=True)
     assert problem.r_min.tolist() == [0.1, 0.2, 0.3, 0.4]
     assert problem.serving.tolist() == [1, 1, 1, 1]
+
+
+@pytest.mark.parametrize("cells", [("3", "1", "2"), ("101", "205", "307")])
+def test_a_column_of_serving_cells_names_headings_that_are_numbers(read, cells):
+    problem = read(wide(f"ue,{','.join(cells)},serving", "u{k},{levels}," + cells[1]), db=True)
+    assert problem.serving.tolist() == [1, 1, 1, 1]
+
+
+def test_cells_may_all_be_named_after_floors(read):
+    assert_has_gains(read(wide("Floor 1,Floor 2,Floor 3"), **MAP), RSRP - 15)
 
 
 def test_times_are_in_the_order_of_the_clock(read):
