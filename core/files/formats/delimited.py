@@ -1,5 +1,6 @@
 """CSV and its relatives, split into cells by pandas."""
 
+import csv
 import io
 import itertools
 import re
@@ -52,15 +53,11 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
     """The cells from this line on, as text."""
     file = io.BytesIO(data)
     start = sum(map(len, itertools.islice(file, first_line - 1)))
-    texts = itertools.islice(file, rows)
-    if separator == " ":
-        widths = np.fromiter(map(len, map(bytes.split, texts)), np.int32)
-    else:
-        widths = np.fromiter(map(bytes.count, texts, itertools.repeat(separator.encode())), np.int32) + 1
-    width = int(widths.max(initial=1))
-    check_shapes([(len(widths), width)])
-    file.seek(start)
     try:
+        widths = _widths(file, separator, rows)
+        width = int(widths.max(initial=1))
+        check_shapes([(len(widths), width)])
+        file.seek(start)
         cells = pd.read_csv(
             file,
             sep=r"\s+" if separator == " " else separator,
@@ -72,10 +69,10 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
             skipinitialspace=True,
             skip_blank_lines=False,
         ).to_numpy(copy=True)
-    except pd.errors.ParserError as error:
+    except (csv.Error, pd.errors.ParserError) as error:
         raise InputError(f"it cannot be split into cells; look for a quote that is not closed ({error})") from None
     lines = first_line + np.arange(len(cells), dtype=np.int32)
-    if len(cells) < len(widths) or rows:  # a quoted cell may hold line ends
+    if len(cells) < data.count(b"\n", start, -1) + 1 or rows:  # a quoted cell may hold line ends
         breaks = np.frompyfunc(str.count, 2, 1)(cells, "\n").sum(axis=1).astype(int)
         lines += breaks.cumsum() - breaks
         for row in np.flatnonzero(breaks):
@@ -89,6 +86,13 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
             "delete that line, or add a line break after it if it is whole"
         )
     return Grid(np.frompyfunc(str.strip, 1, 1)(cells, out=cells), lines)
+
+
+def _widths(file: io.BytesIO, separator: str, rows: int | None) -> np.ndarray:
+    """The number of cells in each row. pandas must be told the largest, and silently drops any cell beyond it."""
+    lines = map(bytes.decode, file)
+    cells = map(str.split, lines) if separator == " " else csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return np.fromiter(map(len, itertools.islice(cells, rows)), np.int32)
 
 
 def _is_row(cells: list[str], usual_width: float) -> bool:

@@ -155,6 +155,11 @@ def test_no_label_and_no_row_is_lost(read, text, encoding):
     assert_has_gains(read(text, encoding, **STRONGEST), RSRP)
 
 
+def test_a_row_that_spans_lines_keeps_all_its_cells(read):
+    text = long("user,note,cell,gain_dB\n", '{user},"two\nlines",{cell},{level}\n')
+    assert_has_gains(read(text, **STRONGEST), RSRP)
+
+
 def test_what_is_left_out_is_named(read, caplog):
     read("Drive test\n" + trace() + "# paused\n\nEnd\n", **TRACE)
     assert "not used from the file: 'Time(sec)', 'BwpId', line 1, line 15, line 17" in caplog.text
