@@ -1,5 +1,6 @@
 """CSV and its relatives, split into cells by pandas."""
 
+import csv
 import io
 import itertools
 import re
@@ -11,6 +12,7 @@ import pandas as pd
 from geebench.errors import InputError
 from geebench.files.formats.layout import HEAD_ROWS, Grid, table_in
 from geebench.files.formats.numbers import is_number
+from geebench.files.formats.remarks import COMMENT
 from geebench.files.formats.table import Table
 from geebench.files.formats.text import read_text
 from geebench.files.limits import check_shapes
@@ -51,15 +53,11 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
     """The cells from this line on, as text."""
     file = io.BytesIO(data)
     start = sum(map(len, itertools.islice(file, first_line - 1)))
-    texts = itertools.islice(file, rows)
-    if separator == " ":
-        widths = np.fromiter(map(len, map(bytes.split, texts)), np.int32)
-    else:
-        widths = np.fromiter(map(bytes.count, texts, itertools.repeat(separator.encode())), np.int32) + 1
-    width = int(widths.max(initial=1))
-    check_shapes([(len(widths), width)])
-    file.seek(start)
     try:
+        widths = _widths(file, separator, rows)
+        width = int(widths.max(initial=1))
+        check_shapes([(len(widths), width)])
+        file.seek(start)
         cells = pd.read_csv(
             file,
             sep=r"\s+" if separator == " " else separator,
@@ -71,17 +69,30 @@ def _grid(data: bytes, separator: str, first_line: int, rows: int | None = None)
             skipinitialspace=True,
             skip_blank_lines=False,
         ).to_numpy(copy=True)
-    except pd.errors.ParserError as error:
+    except (csv.Error, pd.errors.ParserError) as error:
         raise InputError(f"it cannot be split into cells; look for a quote that is not closed ({error})") from None
     lines = first_line + np.arange(len(cells), dtype=np.int32)
-    if len(cells) < len(widths) or rows:  # a quoted cell may hold line ends
+    if len(cells) < data.count(b"\n", start, -1) + 1 or rows:  # a quoted cell may hold line ends
         breaks = np.frompyfunc(str.count, 2, 1)(cells, "\n").sum(axis=1).astype(int)
         lines += breaks.cumsum() - breaks
         for row in np.flatnonzero(breaks):
             run_on = [line for cell in cells[row] for line in cell.split("\n")[1:]]
             if any(_is_row(line.split(separator), np.median(widths)) for line in run_on):
                 raise InputError(f"a quote on line {lines[row]} runs on over the next rows; close it or delete it")
+    is_unfinished = rows is None and not data.endswith(b"\n") and len(cells) > 1 and widths[-1] < np.median(widths)
+    if is_unfinished and any(map(is_number, cells[-1])) and not COMMENT.match(cells[-1, 0]):
+        raise InputError(
+            f"the file ends within line {lines[-1]}, so its last number may be cut short; "
+            "delete that line, or add a line break after it if it is whole"
+        )
     return Grid(np.frompyfunc(str.strip, 1, 1)(cells, out=cells), lines)
+
+
+def _widths(file: io.BytesIO, separator: str, rows: int | None) -> np.ndarray:
+    """The number of cells in each row. pandas must be told the largest, and silently drops any cell beyond it."""
+    lines = map(bytes.decode, file)
+    cells = map(str.split, lines) if separator == " " else csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return np.fromiter(map(len, itertools.islice(cells, rows)), np.int32)
 
 
 def _is_row(cells: list[str], usual_width: float) -> bool:
