@@ -17,6 +17,7 @@ Read the modules in this order.
 | `ascent`                 | the loop around the sweep, with `beginning`, `momentum` and `closing`    |
 | `common_rate`            | under max-min, the rate that all the users hold, with `largest_rate`     |
 | `cold_start`             | the start, with `starts`, `handover`, `few_links` and `single_user`      |
+| `sinr_cap`               | a cap on the SINR. `power_levels` and `exclusive` are a radio's others   |
 | `loading`                | from a problem to a state, and back                                      |
 | `solver`                 | the solver `pricing`                                                     |
 """

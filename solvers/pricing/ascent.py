@@ -93,7 +93,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
                 break
             if closing == 0 and now.lagrangian <= rule.record:
                 return _unclosed(has_settled, now.lagrangian if is_near else -math.inf, done)
-            widen_margins(state, closing == 0)
+            widen_margins(state, common.rate, closing == 0)
+            is_max_min &= not state.visit.is_rounding[0]  # On levels of power, the users cannot hold one rate.
             closing += 1
         if is_max_min:
             common_rate.step_back(state, common, now.shortfall == 0)

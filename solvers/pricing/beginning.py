@@ -5,6 +5,7 @@ import math
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.limit_prices import move_prices
+from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State
 from geebench.solvers.pricing.sweep import THE_NEEDY, is_needy, measure, sweep
 from geebench.solvers.pricing.targets import set_targets
@@ -28,6 +29,7 @@ def begin(state: State, common: float, first_user: int) -> None:
             links.change[k, n] = 0.0
             if links.toll[k, n] < math.inf:
                 links.toll[k, n] = 0.0
+    state.visit.is_rounding[0] = False
     set_targets(state, common)
     anyone_is_needy = hold_present_sinrs(state)
     if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
@@ -52,7 +54,7 @@ def hold_present_sinrs(state: State) -> bool:
         for n in range(links.power.shape[1]):
             p = links.power[k, n]
             links.held[k, n] = 0.0
-            if holds and 0 < p < links.cap[k, n]:
+            if (holds and 0 < p < links.cap[k, n]) or measured_sinr(state, k, n) >= AT_CAP * users.sinr_cap[k]:
                 links.held[k, n] = p / (links.interference[k, n] + own_gain(state.gains, k, n) * p)
     return anyone_is_needy
 

@@ -19,9 +19,16 @@ LARGEST_MARGIN = 0.05
 
 
 @kernel
-def widen_margins(state: State, is_first: bool) -> None:
-    """A margin covers the distance by which its rate or its limit has strayed, and doubles at each miss."""
+def widen_margins(state: State, common: float, is_first: bool) -> None:
+    """A margin covers the distance by which its rate or its limit has strayed, and doubles at each miss.
+
+    `common` is the max-min rate, or 0. Rounding to levels of power leaves margins enough, so it gets none.
+    """
     users = state.users
+    if len(state.radio.levels):
+        state.visit.is_rounding[0] = True
+        set_targets(state, common)
+        return
     for k in range(len(users.rate)):
         if users.least[k] > 0 and users.mode[k] != WAITS:
             is_missed = users.rate[k] < users.least[k] * MET

@@ -15,6 +15,7 @@ from geebench.solvers.pricing.largest_rate import hold_common, keep_shares, larg
 from geebench.solvers.pricing.state import State, copy_links, mask_limit
 from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
 
+FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are silent
 FIRST_SLACK = 0.1
 SLACK_FALL = 0.4  # The slack shrinks by this factor when the common rate stalls, and grows again when it leaps.
 FINE = 1e-6  # For a tolerance below this, the prices must settle too,
@@ -46,7 +47,7 @@ def begin(state: State, now: Standing, incumbent: float) -> Common:
     for j in range(len(limits.price)):
         limits.price[j] = 0.0 if limit_prices.is_redundant(state, j) else 1 / len(limits.price)
         limits.stiffness[j] = 0.0
-    guess = max(incumbent if incumbent > 0 else mean, reached, 1e-300)
+    guess = max(incumbent if incumbent > 0 else mean, reached) or FIRST_GUESS
     slack = FIRST_SLACK if _has_choice(state) else EXACT
     return Common(rate=guess, slack=slack, first_target=max(guess * FIRST_SLACK, reached * (1 - FIRST_SLACK)))
 

@@ -11,10 +11,10 @@ from geebench.compiled.jit import kernel
 from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
+from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import HOLDS, State, copy_links
 from geebench.solvers.pricing.sweep import NO_ONE, sweep
 from geebench.solvers.pricing.targets import set_targets
-from geebench.solvers.shared.links import sinr
 
 MOST_STEPS = 60
 FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
@@ -34,8 +34,7 @@ def keep_shares(state: State) -> None:
         for n in range(N):
             links.share[k, n] = 0.0
             if links.power[k, n] > 0 and state.users.rate[k] > 0:
-                gamma = sinr(links.alpha[k, n], links.xi[k, n], links.interference[k, n], links.power[k, n])
-                links.share[k, n] = math.log1p(gamma) / state.users.rate[k]
+                links.share[k, n] = math.log1p(measured_sinr(state, k, n)) / state.users.rate[k]
     copy_links(links.power, links.previous)
 
 
@@ -54,7 +53,7 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
             links.power[k, n] = 0.0
             if links.share[k, n] * state.users.target[k] > 0:
                 gamma = math.expm1(links.share[k, n] * state.users.target[k])
-                if not links.alpha[k, n] > links.xi[k, n] * gamma:
+                if not links.alpha[k, n] > links.xi[k, n] * gamma or AT_CAP * gamma > state.users.sinr_cap[k]:
                     return math.inf
                 own = own_gain(state.gains, k, n)
                 links.held[k, n] = gamma / (links.alpha[k, n] + (own - links.xi[k, n]) * gamma)

@@ -3,6 +3,8 @@
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.limits import fit_all
 from geebench.solvers.pricing.coupling import within
+from geebench.solvers.pricing.exclusive import keep_loudest
+from geebench.solvers.pricing.power_levels import round_down
 from geebench.solvers.pricing.state import FREE, State, group_limit, mask_limit
 from geebench.solvers.shared.objectives import MAX_MIN
 
@@ -73,7 +75,7 @@ def keep_budgets(state: State) -> None:
     for k in within.visited_users(state):
         j = group_limit(state, k)
         is_tight |= limits.use[j] + limits.claimed[j] > FAR_BELOW and state.users.mode[k] == FREE
-    if is_tight:
+    if is_tight and not state.visit.is_rounding[0]:  # A rounded response keeps its group's budget by itself.
         for turn in range(SCALINGS + 1):
             _count_claims(state)
             if turn == SCALINGS or not _scale_free_users(state):
@@ -125,8 +127,12 @@ def _scale_free_users(state: State) -> bool:
 
 @kernel
 def fit_limits(state: State) -> None:
-    """Scales the powers into every limit, whatever that does to the rates."""
+    """Lowers the powers until they keep every limit, whatever that does to the rates."""
     limits = state.limits
     K = len(state.users.group)
     p_group = limits.watts[K : K + limits.groups]
+    if state.radio.exclusive:
+        keep_loudest(state)
     fit_all(state.links.power, state.links.cap, limits.watts[:K], state.users.group, p_group, limits.yielding)
+    if len(state.radio.levels):
+        round_down(state)

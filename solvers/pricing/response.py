@@ -7,10 +7,12 @@ power, and the tangents of the free links' rates, make a linear price. So the re
 import math
 
 from geebench.compiled.jit import at, inlined, kernel
-from geebench.solvers.pricing import limit_prices, limits
+from geebench.solvers.pricing import exclusive, limit_prices, limits
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import own_gain
-from geebench.solvers.pricing.state import FREE, HOLDS, State, is_usable
+from geebench.solvers.pricing.power_levels import round_response
+from geebench.solvers.pricing.sinr_cap import AT_CAP, power_for
+from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, is_usable
 from geebench.solvers.pricing.steps import is_worth_moving, shorten_step
 from geebench.solvers.pricing.targets import fill, meet_target, set_limits
 from geebench.solvers.pricing.utility import is_linear, own_level
@@ -25,13 +27,34 @@ TOLL_GROWTH = 4.0
 MOST_TOLL = 3.0
 
 
-@kernel
+@inlined
 def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
-    """A user that would gain less than `least_gain` stays as it is. A free one raises no power unless it `may_rise`."""
+    """A user that would gain less than `least_gain` stays as it is. A free one raises no power unless it `may_rise`.
+
+    Where it takes a subcarrier from another user of its cell and then does not use it, that user gets it back.
+    """
+    links = state.links
+    n = exclusive.subcarrier_to_take(state, k) if state.radio.exclusive else -1
+    if n < 0:
+        _water_fill(state, k, least_gain, may_rise)
+        return
+    owner = exclusive.rival_on(state, k, n)
+    held = links.held[owner, n]
+    power = held * within.received(state, owner, n) if held > 0 else links.power[owner, n]
+    within.set_link(state, owner, n, 0.0, 0.0)
+    _water_fill(state, k, 0.0, True)
+    if links.power[k, n] == 0:
+        within.set_link(state, owner, n, power, held)
+
+
+@kernel
+def _water_fill(state: State, k: int, least_gain: float, may_rise: bool) -> None:
     users = state.users
     size = _describe_links(state, k)
     state.work[0] += size
     if size == 0:
+        if users.target[k] > 0:
+            users.mode[k] = WAITS if users.ceiling[k] < math.inf else SHORT
         return
     link = state.visit.link
     lowest = math.inf
@@ -43,9 +66,12 @@ def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
         meet_target(state, k, size, weight, lowest)
     else:
         fill(state, k, size, weight, FREE)
-    if weight > 0 and users.mode[k] in (FREE, HOLDS):
+    is_rounding = state.visit.is_rounding[0]
+    if is_rounding:
+        round_response(state, k, size, may_rise)
+    elif weight > 0 and users.mode[k] in (FREE, HOLDS):
         shorten_step(state, k, size, weight, may_rise)
-    if is_worth_moving(state, k, size, least_gain):
+    if is_rounding or is_worth_moving(state, k, size, least_gain):
         _adopt(state, k, size)
 
 
@@ -61,7 +87,9 @@ def _describe_links(state: State, k: int) -> int:
     for n in range(len(link.power)):
         c = links.held[k, n]
         p = links.power[k, n]
-        if p == 0 and (links.toll[k, n] == math.inf or not is_usable(state, k, n)):
+        if p == 0 and (
+            links.toll[k, n] == math.inf or not is_usable(state, k, n) or exclusive.rival_on(state, k, n) >= 0
+        ):
             continue
         total = within.received(state, k, n)
         echo = within.feedback(state, k, n)
@@ -104,7 +132,9 @@ def _adopt(state: State, k: int, size: int) -> None:
         p = link.power[m]
         before = visit.present[m]
         c = 0.0
-        if holds and (p < link.cap[m] or p > links.cap[k, n]):  # A link that just keeps its mask does not follow.
+        is_masked = link.cap[m] <= p <= links.cap[k, n]  # A link that just keeps its mask cannot follow.
+        is_capped = p >= AT_CAP * power_for(link, m, state.users.sinr_cap[k])
+        if ((holds and not is_masked) or is_capped) and not visit.is_rounding[0]:
             echo = link.xi[m] - links.xi[k, n] + own_gain(state.gains, k, n)
             c = p / (link.interference[m] + echo * p)
         links.change[k, n] = p - before
@@ -113,4 +143,6 @@ def _adopt(state: State, k: int, size: int) -> None:
         if abs(p - before) > STILL * p or (c == 0) != (links.held[k, n] == 0):
             spent += visit.spending[m] * (p - before)
             within.set_link(state, k, n, p, c)
+            if p > 0:
+                exclusive.take(state, k, n)
     limits.claim(state, k, spent)

@@ -15,7 +15,8 @@ from geebench.solvers.shared.links import Link, new_link
 from geebench.validation import Bools, Floats, Ints
 
 AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # The nats to reach for each bit of r_min, which the scorer then counts as met.
-FREE, HOLDS, SHORT, WAITS = range(4)  # a user's modes, which response.py explains
+LEVEL_SPARE = 1 + 6e-10  # Levels that add up to a budget may pass it by rounding, which the scorer allows.
+FREE, HOLDS, SHORT, WAITS = range(4)  # a user's modes, which targets.py explains
 TOTALS, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # the rows of Visit.vectors, which coupling/within.py defines
 
 
@@ -52,6 +53,7 @@ class Users(NamedTuple):
     mode: Ints  # FREE, HOLDS, SHORT or WAITS
     weight: Floats
     p_circuit: Floats
+    sinr_cap: Floats
     least: Floats  # the minimum rate, or 0 if the user is not served
     ceiling: Floats  # the most that its minimum rate may cost the network. It is infinite outside admission.
     margin: Floats  # the share by which the user aims above that
@@ -97,10 +99,18 @@ class Visit(NamedTuple):
     free: Ints  # (N, ...); the first free_count[n] are the free links that are on, and some that have been
     free_count: Ints  # (N,)
     unpriced: Ints  # (N,), the changes since the charges of the free links were worked out
+    owner: Ints  # (N, B), the user that each cell last served on each subcarrier, where only one may be
+    is_rounding: Bools  # (1,), whether responses are rounded to the levels of power
     link: Link  # the subcarriers of the user that is responding
     present: Floats  # (N,), that user's powers before its response
     whole_step: Floats  # (N,), its best response, where it goes only part of the way
     spending: Floats  # (N,), the watts that its group spends for each watt of that user's
+
+
+@bundle
+class Radio(NamedTuple):
+    levels: Floats  # (L,), the powers that a link may have besides 0. It is empty if it may have any.
+    exclusive: bool  # At most one user of a cell is on each subcarrier.
 
 
 @bundle
@@ -109,6 +119,7 @@ class State(NamedTuple):
     links: Links
     users: Users
     limits: Limits
+    radio: Radio
     visit: Visit
     cell_power: Floats  # (J, N), explained in coupling/between.py
     cell_price: Floats  # (J, N)
@@ -121,7 +132,14 @@ class State(NamedTuple):
 
 @allocating
 def blank_state(
-    gains: Gains, groups: int, has_masks: bool, objective: int, rest_earned: float, static_power: float, halt: Bools
+    gains: Gains,
+    radio: Radio,
+    groups: int,
+    has_masks: bool,
+    objective: int,
+    rest_earned: float,
+    static_power: float,
+    halt: Bools,
 ) -> State:
     """With every number 0. Arrays of one shape share an allocation, which shows in the time of a small problem."""
     K, N, B = gains.inner.shape
@@ -156,6 +174,7 @@ def blank_state(
         links=bundled(links),
         users=_blank_users(K),
         limits=_blank_limits(K + groups + (K * N if has_masks else 0), groups, has_masks),
+        radio=radio,
         visit=_blank_visit(N, B, most_users),
         cell_power=totals[0],
         cell_price=totals[1],
@@ -171,7 +190,7 @@ def blank_state(
 @allocating
 def _blank_users(K: int) -> Users:
     numbers = np.zeros((2, K), np.int64)
-    rows = np.zeros((13, K))
+    rows = np.zeros((14, K))
     for k in range(K):
         rows[12, k] = math.inf
     users = Users(
@@ -190,6 +209,7 @@ def _blank_users(K: int) -> Users:
         multiplier=rows[10],
         step=rows[11],
         ceiling=rows[12],
+        sinr_cap=rows[13],
     )
     return bundled(users)
 
@@ -227,6 +247,8 @@ def _blank_visit(N: int, B: int, most_users: int) -> Visit:
         free=np.empty((N, 2 * most_users), np.int64),
         free_count=np.zeros(N, np.int64),
         unpriced=np.zeros(N, np.int64),
+        owner=np.zeros((N, B), np.int64),
+        is_rounding=np.zeros(1, np.bool_),
         link=new_link(N),
         present=np.zeros(N),
         whole_step=np.zeros(N),
@@ -236,30 +258,40 @@ def _blank_visit(N: int, B: int, most_users: int) -> Visit:
 
 
 @allocating
+def _radio_of(net: Network) -> Radio:
+    return bundled(Radio(levels=net.p_levels.copy(), exclusive=net.exclusive))
+
+
+@allocating
 def new_state(net: Network, gains: Gains, halt: Bools) -> State:
     """The whole network, silent."""
     N, K = net.alpha.shape
-    state = blank_state(gains, len(net.p_group), net.capped, net.objective, 0.0, net.static_power, halt)
+    has_levels = len(net.p_levels) > 0
+    highest = net.p_levels[-1] if has_levels else math.inf  # It acts as a mask.
+    spare = LEVEL_SPARE if has_levels else 1.0
+    has_masks = net.capped or has_levels
+    state = blank_state(gains, _radio_of(net), len(net.p_group), has_masks, net.objective, 0.0, net.static_power, halt)
     links = state.links
     users = state.users
     watts = state.limits.watts
     for g in range(len(net.p_group)):
-        watts[K + g] = net.p_group[g]
+        watts[K + g] = net.p_group[g] * spare
     for k in range(K):
         source = gains.user[k]
         users.group[k] = net.group[source]
         users.weight[k] = net.weights[source]
         users.p_circuit[k] = net.p_circuit[source]
         users.least[k] = net.r_min[source] * AIM
-        watts[k] = net.p_max[source]
+        watts[k] = net.p_max[source] * spare
+        users.sinr_cap[k] = net.sinr_cap[source]
         for n in range(N):
             links.alpha[k, n] = net.alpha[n, source]
             links.xi[k, n] = net.xi[n, source]
             links.noise[k, n] = net.noise[n, source]
             links.mu[k, n] = net.mu[n, source]
-            links.cap[k, n] = net.cap[n, source]
-            if net.capped:
-                watts[mask_limit(state, k, n)] = net.cap[n, source]
+            links.cap[k, n] = min(net.cap[n, source] * spare, highest)
+            if has_masks:
+                watts[mask_limit(state, k, n)] = links.cap[k, n]
     return state
 
 
@@ -278,7 +310,9 @@ def mask_limit(state: State, k: int, n: int) -> int:
 
 @inlined
 def is_usable(state: State, k: int, n: int) -> bool:
-    return state.links.alpha[k, n] > 0 and state.links.cap[k, n] > 0 and state.limits.watts[k] > 0
+    most = min(state.links.cap[k, n], state.limits.watts[k])
+    levels = state.radio.levels
+    return state.links.alpha[k, n] > 0 and most > 0 and (len(levels) == 0 or most >= levels[0])
 
 
 @kernel

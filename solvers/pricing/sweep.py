@@ -12,14 +12,18 @@ from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
+from geebench.solvers.pricing.exclusive import find_owners
 from geebench.solvers.pricing.handover import hand_over
 from geebench.solvers.pricing.levels import ACCURACY
+from geebench.solvers.pricing.power_levels import is_on_levels
 from geebench.solvers.pricing.response import respond
+from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.utility import appraise, needs_rate
-from geebench.solvers.shared.links import compound, sinr
+from geebench.solvers.shared.links import compound
 
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
+OFF_LEVELS = 1e-9  # Powers between the levels count as this shortfall, so they are nearly feasible.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
 
 # Who responds in a sweep. With NO_ONE the holders only follow, and no price is worked out. YIELDING is as EVERYONE, but
@@ -94,6 +98,8 @@ def enter(state: State, block: int, with_prices: bool) -> bool:
             if with_prices:
                 own_price = power_price * links.mu[k, n] + budget_price + limit_prices.mask_price(state, k, n)
                 links.cost[k, n] = own_price + links.outside_price[k, n] + between.read_price(state, k, n)
+    if state.radio.exclusive:
+        find_owners(state)
     could_hold = True
     for n in range(N):
         while not within.solve_holders(state, n):
@@ -132,6 +138,8 @@ def measure(state: State) -> Standing:
     paid_outside = _measure_rates(state)
     worth = appraise(state, paid_outside)
     shortfall = limits.tally(state) - limits.KEPT
+    if len(state.radio.levels) and not is_on_levels(state):
+        shortfall = max(shortfall, OFF_LEVELS)
     correction = unsettled = 0.0
     waiting = 0
     for k in range(len(users.rate)):
@@ -174,9 +182,8 @@ def _measure_rates(state: State) -> float:
                 p = power[k, n]
                 if p > 0:
                     links.background[k, n] = links.noise[k, n] + between.hear(state, k, n)
-                    interference = links.interference[k, n] = within.interference_at(state, k, n)
-                    gamma = sinr(links.alpha[k, n], links.xi[k, n], interference, p)
-                    logged, pending = compound(logged, pending, gamma, 1.0)
+                    links.interference[k, n] = within.interference_at(state, k, n)
+                    logged, pending = compound(logged, pending, measured_sinr(state, k, n), 1.0)
                     consumed += links.mu[k, n] * p
                     paid += links.outside_price[k, n] * p
             state.users.rate[k] = logged + math.log1p(pending) if pending > 0 else logged

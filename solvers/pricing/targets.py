@@ -13,6 +13,7 @@ import math
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
+from geebench.solvers.pricing.sinr_cap import highest_sinr, power_for
 from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, mask_limit
 from geebench.solvers.shared.links import Link, link_rate
 from geebench.solvers.shared.objectives import MAX_MIN
@@ -32,13 +33,16 @@ def set_targets(state: State, common: float) -> None:
         users.target[k] = max(users.least[k] * (1 + users.margin[k]), share)
 
 
-@inlined
+@kernel
 def set_limits(state: State, k: int, size: int, factor: float) -> float:
-    """Gives the link this multiple of user k's mask, and returns that multiple of its budget."""
+    """Gives the link this multiple of user k's mask, or less where its SINR is capped. Returns that multiple of its
+    budget."""
     link = state.visit.link
-    if state.limits.has_masks:
-        for m in range(size):
-            link.cap[m] = factor * limits.aimed_at(state, mask_limit(state, k, link.subcarrier[m]))
+    gamma = highest_sinr(state, k, factor)
+    for m in range(size):
+        link.cap[m] = power_for(link, m, gamma)
+        if state.limits.has_masks:
+            link.cap[m] = min(link.cap[m], factor * limits.aimed_at(state, mask_limit(state, k, link.subcarrier[m])))
     return factor * limits.aimed_at(state, k)
 
 

@@ -80,7 +80,7 @@ def _for_the_rates_alone(run: Run) -> Iterator[None]:
 
 
 def _serve_all(run: Run) -> bool:
-    if run.problem.subcarriers > 1:
+    if run.problem.subcarriers > 1 or run.state.radio.exclusive or len(run.state.radio.levels):
         run.state.links.power[:] = 0.0
         return run.ascend(TOLERANCE, SWEEPS, CLOSING_SWEEPS).is_feasible
     target = np.empty(run.problem.users)

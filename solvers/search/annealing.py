@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.jit import allocating, inlined, kernel
-from geebench.solvers.pricing.ascent import Rule, ascend
+from geebench.solvers.pricing.ascent import Ending, Rule, ascend
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, copy_links, copy_vector, is_usable
 from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.search.level_steps import relevel, step_while_better
 from geebench.solvers.search.moves import move
 from geebench.solvers.shared.draws import uniform
 from geebench.solvers.shared.objectives import MAX_MIN, PROPORTIONAL_FAIR
@@ -26,6 +27,7 @@ FINEST = 1e-4  # and at least this.
 TEMPERATURE = 0.1  # The first temperature is this share of the value that the trials might win.
 TEMPERATURE_PER_TRIAL = 2e-5  # A short run must stay cooler than this, or it has no time to climb back.
 RESTARTS = 3  # So many first trials begin from random powers, and so does one in so many that keep coming back.
+LEVEL_SHARE = 0.6  # On levels of power, this share of the trials only steps between levels, and makes no ascent.
 HELD = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
 SAME = 0.01  # A trial has come back to its start if the rates differ by less than this share of their sum.
 PATIENCE = 16  # The annealing ends once so many trials in a row have come back,
@@ -64,7 +66,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
 
     start = measure(window)
     first = ascend(window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0), no_history)
-    present = best = first.merit
+    present = best = _finished(window, first)
     best_power = window.links.power.copy()
     scale = measure(window).scale
     _remember(window, point, tried)
@@ -77,27 +79,50 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
         made += 1
         _return_to(window, point)
         restarts = plan.at_stake > COARSEST and (made <= RESTARTS or returned % RESTARTS == RESTARTS - 1)
-        mover = move(window, point.is_held, generator, restarts)
-        _make_valid(window)
-        if not is_new(tried, window.links.power, window.links.toll):
-            continue
         threshold = present - first_temperature * share_left * uniform(generator)
-        record = best + tolerance * scale / 10
-        rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1)
-        ending = ascend(window, rule, no_history)
-        returned = returned + 1 if _has_returned(window, point) else 0
-        if ending.merit > threshold:
-            present = ending.merit
+        if len(window.radio.levels) and uniform(generator) < LEVEL_SHARE:
+            relevel(window, generator)
+            _make_valid(window)
+            ending = _as_it_is(window)
+        else:
+            mover = move(window, point.is_held, generator, restarts)
+            _make_valid(window)
+            if not is_new(tried, window.links.power, window.links.toll):
+                continue
+            record = best + tolerance * scale / 10
+            rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1)
+            ending = ascend(window, rule, no_history)
+        merit = _finished(window, ending)
+        returned = returned + 1 if _has_returned(window, point) and not len(window.radio.levels) else 0
+        if merit > threshold:
+            present = merit
             _remember(window, point, tried)
-        if ending.is_feasible and ending.merit > best:
-            best = ending.merit
+        if ending.is_feasible and merit > best:
+            best = merit
             copy_links(window.links.power, best_power)
 
     _return_to(window, point)
     copy_links(best_power, window.links.power)
     measure(window)
-    to_beat = start.merit if window.objective == MAX_MIN else first.merit
+    is_start_a_maximum = window.objective != MAX_MIN and len(window.radio.levels) == 0
+    to_beat = first.merit if is_start_a_maximum or start.shortfall > 0 else start.merit
     return best > to_beat + tolerance * scale / 10, made
+
+
+@inlined
+def _as_it_is(window: State) -> Ending:
+    now = measure(window)
+    is_feasible = now.shortfall == 0
+    merit = now.merit if is_feasible else -math.inf
+    return Ending(is_feasible=is_feasible, has_settled=False, has_closed=is_feasible, merit=merit, sweeps=0)
+
+
+@inlined
+def _finished(window: State, ending: Ending) -> float:
+    """The merit of an ascent, after the steps between levels of power that still gain."""
+    if ending.is_feasible and len(window.radio.levels):
+        return step_while_better(window, ending.merit)
+    return ending.merit
 
 
 @kernel

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, objective_of
+from geebench.problem import Problem, objective_of, without_radio_limits
 from geebench.progress import report_search
 from geebench.scoring import rank
 from geebench.solvers.pricing import Pricing
@@ -72,7 +72,7 @@ class Driver:
         if self.objective.needs_everyone:
             return tilted_power(self.problem)
         pricing = Pricing() if is_plain(self.problem) else Pricing(tolerance=ROUGH)
-        return np.asarray(pricing.climb(stand_in(self.problem), start, self.run.deadline).power)
+        return np.asarray(pricing.climb(stand_in(without_radio_limits(self.problem)), start, self.run.deadline).power)
 
     def search(self, effort: float, seed: int, most_trials: float) -> None:
         """After the first stage."""
@@ -110,7 +110,7 @@ class Driver:
     def make_pass(self, settings: Pass, tolerance: float) -> None:
         run = self.run
         has_one_maximum = self.objective.needs_everyone or self.objective.fixes_rates  # on one subcarrier
-        if self.problem.subcarriers == 1 and has_one_maximum:
+        if self.problem.subcarriers == 1 and has_one_maximum and self.problem.p_levels is None:
             return
         if settings.work < PASS_SWEEPS * run.sweep_work or not run.may_go_on():
             return

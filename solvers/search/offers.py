@@ -32,7 +32,12 @@ def offer(run: Run, k: int, work: float) -> None:
     block = int(_block_of(run, np.array([k]))[0])
     window = cut(state, block, 0, N, 0.0, 0.0)
     window.users.least[k - state.gains.first_user[block]] = run.wanted[k]
-    plan = Plan(trials=TRIALS if N > 1 else 0, work=min(work, WORK), at_stake=MOST_AT_STAKE, enough=ANY_MERIT)
+    plan = Plan(
+        trials=TRIALS if N > 1 or len(state.radio.levels) else 0,
+        work=min(work, WORK),
+        at_stake=MOST_AT_STAKE,
+        enough=ANY_MERIT,
+    )
     run.watch.run(anneal, window, plan, run.generator, cost=plan.work)
     if measure(window).shortfall == 0:
         put_back(state, window, 0)

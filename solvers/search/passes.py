@@ -20,6 +20,7 @@ WINDOW_WORK = 1.2e7  # At effort 1, a window takes at most so many link updates.
 TRIALS_PER_USER = 5  # At effort 1, a window of one subcarrier gets so many trials for each user,
 LEAST_TRIALS = 24  # but no fewer than this,
 MOST_TRIALS = 160  # and no more than this.
+LEVEL_TRIALS = 300  # On levels of power, there are many more local maxima, so a window gets these besides.
 TRIALS_PER_PAIR = 2.0  # Times the share at stake, a window of all subcarriers gets these besides for each two links.
 MOST_AT_STAKE = 0.3  # Trials are never expected to win more than this share of a window's value.
 POWER_STAKE = 0.02  # Under least power, they are expected to win this share.
@@ -69,6 +70,8 @@ def search_windows(state: State, settings: Pass, generator: Ints, progress: Ints
         users = len(users_in(state.gains, block))
         stake = 0.0 if settings.by_subcarrier else at_stake[block]
         wanted = _wanted_trials(users, width, stake) * settings.effort
+        if len(state.radio.levels):
+            wanted += LEVEL_TRIALS * settings.effort
         if stake > NEGLIGIBLE:
             wanted = max(wanted, min(users, FEWEST_TRIALS))
         wanted = min(wanted, settings.most_trials)
@@ -111,9 +114,9 @@ def _wanted_trials(users: int, width: int, at_stake: float) -> float:
 def _at_stake(state: State, block: int) -> float:
     """The share of a block's value that trials across its subcarriers might win. For a ratio, it is about what the
     minimum rates and the budgets cost, since nothing else ties the subcarriers together."""
-    if state.objective == LEAST_POWER:
+    if state.objective == LEAST_POWER and not len(state.radio.levels):
         return POWER_STAKE
-    if not is_ratio(state):
+    if not is_ratio(state) or len(state.radio.levels):
         return MOST_AT_STAKE
     users = state.users
     limits = state.limits
@@ -122,6 +125,7 @@ def _at_stake(state: State, block: int) -> float:
         spent = limits.use[k] * limits.watts[k]
         group = group_limit(state, k)
         budget_price = users.multiplier[k] + limits.price[group] / (limits.watts[group] + 1e-300)
+        cost += BUDGET_STAKE * users.level[k] * users.rate[k] * (state.radio.exclusive and users.least[k] > 0)
         cost += (users.level[k] - users.slope[k]) * users.rate[k] + BUDGET_STAKE * budget_price * spent
         value += users.level[k] * users.rate[k]
     return min(cost / value, MOST_AT_STAKE) if cost > 0 else 0.0

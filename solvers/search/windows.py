@@ -16,8 +16,8 @@ from geebench.compiled.jit import allocating, inlined, kernel
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import cut_out, users_in
 from geebench.solvers.pricing.limit_prices import budget_price
+from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import State, blank_state, group_limit, mask_limit
-from geebench.solvers.shared.links import sinr
 from geebench.solvers.shared.objectives import MAX_MIN
 
 
@@ -41,12 +41,15 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
             consumed -= links.mu[k, n] * links.power[k, n]
 
     gains = cut_out(state.gains, block, first, width)
-    window = blank_state(gains, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt)
+    window = blank_state(
+        gains, state.radio, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt
+    )
     for k in members:
         i = k - members.start
         window.users.group[i] = group_of[i]
         window.users.weight[i] = users.weight[k]
         window.users.p_circuit[i] = users.p_circuit[k]
+        window.users.sinr_cap[i] = users.sinr_cap[k]
         window.users.level[i] = users.level[k]
         window.limits.watts[i] = state.limits.watts[k]
         rate_elsewhere = users.rate[k]
@@ -71,9 +74,7 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
 @inlined
 def _link_rate(state: State, k: int, n: int) -> float:
     """As of the last `measure`."""
-    links = state.links
-    p = links.power[k, n]
-    return math.log1p(sinr(links.alpha[k, n], links.xi[k, n], links.interference[k, n], p)) if p > 0 else 0.0
+    return math.log1p(measured_sinr(state, k, n))
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geebench.errors import unknown
-from geebench.problem import Problem, objective_of
+from geebench.problem import Problem, has_radio_limits, objective_of
 from geebench.scoring import checked_power, unreachable_users, within_budgets
 from geebench.solution import Allocation, Solution
 from geebench.solver import BuiltIn
@@ -25,8 +25,8 @@ WORK_PER_CALL = 4_000_000
 
 
 def is_plain(problem: Problem) -> bool:
-    """Whether it is a ratio with no minimum rates, which interference pricing solves."""
-    return objective_of(problem).is_ratio and not problem.r_min.any()
+    """Whether it is a ratio with no minimum rates and none of a radio's limits, which interference pricing solves."""
+    return objective_of(problem).is_ratio and not problem.r_min.any() and not has_radio_limits(problem)
 
 
 @dataclass(kw_only=True, eq=False)
