@@ -54,9 +54,8 @@ def small_problem(seed, settings):
 
 
 def _is_exclusive(problem, on):
-    return (np.einsum("jk,...kn->...jn", problem.serving == np.arange(2)[:, None], on.astype(int)) <= 1).all(
-        axis=(-2, -1)
-    )
+    senders = np.einsum("jk,...kn->...jn", problem.serving == np.arange(2)[:, None], on.astype(int))
+    return (senders <= 1).all(axis=(-2, -1))
 
 
 def best_on_levels(problem):

@@ -22,9 +22,18 @@ from geebench.solvers.shared.watch import Watch
 from geebench.stacks import joined
 from geebench.validation import Bools, Floats, Ints
 
+FINEST_TOLERANCE = 1e-10  # the usual one for a problem
+CHEAP_SIZE = 4000  # of up to so many numbers
+COARSEST_TOLERANCE = 2e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
 CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.
 BATCH_SWEEPS = 256  # A problem of a batch that needs more is solved again by itself.
+
+
+def usual_tolerance(problem: Problem) -> float:
+    """The dearer a sweep is, the more it must gain to be worth making. Its cost goes with the problem's numbers."""
+    size = max(len(block_of(problem)) / CHEAP_SIZE, 1.0)
+    return min(FINEST_TOLERANCE * size**2, COARSEST_TOLERANCE)
 
 
 @allocating
@@ -71,10 +80,13 @@ class Pricing(Iterative):
     objectives: ClassVar[tuple[str, ...] | None] = RATIOS
     threaded = True
 
-    tolerance: float = 1e-10
+    tolerance: float | None = None  # type: ignore[assignment]  # By default, `usual_tolerance` sets it.
 
     def takes_sparse(self, problem: Problem) -> bool:
         return True
+
+    def tolerance_for(self, problem: Problem) -> float:
+        return usual_tolerance(problem) if self.tolerance is None else self.tolerance
 
     def allocate(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
@@ -90,7 +102,7 @@ class Pricing(Iterative):
             if done := int(np.count_nonzero(history)):
                 report_sweeps(done, history[done - 1] * arrays_of(problem).unit)
 
-        arguments = (block, power, start is None, float(self.tolerance), history, watch.halt)
+        arguments = (block, power, start is None, self.tolerance_for(problem), history, watch.halt)
         sweeps, has_settled = watch.run(maximise, *arguments, meanwhile=report)
         status = Status.CONVERGED
         if not has_settled:
@@ -108,5 +120,5 @@ class Pricing(Iterative):
         history = np.empty((count, min(BATCH_SWEEPS, self.max_iterations)))
         sweeps = np.empty(count, dtype=np.int64)
         converged = np.empty(count, dtype=np.bool_)
-        maximise_batch(blocks, power, self.tolerance, history, sweeps, converged)
+        maximise_batch(blocks, power, self.tolerance_for(first), history, sweeps, converged)
         return Allocations(blocks, power, sweeps, converged, history[:, : sweeps.max()].copy())

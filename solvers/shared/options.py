@@ -103,5 +103,6 @@ class Iterative(Startable):
 
     def __post_init__(self) -> None:
         Startable.__post_init__(self)
-        self.tolerance = real_number("tolerance", self.tolerance)
+        if self.tolerance is not None or type(self).tolerance is not None:  # Unless the solver can choose its own.
+            self.tolerance = real_number("tolerance", self.tolerance)
         self.max_iterations = whole_number("max_iterations", self.max_iterations)
