@@ -76,6 +76,9 @@ def shown(axis: str, value: Any, unit: str) -> Any:
 
 
 def value_in_words(runs: "pd.DataFrame | None", axis: str, value: Any, digits: int = 6) -> str:
+    if isinstance(value, list) and axis in SETTINGS:
+        words = [value_in_words(runs, axis, entry, digits) for entry in value]
+        return f"[{', '.join(words)}]"
     value = shown(axis, value, unit_of(axis, runs))
     return f"{value:z.{digits}g}" if isinstance(value, float) else str(value)
 

@@ -9,6 +9,7 @@ from harness import geebench
 from oracles import ROOT
 
 from geebench import benchmark, load, save, scenarios, score
+from geebench.benchmark.report.labels import setting
 
 ECHO = """
 import geebench
@@ -68,9 +69,13 @@ def test_a_start_that_cannot_be_used_is_a_mistake(flags, cause, tmp_path):
     assert cause in finished.stderr
 
 
+def test_a_report_gives_a_list_of_powers_in_the_unit_that_it_names():
+    assert setting("p_levels", [0.001, 0.01]) == "power level = [-30, -20] dBW"
+
+
 def test_a_study_sweeps_the_cap_and_exclusive(tmp_path):
     shutil.copy(ROOT / "tests" / "data" / "v6" / "radios.toml", tmp_path)
     finished = geebench("run", "radios.toml", "--out", "out", cwd=tmp_path)
     assert finished.returncode == 0, finished.stderr
-    assert "SINR cap" in (tmp_path / "out" / "README.md").read_text()
+    assert "Means against sinr_cap" in (tmp_path / "out" / "README.md").read_text()
     assert benchmark.load(tmp_path / "out").runs["status"].tolist() == ["converged"] * 4

@@ -41,7 +41,7 @@ def test_a_study_takes_units_and_options(tmp_path, encoding):
         ('solvers = ["alg3"]\nscenario.p_max = "3 dB"', "p_max is '3 dB'"),
         ('[scenario]\nsolvers = ["alg3"]', "belongs above the first table"),
         ('solvers = ["alg3", "alg3"]', "its own name or label"),
-        ('solvers = ["alg3"]\nformat_version = 6', "format_version is 6"),
+        ('solvers = ["alg3"]\nformat_version = 7', "format_version is 7"),
         ("solvers = [alg3]", "not valid TOML"),
         ("", "no solvers"),
     ],
