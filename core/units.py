@@ -111,7 +111,7 @@ def _written_out(name: str, value: Any) -> list[Any]:
     if match := _RANGE.fullmatch(value.translate(_TYPED)):
         first, step, last = map(float, match.groups()[:3])
         steps = (last - first) / step + 1e-9 if step else -1.0  # Rounding must not lose the last entry.
-        if 0 <= steps <= MOST_STEPS:
+        if 0 <= steps < MOST_STEPS + 1:
             return [f"{first + count * step:.15g} {match[4]}" for count in range(int(steps) + 1)]
     raise InputError(
         f"{name} is {value!r}; expected first:step:last and then a unit, as in '-20:1:10 dBm', where at most "
