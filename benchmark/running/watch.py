@@ -9,6 +9,7 @@ import functools
 import glob
 import os
 import re
+import shlex
 import sys
 import sysconfig
 from collections import Counter
@@ -27,7 +28,7 @@ SYSTEM_FOLDERS = ("/proc", "/sys", sysconfig.get_path("stdlib"), platformdirs.us
 ZIPPED_LIBRARY = os.path.join(sys.base_prefix, "lib", "python{}{}.zip".format(*sys.version_info))
 KERNEL_CACHE = re.compile(r"\.nb[ic]\b|__pycache__")
 EVENTS = {"open", "import", "sqlite3.connect", "ctypes.dlopen", "subprocess.Popen", "os.listdir", "os.scandir"}
-EVENTS |= {"glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
+EVENTS |= {"os.system", "glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
 # The standard library's functions that list a folder on behalf of their caller.
 LISTERS = ("iterdir", "walk", "_walk")
 GLOBBERS = ("glob", "iglob", "rglob")
@@ -75,8 +76,10 @@ class Watch:
             self.read(arguments[0])
         elif event == "import":
             self.imported(*arguments[:2])
-        elif event == "subprocess.Popen" and not isinstance(arguments[1], str | bytes):
-            self.named(arguments[1])  # the program, and the scripts that it is given
+        elif event == "subprocess.Popen":
+            self.ran(arguments[1], arguments[2])
+        elif event == "os.system":
+            self.ran(arguments[0], None)
         elif event in ("os.listdir", "os.scandir") and self.is_asked_by_user(LISTERS):
             self.listed(arguments[0] or ".", "*")
         elif event == "glob.glob" and self.is_asked_by_user(GLOBBERS):
@@ -119,7 +122,17 @@ class Watch:
             self.read(compiled_file)
         elif self.is_asked_by_user(("imported", "hear")):
             for folder in sys.path:
-                self.read(os.path.join(folder, *module.split(".")) + ".py")
+                place = os.path.join(folder, *module.split("."))
+                self.read(f"{place}.py")
+                self.read(os.path.join(place, "__init__.py"))
+
+    def ran(self, command: Any, folder: Any) -> None:
+        """A program, and the scripts that it is given. A shell gets them all in one word."""
+        parts = [command] if isinstance(command, str | bytes | os.PathLike) else command
+        words = [os.fsdecode(part) for part in parts]
+        with suppress(ValueError):
+            words += [word for part in words for word in shlex.split(part)]
+        self.named(os.path.join(os.fsdecode(folder or ""), word) for word in words)
 
     def listed(self, folder: Any, pattern: str) -> None:
         if isinstance(folder, str | bytes | os.PathLike):

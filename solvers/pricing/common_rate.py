@@ -18,7 +18,7 @@ from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
 FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are silent
 FIRST_SLACK = 0.1
 SLACK_FALL = 0.4  # The slack shrinks by this factor when the common rate stalls, and grows again when it leaps.
-FINE = 1e-6  # For a tolerance below this, the prices must settle too,
+SETTLING = 1e-6  # For a tolerance below this, the prices must settle too,
 FINE_SLACK_FALL = 0.8  # so the slack shrinks only by this factor.
 EXACT = 1e-10  # the slack where the users have no choice of subcarriers
 FURTHER_SWEEPS = 6  # Prices cross from one block to the next in a sweep, so several blocks get these sweeps more.
@@ -67,7 +67,7 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
     measure(state)
     keep_shares(state)
     slack = common.slack
-    fall = SLACK_FALL if tolerance > FINE else FINE_SLACK_FALL
+    fall = SLACK_FALL if tolerance > SETTLING else FINE_SLACK_FALL
     found = largest_common(state, common.rate, slack / 10)
     if found > common.rate * (1 + slack) and _has_choice(state):
         slack = min(slack / SLACK_FALL, FIRST_SLACK)

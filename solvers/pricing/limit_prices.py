@@ -1,4 +1,4 @@
-"""The one rule for the prices of the limits, which is the method of multipliers.
+"""The prices of the limits, by the method of multipliers. Max-min moves them by the same `price_factor`.
 
 A response keeps its own user's budget and mask if it can. But holders follow the others past theirs, and a group's
 budget has several users. So each user's own limits have one price together, and each group's budget has one. After a

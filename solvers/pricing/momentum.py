@@ -1,4 +1,4 @@
-"""The one acceleration: each sweep is followed by an extrapolation with Nesterov's momentum.
+"""The acceleration of the ascent: each sweep is followed by an extrapolation with Nesterov's momentum.
 
 Responses alone creep along the ridges where many powers should move together. An extrapolation that loses is taken
 back, and the momentum begins again.

@@ -1,4 +1,4 @@
-"""`pricing`: one ascent, and so the fastest solver."""
+"""`pricing`: the ascent with no search around it, and so the fastest solver."""
 
 import math
 from collections.abc import Sequence
@@ -38,15 +38,15 @@ def usual_tolerance(problem: Problem) -> float:
 
 @allocating
 def maximise(
-    block: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats, halt: Bools
+    numbers: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats, halt: Bools
 ) -> tuple[int, bool]:
     """A ratio, whatever the minimum rates, from the (K, N) powers or else from the cold start.
 
     Returns the sweeps made, and whether the value has settled. `history` has room for the value after each.
     """
-    net = unpack(block)
+    net = unpack(numbers)
     sweeps = len(history)
-    state = state_of(block, np.ones(1, np.int64), False, halt)
+    state = state_of(numbers, np.ones(1, np.int64), False, halt)
     for k in range(len(power)):
         state.users.least[k] = 0.0
     if is_cold:
@@ -93,16 +93,16 @@ class Pricing(Iterative):
         return self.climb(problem, self.given_start(problem), deadline)
 
     def climb(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Allocation:
-        block = block_of(problem)
+        numbers = block_of(problem)
         power = np.empty(problem.shape) if start is None else start
         history = np.zeros(min(self.max_iterations, MOST_SWEEPS))
-        watch = Watch(deadline, len(block))
+        watch = Watch(deadline, len(numbers))
 
         def report() -> None:
             if done := int(np.count_nonzero(history)):
                 report_sweeps(done, history[done - 1] * arrays_of(problem).unit)
 
-        arguments = (block, power, start is None, self.tolerance_for(problem), history, watch.halt)
+        arguments = (numbers, power, start is None, self.tolerance_for(problem), history, watch.halt)
         sweeps, has_settled = watch.run(maximise, *arguments, meanwhile=report)
         status = Status.CONVERGED
         if not has_settled:

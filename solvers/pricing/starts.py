@@ -3,7 +3,7 @@
 import math
 
 from geebench.compiled.jit import at, inlined, kernel
-from geebench.solvers.pricing.coupling.gains import end_of_cell, own_gain
+from geebench.solvers.pricing.coupling.gains import end_of_cell, leakage
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
 from geebench.solvers.shared.starts import TILT
@@ -21,19 +21,6 @@ def typical_power(state: State, k: int, n: int) -> float:
     economical = TYPICAL_SHARE * state.static_power / (state.cell_power.size * state.links.mu[k, n])
     most = min(watts[k], state.links.cap[k, n], watts[group_limit(state, k)] / N)
     return min(most, economical) if economical > 0 else most
-
-
-@inlined
-def _leakage(state: State, k: int, n: int) -> float:
-    """The sum of the gains between user k and the other cells."""
-    inner = state.gains.inner
-    outer = state.gains.outer
-    total = 0.0
-    for j in range(inner.shape[2]):
-        total += inner[k, n, j]
-    for d in range(outer.shape[1]):
-        total += outer[k, d, n]
-    return max(total - own_gain(state.gains, k, n), 0.0)
 
 
 @kernel
@@ -59,7 +46,7 @@ def one_user_per_cell(state: State) -> None:
 def _choose_user(state: State, first: int, end: int, n: int) -> bool:
     """Among the users from `first` up to `end`. Returns whether the budget of any of them binds."""
     links = state.links
-    taken = state.users.step  # It counts each user's subcarriers here. The ascent sets it afresh.
+    taken = state.users.subcarriers
     N = links.power.shape[1]
     best_rate = best_sinr = 0.0
     chosen = first
@@ -74,7 +61,7 @@ def _choose_user(state: State, first: int, end: int, n: int) -> bool:
         if is_split:
             p = budget / (taken[k] + 1)
             binds = True
-        unwanted = links.noise[k, n] + _leakage(state, k, n) * p
+        unwanted = links.noise[k, n] + leakage(state.gains, k, n) * p
         gamma = links.alpha[k, n] * p / unwanted
         if gamma <= best_sinr and weight <= state.users.weight[chosen]:
             continue

@@ -24,15 +24,15 @@ TOTALS, PRICES, CHARGES, COLUMN, ROW, VECTORS = range(6)  # the rows of Visit.ve
 class Links(NamedTuple):
     """Each array is (K, N)."""
 
-    alpha: Floats
-    xi: Floats
+    alpha: Floats  # the gain of the link's own signal
+    xi: Floats  # the gain of its self-interference
     noise: Floats  # In a window it includes the interference from outside.
-    mu: Floats
-    cap: Floats
+    mu: Floats  # the watts that are consumed for a watt that is sent
+    cap: Floats  # the mask, in watts
     outside_price: Floats  # In a window it is what the rest of the network asks for a watt, and otherwise 0.
     power: Floats
     interference: Floats  # with the noise, as of the last `measure`
-    held: Floats  # A holder's power over all that its receiver gets. It is 0 for a link that is free or silent.
+    held: Floats  # If the link holds its SINR, it is its power over all that its receiver gets, and otherwise 0.
     background: Floats  # the noise and the interference from other blocks
     cost: Floats  # the price of a watt, apart from its effects within the block
     charge: Floats  # what one more watt of interference costs the link itself
@@ -56,7 +56,7 @@ class Users(NamedTuple):
     sinr_cap: Floats
     least: Floats  # the minimum rate, or 0 if the user is not served
     ceiling: Floats  # the most that its minimum rate may cost the network. It is infinite outside admission.
-    margin: Floats  # the share by which the user aims above that
+    margin: Floats  # the share by which the user aims above its minimum rate
     target: Floats  # the rate at which it aims
     rate: Floats  # as of the last `measure`
     consumed: Floats  # watts in its amplifier, as of the last `measure`
@@ -64,6 +64,7 @@ class Users(NamedTuple):
     power_price: Floats  # the objective's price of a watt that it consumes
     level: Floats  # its water level, which is the slope and what its target adds to that
     multiplier: Floats  # of its own budget, in its last response
+    subcarriers: Floats  # how many the cold start has given it
     step: Floats  # the share of the way to its best response that it goes
 
 
@@ -190,7 +191,7 @@ def blank_state(
 @allocating
 def _blank_users(K: int) -> Users:
     numbers = np.zeros((2, K), np.int64)
-    rows = np.zeros((14, K))
+    rows = np.zeros((15, K))
     for k in range(K):
         rows[12, k] = math.inf
     users = Users(
@@ -209,6 +210,7 @@ def _blank_users(K: int) -> Users:
         multiplier=rows[10],
         step=rows[11],
         ceiling=rows[12],
+        subcarriers=rows[14],
         sinr_cap=rows[13],
     )
     return bundled(users)

@@ -14,12 +14,12 @@ from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.exclusive import find_owners
 from geebench.solvers.pricing.handover import hand_over
-from geebench.solvers.pricing.levels import ACCURACY
 from geebench.solvers.pricing.power_levels import is_on_levels
 from geebench.solvers.pricing.response import respond
 from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.utility import appraise, needs_rate
+from geebench.solvers.pricing.water_levels import ACCURACY
 from geebench.solvers.shared.links import compound
 
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.

@@ -12,9 +12,9 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limits
-from geebench.solvers.pricing.levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
 from geebench.solvers.pricing.sinr_cap import highest_sinr, power_for
 from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, mask_limit
+from geebench.solvers.pricing.water_levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
 from geebench.solvers.shared.links import Link, link_rate
 from geebench.solvers.shared.objectives import MAX_MIN
 

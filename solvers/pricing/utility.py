@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from geebench import objectives
 from geebench.compiled.jit import inlined, kernel
-from geebench.solvers.pricing.levels import RateDemand, fill_to_rate
 from geebench.solvers.pricing.state import FREE, WAITS, State
+from geebench.solvers.pricing.water_levels import RateDemand, fill_to_rate
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
 
 term = inlined(objectives.term)
@@ -99,6 +99,6 @@ def own_level(state: State, k: int, size: int, budget: float, lowest: float) -> 
         demand = RateDemand(target=0.0, fair=users.weight[k], exponent=1.0)
     else:
         demand = RateDemand(target=0.0, fair=users.rate[k] * slope * slope, exponent=2.0)
-    state.work[0] += 2 * size
+    state.work[0] += (6 if state.limits.has_masks else 3) * size
     guess = slope if users.rate[k] > 0 else max(lowest, users.weight[k])
     return fill_to_rate(state.visit.link, size, demand, budget, guess, 1e100)[0]

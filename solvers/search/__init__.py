@@ -8,6 +8,7 @@
 | `passes`         | a pass over the windows, and the effort that each gets                       |
 | `windows`        | cutting a window out, and putting its answer back                            |
 | `annealing`      | the search within one window, with the random `moves` that it tries          |
+| `level_steps`    | the moves of that search between levels of power                             |
 | `feasible_start` | a start inside the minimum rates, for the solvers of others that need one    |
 | `solver`         | the two solvers' options, and the status of an answer                        |
 """

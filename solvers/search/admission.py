@@ -121,12 +121,12 @@ def _offer_again(run: Run, work: float) -> None:
     state = run.state
     least = state.users.least
     last_work = run.work + work
-    is_waiting = least < run.wanted
-    while is_waiting.any() and run.work < last_work and not run.deadline.passed():
+    awaits_offer = least < run.wanted
+    while awaits_offer.any() and run.work < last_work and not run.deadline.passed():
         kept_least = least.copy()
         kept_power = state.links.power.copy()
-        for k in next_of_each_block(run, is_waiting):
-            is_waiting[k] = False
+        for k in next_of_each_block(run, awaits_offer):
+            awaits_offer[k] = False
             if run.work < last_work and not run.deadline.passed():
                 offer(run, k, last_work - run.work)
         if (least > kept_least).any():
@@ -136,4 +136,4 @@ def _offer_again(run: Run, work: float) -> None:
                 least[:] = kept_least
                 state.links.power[:] = kept_power
                 measure(state)
-            is_waiting &= least == 0
+            awaits_offer &= least == 0

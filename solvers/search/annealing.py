@@ -28,7 +28,7 @@ TEMPERATURE = 0.1  # The first temperature is this share of the value that the t
 TEMPERATURE_PER_TRIAL = 2e-5  # A short run must stay cooler than this, or it has no time to climb back.
 RESTARTS = 3  # So many first trials begin from random powers, and so does one in so many that keep coming back.
 LEVEL_SHARE = 0.6  # On levels of power, this share of the trials only steps between levels, and makes no ascent.
-HELD = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
+NEAR_RATE = 1.2  # A user counts as held at its minimum rate while it has less than this multiple of it.
 SAME = 0.01  # A trial has come back to its start if the rates differ by less than this share of their sum.
 PATIENCE = 16  # The annealing ends once so many trials in a row have come back,
 PATIENCE_SHARE = 0.02  # and this share of all the planned trials besides.
@@ -134,7 +134,7 @@ def _remember(window: State, point: Point, tried: Ints) -> None:
     copy_vector(window.limits.price, point.price)
     is_fair = window.objective in (MAX_MIN, PROPORTIONAL_FAIR)
     for k in range(len(users.rate)):
-        point.is_held[k] = is_fair or users.rate[k] < HELD * users.least[k]
+        point.is_held[k] = is_fair or users.rate[k] < NEAR_RATE * users.least[k]
     is_new(tried, point.power, window.links.toll)  # so that a move that changes nothing costs no ascent
 
 

@@ -29,7 +29,7 @@ POLISHING_SWEEPS = (100, 10, 2)  # An ascent that fails to close is made again f
 
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
 FIRST_WORK = 2.4e5  # the most link updates for that pass
-WORK = 2.2e8  # the most link updates for all the rest at effort 1, which is about 20 seconds
+WORK = 1.9e8  # the most link updates for all the rest at effort 1, which is about 20 seconds
 PASS_SHARE = 0.25  # One pass takes at most this share of that work,
 NARROW_SHARE = 0.03  # or this share, if it goes subcarrier by subcarrier although minimum rates tie them together.
 OFFERS_SHARE = 0.2  # Further offers to dropped users take at most this share.
@@ -46,7 +46,8 @@ class Driver:
         self.objective = objective_of(problem)
         self.run = Run(problem, deadline, most_sweeps)
         self.best = np.zeros(problem.shape)
-        self.standing = (-1, 0.0)
+        self.best_rank = (-1, 0.0)
+        self.has_closed = False  # whether any ascent has ended at a local maximum that keeps its constraints
         self.history: list[float] = []  # the value after each step, since the last that satisfied more users
 
     def first_stage(self, start: Floats | None, tolerance: float = FINE) -> None:
@@ -55,12 +56,13 @@ class Driver:
         run.begin_at(self.start_from(start))
         self.keep_if_best()
         ending = run.ascend(tolerance, FIRST_SWEEPS, FIRST_SWEEPS // 2)
+        self.has_closed = ending.has_closed
         self.keep_if_best()
         if not ending.is_feasible and run.wanted.any() and not run.deadline.passed():
             admission.admit(run)
         if not (ending.has_closed and ending.has_settled):
             self.polish(tolerance)
-        if run.deadline.passed() and self.standing[0] < self.problem.users:
+        if run.deadline.passed() and self.best_rank[0] < self.problem.users:
             run.close_in_overtime()
             self.keep_if_best()
         self.make_pass(Pass(by_subcarrier=False, effort=FIRST_EFFORT, work=FIRST_WORK, most_trials=math.inf), tolerance)
@@ -95,13 +97,13 @@ class Driver:
         window_effort = effort if run.blocks == 1 else effort / 2
         idle = 0
         while True:
-            before = self.standing[1]
+            before = self.best_rank[1]
             if self.problem.subcarriers > 1 and self.objective.is_ratio:
                 work = min((NARROW_SHARE if run.wanted.any() else PASS_SHARE) * WORK * effort, last_work - run.work)
                 self.make_pass(Pass(True, window_effort, work, most_trials), FINE)
             work = min(PASS_SHARE * WORK * effort, last_work - run.work)
             self.make_pass(Pass(False, window_effort, work, most_trials), FINE)
-            idle = idle + 1 if self.standing[1] <= before * (1 + IDLE_GAIN) else 0
+            idle = idle + 1 if self.best_rank[1] <= before * (1 + IDLE_GAIN) else 0
             has_work = last_work - run.work > 6 * PASS_SWEEPS * run.sweep_work
             if run.blocks == 1 or idle == IDLE_PASSES or not (has_work and run.may_go_on()):
                 return
@@ -135,6 +137,7 @@ class Driver:
         """Ascends, and returns whether the result is the best allocation so far."""
         for sweeps in POLISHING_SWEEPS:
             ending = self.run.ascend(tolerance, sweeps)
+            self.has_closed |= ending.has_closed
             if ending.has_closed or not ending.is_feasible:
                 break
             self.run.forget_prices()
@@ -142,15 +145,15 @@ class Driver:
 
     def keep_if_best(self) -> bool:
         power = self.run.powers()
-        standing = rank(self.problem, power)
-        if standing[0] > self.standing[0]:
+        ranked = rank(self.problem, power)
+        if ranked[0] > self.best_rank[0]:
             self.history.clear()
-        is_best = standing >= self.standing
+        is_best = ranked >= self.best_rank
         if is_best:
             self.best = power
-            self.standing = standing
-            self.run.value = standing[1]
-        self.history.append(self.standing[1])
+            self.best_rank = ranked
+            self.run.value = ranked[1]
+        self.history.append(self.best_rank[1])
         return is_best
 
 

@@ -126,9 +126,9 @@ def _rescale(window: State, k: int, generator: Ints) -> None:
 
 
 @kernel
-def _switch(window: State, k: int, n: int, ruthlessness: float) -> None:
+def _switch(window: State, k: int, n: int, mercy: float) -> None:
     """Bars user k from subcarrier n if it is on. Otherwise it comes on, and silences more of the others the lower
-    `ruthlessness` is between 0 and 1. A user of its own cell always gives way."""
+    `mercy` is between 0 and 1. Its worst rival always gives way if they clash as two users of one cell do."""
     power = window.links.power
     if power[k, n] > 0:
         _bar(window, k, n)
@@ -142,9 +142,9 @@ def _switch(window: State, k: int, n: int, ruthlessness: float) -> None:
             if clash > worst:
                 rival = i
                 worst = clash
-            if ruthlessness < SOLO_SHARE:
+            if mercy < SOLO_SHARE:
                 power[i, n] = 0.0
-    if ruthlessness < DISPLACING_SHARE or worst > 0.999:
+    if mercy < DISPLACING_SHARE or worst > 0.999:
         power[rival, n] = 0.0
     power[k, n] = top if top > 0 else typical_power(window, k, n)
     window.links.toll[k, n] = 0.0

@@ -18,11 +18,11 @@ def _block_of(run: Run, users: Ints) -> Ints:
     return np.searchsorted(run.state.gains.first_user, users, side="right") - 1
 
 
-def next_of_each_block(run: Run, is_waiting: Bools) -> Ints:
-    """The waiting user of each block that asks for the lowest rate."""
-    waiting = np.flatnonzero(is_waiting)
-    waiting = waiting[np.argsort(run.wanted[waiting], kind="stable")]
-    return waiting[np.unique(_block_of(run, waiting), return_index=True)[1]]
+def next_of_each_block(run: Run, awaits_offer: Bools) -> Ints:
+    """The dropped user of each block that asks for the lowest rate."""
+    dropped = np.flatnonzero(awaits_offer)
+    dropped = dropped[np.argsort(run.wanted[dropped], kind="stable")]
+    return dropped[np.unique(_block_of(run, dropped), return_index=True)[1]]
 
 
 def offer(run: Run, k: int, work: float) -> None:

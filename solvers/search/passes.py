@@ -26,7 +26,7 @@ MOST_AT_STAKE = 0.3  # Trials are never expected to win more than this share of 
 POWER_STAKE = 0.02  # Under least power, they are expected to win this share.
 BUDGET_STAKE = 0.03  # A budget's price counts only this much towards that share.
 NEGLIGIBLE = 1e-3  # Where more than this share is at stake, a window gets a trial for each user at any effort,
-FEWEST_TRIALS = 20  # up to so many.
+MOST_FREE_TRIALS = 20  # up to so many.
 FAR_AHEAD = 1.08  # Under max-min, a window is left alone once it could have this multiple of the common rate.
 
 
@@ -73,7 +73,7 @@ def search_windows(state: State, settings: Pass, generator: Ints, progress: Ints
         if len(state.radio.levels):
             wanted += LEVEL_TRIALS * settings.effort
         if stake > NEGLIGIBLE:
-            wanted = max(wanted, min(users, FEWEST_TRIALS))
+            wanted = max(wanted, min(users, MOST_FREE_TRIALS))
         wanted = min(wanted, settings.most_trials)
         for first in range(0, N, width):
             if claim[block] == 0 or wanted < 1 or state.halt[0]:

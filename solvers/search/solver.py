@@ -72,5 +72,7 @@ class PricingQos(Pricing):
 
 def _answer(driver: Driver, iterations: int) -> Allocation:
     status = Status.TIME_LIMIT if driver.run.deadline.passed() else Status.CONVERGED
-    reason = why_infeasible(driver.problem) if driver.standing[0] < driver.problem.users else ""
+    if status is Status.CONVERGED and not driver.has_closed and driver.best_rank[0] == driver.problem.users:
+        status = Status.ITERATION_LIMIT  # The rates are met, but only by the powers that an ascent began with.
+    reason = why_infeasible(driver.problem) if driver.best_rank[0] < driver.problem.users else ""
     return Allocation(driver.best, Status.INFEASIBLE if reason else status, iterations, driver.history, message=reason)

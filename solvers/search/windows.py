@@ -125,7 +125,8 @@ def put_back(state: State, window: State, first: int) -> None:
             change = window.links.power[i, m] - links.power[k, n]
             state.users.rate[k] += _link_rate(window, i, m) - _link_rate(state, k, n)
             between.send(state, k, n, change)
-            state.limits.use[group_limit(state, k)] += change / state.limits.watts[group_limit(state, k)]
+            if change != 0:
+                state.limits.use[group_limit(state, k)] += change / state.limits.watts[group_limit(state, k)]
             links.power[k, n] = window.links.power[i, m]
             links.interference[k, n] = window.links.interference[i, m]
         state.users.level[k] = window.users.level[i]

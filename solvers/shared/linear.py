@@ -17,11 +17,9 @@ from geebench.problem import Problem, arrays_of
 from geebench.scoring import BUDGET_TOLERANCE
 from geebench.validation import Floats, Ints
 
-MOST_DENSE = 32  # users; beyond, the system has a row for each cell, which is cheaper but loses digits at a high SINR
-
 
 def _through_users(net: Network, users: Ints, alone: Floats) -> Floats:
-    """In units of what each user would need alone, the equations are (I - coupling) x = 1."""
+    """For pairs. In units of what each user would need alone, the equations are (I - coupling) x = 1."""
     matrix = net.gain[0].T[net.serving[users, None], net.source[users]] * (-alone / net.noise[0, users, None])
     np.fill_diagonal(matrix, 1.0)
     x = np.linalg.solve(matrix, np.ones(len(users)))
@@ -51,11 +49,10 @@ def _solved(net: Network, target: Floats) -> tuple[Floats, float]:
     infinite if the equations have no positive solution."""
     users = np.flatnonzero(target > 0)
     power = np.zeros(len(target))
-    crowded = net.sparse or (not net.pairs and len(users) > max(MOST_DENSE, net.cells))
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, RuntimeError):
         alone = net.noise[0, users] / (net.alpha[0, users] / np.expm1(target[users]) - net.xi[0, users])
         if ((alone > 0) & (alone < np.inf)).all():
-            x = _through_cells(net, users, alone) if crowded else _through_users(net, users, alone)
+            x = _through_users(net, users, alone) if net.pairs else _through_cells(net, users, alone)
             power[users] = x * alone
             own = power[users] / np.minimum(net.p_max, net.cap[0])[users]
             shared = (np.bincount(net.group, power, len(net.p_group)) / net.p_group)[net.group[users]]

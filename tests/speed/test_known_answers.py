@@ -3,6 +3,8 @@
 Each benchmark prints one row of the table in docs/performance.md, and asserts what that row must reach.
 """
 
+import time
+
 import numpy as np
 import pytest
 from known_answers import OBJECTIVES, fixed_power_rule, isolated, kind_of, network, overloaded, planted, tiled
@@ -19,9 +21,17 @@ def seeds(count):
     return range(FIRST_SEED, FIRST_SEED + count)
 
 
+def timed(problem):
+    """`search`'s solution, with its processor time as the runtime."""
+    began = time.process_time()
+    solution = solve(problem)
+    solution.runtime = time.process_time() - began
+    return solution
+
+
 def test_tiled_networks(benchmark, record):
     cases = [tiled(seed, kind_of(seed)) for seed in seeds(24)]
-    solutions = benchmark.pedantic(lambda: [solve(problem) for problem, _ in cases])
+    solutions = benchmark.pedantic(lambda: [timed(problem) for problem, _ in cases])
     shares = np.array([solution.value / score(*case).value for solution, case in zip(solutions, cases, strict=True)])
     record(mean=shares.mean(), worst=shares.min(), longest_seconds=max(solution.runtime for solution in solutions))
     assert all(solution.satisfied.all() for solution in solutions)
@@ -40,7 +50,7 @@ def test_planted_rates(benchmark, record, share, fixed, least_met):
         for seed in seeds(4):
             problem, power = planted(seed + round(share * 100), kind_of(seed + round(share * 100), **fixed), share)
             problems = [problem.replace(objective=objective) for objective in OBJECTIVES]
-            solutions = [solve(posed) for posed in problems]
+            solutions = [timed(posed) for posed in problems]
             feasible = [solution for solution in solutions if solution.satisfied.all()]
             for posed, solution in zip(problems, solutions, strict=True):
                 met.append(solution.satisfied.all())

@@ -17,7 +17,7 @@ from geebench.validation import Floats, Ints
 
 PER_NETWORK = ("bandwidth", "objective")
 STATED_ONCE = (*REQUIRED, *PER_NETWORK, "p_group")  # one value serves all, since an empty cell can mean nothing else
-_WITH_UNIT = re.compile(r".*\d\s*[A-Za-z/]*(W|dBm|Hz|bit/s|bps)")
+_WITH_UNIT = re.compile(r".*\d\s*[A-Za-z/]*(W|dBm?|Hz|bit/s|bps)")
 
 
 def numbers_of(links: Links) -> Variables:

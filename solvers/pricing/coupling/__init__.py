@@ -6,6 +6,6 @@ each other strongly. A small network is one block.
 | module    | job                                                                                       |
 | `blocks`  | divides the cells into blocks                                                             |
 | `gains`   | lays the gains out block by block                                                         |
-| `within`  | the coupling within a block, which is exact and is kept up to date after every response   |
+| `within`  | the coupling within a block, which is kept up to date after every response                |
 | `between` | the coupling between blocks, which each block reads when its visit begins                 |
 """

@@ -11,7 +11,7 @@ from geebench.solvers.shared.draws import uniform
 from geebench.solvers.shared.ordering import local_order
 from geebench.validation import Floats, Ints
 
-BLOCK_LINKS = 128  # A block holds at most so many links.
+BLOCK_LINKS = 128  # A block holds at most so many links, counted as the next two lines say.
 COUNTED_SUBCARRIERS = 4  # Further subcarriers do not count, since they make no cell's coupling any weaker.
 LEAST_CELLS = 7  # A crowded cell counts only so much that a block has room for this many, as a cell and its ring.
 PARTNERS = 2  # Each user couples its cell with this many others, which are its strongest.

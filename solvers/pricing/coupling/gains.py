@@ -142,3 +142,16 @@ def cross_gain(gains: Gains, n: int, sender: int, hearer: int) -> float:
     if gains.downlink:
         return gains.inner[hearer, n, at(gains.home[sender])]
     return gains.inner[sender, n, at(gains.home[hearer])]
+
+
+@inlined
+def leakage(gains: Gains, k: int, n: int) -> float:
+    """The sum of the gains between user k and the other cells."""
+    inner = gains.inner
+    outer = gains.outer
+    total = 0.0
+    for j in range(inner.shape[2]):
+        total += inner[k, n, j]
+    for d in range(outer.shape[1]):
+        total += outer[k, d, n]
+    return max(total - own_gain(gains, k, n), 0.0)
