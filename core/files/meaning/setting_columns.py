@@ -12,10 +12,10 @@ from geebench.files.limits import check_shapes
 from geebench.files.meaning.numbering import Axis, Links
 from geebench.files.names import Variables, power_unit_in, unit_of
 from geebench.files.reading import Reading
-from geebench.problem import SETTINGS
+from geebench.settings import SETTINGS, Shape
 from geebench.validation import Floats, Ints
 
-PER_NETWORK = ("bandwidth", "objective")
+PER_NETWORK = tuple(name for name, setting in SETTINGS.items() if setting.shape is Shape.NETWORK)
 STATED_ONCE = (*REQUIRED, *PER_NETWORK, "p_group")  # one value serves all, since an empty cell can mean nothing else
 _WITH_UNIT = re.compile(r".*\d\s*[A-Za-z/]*(W|dBm?|Hz|bit/s|bps)")
 

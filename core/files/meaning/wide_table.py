@@ -21,7 +21,7 @@ from geebench.files.names import (
     squeezed,
 )
 from geebench.files.reading import Reading
-from geebench.problem import SETTINGS
+from geebench.settings import SETTINGS
 
 
 def gains_in(table: Table, how: Reading) -> tuple[Matrix, str]:
