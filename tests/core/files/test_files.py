@@ -178,7 +178,7 @@ def test_matlab_receivers_count_from_one_unless_that_is_in_doubt(tmp_path):
         ({"H": H, "bandwith": 5, **LIMITS}, "if it is bandwidth"),
         ({"alpha": H[:, :2], **LIMITS}, "no beta"),
         ({"H": H, **LIMITS, "p_max": [1, 2]}, r"p_max has shape \(2,\)"),
-        ({"H": H, **LIMITS, "format_version": 5}, "upgrade"),
+        ({"H": H, **LIMITS, "format_version": 99}, "upgrade"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cure(tmp_path, variables, hint):
