@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from geebench.errors import InputError, unknown
+from geebench.files.conversion.flag_text import entries_of
 from geebench.files.meaning.axes import parsed
 from geebench.files.names import LINK_COLUMNS, STRONGEST
 from geebench.settings import SETTINGS
@@ -48,8 +49,8 @@ class Reading:
     quantities: dict[str, str] = field(default_factory=dict)  # what each setting is given as; see `quantity_of`
     origins: dict[str, str] = field(default_factory=dict)  # filled as the file is read: the variable behind each name
     doubts: list[str] = field(default_factory=list)  # likewise: what is legal but probably a mistake
-    user_labels: list[str] = field(default_factory=list)  # likewise, from a table of users and cells
-    cell_labels: list[str] = field(default_factory=list)
+    user_labels: list[str] = field(default_factory=list)  # likewise, from a table that names its users
+    cell_labels: list[str] = field(default_factory=list)  # likewise, from a long table of users and cells
     serving: list[list[int]] = field(default_factory=list)  # of such a table: in each realisation, each user's cell
 
     @property
@@ -63,6 +64,9 @@ def reading(**keywords: Any) -> Reading:
     for name in keywords.keys() - set(valid := [*SETTINGS, "serving", "neighbours", *KEYWORDS]):
         raise unknown("argument", name, valid)
     given = {name: value for name, value in keywords.items() if value is not None}
+    for name in given.keys() & {*SETTINGS, "serving", "reference_power", "sinr_min"}:
+        if isinstance(given[name], str):
+            given[name] = entries_of(name, given[name])
     how = Reading(**{name: given.pop(name) for name in KEYWORDS if name in given})
     how.take = _taken(how.take)
     how.quantities = {name: quantity_of(name, value) for name, value in given.items()}
