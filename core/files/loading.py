@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from geebench.errors import InputError, InputWarning, describe
+from geebench.errors import InputError, InputWarning
 from geebench.files import solutions
 from geebench.files.building.doubts import doubts
 from geebench.files.formats.binary import read_mat, read_numpy
+from geebench.files.formats.damage import decoding
 from geebench.files.formats.documents import parse_json, read_json
 from geebench.files.formats.labels import Fits
 from geebench.files.formats.memory import read_mapping
@@ -64,8 +65,8 @@ def load(
     axes: the axes by name, such as "drop (rx tx)".
     take: the variables or columns that go by other names, such as {"noise": "sigma2", "user": "IMSI"}. In a wide
         table, {"gain": "rssi_*"} says that the columns whose headings fit this pattern are the cells.
-    reference_power: the numbers are received powers, which were measured with this power sent. A list gives
-        each cell its own.
+    reference_power: the numbers are received powers, which were measured with this power sent. A list, or a
+        text such as "18, 3, 12 dBm", gives each cell its own.
     sinr_min: a minimum SINR on one subcarrier, such as "3 dB". It is stored as the rate that it gives.
     sic: each cell uses successive interference cancellation; see `Problem.with_sic`.
     missing: the number that stands among the gains where a cell is not heard, such as 100.
@@ -91,7 +92,9 @@ def read(path: Any, how: Reading) -> Any:
         with naming(source):
             from geebench.files.formats.hdf5 import variables_of_hdf5
 
-            contents = _in_memory(variables_of_hdf5(path.file), how)
+            with decoding():
+                variables = variables_of_hdf5(path.file)
+            contents = _in_memory(variables, how)
     elif isinstance(path, str | os.PathLike):
         source = path
         with naming(source):
@@ -120,19 +123,24 @@ def _variables_in_memory(given: Any) -> Variables:
 
 
 def _in_memory(variables: Variables, how: Reading) -> Any:
-    return solutions.from_arrays(variables) if holds_solutions(variables) else problems_in(variables, how)
+    if not holds_solutions(variables):
+        return problems_in(variables, how)
+    with decoding():
+        return solutions.from_arrays(variables)
 
 
 @contextmanager
 def naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Every error in reading becomes an InputError that names the file."""
+    """Names the file in every error. One that is not the input's fault keeps its type and its traceback."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # the formats' libraries raise errors of every kind for a damaged file
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({describe(error)})"
-        raise InputError(f"{path}: cannot be read: {cause}") from error
+        raise InputError(f"{path}: {error}") from error.__cause__
+    except Exception as error:
+        if isinstance(error, OSError) and error.strerror:
+            raise InputError(f"{path}: cannot be read: {error.strerror}") from error
+        error.add_note(f"geebench was reading {path}")
+        raise
 
 
 def variables_of(path: Path, how: Reading, fits: Fits) -> Variables | list[Variables]:
@@ -171,13 +179,15 @@ def _read_file(path: Path, how: Reading) -> Variables | list[Variables]:
         if suffix in (".h5", ".hdf5", ".mat"):
             from geebench.files.formats.hdf5 import h5py, read_hdf5
 
-            if suffix != ".mat" or h5py.is_hdf5(path):
-                return read_hdf5(path)
-        if suffix == ".mat":
-            return read_mat(path, lambda path: _read_text_table(path, how))
+            with decoding():
+                if suffix != ".mat" or h5py.is_hdf5(path):
+                    return read_hdf5(path)
         if suffix in TEXT_SUFFIXES:
             return _read_text_table(path, how)
-        return read_json(path, how.take) if suffix == ".json" else read_numpy(path)
+        with decoding():
+            if suffix == ".mat":
+                return read_mat(path, lambda path: _read_text_table(path, how))
+            return read_json(path, how.take) if suffix == ".json" else read_numpy(path)
 
 
 def _read_text_table(path: Path, how: Reading) -> Variables:
@@ -210,6 +220,11 @@ def _contents(path: Path, how: Reading) -> Any:
         return [problem for entry in variables for problem in listed(problems_in(_current(entry), how))]
     if not holds_solutions(variables):
         return problems_in(variables, how)
+    with decoding():
+        return _solutions_in(path, variables)
+
+
+def _solutions_in(path: Path, variables: Variables) -> Any:
     if SOLUTION_ROWS in variables:
         return solutions.from_columns(variables[SOLUTION_ROWS])
     if path.suffix.lower() != ".json":
@@ -223,7 +238,9 @@ def _contents(path: Path, how: Reading) -> Any:
 def _current(variables: Variables) -> Variables:
     for name, value in variables.items():
         if meaning_of(name) == "format_version":
-            check_version(np.unique(value))
+            with decoding():
+                versions = np.unique(value)
+            check_version(versions)
     return variables
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from geebench.errors import InputError
 from geebench.files.formats.numbers import number
 from geebench.files.formats.text import read_text
-from geebench.files.names import Variables, is_long, label_columns
+from geebench.files.names import Variables, is_long, label_columns, meaning_of
+from geebench.settings import SETTINGS
 
 
 def parse_json(path: Path) -> Any:
@@ -51,7 +52,11 @@ def _variables(name: str, value: Any, take: dict[str, str]) -> Variables:
         value = {key: [record.get(key) for record in value] for key in keys}
         name = name.removeprefix("gain")
     if not isinstance(value, dict):
-        return {name: _array(value)}
+        array = _array(value)
+        is_setting = meaning_of(name) in (*SETTINGS, "serving", "format", "format_version")
+        if is_setting and isinstance(array, list) and list in map(type, np.array(array, object).flat):
+            raise InputError(f"{name} has rows of different lengths; expected a rectangular array")
+        return {name: array}
     if value.keys() in ({"real", "imag"}, {"re", "im"}):
         imaginary, real = (np.asarray(value[key], dtype=float) for key in sorted(value))
         return {name: real + 1j * imaginary}

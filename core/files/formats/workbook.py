@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 
 from geebench.errors import InputError, unknown
+from geebench.files.formats.damage import decoding
 from geebench.files.formats.layout import HEAD_ROWS, Grid, table_in
 from geebench.files.formats.numbers import is_number
 from geebench.files.formats.table import as_text
@@ -20,9 +21,9 @@ def read_workbook(path: Path, sheet: str | None, take: dict[str, str]) -> Variab
     """The named sheet, or the only one that holds a table of numbers. The others are named, and have no value."""
     if not zipfile.is_zipfile(path):
         raise InputError("it is not an .xlsx workbook, or it is cut short or has a password; save it again as .xlsx")
-    with zipfile.ZipFile(path) as archive:
+    with decoding(), zipfile.ZipFile(path) as archive:
         check_bytes(sum(member.file_size for member in archive.infolist()), MOST_TEXT_BYTES)
-    with pd.ExcelFile(path, engine="openpyxl") as book, path.open("rb") as file:
+    with decoding(), pd.ExcelFile(path, engine="openpyxl") as book, path.open("rb") as file:
         if sheet is not None and sheet not in book.sheet_names:
             raise unknown("sheet", sheet, book.sheet_names)
         formulas = openpyxl.load_workbook(file, read_only=True, keep_links=False)
