@@ -2,18 +2,23 @@
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from geebench.errors import InputError, unknown
+from geebench.files.formats.damage import decoding
+from geebench.files.formats.documents import parse_json
 from geebench.files.formats.labels import Labels, axis_named, counts_up, numbered_axis, tell
 from geebench.files.loading import holds_solutions, listed, load, naming, variables_of
+from geebench.files.meaning.users import places_of, users_of_columns, users_of_rows
 from geebench.files.meaning.variables import tell_unused
 from geebench.files.names import (
     LABELS,
     MARKERS,
+    SOLUTION_ROWS,
     UNREAD,
     Cells,
     Variables,
@@ -35,17 +40,24 @@ def _is_power(name: str) -> bool:
     return POWER_NAME.fullmatch(squeezed(without_unit(name))) is not None
 
 
-def read_powers(path: Path, problems: list[Problem], variable: str | None, stack: str | None) -> Any:
-    """A stack, or a list of arrays. They are not checked, since one bad one must not spoil the rest."""
+def read_powers(
+    path: Path, problems: list[Problem], variable: str | None, stack: str | None, users: Sequence[str] = ()
+) -> Any:
+    """A stack, or a list of arrays. They are not checked, since one bad one must not spoil the rest.
+
+    users: the labels of the network's users, in its order. They count only if each user has one of its own.
+    """
+    if len(set(users) - {""}) != problems[0].shape[0]:
+        users = ()
     how = Reading(variable=variable)
     links = sum(math.prod(problem.shape) for problem in problems)
     with naming(path):
         variables = variables_of(path, how, lambda rows, columns: rows * columns == links)
         if isinstance(variables, list):  # JSON, such as `solve --json` prints
-            powers: Any = [np.array(_chosen(entry, variable), dtype=float) for entry in variables]
+            powers: Any = [_chosen(entry, variable).astype(float) for entry in variables]
         elif LABELS in variables:
             array = next(value for name, value in variables.items() if name not in MARKERS)
-            powers = _from_table(array, variables[LABELS], problems, stack)
+            powers = _from_table(array, variables[LABELS], problems, stack, users)
         elif not holds_solutions(variables):
             array = _chosen(variables, how.variable)
             powers = _arranged(array, problems, "last" if isinstance(array, Cells) else stack)
@@ -53,7 +65,36 @@ def read_powers(path: Path, problems: list[Problem], variable: str | None, stack
         powers = [solution.power for solution in listed(load(path))]
     if len(powers) != len(problems):
         raise InputError(f"{path} holds {len(powers):,} allocations, but there are {len(problems):,} problems")
+    if users and (isinstance(variables, list) or LABELS not in variables):
+        with naming(path), decoding():
+            stored = _stored_labels(path, variables, len(powers))
+            return [_in_order(power, *own, users) for power, own in zip(powers, stored, strict=True)]
     return powers
+
+
+def _stored_labels(path: Path, variables: Any, count: int) -> list[tuple[Any, bool]]:
+    """For each allocation, what is stored beside it under `user`, and whether the users' cells are stored too."""
+    if path.suffix.lower() == ".json":  # read again, since labels such as "1.10" are no numbers
+        document = parse_json(path)
+        entries = document.get("solutions", [document] * count) if isinstance(document, dict) else document
+        entries = entries if len(entries) == count and isinstance(entries[0], dict) else [{}] * count
+        return [(entry.get("user", []), "cell" in entry) for entry in entries]
+    if columns := variables.get(SOLUTION_ROWS):
+        starts = np.flatnonzero(np.diff(columns.get("realisation", [0]))) + 1
+        return [(own, "cell" in columns) for own in np.split(columns["user"], starts)]
+    return [(variables.get("user", []), "cell" in variables)] * count
+
+
+def _in_order(power: np.ndarray, stored: Any, has_cells: bool, users: Sequence[str]) -> np.ndarray:
+    """One allocation, with its rows in the order of the network's users."""
+    given = [label.strip() if isinstance(label, str) else str(label).removesuffix(".0") for label in np.ravel(stored)]
+    if (len(given),) != power.shape[:1]:
+        return power
+    counted = list(map(str, range(len(users))))  # as a solution is written when it has no labels and no cells
+    places = places_of(given, counted if not has_cells and set(given) == set(counted) else users)
+    if len(places) > len(users):
+        raise InputError(f"it has {len(places):,} rows for {len(users):,} users; give each user one row")
+    return power[np.argsort(places)]
 
 
 def _chosen(variables: Variables, variable: str | None) -> np.ndarray:
@@ -73,7 +114,9 @@ def _chosen(variables: Variables, variable: str | None) -> np.ndarray:
         raise InputError(f"it holds {held}; call the powers `power`, or choose with --powers-variable")
     value = variables[candidates[0]]
     if isinstance(value, list):  # JSON with a null
-        return _in_watts(np.array(value, dtype=float), unit_of(candidates[0]))
+        with decoding():
+            value = np.array(value, dtype=float)
+        return _in_watts(value, unit_of(candidates[0]))
     if candidates[0] not in arrays or value.dtype.kind == "c":
         raise InputError(f"{candidates[0]} is not an array of real numbers; expected powers in watts")
     return _in_watts(value, unit_of(candidates[0]))
@@ -92,7 +135,9 @@ def _in_watts(values: np.ndarray, unit: str) -> np.ndarray:
         return convert(values.astype(np.float64))
 
 
-def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stack: str | None) -> Floats:
+def _from_table(
+    table: np.ndarray, labels: Labels, problems: list[Problem], stack: str | None, users: Sequence[str]
+) -> Floats:
     """(R, K, N), with each power where its labels say, and in the unit of its heading."""
     tell(labels)
     if table.dtype.kind == "c":
@@ -101,8 +146,17 @@ def _from_table(table: np.ndarray, labels: Labels, problems: list[Problem], stac
         for heading in filter(axis_named, [*labels.headings, *labels.titles]):
             raise InputError(f"its only numbers count the rows under {heading!r}, a label; add a column of powers")
     columns = _columns_of_powers(labels.headings)
-    across = numbered_axis([labels.headings[c] for c in columns])
-    tell_unused([repr(heading) for c, heading in enumerate(labels.headings) if c not in columns])
+    headings = [labels.headings[c] for c in columns]
+    across = numbered_axis(headings)
+    unused = [c for c in range(len(labels.headings)) if c not in columns]
+    if users and (of_rows := users_of_rows(labels, columns, users)):
+        unused = [c for c in unused if set(labels.texts[c]) != set(users)]
+        labels = labels._replace(down=labels.down | {"user": of_rows})
+    elif users:
+        must_be_users = len(columns) == len(users) != len(table) and len(users) > 1
+        if of_columns := users_of_columns(headings, users, must_be_users):
+            across = {"user": of_columns}
+    tell_unused([repr(labels.headings[c]) for c in unused])
     words = (word for title in labels.titles for word in (unit_of(title), *re.findall(r"\b(?:dB[mW]|[mun]W)\b", title)))
     stated = {word for word in words if word in POWER or word == "dB"}
     if len(stated) > 1:

@@ -52,14 +52,20 @@ def _from_table(table: "Table", beside: Variables, how: Reading) -> Problems:
         links = links_of(table, beside, how)
         links.is_dense &= SAVED_SPARSE not in links.names
         tell_unused(table.unused(links.names.values()))
+        how.user_labels = links.user.labels
         return _from_links(links, beside, how)
     matrix, name = wide_table.gains_in(table, how)
     if wide_table.has_cells(matrix.table, how):
         links = wide_table.melted(matrix, name, how)
         tell_unused(matrix.unused(links.names.values()))
+        is_labelled = any(matrix.table.headings) if how.transpose else matrix.sides or "user" in links.names
+        how.user_labels = links.user.labels if is_labelled else []
         return _from_links(links, beside, how)
     tell_unused(matrix.unused())
     how.take.pop("gain", None)
+    if not how.axes:
+        headings = [matrix.table.headings[c] for c in matrix.columns]
+        how.user_labels = matrix.table.columns[matrix.sides[0]].tolist() if matrix.sides else headings
     return _from_arrays({name: matrix.values()} | beside, how, matrix)
 
 
@@ -80,7 +86,6 @@ def _from_links(links: "Links", beside: Variables, how: Reading) -> Problems:
     if "serving" not in arrays:
         arrays = from_matrix(names["gain"], arrays["gain"].swapaxes(1, 2), "first", how)[0]
     elif not (links.is_dense or links.has_ends):
-        how.user_labels = links.user.labels
         how.cell_labels = links.cell.labels
         how.serving = arrays["serving"].tolist()
     problems = assembled(arrays, "first" if is_stack else None, found, how, names)
@@ -115,7 +120,8 @@ def _from_arrays(variables: Variables, asked: Reading, matrix: "Matrix | None" =
         sent = _reference_of_matrix(found, how)
         place = matrix.place if matrix else None
         kinds = [kind for kind in ("alpha", "beta", "gain") if kind in found]
-        gains: Variables = {kind: power_gains(names[kind], found[kind], how, place, sent) for kind in kinds}
+        diagonal = np.equal(*np.indices(found["gain"].shape)) if matrix and "gain" in found and not how.axes else False
+        gains: Variables = {kind: power_gains(names[kind], found[kind], how, place, sent, diagonal) for kind in kinds}
         required(found)
         links, axis = arrangement.with_stack_first(gains, found, names, form, how)
     if how.serves_strongest:

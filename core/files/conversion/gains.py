@@ -18,6 +18,7 @@ FEW_NEGATIVE = 0.1  # of the gains; levels in dB and real amplitudes have far mo
 # Gains may be scaled by the noise, so a gain above 1 is allowed. But none is huge where most are weak.
 HUGE_GAIN = 1e6
 WEAK_GAIN = 1e-4
+NEAR_ZERO_DB = -15.0  # one level above this shows that a table may truly reach 0 dB
 
 Place = Callable[[int], str]  # says where in the file an entry of the flattened gains stands
 
@@ -34,8 +35,13 @@ def is_unheard(values: np.ndarray, how: Reading) -> np.ndarray:
     return np.isnan(values) if how.missing is None else np.isnan(values) | (values == how.missing)
 
 
-def power_gains(name: str, value: Any, how: Reading, place: Place | None = None, sent: Any = None) -> np.ndarray:
-    """Finite linear gains, with 0 where there is no path. If the numbers are received powers, `sent` is in watts."""
+def power_gains(
+    name: str, value: Any, how: Reading, place: Place | None = None, sent: Any = None, is_direct: Any = False
+) -> np.ndarray:
+    """Finite linear gains, with 0 where there is no path. If the numbers are received powers, `sent` is in watts.
+
+    is_direct: marks the direct links, if the table shows by itself which they are.
+    """
     array = numeric(name, value)
 
     def refuse(is_wrong: np.ndarray, reason: str) -> None:
@@ -71,10 +77,28 @@ def power_gains(name: str, value: Any, how: Reading, place: Place | None = None,
     if place is not None and how.db and (gains > HUGE_GAIN).any() and np.median(gains) < WEAK_GAIN:
         cure = f"if it means that a cell is not heard, use --missing {array.flat[np.argmax(gains > HUGE_GAIN)]:g}"
         refuse(gains > HUGE_GAIN, f"more is received than was sent; {cure}")
+    if place is not None and (how.db or how.loss or sent is not None):
+        cure = "use --missing 0 (missing=0)" if how.missing is None else f"write {how.missing:g} there too"
+        refuse(
+            _stray_zeros(-known if how.loss else known, is_direct),
+            f"that is far above all the other levels. If it means that a cell is not heard, {cure}; "
+            "if it is truly a level, write it as 0.001",
+        )
     if place is not None and "loss" in name.lower() and (how.db or how.loss):
         flag = "--db in place of --loss" if how.loss else "--loss in place of --db"
         refuse(gains > 1, f"more is received than was sent; if the losses have the other sign, use {flag}")
     return gains
+
+
+def _stray_zeros(levels: np.ndarray, is_direct: Any) -> np.ndarray:
+    """The exact zeros among levels in dB, if most of the others are weak and none is near 0 dB."""
+    is_zero = levels == 0
+    if np.all(is_zero, where=is_direct):  # the gains are scaled so that each direct link has 0 dB
+        is_zero &= np.logical_not(is_direct)
+    if not is_zero.any():
+        return is_zero
+    others = levels[np.isfinite(levels) & (levels != 0)]
+    return is_zero & bool(others.size and others.max() < NEAR_ZERO_DB and np.median(others) < 10 * np.log10(WEAK_GAIN))
 
 
 def _linear(name: str, array: np.ndarray, how: Reading) -> np.ndarray:

@@ -31,6 +31,8 @@ class Labels(NamedTuple):
     down: dict[str, list[int]]  # by axis, each row's number on it
     across: dict[str, list[int]]
     notes: list[str]  # for the user: what was taken as labels
+    sides: list[tuple[str, list[str]]]  # the heading and the cells of each column that labels the rows
+    texts: list[np.ndarray]  # the columns of numbers, as they are written
 
 
 def axis_named(heading: str) -> str | None:

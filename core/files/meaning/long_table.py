@@ -26,7 +26,8 @@ def arrays_of(links: Links, beside: Variables, how: Reading) -> tuple[Variables,
     sent = reference_of_cells(how, J, links.cell.number)
     if "reference_power" in numbers:
         sent = how.reference_power = reference_of_rows(links, numbers["reference_power"])
-    gain = power_gains(links.names["gain"], numbers.pop("gain"), how, links.place, sent)
+    is_diagonal = links.has_ends and links.user.number == links.cell.number
+    gain = power_gains(links.names["gain"], numbers.pop("gain"), how, links.place, sent, is_diagonal)
 
     arrays: Variables = {}
     slot = links.cell.number

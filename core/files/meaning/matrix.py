@@ -38,7 +38,9 @@ class Matrix(NamedTuple):
         if len(down) == 1 and all(map(is_number, across)) and not any(mark in headings[0] for mark in "/\\"):
             down = {"index": next(iter(down.values()))}  # the corner may name either axis
         titles = self.table.titles + [headings[c] for c in self.sides]
-        return Labels(across, titles, down, numbered_axis(across), self.notes)
+        sides = [(headings[c], self.table.columns[c].tolist()) for c in self.sides]
+        texts = [self.table.columns[c] for c in self.columns]
+        return Labels(across, titles, down, numbered_axis(across), self.notes, sides, texts)
 
     def unused(self, headings: Collection[str] = ()) -> list[str]:
         return self.table.unused(headings, {*self.columns, *self.sides})
