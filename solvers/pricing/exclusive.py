@@ -1,7 +1,7 @@
 """At most one user of a cell on each subcarrier, as in OFDMA. That user is the subcarrier's *owner*.
 
 A response leaves out the subcarriers that have another owner. So a user that needs a rate and has no way to it first
-takes a subcarrier from an owner who can spare it.
+takes a subcarrier from an owner who can spare it, or whose need is far cheaper.
 """
 
 import math
@@ -14,6 +14,7 @@ from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import SHORT, State, is_usable
 from geebench.solvers.pricing.utility import needs_rate
 
+OUTBIDDING = 4.0  # A user takes an owner's only subcarrier if its own need is dearer by this factor.
 OVERSPENDING = 1e6  # A subcarrier on which the user's budget would not be enough counts as this many times dearer.
 
 
@@ -67,15 +68,16 @@ def subcarrier_to_take(state: State, k: int) -> int:
     N = links.power.shape[1]
     if not needs_rate(state, k):
         return -1
+    is_stuck = users.mode[k] == SHORT or (state.limits.price[k] > 0 and state.limits.use[k] > 1)
     chosen = -1
     least = math.inf
     for n in range(N):
         if not is_usable(state, k, n) or links.toll[k, n] == math.inf:
             continue
         owner = rival_on(state, k, n)
-        if owner < 0 and users.mode[k] != SHORT:
+        if owner < 0 and not is_stuck:
             return -1
-        if owner >= 0 and _can_spare(state, owner):
+        if owner >= 0 and (_can_spare(state, owner) or (is_stuck and _outbids(state, k, owner))):
             price = links.cost[k, n] + within.block_price(state, k, n)
             interference, price = without(state, k, n, owner, within.received(state, k, n), price)
             need = math.expm1(min(max(users.target[k], 0.1), 5.0)) * interference / links.alpha[k, n]
@@ -86,6 +88,13 @@ def subcarrier_to_take(state: State, k: int) -> int:
                 chosen = n
                 least = cost
     return chosen
+
+
+@inlined
+def _outbids(state: State, k: int, owner: int) -> bool:
+    """Whether user k's target costs the network far more than the owner's. The owner must then find another way."""
+    users = state.users
+    return users.level[k] * users.target[k] > OUTBIDDING * users.level[owner] * users.target[owner] > 0
 
 
 @inlined

@@ -151,6 +151,7 @@ def measure(state: State) -> Standing:
             correction += (users.level[k] - users.slope[k]) * (users.rate[k] - users.target[k])
     price = state.limits.price
     for j in range(len(price)):
+        unsettled += state.limits.free_worth[j] * state.limits.denied[j]  # The price has yet to rise by this much.
         if price[j] > 0:
             correction += price[j] * (1 - state.limits.use[j])
             unsettled += price[j] * abs(1 - state.limits.use[j])

@@ -66,7 +66,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
 
     start = measure(window)
     first = ascend(window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0), no_history)
-    present = best = _finished(window, first)
+    present = best = _finished(window, first, plan)
     best_power = window.links.power.copy()
     scale = measure(window).scale
     _remember(window, point, tried)
@@ -92,7 +92,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
             record = best + tolerance * scale / 10
             rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1)
             ending = ascend(window, rule, no_history)
-        merit = _finished(window, ending)
+        merit = _finished(window, ending, plan)
         returned = returned + 1 if _has_returned(window, point) and not len(window.radio.levels) else 0
         if merit > threshold:
             present = merit
@@ -118,10 +118,10 @@ def _as_it_is(window: State) -> Ending:
 
 
 @inlined
-def _finished(window: State, ending: Ending) -> float:
+def _finished(window: State, ending: Ending, plan: Plan) -> float:
     """The merit of an ascent, after the steps between levels of power that still gain."""
     if ending.is_feasible and len(window.radio.levels):
-        return step_while_better(window, ending.merit)
+        return step_while_better(window, ending.merit, plan.work)
     return ending.merit
 
 

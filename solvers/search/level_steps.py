@@ -25,14 +25,14 @@ def relevel(window: State, generator: Ints) -> None:
 
 
 @kernel
-def step_while_better(window: State, merit: float) -> float:
+def step_while_better(window: State, merit: float, most_work: float) -> float:
     """From feasible powers with this merit, steps links up or down while that gains. Returns the new merit."""
     power = window.links.power
     K, N = power.shape
     tries = 2 * K * N
     turn = last_gain = 0
     find_owners(window)
-    while turn < last_gain + tries and not window.halt[0]:
+    while turn < last_gain + tries and window.work[0] < most_work and not window.halt[0]:
         k, n = divmod(turn % tries // 2, N)
         before = power[k, n]
         after = next_level(window.radio.levels, before, turn % 2 == 0)

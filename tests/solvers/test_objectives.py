@@ -122,3 +122,11 @@ def test_sfp_copes_with_a_silent_user(objective):
     start = np.array([[0.0], [1.0], [1.0], [1.0]])
     assert solve(problem, "sfp", start=start).value == pytest.approx(solve(problem).value, rel=1e-3)
     assert solve(problem.replace(r_min=[50, 0.01, 0.01, 0.01]), "sfp").status == "rates_unmet"
+
+
+@pytest.mark.parametrize("name", ["pricing-qos", "search"])
+@pytest.mark.parametrize("noise", [1e-2, 1, 1e4])
+def test_users_that_share_a_budget_leave_its_even_split(name, noise):
+    problem = Problem(alpha=np.ones((3, 1)), beta=np.zeros((3, 3, 1)), noise=noise, group=0, p_group=1,
+                      weights=[1, 1, 8], objective="proportional-fair")  # fmt: skip
+    assert solve(problem, name).value == pytest.approx(solve(problem, "slsqp").value, rel=1e-3)
