@@ -11,7 +11,7 @@ import os
 import tempfile
 from contextlib import suppress
 from enum import Enum, auto
-from os import stat  # `watch.py` wraps os.stat, and our own calls must not count
+from os import readlink, stat  # `watch.py` wraps these, and our own calls must not count
 from pathlib import Path
 from stat import S_ISREG
 from typing import NamedTuple
@@ -110,8 +110,10 @@ def _name(use: Use, study_folder: Path) -> str:
 
 
 def _digest_of_file(path: str) -> str:
-    """The comments and the layout of a Python file do not count."""
+    """The comments and the layout of a Python file do not count. A link to a folder is known by where it leads."""
     if stamp_of(path) is None:
+        if os.path.islink(path):
+            return f"a link to {readlink(path)!a}"
         return FOLDER if os.path.isdir(path) else ABSENT
     try:
         if path.endswith(".py"):

@@ -1,8 +1,8 @@
 """Noting which files a user's solver or scenario uses, as it uses them.
 
 Python reports each file that it opens, modules included, to an audit hook. It does not report two other uses, so we
-wrap those: asking whether a file exists, and opening one with h5py, whose C library does that by itself. The files of
-Python, of installed libraries and of geebench are left out.
+wrap those: asking about a file, and opening one with h5py, whose C library does that by itself. The files of Python, of
+installed libraries and of geebench are left out.
 """
 
 import functools
@@ -13,8 +13,7 @@ import sys
 import sysconfig
 from collections import Counter
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from importlib.util import source_from_cache
+from importlib.machinery import SourceFileLoader
 from typing import Any
 
 import platformdirs
@@ -31,6 +30,7 @@ EVENTS |= {"glob.glob", "pathlib.Path.glob", "pathlib.Path.rglob"}
 # The standard library's functions that list a folder on behalf of their caller.
 LISTERS = ("iterdir", "walk", "_walk")
 GLOBBERS = ("glob", "iglob", "rglob")
+INQUIRIES = ("stat", "access", "readlink")  # the functions of `os` that ask whether a file exists, or where it leads
 PATH_MODULES = ("os", "genericpath", "posixpath", "ntpath", "pathlib")  # they look for a file on behalf of their caller
 # These look for modules and compiled kernels, whatever the user's code goes on to use.
 MODULE_FINDERS = (
@@ -59,12 +59,23 @@ class Watch:
         self.sent: set[Use] = set()
         self.writes: Counter[str] = Counter()
         sys.addaudithook(self.hear)
-        stat = _reporting(os.stat, self.looked_for)
-        for able in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks):  # shutil asks these
-            if os.stat in able:
-                able.add(stat)
-        os.stat = stat
+        for name in INQUIRIES:
+            plain = getattr(os, name)
+            setattr(os, name, _reporting(plain, self.looked_for))
+            for able in (os.supports_fd, os.supports_dir_fd, os.supports_follow_symlinks, os.supports_effective_ids):
+                if plain in able:  # shutil asks these sets
+                    able.add(getattr(os, name))
         h5py.File.__init__ = _reporting(h5py.File.__init__, self.opened_by_h5py)
+        dated = _reporting(SourceFileLoader.path_stats, self.refuse_bytecode)
+        SourceFileLoader.path_stats = dated  # type: ignore[method-assign]
+
+    def refuse_bytecode(self, _: Any, path: str) -> None:
+        """Python reads the source of a module whose date it cannot learn, and leaves its cached bytecode alone.
+
+        That cache misses an edit that keeps the file's length and the second of its date.
+        """
+        if self.is_users(os.path.abspath(path)):
+            raise OSError
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event not in EVENTS:  # nearly all are others, and they fall within a solver's time
@@ -103,10 +114,6 @@ class Watch:
             self.note(path, Access.SCRATCH)
         elif flags & (os.O_WRONLY | os.O_TRUNC | os.O_EXCL):
             self.note(path, Access.WRITTEN)
-        elif isinstance(path, str) and path.endswith(".pyc"):  # Python reads this in place of the module's source
-            with suppress(ValueError):
-                path = source_from_cache(path)
-            self.read(path)
         else:
             self.read(path)
 

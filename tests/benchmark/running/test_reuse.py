@@ -1,5 +1,7 @@
 """A folder that is used again gives what a fresh folder gives, and runs only what it must."""
 
+import os
+import py_compile
 import shutil
 
 import h5py
@@ -24,7 +26,7 @@ def link(seed, p_max=1.0):
     gain = np.load(pathlib.Path(__file__).with_name("gains.npy"))[seed[1]] * float(os.environ.get("SHADOW", 1))
     return geebench.Problem(alpha=[[gain]], beta=[[[0]]], noise=1, p_max=p_max, objective="sum-rate")
 """
-# It sends the product of eight shares of its budget, and each share comes to it in another way.
+# It sends the product of nine shares of its budget, and each share comes to it in another way.
 SOLVER = """
 import pathlib, sys, tempfile, h5py, numpy as np, geebench
 HERE = pathlib.Path(__file__).parent
@@ -41,6 +43,7 @@ class Mine(geebench.Solver):
             share *= float((HERE / "optional.txt").read_text())
         share *= float(max(HERE.glob("epochs/*.txt")).read_text())
         share *= float(pathlib.Path("from_working_folder.txt").read_text())
+        share *= float(((HERE / "latest").resolve() / "share.txt").read_text())
         with (HERE / "calls.log").open("a") as log, tempfile.NamedTemporaryFile() as scratch:
             log.write(pathlib.Path(scratch.name).read_text() + "call\\n")
         return share * problem.p_max[:, None]
@@ -54,7 +57,15 @@ def write_model(path, share):
         model["share"] = share
 
 
+def link_to_new_folder(path, share):
+    (path.parent / f"run-{share}").mkdir(exist_ok=True)
+    (path.parent / f"run-{share}" / "share.txt").write_text(str(share))
+    path.unlink(missing_ok=True)
+    path.symlink_to(f"run-{share}")
+
+
 EDITS = {
+    "latest": link_to_new_folder,
     "gains.npy": lambda path, number: np.save(path, number * np.array([3.0, 7.0, 15.0])),
     "weights.npy": np.save,
     "model.h5": write_model,
@@ -104,7 +115,7 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def project(finished, tmp_path, monkeypatch):
     """A copy of a project whose study has run. Its original stays as it was, and must not vouch for the copy."""
-    shutil.copytree(finished, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(finished, tmp_path, symlinks=True, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path / "paper")
     return tmp_path / "paper"
 
@@ -114,6 +125,15 @@ def test_an_edit_to_any_file_that_a_run_used_outdates_it(project, name):
     edit(project, name, 0.25)
     with pytest.raises(InputError, match=name.replace("2.txt", r"\*.txt") + " changed"):
         outlook(project)
+
+
+def test_a_helper_runs_as_its_source_says_whatever_bytecode_python_has_cached(project):
+    helper = project.parent / "lib" / "far_helper.py"
+    before = helper.stat()
+    py_compile.compile(helper, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
+    edit(project, "../lib/far_helper.py", 0.5)
+    os.utime(helper, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert run(project, text_of(STUDY), rerun=True)[1].runs["power"].tolist() == [0.5, 0.5]
 
 
 def test_a_run_is_outdated_by_another_working_folder_with_another_file(project, monkeypatch):
@@ -190,7 +210,8 @@ def test_after_any_sequence_of_edits_a_reused_folder_agrees_with_a_fresh_one(
     @given(st.lists(st.lists(CHANGES, min_size=1, max_size=3), min_size=1, max_size=5))
     @example([[("gains.npy", 0.25), ("../lib/far_helper.py", 0.25), ("solvers", ["full-power", MINE])]])
     def holds(sessions):
-        folder = shutil.copytree(finished, tmp_path_factory.mktemp("edited"), dirs_exist_ok=True) / "paper"
+        root = shutil.copytree(finished, tmp_path_factory.mktemp("edited"), symlinks=True, dirs_exist_ok=True)
+        folder = root / "paper"
         monkeypatch.chdir(folder)
         study = dict(STUDY)
         for changes in sessions:
