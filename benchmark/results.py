@@ -22,6 +22,7 @@ from geebench.benchmark.analysis.rule import QUALITIES
 from geebench.benchmark.analysis.table import OWN_COLUMNS, SIZES, StudyTable, column_of, read_table, scored
 from geebench.benchmark.report import column_figure, latex
 from geebench.benchmark.report.build import publish
+from geebench.benchmark.report.labels import unit_of, value_in_words
 from geebench.benchmark.report.styles import styles_of
 from geebench.benchmark.running import runner
 from geebench.benchmark.running.folder import opened, opened_for_reading
@@ -36,7 +37,10 @@ Folder = str | os.PathLike[str]
 CDF = "cdf"
 REPLACEABLE = ("outage", "power", "gap")  # columns of ours whose names a user's measure may take
 CURES = {  # for a column that is empty
-    "gap": 'it needs a proved bound, so add "global" to the solvers of the study',
+    "gap": (
+        'it needs a proved bound, so add "global" to the solvers of the study. That solver proves none where the rates '
+        "cannot be met, or where it sees only an estimate of the channel"
+    ),
     "power": "an earlier release did not store it, so run the study again",
 }
 
@@ -121,10 +125,10 @@ class Results:
         """
         runs = self._table.runs
         for name, wanted in settings.items():
-            column = runs[self._setting(name, "solver", "drop")]
+            column = self._setting(name, "solver", "drop")
             is_kept = pd.Series(False, runs.index)
             for value in wanted if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]:
-                is_kept |= _equals(column, name, value)
+                is_kept |= _equals(runs, column, value)
             runs = runs[is_kept]
         return self._with(runs)
 
@@ -160,13 +164,14 @@ class Results:
         """The mean of a column, with the 95% interval from `low` to `high`, and the number of drops that it rests on.
 
         by: the axes that get a row for each of their values. It is all the swept axes by default, and the mean runs
-            over those that are not named. A measure with a number for each user is averaged over the users too.
+            over those that are not named, but never over several parts. A measure with a number for each user is
+            averaged over the users too.
 
         A measure of your own, and `power`, also get `no_powers`. It counts the runs that are left out because they
         failed, and so have no powers to measure.
         """
-        axes = self._axes(by)
-        means = averages(self._counted([column]), column, axes).rename(columns={"failed": "no_powers"})
+        runs, axes = self._grouped(by)
+        means = averages(self._counted(runs, [column]), column, axes).rename(columns={"failed": "no_powers"})
         counts = ["drops", "no_powers"] if self._needs_powers(column) else ["drops"]
         return means[["solver", *axes, "mean", "low", "high", *counts]]
 
@@ -176,13 +181,13 @@ class Results:
         >>> results.table("gee", by="p_max").startswith(r"\\begin{tabular}")
         True
         """
-        axes = self._axes(by)
-        runs = self._counted([column])
+        runs, axes = self._grouped(by)
+        runs = self._counted(runs, [column])
         return latex.table_of_means(runs, averages(runs, column, axes), column, axes)
 
     def exponent(self, solver: str, axis: str) -> Exponent:
         """How the solver's time grows along a swept axis."""
-        runs = self._table.runs[_equals(self._table.runs["solver"], "solver", solver)]
+        runs = self._table.runs[_equals(self._table.runs, "solver", solver)]
         axis = self._setting(axis)
         parts = [part for part in runs["part"].unique() if axis in self._table.axes[part]]
         if not parts:
@@ -202,22 +207,23 @@ class Results:
 
         >>> results.plot("gee", "p_max").figure.savefig("gee.pdf")
         """
-        is_axis = column_of(x) in (*self._table.all_axes, *SIZES, "part")
+        is_axis = x == "part" or column_of(x) in (*self._table.all_axes, *SIZES)
+        runs = self._table.runs
         styles = styles_of(self._table.solvers, self._table.users_solvers)
-        if x == ITERATION and x not in self._table.runs:
+        if x == ITERATION and x not in runs:
             if y != "value":
                 raise InputError(f'a history holds the objective\'s value, and not {y}; use plot("value", "iteration")')
-            runs = self._counted([y])
+            runs = self._counted(runs, [y])
             return column_figure.convergence(ax, runs, self._varied_axes(runs), styles)
         if x == CDF:
-            runs = self._counted([y], per_user=True)
+            runs = self._counted(runs, [y], per_user=True)
             return column_figure.distributions(ax, runs, y, self._varied_axes(runs), styles)
         if is_axis:
-            x = column_of(x)
-            runs = self._counted([y]).dropna(subset=x)
+            x = self._setting(x)
+            runs = self._counted(runs.dropna(subset=x), [y])
             apart = [axis for axis in self._varied_axes(runs) if axis != x]
             return column_figure.against_axis(ax, runs, x, y, apart, styles)
-        runs = self._counted([y, x])
+        runs = self._counted(runs, [y, x])
         return column_figure.against_measure(ax, runs, x, y, self._varied_axes(runs), styles)
 
     def _setting(self, name: str, *more: str) -> str:
@@ -228,21 +234,24 @@ class Results:
             raise unknown("axis", name, {*self._table.all_axes, *SIZES, "part", *more})
         return column_of(name)
 
-    def _axes(self, by: str | Sequence[str] | None) -> list[str]:
+    def _grouped(self, by: str | Sequence[str] | None) -> tuple[pd.DataFrame, list[str]]:
+        """The runs that have these axes, and the columns that tell their means apart."""
         if by is None:
-            return self._varied_axes(self._table.runs)
-        return [self._setting(axis) for axis in ([by] if isinstance(by, str) else by)]
+            return self._table.runs, self._varied_axes(self._table.runs)
+        axes = [self._setting(axis) for axis in ([by] if isinstance(by, str) else by)]
+        runs = self._table.runs.dropna(subset=axes)
+        mixes_parts = (runs.groupby(["solver", *axes])["part"].transform("nunique") > 1).any()
+        return runs, ["part", *axes] if mixes_parts else axes
 
     def _needs_powers(self, column: str) -> bool:
         return column in ("power", *self._measured)
 
     def _varied_axes(self, runs: pd.DataFrame) -> list[str]:
         axes = ["part", *self._table.all_axes]
-        return [axis for axis in axes if runs[axis].nunique() > 1 and runs[axis].notna().all()]
+        return [axis for axis in axes if runs[axis].nunique() > 1]
 
-    def _counted(self, columns: list[str], per_user: bool = False) -> pd.DataFrame:
+    def _counted(self, runs: pd.DataFrame, columns: list[str], per_user: bool = False) -> pd.DataFrame:
         """The runs, with these columns checked. A warning says which runs do not count as they were measured."""
-        runs = self._table.runs
         numeric = [name for name, kind in self.runs.dtypes.items() if pd.api.types.is_numeric_dtype(kind)]
         for column in columns:
             if column not in (*numeric, *self._measured):
@@ -252,10 +261,12 @@ class Results:
                 raise InputError(f"no run has a {column}; {CURES[column]}")
             if column in self._measured and not per_user:
                 runs = runs.assign(**{column: measures.over_users(runs[column])})
+            _warn_of(runs[runs[column].isna() & ~runs["failed"]], f"runs that have no {column} are left out")
         if (set(columns) - set(self._measured)) & {*QUALITIES, "efficiency", "gap"}:
             is_as_measured = (runs["missed"] & runs["is_counted"]).any()
             which = "failed" if is_as_measured else "failed or missed a minimum rate"
-            _warn_of(runs[~runs["is_counted"]], f"runs that {which} count as 0")
+            outcome = "count as 0, and so have a gap of 1" if "gap" in columns else "count as 0"
+            _warn_of(runs[~runs["is_counted"]], f"runs that {which} {outcome}")
         if any(map(self._needs_powers, columns)):
             _warn_of(runs[runs["failed"]], "runs that failed have no powers, and are left out")
         return runs
@@ -267,13 +278,17 @@ def _warn_of(runs: pd.DataFrame, what: str) -> None:
         warnings.warn(f"{what}: {counts}", stacklevel=4)
 
 
-def _equals(column: pd.Series, name: str, value: Any) -> pd.Series:
+def _equals(runs: pd.DataFrame, name: str, value: Any) -> pd.Series:
+    column = runs[name]
     if pd.api.types.is_numeric_dtype(column):
-        number = setting_in_si(name, value)
+        number = setting_in_si(name.removeprefix("sweep."), value)
         found = np.isclose(column, number, rtol=1e-9, atol=0) if np.isreal(number) else np.zeros(len(column), bool)
     else:
         found = (column == value).to_numpy()
     if not found.any():
-        present = ", ".join(map(str, column.dropna().unique()[:20]))
+        present = ", ".join(
+            f"{value_in_words(runs, name, one, digits=10)} {unit_of(name, runs)}".strip()
+            for one in column.dropna().unique()[:20].tolist()
+        )
         raise InputError(f"no run has {name} = {value!r}; the runs have {present}")
     return pd.Series(found, column.index)

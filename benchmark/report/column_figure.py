@@ -24,6 +24,7 @@ TRUE_TYPE = 42  # Matplotlib's default is Type 3, which publishers refuse
 MOST_LEGEND_COLUMNS = 3
 NOTE_LETTERS = 52  # on a line above the legend
 LINEAR_ITERATIONS = 100  # a longer run is drawn on a logarithmic axis
+LINEAR_SPAN = 100  # and so are powers that differ by a larger factor
 OWN_FIGURE = "geebench"  # marks the axes of a figure that we made, and so may resize
 
 Styles = dict[str, Style]
@@ -32,19 +33,29 @@ Styles = dict[str, Style]
 def against_axis(ax: Axes | None, runs: pd.DataFrame, x: str, y: str, apart: list[str], styles: Styles) -> Axes:
     ax = ax or _new_axes()
     plots.against(ax, runs, x, y, styles, apart=apart)
-    if y == "runtime":
+    if y == "runtime" or (y == "power" and _spans_decades(counted(runs, y))):
         ax.set_yscale("log")
     return _finished(ax, runs)
 
 
+def _spans_decades(numbers: pd.Series) -> bool:
+    """On a linear axis, all but the largest of such numbers would look like 0."""
+    return bool(0 < LINEAR_SPAN * numbers.min() < numbers.max())
+
+
 def against_measure(ax: Axes | None, runs: pd.DataFrame, x: str, y: str, varied: list[str], styles: Styles) -> Axes:
-    """A curve runs along the swept axis that has the most values."""
+    """A curve runs along the swept axis that has the most values in its part."""
     ax = ax or _new_axes()
-    along = sorted(varied, key=lambda axis: runs[axis].nunique())[-1:]
+    along = list(dict.fromkeys(axis for _, own in runs.groupby("part") for axis in _longest_axis(own, varied)))
     apart = [axis for axis in varied if axis not in along]
     for group, own_styles in plots.families(runs, apart, styles):
         plots.traced(ax, group, x, y, own_styles, along)
     return _finished(ax, runs)
+
+
+def _longest_axis(runs: pd.DataFrame, axes: list[str]) -> list[str]:
+    """A list with the axis that has the most values. It is empty if none has several."""
+    return sorted((axis for axis in axes if runs[axis].nunique() > 1), key=lambda axis: runs[axis].nunique())[-1:]
 
 
 def distributions(ax: Axes | None, runs: pd.DataFrame, y: str, apart: list[str], styles: Styles) -> Axes:

@@ -1,6 +1,5 @@
 """A table of means as LaTeX. It needs no package, so it can be pasted into any paper."""
 
-import math
 import re
 import unicodedata
 
@@ -9,6 +8,7 @@ import pandas as pd
 from geebench.benchmark.report.labels import LABELS, heading_of, value_in_words
 
 DIGITS = 4
+BLANK = "--"
 ESCAPES = {letter: f"\\{letter}" for letter in "&%#_{}"} | {
     "$": r"$\$$",  # in text, it may come from a bitmap font, which publishers refuse
     "\\": r"\textbackslash{}",
@@ -32,7 +32,8 @@ GREEK_CAPITALS = ("Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Ups
 
 def table_of_means(runs: pd.DataFrame, means: pd.DataFrame, column: str, axes: list[str]) -> str:
     """A row for each solver, and a column for each setting of the axes. `means` is what `averages` gives."""
-    settings = sorted(set(means[axes].itertuples(index=False, name=None))) or [()]
+    means = means.astype(object).where(means.notna(), None)  # unlike NaN, None can be looked up
+    settings = list(dict.fromkeys(means.sort_values(axes)[axes].itertuples(index=False, name=None))) or [()]
     width = len(settings)
     title = _heading(runs, column)
     rows = [["", rf"\multicolumn{{{width}}}{{c}}{{{title}}}"]] if axes else [["solver", title]]
@@ -41,7 +42,7 @@ def table_of_means(runs: pd.DataFrame, means: pd.DataFrame, column: str, axes: l
     body = []
     for label, own in means.groupby("solver", sort=False):
         found = {tuple(row[axis] for axis in axes): row["mean"] for row in own.to_dict("records")}
-        body.append([escaped(label), *(_number(found.get(setting, math.nan)) for setting in settings)])
+        body.append([escaped(label), *(_number(found.get(setting)) for setting in settings)])
     lines = [rf"\begin{{tabular}}{{l{'r' * width}}}", r"\hline", *map(_line, rows), r"\hline", *map(_line, body)]
     return "\n".join([*lines, r"\hline", r"\end{tabular}", ""])
 
@@ -68,12 +69,14 @@ def _heading(runs: pd.DataFrame, column: str) -> str:
 
 
 def _setting(runs: pd.DataFrame, axis: str, value: object) -> str:
+    if value is None:  # this part does not have the axis
+        return BLANK
     words = value_in_words(runs, axis, value)
     return escaped(words) if isinstance(value, str | bool) else _as_mathematics(words)
 
 
-def _number(mean: float) -> str:
-    return "--" if math.isnan(mean) else _as_mathematics(f"{mean:z#.{DIGITS}g}".removesuffix("."))
+def _number(mean: float | None) -> str:
+    return BLANK if mean is None else _as_mathematics(f"{mean:z#.{DIGITS}g}".removesuffix("."))
 
 
 def _as_mathematics(number: str) -> str:

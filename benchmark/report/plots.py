@@ -66,8 +66,9 @@ def families(
     if not apart:
         yield runs, styles
         return
-    for number, (values, group) in enumerate(runs.groupby(list(apart))):
-        words = ", ".join(plain(setting(axis, value, runs)) for axis, value in zip(apart, values, strict=True))
+    for number, (values, group) in enumerate(runs.groupby(list(apart), dropna=False)):
+        settings = zip(apart, values, strict=True)
+        words = ", ".join(plain(setting(axis, value, runs)) for axis, value in settings if pd.notna(value))
         own = {}
         for place, label in enumerate(styles):  # every solver counts, so that panels with fewer keep the same markers
             own[label] = styles[label] | {
@@ -86,7 +87,7 @@ def against(
     With `log`, the mean is geometric and its axis is logarithmic.
     """
     unit = unit_of(x, runs)
-    for group, own_styles in families(runs, apart, styles):
+    for group, own_styles in families(runs.dropna(subset=x), apart, styles):
         for label, points in averages(group, y, [x], geometric=log).groupby("solver", sort=False):
             _curve(ax, points, x, unit, own_styles[label], is_time=y == "runtime", log=log)
     ax.set(xlabel=axis_label(runs, x), ylabel=axis_label(runs, y))

@@ -69,6 +69,32 @@ def test_the_runs_with_no_powers_are_counted_beside_a_measure_that_may_take_one_
     assert row["no_powers"] == 1
 
 
+def test_an_infinite_measure_is_not_left_out_of_its_mean(results):
+    delay = results.measure("delay", lambda problem, solution: np.inf if problem.noise[0, 0] == 1 else 1.0)
+    assert mean_of(delay, "delay") == np.inf
+
+
+def test_a_warning_counts_the_runs_on_which_a_measure_is_no_number(results):
+    delay = results.measure("delay", lambda problem, solution: np.nan if problem.noise[0, 0] == 1 else 1.0)
+    with pytest.warns(UserWarning, match="no delay are left out: 1 of full-power"):
+        assert mean_of(delay, "delay") == 1
+
+
+def test_an_interval_holds_only_values_that_the_column_can_take(results):
+    rare = results.measure("power", lambda problem, solution: problem.noise[0, 0] == 1)
+    assert rare.where(solver="full-power", p_max="0 dBm").summary("power")["low"].item() == 0
+
+
+def test_a_setting_that_no_run_has_is_answered_in_the_unit_of_the_sweep(results):
+    with pytest.raises(InputError, match="the runs have -40 dBm, 0 dBm, 1 dBm, 30 dBm"):
+        results.where(p_max="5 dBm")
+
+
+def test_powers_that_span_decades_get_a_logarithmic_axis(results):
+    assert results.plot("power", "p_max").get_yscale() == "log"
+    assert results.where(p_max=["0 dBm", "1 dBm"], solver="full-power").plot("power", "p_max").get_yscale() == "linear"
+
+
 def test_the_distribution_of_rates_is_that_of_the_rates(results):
     rates = results.where(solver="full-power", p_max="0 dBm").measure("rate", lambda problem, solution: solution.rates)
     assert set(rates.plot("rate", "cdf").lines[0].get_xdata().round(6)) == {0.5, 1, 2, 3}
@@ -157,6 +183,34 @@ def test_the_band_of_a_distribution_covers_95_percent(share):
 
 def test_a_few_drops_get_no_band(results):
     assert not results.where(p_max="30 dBm").plot("value", "cdf").collections
+
+
+@pytest.fixture(scope="module")
+def two_parts():
+    """Each part sweeps an axis of its own, and the second fixes the axis of the first."""
+    parts = [
+        {"name": "budget", "scenario": {"name": "gaussian", "users": 4}, "sweep": {"p_max": [1.0, 2.0]}},
+        {"name": "side", "scenario": {"name": "uplink", "users": 8, "p_max": 2.0}, "sweep": {"side": [100, 200]}},
+    ]
+    return benchmark.run({"drops": 1, "repeats": 1, "solvers": ["full-power"], "parts": parts})
+
+
+def test_no_mean_runs_over_an_axis_because_another_part_lacks_it(two_parts):
+    assert two_parts.summary("power")["mean"].tolist() == pytest.approx([4, 8, 16, 16])
+    assert len(two_parts.plot("power", "cdf").lines) == 4
+    assert r"side (m) & -- & -- & $100$ & $200$ \\" in two_parts.table("power")
+
+
+def test_no_mean_runs_over_several_parts(two_parts):
+    assert two_parts.summary("power", by="p_max")["mean"].tolist() == pytest.approx([4, 8, 16])
+
+
+def test_the_parts_may_be_the_axis_of_a_figure(two_parts):
+    assert two_parts.where(p_max=2).plot("power", "part").get_xlabel() == "part"
+
+
+def test_a_trade_off_has_a_curve_along_each_parts_own_axis(two_parts):
+    assert [len(line.get_xdata()) for line in two_parts.plot("gee", "power").lines] == [2, 2]
 
 
 def test_parts_with_no_solver_in_common_get_a_report(tmp_path):

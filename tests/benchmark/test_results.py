@@ -104,7 +104,7 @@ def test_a_faulty_scenario_is_named(scenario):
 @pytest.mark.parametrize(
     ("ask", "cause"),
     [
-        (lambda results: results.where(gain=4), "the runs have 3.0, 7.0"),
+        (lambda results: results.where(gain=4), "the runs have 3, 7"),
         (lambda results: results.summary("gees"), "gee"),
         (lambda results: results.measure("gee", min), "already use"),
         (lambda results: results.measure("x", lambda problem, solution: "a"), "one number"),
