@@ -3,13 +3,13 @@
 import functools
 import inspect
 import json
-import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
 
 from geebench.errors import InputError
+from geebench.files.conversion.flag_text import entries_of
 from geebench.settings import SETTINGS
 from geebench.units import UNITS_OF, in_si, quantity_of
 
@@ -80,27 +80,11 @@ def with_file_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def parse_setting(name: str, text: str) -> Any:
-    """One value, or one for each user with commas between; a unit after the last applies to all that have none."""
+    """The flag's value in SI units. It stays text where only `load` can convert it, such as a label or dBm/Hz."""
     if name == "objective":
         return text
-    if name == "serving":  # it may hold labels, which only `load` can look up
-        labels = [label.strip() for label in text.strip("[] ").split(",")]
-        return labels if len(labels) > 1 else labels[0]
-    if name != "group" and re.fullmatch(r"\s*[-+]?\d+,\d[^.,]*", text):
-        raise InputError(f"{name} is {text!r}, which may have a decimal comma; use a point, or a space after the comma")
-    values = [_as_decimal(value) for value in text.strip("[] ").split(",")]
-    unit = re.search(r"[\d.]\s*([^\d\s.]*)\s*$", values[-1])
-    values = [value + unit[1] if unit and re.search(r"[\d.]\s*$", value) else value for value in values]
-    value = values if len(values) > 1 else values[0]
-    if quantity_of(name, value) != name:
-        return value  # converting it takes the bandwidth, which only `load` knows
-    return in_si(name, value)
-
-
-def _as_decimal(text: str) -> str:
-    """A fraction such as 1/6, which is how weights are often given."""
-    fraction = re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", text)
-    return repr(int(fraction[1]) / int(fraction[2])) if fraction else text
+    value = entries_of(name, text)
+    return value if name == "serving" or quantity_of(name, value) != name else in_si(name, value)
 
 
 def parse_options(pairs: list[str], flag: str = "--option") -> dict[str, Any]:

@@ -21,6 +21,7 @@ class Inputs(NamedTuple):
     problems: list[Problem]
     is_stack: bool
     labels: list[UserLabels] | None  # for each problem, if the file named its users and cells
+    users: list[str]  # the labels that any kind of table gives its users, by which a file of powers is matched
 
 
 def problems_from(file: Path, keywords: dict[str, Any]) -> Inputs:
@@ -31,7 +32,7 @@ def problems_from(file: Path, keywords: dict[str, Any]) -> Inputs:
         raise InputError(f"{file} holds a solution, not a problem")
     print("geebench: " + "\n".join(map(printable, understanding(listed(loaded), how))), file=sys.stderr)
     labels = [{"user": how.user_labels, "cell": [how.cell_labels[j] for j in own]} for own in how.serving]
-    return Inputs(listed(loaded), isinstance(loaded, list), labels or None)
+    return Inputs(listed(loaded), isinstance(loaded, list), labels or None, how.user_labels)
 
 
 def against_record(file: Path, keywords: dict[str, Any], solution: Solution) -> list[str]:

@@ -15,7 +15,7 @@ from geebench.benchmark.analysis.averages import averages
 from geebench.benchmark.analysis.bounds import refutations
 from geebench.benchmark.analysis.table import scored, table_of
 from geebench.benchmark.commands.attempts import quiet_stdout, solutions_of, soonest
-from geebench.benchmark.commands.inputs import against_record
+from geebench.benchmark.commands.inputs import against_record, problems_from
 from geebench.benchmark.commands.submissions import (
     YOURS,
     built_in_name,
@@ -24,15 +24,12 @@ from geebench.benchmark.commands.submissions import (
     score_library,
 )
 from geebench.benchmark.commands.terminal import print_table, printable
-from geebench.benchmark.commands.understanding import understanding
 from geebench.benchmark.report.labels import figures, percent, words_for
 from geebench.benchmark.rows import run_of
 from geebench.errors import InputError
-from geebench.files.loading import listed, read
 from geebench.files.powers import read_powers
-from geebench.files.reading import reading
 from geebench.files.solutions import as_json
-from geebench.library.instances import LIBRARY, file_of, named_by
+from geebench.library.instances import LIBRARY
 from geebench.problem import Problem
 from geebench.solution import Solution
 from geebench.solver import Solver
@@ -61,7 +58,7 @@ def score_powers(
     if out:
         _check_folder(out, (file, powers))
     kinds = rivals(against or ["search"])
-    problems, users = _network(file, keywords)
+    problems, _, _, users = problems_from(file, keywords)
     allocations = read_powers(powers, problems, variable, keywords.get("stack"), users)
     with quiet_stdout():
         solved = {YOURS: soonest(problems, lambda: score(problems, allocations, shares=shares))}
@@ -83,16 +80,6 @@ def score_powers(
     else:
         print_table(header, rows)
         print("", *map(printable, sentences), sep="\n")
-
-
-def _network(file: Path, keywords: dict[str, Any]) -> tuple[list[Problem], list[str]]:
-    """The file's problems, and the labels that any kind of table gives their users."""
-    how = reading(**keywords)
-    problems = listed(read(file_of(name) if (name := named_by(file)) else file, how))
-    if not isinstance(problems[0], Problem):
-        raise InputError(f"{file} holds a solution, not a problem")
-    print("geebench: " + "\n".join(map(printable, understanding(problems, how))), file=sys.stderr)
-    return problems, how.user_labels
 
 
 def _check_folder(out: Path, inputs: tuple[Path, ...]) -> None:

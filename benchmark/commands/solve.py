@@ -50,8 +50,8 @@ def solve_file(
         kind = type(registry.create(spec, options))
         if start:
             _check_takes_start(kind, options)
-        problems, stacked, labels = problems_from(file, keywords)
-        starts = read_powers(start, problems, None, keywords.get("stack")) if start else None
+        problems, stacked, labels, users = problems_from(file, keywords)
+        starts = read_powers(start, problems, None, keywords.get("stack"), users) if start else None
         solutions = solutions_of(problems, kind, options, starts)
     if out:
         write(out, solutions if stacked else solutions[0], labels)

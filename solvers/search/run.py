@@ -80,7 +80,7 @@ class Run:
         def report() -> None:
             report_sweeps(self.sweeps + int(np.count_nonzero(history)), self.value)
 
-        ending = self.watch.run(ascend, self.state, rule, history, meanwhile=report)
+        ending = self.watch.run(ascend, self.state, rule, history, cost=self.sweep_work * sweeps, meanwhile=report)
         self.sweeps += ending.sweeps
         if ending.sweeps:
             self.sweep_work = (self.work - before) / ending.sweeps

@@ -31,7 +31,7 @@ def call(tmp_path, monkeypatch, capfd):
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["geebench", *map(str, arguments)])
         with pytest.raises(SystemExit) as ending:
-            cli.cli.main()
+            cli.main()
         return ending.value.code or 0, *capfd.readouterr()
 
     return run

@@ -26,9 +26,9 @@ def link(seed, p_max=1.0):
     gain = np.load(pathlib.Path(__file__).with_name("gains.npy"))[seed[1]] * float(os.environ.get("SHADOW", 1))
     return geebench.Problem(alpha=[[gain]], beta=[[[0]]], noise=1, p_max=p_max, objective="sum-rate")
 """
-# It sends the product of nine shares of its budget, and each share comes to it in another way.
+# It sends the product of ten shares of its budget, and each share comes to it in another way.
 SOLVER = """
-import pathlib, sys, tempfile, h5py, numpy as np, geebench
+import pathlib, subprocess, sys, tempfile, h5py, numpy as np, geebench
 HERE = pathlib.Path(__file__).parent
 sys.path.append(str(HERE.parent / "lib"))
 import far_helper
@@ -44,6 +44,7 @@ class Mine(geebench.Solver):
         share *= float(max(HERE.glob("epochs/*.txt")).read_text())
         share *= float(pathlib.Path("from_working_folder.txt").read_text())
         share *= float(((HERE / "latest").resolve() / "share.txt").read_text())
+        share *= float(subprocess.check_output(f"sh '{HERE}/tool.sh'", shell=True))
         with (HERE / "calls.log").open("a") as log, tempfile.NamedTemporaryFile() as scratch:
             log.write(pathlib.Path(scratch.name).read_text() + "call\\n")
         return share * problem.p_max[:, None]
@@ -69,6 +70,7 @@ EDITS = {
     "gains.npy": lambda path, number: np.save(path, number * np.array([3.0, 7.0, 15.0])),
     "weights.npy": np.save,
     "model.h5": write_model,
+    "tool.sh": lambda path, number: path.write_text(f"echo {number}"),
     "solver.py": lambda path, number: path.write_text(SOLVER.format(own=number)),
     "late_helper.py": lambda path, number: path.write_text(f"SHARE = {number}"),
     "../lib/far_helper.py": lambda path, number: path.write_text(f"SHARE = {number}"),

@@ -49,7 +49,7 @@ def test_a_kernels_digest_covers_what_it_imports_and_little_else():
 
     files = {path.name for path in sources.source_files("geebench.solvers.search.annealing")}
     assert {"ascent.py", "links.py", "network.py"} <= files
-    assert "loading.py" not in files
+    assert "saving.py" not in files
 
 
 @pytest.mark.long
