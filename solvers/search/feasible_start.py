@@ -20,7 +20,7 @@ SCALING_STEPS = 30
 OVERSHOOT = 1.2  # of r_min, at which a short user aims: the others rise too
 LEAST_FACTOR = 0.3  # of a power in one step down, so that a user with no minimum rate ends faint and not silent
 ROOMS = (ROOM, 1 + 1e-5)  # A start lies this far inside the rates, or else only just inside.
-SWEEPS = 3  # So few follow the objective on the way, since a solver would take long to leave the least powers.
+SWEEPS = 10  # With fewer, Algorithm 5 ends far lower. With more, the ascent does the work of the solver that asked.
 
 
 def feasible_start(problem: Problem, start: Floats, deadline: Deadline) -> Floats:
