@@ -25,7 +25,7 @@ from geebench.validation import Floats
 FINE = 1e-5  # the tolerance of the ascents on the whole network
 FINEST = 1e-9  # that of the last one in `search`
 FIRST_SWEEPS = 40  # The first ascent gets so many sweeps, and half as many to close, before admission takes over.
-POLISHING_SWEEPS = (100, 10, 2)  # An ascent that fails to close is made again from its best powers, with fewer sweeps.
+POLISHING_SWEEPS = (100, 50, 10, 2)  # An ascent that fails to close is made again from its best powers, but shorter.
 
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
 FIRST_WORK = 2.4e5  # the most link updates for that pass
@@ -141,6 +141,9 @@ class Driver:
             if ending.has_closed or not ending.is_feasible:
                 break
             self.run.forget_prices()
+            if self.run.blocks > 1 and self.run.may_go_on():
+                self.run.divide_again()  # Holders on two sides of a border between blocks can drive each other up.
+                self.run.forget_prices()
         return self.keep_if_best()
 
     def keep_if_best(self) -> bool:

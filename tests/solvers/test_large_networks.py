@@ -78,8 +78,9 @@ def test_pricing_spends_the_budgets_of_a_faint_downlink_well():
     assert solve(problem, "pricing").value >= 0.98 * solve(written_out(problem)).value
 
 
-def test_an_overloaded_network_does_not_collapse():
-    (problem,) = overloaded(0, cells=64, slots=1)
+@pytest.mark.parametrize(("seed", "cells"), [(0, 64), (7011, 200)])  # The second fails to close on its first blocks.
+def test_an_overloaded_network_does_not_collapse(seed, cells):
+    problem = overloaded(seed, cells=cells)[0]
     solution, rule = solve(problem, "pricing-qos"), fixed_power_rule(problem)
     assert 0 < (~solution.satisfied).sum() <= (~rule.satisfied).sum() / 2
     assert solution.value >= 0.9 * rule.value
