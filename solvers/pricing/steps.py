@@ -24,6 +24,7 @@ def shorten_step(state: State, k: int, size: int, weight: float, may_rise: bool)
     link = visit.link
     present = visit.present
     curvature = group_curvature(state, k)
+    first_weight = users.slope[k] if users.rate[k] > 0 else weight  # They differ if the user's term is not linear.
     first_slope = last_slope = spent = along = length = 0.0
     for m in range(size):
         change = link.power[m] - present[m]
@@ -31,7 +32,7 @@ def shorten_step(state: State, k: int, size: int, weight: float, may_rise: bool)
         along += change * last_change
         length += last_change * last_change
         if curvature > 0:
-            first_slope += _slope_along(link, m, weight, present[m], change)
+            first_slope += _slope_along(link, m, first_weight, present[m], change)
             last_slope += _slope_along(link, m, weight, link.power[m], change)
             spent += visit.spending[m] * change
     has_swung = along < -SWING * length and curvature == 0

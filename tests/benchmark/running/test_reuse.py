@@ -44,7 +44,7 @@ class Mine(geebench.Solver):
         share *= float(max(HERE.glob("epochs/*.txt")).read_text())
         share *= float(pathlib.Path("from_working_folder.txt").read_text())
         share *= float(((HERE / "latest").resolve() / "share.txt").read_text())
-        share *= float(subprocess.check_output(f"sh '{HERE}/tool.sh'", shell=True))
+        share *= float(subprocess.check_output(f"sh '{{HERE}}/tool.sh'", shell=True))
         with (HERE / "calls.log").open("a") as log, tempfile.NamedTemporaryFile() as scratch:
             log.write(pathlib.Path(scratch.name).read_text() + "call\\n")
         return share * problem.p_max[:, None]
