@@ -46,7 +46,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     is_max_min = state.objective == MAX_MIN
     now = measure(state)
     best = _keep_if_best(state, now, -math.inf) if now.waiting == 0 else -math.inf
-    common = Common(rate=0.0, slack=0.0, first_target=0.0)
+    common = Common(rate=0.0, highest=0.0, slack=0.0, first_target=0.0)
     if is_max_min:
         common = common_rate.begin(state, now, rule.incumbent)
         now = measure(state)

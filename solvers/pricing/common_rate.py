@@ -12,7 +12,7 @@ from geebench.solvers.pricing import limit_prices
 from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.largest_rate import hold_common, keep_shares, largest_common
-from geebench.solvers.pricing.state import State, copy_links, mask_limit
+from geebench.solvers.pricing.state import State, copy_links
 from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
 
 FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are silent
@@ -22,12 +22,15 @@ SETTLING = 1e-6  # For a tolerance below this, the prices must settle too,
 FINE_SLACK_FALL = 0.8  # so the slack shrinks only by this factor.
 EXACT = 1e-10  # the slack where the users have no choice of subcarriers
 FURTHER_SWEEPS = 6  # Prices cross from one block to the next in a sweep, so several blocks get these sweeps more.
+ROOM = 0.5  # A sweep leaves this multiple of the slack unused in a user's limits, beyond what its powers have fallen.
+ROOM_UNDER_MASKS = 2.0  # Some link always fills its mask, so the common rate can rise only by the room that it leaves.
 MOST_ROOM = 0.3  # A sweep leaves at most this share of a user's limits unused.
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
 
 
 class Common(NamedTuple):
     rate: float  # the largest that was found last, or a guess of it
+    highest: float  # the largest that was ever found, or 0
     slack: float
     first_target: float  # the common rate of the first sweep
 
@@ -38,7 +41,8 @@ def begin(state: State, now: Standing, incumbent: float) -> Common:
     users = state.users
     limits = state.limits
     reached = now.merit
-    if now.shortfall == 0 and reached > 0:
+    is_feasible = now.shortfall == 0
+    if is_feasible and reached > 0:
         keep_shares(state)
         reached = max(largest_common(state, reached, FIRST_SLACK / 100), reached)
     mean = 0.0
@@ -49,7 +53,8 @@ def begin(state: State, now: Standing, incumbent: float) -> Common:
         limits.stiffness[j] = 0.0
     guess = max(incumbent if incumbent > 0 else mean, reached) or FIRST_GUESS
     slack = FIRST_SLACK if _has_choice(state) else EXACT
-    return Common(rate=guess, slack=slack, first_target=max(guess * FIRST_SLACK, reached * (1 - FIRST_SLACK)))
+    first_target = max(guess * FIRST_SLACK, reached * (1 - FIRST_SLACK))
+    return Common(rate=guess, highest=reached if is_feasible else 0.0, slack=slack, first_target=first_target)
 
 
 @inlined
@@ -60,7 +65,10 @@ def _has_choice(state: State) -> bool:
 
 @kernel
 def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> Common:
-    """After a sweep, leaves the powers at the largest common rate."""
+    """After a sweep, leaves the powers at the largest common rate.
+
+    One unlucky response can make that rate far lower than the last. The next sweep mends that, so it aims almost as high.
+    """
     if block_count(state.gains) > 1 and _has_choice(state):
         for _ in range(FURTHER_SWEEPS):
             sweep(state, EVERYONE, 0, 0.0)
@@ -73,7 +81,9 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
         slack = min(slack / SLACK_FALL, FIRST_SLACK)
     elif 0 < found < common.rate * (1 + slack / 4) and not is_first:
         slack = min(max(slack * fall, tolerance / 10), slack)
-    return Common(rate=found if found > 0 else common.rate / 2, slack=slack, first_target=0.0)
+    least = min(common.rate, common.highest) * (1 - common.slack)
+    rate = max(found if found > 0 else common.rate / 2, least)
+    return Common(rate=rate, highest=max(common.highest, found), slack=slack, first_target=0.0)
 
 
 @kernel
@@ -83,19 +93,17 @@ def step_back(state: State, common: Common, is_feasible: bool) -> None:
     A user's limits shrink as its powers do, and a little more. So a response within them can be raised again, and
     further than before.
     """
-    K, N = state.links.power.shape
+    K = len(state.users.rate)
     use = state.limits.use
     room = state.limits.room
     for k in range(K):
         room[k] = use[k]
     _balance_prices(state, is_feasible)
     can_hold = hold_common(state, common.rate * (1 - common.slack), common.slack / 10) < math.inf
+    extra_room = common.slack * (ROOM_UNDER_MASKS if state.limits.has_masks else ROOM)
     for k in range(K):
         fall = 1 - use[k] / room[k] if can_hold and room[k] > 0 else 0.0
-        room[k] = min(max(fall, 0.0) + common.slack / 2, MOST_ROOM)
-        if state.limits.has_masks:
-            for n in range(N):
-                room[mask_limit(state, k, n)] = room[k]
+        room[k] = min(max(fall, 0.0) + extra_room, MOST_ROOM)
     if not can_hold:
         copy_links(state.links.previous, state.links.power)
         measure(state)

@@ -46,6 +46,9 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
     """
     links = state.links
     K, N = links.power.shape
+    if block_count(state.gains) > 1:  # Holders lag behind those of other blocks, so minimum rates need a margin.
+        for k in range(K):
+            state.users.margin[k] = max(accuracy, FINEST_STEP)
     set_targets(state, common)
     for k in range(K):
         for n in range(N):

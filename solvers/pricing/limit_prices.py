@@ -15,7 +15,7 @@ import math
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.limits import KEPT
-from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit, mask_limit
+from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit
 
 FIRST_PRICE = 0.05  # A limit that holders pass for the first time costs this share of what its powers earn.
 NEGLIGIBLE = 1e-7  # A falling price becomes 0 at this share of what they earn.
@@ -55,7 +55,7 @@ def price_factor(state: State, j: int, asked: float, may_fall: bool) -> float:
 def move_prices(state: State, may_fall: bool) -> None:
     """After `measure`."""
     limits = state.limits
-    for j in range(len(state.users.group) + limits.groups):
+    for j in range(len(limits.price)):
         price = limits.price[j]
         asked = limits.use[j] + limits.denied[j]
         limits.denied[j] = 0.0
@@ -84,12 +84,6 @@ def _per_watt(state: State, j: int) -> float:
 def budget_price(state: State, k: int) -> float:
     """What user k pays for a watt under its own budget and its group's."""
     return _per_watt(state, k) + _per_watt(state, group_limit(state, k))
-
-
-@inlined
-def mask_price(state: State, k: int, n: int) -> float:
-    """Only max-min puts a price on each mask by itself."""
-    return _per_watt(state, mask_limit(state, k, n)) if state.limits.has_masks else 0.0
 
 
 @inlined

@@ -5,7 +5,7 @@ from geebench.compiled.limits import fit_all
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.exclusive import keep_loudest
 from geebench.solvers.pricing.power_levels import round_down
-from geebench.solvers.pricing.state import FREE, State, group_limit, mask_limit
+from geebench.solvers.pricing.state import FREE, State, group_limit
 from geebench.solvers.shared.objectives import MAX_MIN
 
 KEPT = 1 + 1e-10  # A limit is kept up to this use, which allows for rounding.
@@ -14,21 +14,20 @@ SCALINGS = 3  # the most steps in which a visit brings its groups within their b
 DEEPEST_CUT = 0.9  # One such step takes at most this share of a power.
 
 
-@inlined
-def aimed_at(state: State, j: int) -> float:
-    """The watts of limit j that the responses may use."""
-    return state.limits.watts[j] * (1 - state.limits.room[j])
-
-
 @kernel
 def tally(state: State) -> float:
-    """Fills in the use and the worth of each limit. Returns the largest use."""
+    """Fills in the use and the worth of each limit. Returns the largest use.
+
+    A user's masks count in the use of its budget, so that they have its price. Under max-min they do not: there the
+    prices go to the limits that are used most, and a user at one mask may have room on its other subcarriers.
+    """
     limits = state.limits
     use = limits.use
     worth = limits.worth
     watts = limits.watts
     power = state.links.power
     K, N = power.shape
+    largest = 0.0
     for j in range(len(use)):
         use[j] = 0.0
         worth[j] = 0.0
@@ -47,12 +46,13 @@ def tally(state: State) -> float:
         if state.users.mode[k] == FREE:
             limits.free_worth[group] += worth[k]
         if limits.has_masks:
+            of_masks = 0.0
             for n in range(N):
                 if power[k, n] > 0:
-                    use[mask_limit(state, k, n)] = power[k, n] / state.links.cap[k, n]
-                    if state.objective != MAX_MIN:  # The masks share the price of the user's budget.
-                        use[k] = max(use[k], power[k, n] / state.links.cap[k, n])
-    largest = 0.0
+                    of_masks = max(of_masks, power[k, n] / state.links.cap[k, n])
+            largest = max(largest, of_masks)
+            if state.objective != MAX_MIN:
+                use[k] = max(use[k], of_masks)
     for j in range(len(use)):
         largest = max(largest, use[j])
     return largest
@@ -130,7 +130,7 @@ def fit_limits(state: State) -> None:
     """Lowers the powers until they keep every limit, whatever that does to the rates."""
     limits = state.limits
     K = len(state.users.group)
-    p_group = limits.watts[K : K + limits.groups]
+    p_group = limits.watts[K:]
     if state.radio.exclusive:
         keep_loudest(state)
     fit_all(state.links.power, state.links.cap, limits.watts[:K], state.users.group, p_group, limits.yielding)

@@ -70,7 +70,7 @@ class Users(NamedTuple):
 
 @bundle
 class Limits(NamedTuple):
-    """A limit is a user's budget, a group's budget or the mask of one link. They are numbered in that order."""
+    """A limit is a user's budget with its masks, or a group's budget. They are numbered in that order."""
 
     watts: Floats
     use: Floats  # the share of the limit that is used
@@ -83,7 +83,6 @@ class Limits(NamedTuple):
     claimed: Floats  # the share that the responses of the present visit add to a group's use
     denied: Floats  # the share that this sweep has taken back from a group's free users
     yielding: Floats  # work space: the share that a group would save if its free users in the block fell silent
-    groups: int
     has_masks: bool
 
 
@@ -174,7 +173,7 @@ def blank_state(
         gains=gains,
         links=bundled(links),
         users=_blank_users(K),
-        limits=_blank_limits(K + groups + (K * N if has_masks else 0), groups, has_masks),
+        limits=_blank_limits(K + groups, has_masks),
         radio=radio,
         visit=_blank_visit(N, B, most_users),
         cell_power=totals[0],
@@ -217,7 +216,7 @@ def _blank_users(K: int) -> Users:
 
 
 @allocating
-def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
+def _blank_limits(count: int, has_masks: bool) -> Limits:
     rows = np.zeros((11, count))
     limits = Limits(
         watts=rows[0],
@@ -231,7 +230,6 @@ def _blank_limits(count: int, groups: int, has_masks: bool) -> Limits:
         denied=rows[8],
         yielding=rows[9],
         asked=rows[10],
-        groups=groups,
         has_masks=has_masks,
     )
     return bundled(limits)
@@ -284,16 +282,16 @@ def new_state(net: Network, gains: Gains, halt: Bools) -> State:
         users.weight[k] = net.weights[source]
         users.p_circuit[k] = net.p_circuit[source]
         users.least[k] = net.r_min[source] * AIM
-        watts[k] = net.p_max[source] * spare
         users.sinr_cap[k] = net.sinr_cap[source]
+        masks = 0.0
         for n in range(N):
             links.alpha[k, n] = net.alpha[n, source]
             links.xi[k, n] = net.xi[n, source]
             links.noise[k, n] = net.noise[n, source]
             links.mu[k, n] = net.mu[n, source]
             links.cap[k, n] = min(net.cap[n, source] * spare, highest)
-            if has_masks:
-                watts[mask_limit(state, k, n)] = links.cap[k, n]
+            masks += links.cap[k, n]
+        watts[k] = min(net.p_max[source] * spare, masks)
     return state
 
 
@@ -301,13 +299,6 @@ def new_state(net: Network, gains: Gains, halt: Bools) -> State:
 def group_limit(state: State, k: int) -> int:
     """The number of the limit that is the budget of user k's group."""
     return len(state.users.group) + state.users.group[k]
-
-
-@inlined
-def mask_limit(state: State, k: int, n: int) -> int:
-    """The number of the limit that is user k's mask on subcarrier n."""
-    K, N = state.links.power.shape
-    return K + state.limits.groups + k * N + n
 
 
 @inlined

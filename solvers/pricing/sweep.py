@@ -96,7 +96,7 @@ def enter(state: State, block: int, with_prices: bool) -> bool:
             links.published[k, n] = links.power[k, n]
             links.background[k, n] = links.noise[k, n] + between.hear(state, k, n)
             if with_prices:
-                own_price = power_price * links.mu[k, n] + budget_price + limit_prices.mask_price(state, k, n)
+                own_price = power_price * links.mu[k, n] + budget_price
                 links.cost[k, n] = own_price + links.outside_price[k, n] + between.read_price(state, k, n)
     if state.radio.exclusive:
         find_owners(state)

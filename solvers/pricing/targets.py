@@ -10,10 +10,9 @@ WAITS  During admission, its target would cost more than its ceiling. So it resp
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
-from geebench.solvers.pricing import limits
+from geebench.compiled.jit import at, inlined, kernel
 from geebench.solvers.pricing.sinr_cap import highest_sinr, power_for
-from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State, mask_limit
+from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State
 from geebench.solvers.pricing.water_levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
 from geebench.solvers.shared.links import Link, link_rate
 from geebench.solvers.shared.objectives import MAX_MIN
@@ -38,12 +37,13 @@ def set_limits(state: State, k: int, size: int, factor: float) -> float:
     """Gives the link this multiple of user k's mask, or less where its SINR is capped. Returns that multiple of its
     budget."""
     link = state.visit.link
+    share = factor * (1 - state.limits.room[k])
     gamma = highest_sinr(state, k, factor)
     for m in range(size):
         link.cap[m] = power_for(link, m, gamma)
         if state.limits.has_masks:
-            link.cap[m] = min(link.cap[m], factor * limits.aimed_at(state, mask_limit(state, k, link.subcarrier[m])))
-    return factor * limits.aimed_at(state, k)
+            link.cap[m] = min(link.cap[m], share * state.links.cap[k, at(link.subcarrier[m])])
+    return share * state.limits.watts[k]
 
 
 @kernel

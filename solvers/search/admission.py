@@ -9,8 +9,7 @@
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 
 import numpy as np
 
@@ -64,19 +63,10 @@ def readmit(run: Run, work: float) -> None:
         _offer_again(run, work)
 
 
-@contextmanager
-def _for_the_rates_alone(run: Run) -> Iterator[None]:
+def _for_the_rates_alone(run: Run) -> AbstractContextManager[None]:
     """The objective becomes the least power, counted in shares of the budgets."""
-    state = run.state
-    budget = state.limits.watts[: run.problem.users, None]
-    mu = np.divide(1.0, budget, out=np.zeros(run.problem.shape), where=budget > 0)
-    run.state = state._replace(objective=LEAST_POWER, links=state.links._replace(mu=mu))
-    run.forget_prices()
-    try:
-        yield
-    finally:
-        run.state = state
-        run.forget_prices()
+    budget = run.state.limits.watts[: run.problem.users, None]
+    return run.aiming_at(LEAST_POWER, mu=np.divide(1.0, budget, out=np.zeros(run.problem.shape), where=budget > 0))
 
 
 def _serve_all(run: Run) -> bool:

@@ -18,6 +18,7 @@ from geebench.solvers.pricing.cold_start import ROUGH
 from geebench.solvers.search import admission
 from geebench.solvers.search.passes import Pass, search_windows
 from geebench.solvers.search.run import Run
+from geebench.solvers.shared.objectives import MAX_MIN, PROPORTIONAL_FAIR
 from geebench.solvers.shared.options import is_plain
 from geebench.solvers.shared.starts import stand_in, tilted_power
 from geebench.validation import Floats
@@ -54,6 +55,9 @@ class Driver:
         run = self.run
         admission.leave_out_the_hopeless(run)
         run.begin_at(self.start_from(start))
+        if start is None and run.state.objective == MAX_MIN:  # Proportional fairness is its smooth relative.
+            with run.aiming_at(PROPORTIONAL_FAIR, run.state.links.mu):
+                run.ascend(ROUGH, FIRST_SWEEPS, FIRST_SWEEPS // 2)
         self.keep_if_best()
         ending = run.ascend(tolerance, FIRST_SWEEPS, FIRST_SWEEPS // 2)
         self.has_closed = ending.has_closed

@@ -1,6 +1,8 @@
 """One solve as Python sees it: the state of the ascent, and the calls of the kernels on it."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -71,6 +73,18 @@ class Run:
         self.state.limits.price[:] = 0.0
         self.state.users.level[:] = 0.0
 
+    @contextmanager
+    def aiming_at(self, objective: int, mu: Floats) -> Iterator[None]:
+        """For a while, the ascents have this objective, in which a watt that is sent consumes `mu` watts."""
+        state = self.state
+        self.state = state._replace(objective=objective, links=state.links._replace(mu=mu))
+        self.forget_prices()
+        try:
+            yield
+        finally:
+            self.state = state
+            self.forget_prices()
+
     def ascend(self, tolerance: float, sweeps: int, closing_sweeps: int = CLOSING_SWEEPS) -> Ending:
         sweeps = int(max(min(sweeps, self.most_sweeps - self.sweeps), 1))
         rule = Rule(float(tolerance), sweeps, closing_sweeps)
@@ -98,15 +112,12 @@ class Run:
         old = self.state
         new = state_of(block_of(self.problem), self.generator, True, self.watch.halt)
         source = np.argsort(old.gains.user)[new.gains.user]
-        K, N = self.problem.shape
-        masks = K + new.limits.groups
+        K = self.problem.users
         new.links.power[:] = old.links.power[source]
         new.users.least[:] = old.users.least[source]
         new.users.level[:] = old.users.level[source]
         new.limits.price[:K] = old.limits.price[source]
-        new.limits.price[K:masks] = old.limits.price[K:masks]
-        if new.limits.has_masks:
-            new.limits.price[masks:] = old.limits.price[masks:].reshape(K, N)[source].ravel()
+        new.limits.price[K:] = old.limits.price[K:]
         new.work[0] = old.work[0]
         self.wanted = self.wanted[source]
         self.state = new

@@ -17,7 +17,7 @@ from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import cut_out, users_in
 from geebench.solvers.pricing.limit_prices import budget_price
 from geebench.solvers.pricing.sinr_cap import measured_sinr
-from geebench.solvers.pricing.state import State, blank_state, group_limit, mask_limit
+from geebench.solvers.pricing.state import State, blank_state, group_limit
 from geebench.solvers.shared.objectives import MAX_MIN
 
 
@@ -62,8 +62,6 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
             window.links.cap[i, m] = links.cap[k, n]
             window.links.outside_price[i, m] = price[i, m]
             window.links.power[i, m] = links.power[k, n]
-            if state.limits.has_masks:
-                window.limits.watts[mask_limit(window, i, m)] = links.cap[k, n]
             rate_elsewhere -= _link_rate(state, k, n)
         missing = users.least[k] if is_whole else users.least[k] - rate_elsewhere
         window.users.least[i] = missing if missing > 1e-6 * users.least[k] else 0.0
