@@ -3,26 +3,31 @@
 Linking: plain Numba copies every callee into each of its callers, and optimises it again there. Here a kernel is
 optimised once, and its callers reach it by its symbol. A function that is always inlined gets no machine code.
 
-Bundles: `bundles` says what they are for. Their fields are ordinary loads, of which the optimiser is promised nothing.
+Bundles: `bundles` says what they are for. The optimiser is promised one thing about their fields, which is that storing
+a number into an array changes none of them. Without that, it would read each field again after every store.
 """
 
 import gc
+import inspect
 import os
 import pickle
 import sys
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from llvmlite import binding, ir
 from numba import extending, types
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 CHECKSUM_BYTES = 4
 
 # What the code below overrides or calls, in `numba.core`.
 LINKING_NEEDS = {
-    "codegen.JITCodeLibrary": ("add_linking_library", "enable_object_caching", "get_pointer_to_function",
+    "codegen.JITCodeLibrary": ("add_ir_module", "add_linking_library", "enable_object_caching", "get_pointer_to_function",
                                "_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
     "codegen.JITCPUCodegen": ("_module_pass_manager", "_create_empty_module"),
     "compiler.Compiler": ("compile_extra",),
@@ -59,6 +64,8 @@ JITCodeLibrary, Compiler, Flags = map(_private, ("codegen.JITCodeLibrary", "comp
 AttributeTemplate, alloca_once = map(_private, ("typing.templates.AttributeTemplate", "cgutils.alloca_once"))
 DEFAULT_FLAGS = Flags().values() if CAN_LINK else {}
 POINTER = ir.IntType(8).as_pointer()
+NUMBERS = (ir.DoubleType, ir.IntType, ir.VectorType)
+ARRAY_DATA = 4  # the place of the address of the data, among the fields of Numba's array
 
 
 def jit_options(counts_references: bool, inlined: bool) -> dict[str, Any]:
@@ -67,6 +74,39 @@ def jit_options(counts_references: bool, inlined: bool) -> dict[str, Any]:
         return {}
     options = {"_nrt": counts_references, "forceinline": inlined, "no_cpython_wrapper": inlined}
     return options | {"no_cfunc_wrapper": True} | ({"pipeline_class": Pipeline} if CAN_LINK else {})
+
+
+def lowered(returns: Any, generate: Callable[..., Any]) -> Callable[[F], F]:
+    """In a kernel, a call of the decorated function is the instructions that `generate(builder, *arguments)` writes."""
+
+    def decorate(function: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            result = generate(builder, *arguments)
+            return context.get_dummy_value() if result is None else result
+
+        def typer(*given: Any) -> Any:
+            return returns(*map(types.unliteral, given))
+
+        typer.pysig = inspect.signature(function)  # type: ignore[attr-defined]
+        extending.type_callable(function)(lambda context: typer)
+        extending.lower_builtin(function, types.VarArg(types.Any))(lower)
+        return function
+
+    return decorate
+
+
+def address_in(builder: Any, vector: Any, place: Any, kind: Any) -> Any:
+    """The address of an entry of a contiguous vector, as that of a value of this kind."""
+    return builder.bitcast(builder.gep(builder.extract_value(vector, ARRAY_DATA), [place]), kind.as_pointer())
+
+
+def _declare_memory(access: Any, kind: str) -> None:
+    """Tells LLVM's type-based alias analysis that this load or store never overlaps one of another kind."""
+    if "tbaa" not in access.metadata:
+        add = access.module.add_metadata
+        offset = ir.IntType(64)(0)
+        node = add([kind, add(["geebench"]), offset])
+        access.set_metadata("tbaa", add([node, node, offset]))
 
 
 class Callee(NamedTuple):
@@ -96,14 +136,33 @@ def export(function: Any, compiled: Any) -> None:
         binding.add_symbol(symbol, compiled.library.get_pointer_to_function(symbol))
 
 
+_short_loops: list[str] = []
+
+
+def expect_short_loops(package: str) -> None:
+    """The loops of this package's kernels are not unrolled or vectorised. That saves time where they take few turns."""
+    _short_loops.append(package)
+
+
 class Library(JITCodeLibrary):  # type: ignore[misc, valid-type]
     _final_module: Any
 
-    def __init__(self, codegen: Any, name: str, inlined: bool = False) -> None:
+    def __init__(self, codegen: Any, name: str, inlined: bool = False, has_short_loops: bool = False) -> None:
         super().__init__(codegen, name)
         self.inlined = inlined
+        self.has_short_loops = has_short_loops
         self.callees: dict[Callee, None] = {}
         self.enable_object_caching()
+
+    def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            if self.has_short_loops and function.blocks:
+                function.attributes.add("optsize")
+            for block in function.blocks:
+                for step in block.instructions:
+                    if isinstance(step, ir.StoreInstr) and isinstance(step.operands[0].type, NUMBERS):
+                        _declare_memory(step, "number")
+        super().add_ir_module(module)
 
     def add_linking_library(self, library: Any) -> None:
         if library in _callees:
@@ -147,7 +206,9 @@ class Pipeline(Compiler):  # type: ignore[misc, valid-type]
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         collecting = gc.isenabled()
-        library = state.library = Library(state.targetctx.codegen(), function.__qualname__, state.flags.forceinline)
+        has_short_loops = function.__module__.startswith(tuple(_short_loops))
+        library = Library(state.targetctx.codegen(), function.__qualname__, state.flags.forceinline, has_short_loops)
+        state.library = library
         state.flags = QuickFlags(state.flags)
         gc.disable()  # the compiler makes millions of objects, which the collector would walk again and again
         try:
@@ -265,6 +326,7 @@ def _slot(builder: Any, place: Any, index: int) -> Any:
 def _read_field(context: Any, builder: Any, kind: Bundle, value: Any, name: str) -> Any:
     index = kind.fields.fields.index(name)
     field = builder.load(_slot(builder, _place(context, builder, kind, builder.extract_value(value, 1)), index))
+    _declare_memory(field, "bundle")
     if context.enable_nrt:
         context.nrt.incref(builder, kind.fields[index], field)
     return field
@@ -306,7 +368,7 @@ def _from_python(kind: Bundle, source: Any, c: Any) -> Any:
         if isinstance(field, types.Array):
             uncounted.numba_array_adaptor(item, builder.bitcast(slot, POINTER))
         else:
-            builder.store(uncounted.to_native_value(field, item).value, slot)
+            _declare_memory(builder.store(uncounted.to_native_value(field, item).value, slot), "bundle")
     reference = _reference(builder, POINTER(None), builder.bitcast(place, POINTER))
     return extending.NativeValue(reference, c.pyapi.c_api_error())
 

@@ -27,6 +27,9 @@ Read the modules in this order.
 | `solver`                 | the solver `pricing`                                                         |
 """
 
+from geebench.compiled.internals import expect_short_loops
 from geebench.solvers.pricing.solver import Pricing
 
 __all__ = ["Pricing"]
+
+expect_short_loops(__name__)

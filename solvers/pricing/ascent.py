@@ -5,13 +5,15 @@ from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import common_rate
-from geebench.solvers.pricing.beginning import BARRED_SWEEPS, begin, unbar
+from geebench.solvers.pricing.beginning import BARRED_SWEEPS, begin, forget_steps, unbar
 from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, widen_margins
+from geebench.solvers.pricing.cold_start import ROUGH, next_kind
 from geebench.solvers.pricing.common_rate import Common
 from geebench.solvers.pricing.limit_prices import move_prices
 from geebench.solvers.pricing.momentum import extrapolate
 from geebench.solvers.pricing.state import State, copy_links
-from geebench.solvers.pricing.sweep import EVERYONE, YIELDING, Standing, measure, sweep
+from geebench.solvers.pricing.sweep import Standing, measure, sweep
+from geebench.solvers.pricing.visit import EVERYONE, HANDING_OVER, THINNING, YIELDING
 from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Floats
 
@@ -27,6 +29,7 @@ class Rule(NamedTuple):
     incumbent: float = -math.inf  # The ascent is abandoned once it cannot reach this merit.
     record: float = -math.inf  # It does not close unless it has passed this merit.
     first_user: int = 0  # the place in each block of the user who responds first
+    explores: bool = False  # Its first sweeps may hand subcarriers to other users, as cold_start.py explains.
 
 
 class Ending(NamedTuple):
@@ -57,13 +60,19 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     last_change = math.inf
     done = closing = run = idle = 0  # sweeps in all, for closing, with momentum, and without a gain
     has_settled = False
+    who = HANDING_OVER if rule.explores else EVERYONE
+    is_exploring = rule.explores
     while not state.halt[0]:
         before = now
         is_open = closing <= OPEN_SWEEPS
-        sweep(state, EVERYONE if is_open else YIELDING, rule.first_user, _least_gain(state, rule))
+        sweep(state, who if is_open else YIELDING, rule.first_user, _least_gain(state, rule))
         done += 1
         if done == BARRED_SWEEPS:
             unbar(state)
+        if who == THINNING:
+            is_exploring = False
+            run = 0
+            forget_steps(state)
         if is_max_min:
             common = common_rate.step_up(state, common, rule.tolerance, done == 1)
             now = measure(state)
@@ -86,6 +95,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
                 return _unclosed(False, -math.inf, done)
             has_settled = (is_near and run > 0 and change <= rule.tolerance * now.scale) or idle >= PATIENCE
             last_change = change
+            who = next_kind(done, has_settled or change <= ROUGH * now.scale) if is_exploring else EVERYONE
+            has_settled &= not is_exploring
         elif closing == 0:
             last_change = abs(now.lagrangian - before.lagrangian)
         if has_settled or done >= rule.sweeps:
@@ -96,6 +107,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             widen_margins(state, common.rate, closing == 0)
             is_max_min &= not state.visit.is_rounding[0]  # On levels of power, the users cannot hold one rate.
             closing += 1
+            who = EVERYONE
+            is_exploring = False
         if is_max_min:
             common_rate.step_back(state, common, now.shortfall == 0)
         else:

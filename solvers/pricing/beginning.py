@@ -7,8 +7,9 @@ from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.limit_prices import move_prices
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State
-from geebench.solvers.pricing.sweep import THE_NEEDY, is_needy, measure, sweep
+from geebench.solvers.pricing.sweep import measure, sweep
 from geebench.solvers.pricing.targets import set_targets
+from geebench.solvers.pricing.visit import THE_NEEDY, is_needy
 
 HELD = 1.05  # A user whose rate is below this multiple of its target begins by holding its SINRs.
 BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweeps.
@@ -17,25 +18,31 @@ BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweep
 @kernel
 def begin(state: State, common: float, first_user: int) -> None:
     """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0."""
-    links = state.links
-    K, N = links.power.shape
     for j in range(len(state.limits.room)):
         state.limits.room[j] = 0.0
         state.limits.denied[j] = 0.0
-    for k in range(K):
+    for k in range(len(state.users.margin)):
         state.users.margin[k] = 0.0
-        state.users.step[k] = 1.0
-        for n in range(N):
-            links.change[k, n] = 0.0
-            if links.toll[k, n] < math.inf:
-                links.toll[k, n] = 0.0
+    forget_steps(state)
     state.visit.is_rounding[0] = False
     set_targets(state, common)
     anyone_is_needy = hold_present_sinrs(state)
     if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
         sweep(state, THE_NEEDY, first_user, 0.0)
+    if anyone_is_needy:
         measure(state)
     move_prices(state, True)
+
+
+@kernel
+def forget_steps(state: State) -> None:
+    """Lifts what damps the responses: their shortened steps, and the tolls that are not infinite."""
+    links = state.links
+    for k in range(len(links.power)):
+        state.users.step[k] = 1.0
+        for n in range(links.power.shape[1]):
+            links.change[k, n] = 0.0
+            links.toll[k, n] = math.inf if links.toll[k, n] == math.inf else 0.0
 
 
 @kernel

@@ -9,8 +9,8 @@ nothing swings any more.
 from geebench.compiled.jit import kernel
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
-from geebench.solvers.pricing.sweep import MET
 from geebench.solvers.pricing.targets import set_targets
+from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.objectives import MAX_MIN
 
 NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.

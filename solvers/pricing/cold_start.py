@@ -1,45 +1,57 @@
-"""The start of an ascent for a ratio without minimum rates, when the caller has given none."""
+"""How an ascent for a ratio without minimum rates begins, when the caller has given no start.
+
+It starts from one user in each cell, at a common level of power. Then it *explores*. In its first sweeps each cell may
+hand its subcarriers to other users. Once it is near a maximum, one sweep lets a few links take over where they earn
+more. After that it only climbs.
+"""
 
 import math
 
-import numpy as np
-
-from geebench.compiled.jit import allocating
-from geebench.compiled.network import Network
-from geebench.solvers.pricing.ascent import Rule, ascend
-from geebench.solvers.pricing.few_links import hand_to_few_links
-from geebench.solvers.pricing.limit_prices import move_prices
-from geebench.solvers.pricing.limits import fit_limits
-from geebench.solvers.pricing.single_user import best_alone
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.starts import one_user_per_cell
 from geebench.solvers.pricing.state import State
-from geebench.solvers.pricing.sweep import HANDING_OVER, measure, sweep
-from geebench.solvers.shared.links import new_link
+from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.pricing.visit import EVERYONE, HANDING_OVER, THINNING
 
 ROUGH = 1e-3  # An ascent to this tolerance is accurate enough to tell one local maximum from another.
 ROUGH_SWEEPS = 20
-HANDOVERS = 3  # sweeps in which each cell may hand its subcarriers to other users
+HANDOVERS = 4  # the most sweeps in which each cell may hand its subcarriers to other users
+LEVEL_STEPS = 2  # of the search for the common level
+LONGEST_STEP = 4.0  # Each changes it by at most this factor.
 
 
-@allocating
-def cold_start(net: Network, state: State) -> None:
-    """Ascends roughly from one user in each cell. Then a few links take over, or one user, where they earn more."""
-    K, N = state.links.power.shape
-    rule = Rule(ROUGH, ROUGH_SWEEPS, 1, -math.inf, math.inf, 0)
+@kernel
+def cold_start(state: State) -> None:
+    """Sweeps find the common level of power only slowly, since a user gains little by changing its power alone."""
     one_user_per_cell(state)
-    ascend(state, Rule(ROUGH, 1, 0, -math.inf, math.inf, 0), np.empty(0))
-    for _ in range(HANDOVERS):
-        move_prices(state, True)
-        sweep(state, HANDING_OVER, 0, 0.0)
-        measure(state)
-    ascend(state, rule, np.empty(0))
-    if hand_to_few_links(state):
-        fit_limits(state)
-        ascend(state, rule, np.empty(0))
-    fit_limits(state)
-    link = new_link(N)
-    best = best_alone(net, link, measure(state).merit)
-    if best >= 0:
-        for k in range(K):
-            for n in range(N):
-                state.links.power[k, n] = link.power[n] if state.gains.user[k] == best else 0.0
+    measure(state)
+    factor = 1.0
+    for _ in range(LEVEL_STEPS):
+        factor *= min(max(math.sqrt(_gain_over_cost(state, factor)), 1 / LONGEST_STEP), LONGEST_STEP)
+    power = state.links.power
+    for k in range(len(power)):
+        for n in range(power.shape[1]):
+            power[k, n] *= min(factor, 1.0)
+
+
+@inlined
+def _gain_over_cost(state: State, factor: float) -> float:
+    """With all powers at this multiple, what raising them together would earn, over what it would cost."""
+    links = state.links
+    gain = cost = 1e-300
+    for k in range(len(links.power)):
+        cost += state.users.power_price[k] * state.users.consumed[k] * factor
+        for n in range(links.power.shape[1]):
+            noise = links.noise[k, n]
+            signal = factor * links.alpha[k, n] * links.power[k, n]
+            unwanted = noise + factor * (links.interference[k, n] - noise + links.xi[k, n] * links.power[k, n])
+            gain += state.users.slope[k] * signal / (unwanted + signal) * (noise / unwanted)
+    return gain / cost
+
+
+@inlined
+def next_kind(done: int, is_near: bool) -> int:
+    """Of an exploring ascent that has made so many sweeps, and may be near a maximum."""
+    if is_near or done >= ROUGH_SWEEPS:
+        return THINNING
+    return HANDING_OVER if done < HANDOVERS else EVERYONE

@@ -13,7 +13,8 @@ from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.largest_rate import hold_common, keep_shares, largest_common
 from geebench.solvers.pricing.state import State, copy_links
-from geebench.solvers.pricing.sweep import EVERYONE, Standing, measure, sweep
+from geebench.solvers.pricing.sweep import Standing, measure, sweep
+from geebench.solvers.pricing.visit import EVERYONE
 
 FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are silent
 FIRST_SLACK = 0.1

@@ -3,13 +3,11 @@
 Responses alone never do this, since whoever has a subcarrier puts a price on it that keeps the others out.
 """
 
-import math
-
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import cross_gain, end_of_cell
 from geebench.solvers.pricing.state import State
-from geebench.solvers.shared.links import power_at, sinr
+from geebench.solvers.shared.links import log_of_one_plus, power_at, sinr
 
 
 @inlined
@@ -32,7 +30,7 @@ def best_power(state: State, k: int, n: int, interference: float, price: float) 
 @inlined
 def earned(state: State, k: int, n: int, interference: float, price: float, p: float) -> float:
     gamma = sinr(state.links.alpha[k, n], state.links.xi[k, n], interference, p)
-    return state.users.slope[k] * math.log1p(gamma) - price * p if p > 0 else 0.0
+    return state.users.slope[k] * log_of_one_plus(gamma) - price * p if p > 0 else 0.0
 
 
 @inlined

@@ -9,12 +9,12 @@ import math
 
 from geebench.compiled.jit import kernel
 from geebench.solvers.pricing import limits
-from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import HOLDS, State, copy_links
-from geebench.solvers.pricing.sweep import NO_ONE, sweep
+from geebench.solvers.pricing.sweep import send_all, sweep
 from geebench.solvers.pricing.targets import set_targets
+from geebench.solvers.pricing.visit import NO_ONE
 
 MOST_STEPS = 60
 FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
@@ -62,7 +62,7 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
                 links.held[k, n] = gamma / (links.alpha[k, n] + (own - links.xi[k, n]) * gamma)
                 links.power[k, n] = links.previous[k, n]
                 state.users.mode[k] = HOLDS
-    between.send_all(state)
+    send_all(state)
     return _follow(state, max(accuracy, FINEST_STEP))
 
 
@@ -100,7 +100,7 @@ def _follow(state: State, accuracy: float) -> float:
             for k in range(len(power)):
                 for n in range(power.shape[1]):
                     power[k, n] *= min(max(1 + remainder * last_step[k, n], 0.5), 2.0)
-            between.send_all(state)
+            send_all(state)
     return math.inf
 
 

@@ -1,5 +1,7 @@
 """How much of each limit is used, and how a visit keeps the budgets that users share."""
 
+import math
+
 from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.limits import fit_all
 from geebench.solvers.pricing.coupling import within
@@ -62,7 +64,7 @@ def tally(state: State) -> float:
 def claim(state: State, k: int, watts: float) -> None:
     """User k's response makes its group spend about so much more."""
     j = group_limit(state, k)
-    if watts != 0:
+    if watts != 0 and state.limits.watts[j] < math.inf:
         state.limits.claimed[j] += watts / state.limits.watts[j]
 
 

@@ -49,6 +49,7 @@ def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
 
 @kernel
 def _water_fill(state: State, k: int, least_gain: float, may_rise: bool) -> None:
+    k = at(k)
     users = state.users
     size = _describe_links(state, k)
     state.work[0] += size
@@ -76,6 +77,12 @@ def _water_fill(state: State, k: int, least_gain: float, may_rise: bool) -> None
 
 
 @inlined
+def _is_open(state: State, k: int, n: int) -> bool:
+    """Whether a silent link may come on."""
+    return state.links.toll[k, n] < math.inf and is_usable(state, k, n) and exclusive.rival_on(state, k, n) < 0
+
+
+@inlined
 def _describe_links(state: State, k: int) -> int:
     """Fills the link with what user k meets on each subcarrier that it may want. Returns how many there are."""
     links = state.links
@@ -87,11 +94,11 @@ def _describe_links(state: State, k: int) -> int:
     for n in range(len(link.power)):
         c = links.held[k, n]
         p = links.power[k, n]
-        if p == 0 and (
-            links.toll[k, n] == math.inf or not is_usable(state, k, n) or exclusive.rival_on(state, k, n) >= 0
-        ):
-            continue
         total = within.received(state, k, n)
+        least_price = links.cost[k, n] / limit_prices.LARGEST_FACTOR if surcharge < 0 else links.cost[k, n]
+        is_wanted = (p > 0) | (not is_choosy) | (state.users.slope[k] * links.alpha[k, n] > total * least_price)
+        if not is_wanted or (p == 0 and not _is_open(state, k, n)):
+            continue
         echo = within.feedback(state, k, n)
         price = within.block_price(state, k, n)
         spending = within.cell_spending(state, k, n)

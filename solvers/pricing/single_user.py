@@ -3,9 +3,10 @@ with several users leads to it."""
 
 import math
 
-from geebench.compiled.jit import kernel
+from geebench.compiled.jit import allocating, kernel
 from geebench.compiled.network import Network
-from geebench.solvers.shared.links import Link, compound, link_rate, sinr, water_fill
+from geebench.solvers.pricing.state import State
+from geebench.solvers.shared.links import Link, compound, link_rate, new_link, sinr, water_fill
 
 STEPS = 50  # of Dinkelbach's method, which converges superlinearly
 ACCURACY = 1e-9  # the relative gain at which it stops
@@ -45,11 +46,12 @@ def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
     return value
 
 
-@kernel
-def best_alone(net: Network, link: Link, value: float) -> int:
-    """The user that does best alone, with its powers in the link; or -1 if none beats this value."""
+@allocating
+def leave_to_one_user(net: Network, state: State, value: float) -> bool:
+    """Silences all but the user that does best alone, if it beats this value. Returns whether it does."""
+    link = new_link(len(net.alpha))
     best = -1
-    to_beat = value
+    to_beat = value = max(value, 0.0)
     for k in range(len(net.home)):
         if not bound_alone(net, k) > to_beat:
             continue
@@ -57,6 +59,10 @@ def best_alone(net: Network, link: Link, value: float) -> int:
         if own > to_beat * (1 + ACCURACY):
             best = k
             to_beat = own
-    if best >= 0:
-        fill_alone(net, link, best, value)
-    return best
+    if best < 0:
+        return False
+    fill_alone(net, link, best, value)
+    for k in range(len(net.home)):
+        for n in range(len(net.alpha)):
+            state.links.power[k, n] = link.power[n] if state.gains.user[k] == best else 0.0
+    return True

@@ -15,8 +15,6 @@ def measured_sinr(state: State, k: int, n: int) -> float:
     """Under the cap, with the interference of the last `measure`."""
     links = state.links
     p = links.power[k, n]
-    if p == 0:
-        return 0.0
     return min(sinr(links.alpha[k, n], links.xi[k, n], links.interference[k, n], p), state.users.sinr_cap[k])
 
 

@@ -15,12 +15,15 @@ from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
 from geebench.solvers.pricing.ascent import Rule, ascend
 from geebench.solvers.pricing.cold_start import cold_start
-from geebench.solvers.pricing.loading import load_powers, state_of, store_powers
+from geebench.solvers.pricing.helpers import helped
+from geebench.solvers.pricing.loading import load_powers, memory_for, new_state, state_in, store_powers
+from geebench.solvers.pricing.single_user import leave_to_one_user
+from geebench.solvers.pricing.state import State
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
 from geebench.solvers.shared.watch import Watch
 from geebench.stacks import joined
-from geebench.validation import Bools, Floats, Ints
+from geebench.validation import Bools, Floats, Ints, whole_number
 
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
@@ -38,7 +41,7 @@ def usual_tolerance(problem: Problem) -> float:
 
 @allocating
 def maximise(
-    numbers: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats, halt: Bools
+    numbers: Floats, state: State, power: Floats, is_cold: bool, tolerance: float, history: Floats
 ) -> tuple[int, bool]:
     """A ratio, whatever the minimum rates, from the (K, N) powers or else from the cold start.
 
@@ -46,17 +49,20 @@ def maximise(
     """
     net = unpack(numbers)
     sweeps = len(history)
-    state = state_of(numbers, np.ones(1, np.int64), False, halt)
     for k in range(len(power)):
         state.users.least[k] = 0.0
     if is_cold:
-        cold_start(net, state)
+        cold_start(state)
     else:
         load_powers(state, power)
-    ending = ascend(state, Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0), history)
+    ending = ascend(state, Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0, is_cold), history)
+    merit = ending.merit
+    if is_cold and leave_to_one_user(net, state, merit):
+        rule = Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0, False)
+        merit = ascend(state, rule, np.empty(0)).merit
     store_powers(state, power)
     made = min(max(ending.sweeps, 1), sweeps)
-    value = measure(state).merit
+    value = merit if merit > -math.inf else measure(state).merit
     history[made - 1] = value
     for done in range(made):
         history[done] = net.unit * min(max(history[done], 0.0), value)
@@ -64,11 +70,20 @@ def maximise(
 
 
 @allocating
+def maximise_alone(
+    numbers: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats
+) -> tuple[int, bool]:
+    """`maximise` where no other thread needs the state. Handing one to Python takes as long as a small solve."""
+    halt = np.zeros(1, np.bool_)
+    state = state_in(np.zeros(memory_for(numbers)), numbers, np.ones(1, np.int64), False, halt)
+    return maximise(numbers, state, power, is_cold, tolerance, history)
+
+
+@allocating
 def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, done: Bools) -> None:
     """`maximise` from the cold start, for each of many problems of one size."""
-    halt = np.zeros(1, np.bool_)
     for i in range(len(blocks)):
-        sweeps[i], done[i] = maximise(blocks[i], power[i], True, tolerance, history[i], halt)
+        sweeps[i], done[i] = maximise_alone(blocks[i], power[i], True, tolerance, history[i])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -81,6 +96,12 @@ class Pricing(Iterative):
     threaded = True
 
     tolerance: float | None = None  # type: ignore[assignment]  # By default, `usual_tolerance` sets it.
+    threads: int | None = None  # By default, a large problem gets all the cores.
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.threads is not None:
+            whole_number("threads", self.threads)
 
     def takes_sparse(self, problem: Problem) -> bool:
         return True
@@ -102,8 +123,13 @@ class Pricing(Iterative):
             if done := int(np.count_nonzero(history)):
                 report_sweeps(done, history[done - 1] * arrays_of(problem).unit)
 
-        arguments = (numbers, power, start is None, self.tolerance_for(problem), history, watch.halt)
-        sweeps, has_settled = watch.run(maximise, *arguments, meanwhile=report)
+        arguments = (power, start is None, self.tolerance_for(problem), history)
+        if watch.large:
+            state = new_state(numbers, np.ones(1, np.int64), False, watch.halt)
+            with helped(state, self.threads):
+                sweeps, has_settled = watch.run(maximise, numbers, state, *arguments, meanwhile=report)
+        else:
+            sweeps, has_settled = maximise_alone(numbers, *arguments)
         status = Status.CONVERGED
         if not has_settled:
             status = Status.ITERATION_LIMIT if sweeps == len(history) else Status.TIME_LIMIT

@@ -1,11 +1,10 @@
 """The first powers of a cold start. At an optimum, few users of a cell share a subcarrier."""
 
-import math
-
 from geebench.compiled.jit import at, inlined, kernel
-from geebench.solvers.pricing.coupling.gains import end_of_cell, leakage
+from geebench.solvers.pricing.coupling.gains import block_count, end_of_cell, leakage
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
+from geebench.solvers.shared.links import log_of_one_plus
 from geebench.solvers.shared.starts import TILT
 
 TYPICAL_SHARE = 0.05  # Where interference limits the GEE, the amplifiers draw about this share of the static power.
@@ -18,7 +17,11 @@ def typical_power(state: State, k: int, n: int) -> float:
         return 0.0
     N = state.links.power.shape[1]
     watts = state.limits.watts
-    economical = TYPICAL_SHARE * state.static_power / (state.cell_power.size * state.links.mu[k, n])
+    economical = (
+        TYPICAL_SHARE
+        * state.static_power
+        / (state.gains.first_cell[block_count(state.gains)] * N * state.links.mu[k, n])
+    )
     most = min(watts[k], state.links.cap[k, n], watts[group_limit(state, k)] / N)
     return min(most, economical) if economical > 0 else most
 
@@ -66,7 +69,7 @@ def _choose_user(state: State, first: int, end: int, n: int) -> bool:
         if gamma <= best_sinr and weight <= state.users.weight[chosen]:
             continue
         lost = gamma / (1 + gamma) * links.noise[k, n] / unwanted if is_split else 0.0
-        rate = weight * (math.log1p(gamma) - lost)
+        rate = weight * (log_of_one_plus(gamma) - lost)
         if rate > best_rate:
             chosen = k
             best_rate = rate

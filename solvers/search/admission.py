@@ -17,7 +17,8 @@ from geebench.compiled.network import LN2
 from geebench.problem import Problem
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import FREE, WAITS
-from geebench.solvers.pricing.sweep import MET, measure
+from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.pricing.visit import MET
 from geebench.solvers.search.offers import next_of_each_block, offer
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.linear import least_powers

@@ -65,7 +65,9 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
     point = Point(np.empty((K, N)), np.empty(K), np.empty(K), window.limits.price.copy(), np.empty(K, np.bool_))
 
     start = measure(window)
-    first = ascend(window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0), no_history)
+    first = ascend(
+        window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0, False), no_history
+    )
     present = best = _finished(window, first, plan)
     best_power = window.links.power.copy()
     scale = measure(window).scale
@@ -90,7 +92,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
             if not is_new(tried, window.links.power, window.links.toll):
                 continue
             record = best + tolerance * scale / 10
-            rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1)
+            rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1, False)
             ending = ascend(window, rule, no_history)
         merit = _finished(window, ending, plan)
         returned = returned + 1 if _has_returned(window, point) and not len(window.radio.levels) else 0

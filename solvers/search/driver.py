@@ -42,10 +42,12 @@ IDLE_GAIN = 2e-3  # this share.
 class Driver:
     """Keeps the best allocation: the one with the most users satisfied, and then with the highest value."""
 
-    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, deadline: Deadline, threads: int | None, most_sweeps: float = math.inf
+    ) -> None:
         self.problem = problem
         self.objective = objective_of(problem)
-        self.run = Run(problem, deadline, most_sweeps)
+        self.run = Run(problem, deadline, most_sweeps, threads)
         self.best = np.zeros(problem.shape)
         self.best_rank = (-1, 0.0)
         self.has_closed = False  # whether any ascent has ended at a local maximum that keeps its constraints
@@ -77,7 +79,7 @@ class Driver:
             return start
         if self.objective.needs_everyone:
             return tilted_power(self.problem)
-        pricing = Pricing() if is_plain(self.problem) else Pricing(tolerance=ROUGH)
+        pricing = Pricing(tolerance=None if is_plain(self.problem) else ROUGH, threads=self.run.threads)
         return np.asarray(pricing.climb(stand_in(without_radio_limits(self.problem)), start, self.run.deadline).power)
 
     def search(self, effort: float, seed: int, most_trials: float) -> None:

@@ -10,8 +10,10 @@ from geebench.compiled.jit import Deadline
 from geebench.problem import Problem, block_of
 from geebench.progress import report_sweeps
 from geebench.solvers.pricing.ascent import Ending, Rule, ascend
-from geebench.solvers.pricing.loading import load_powers, state_of, store_powers
-from geebench.solvers.pricing.sweep import MET, measure
+from geebench.solvers.pricing.helpers import helped
+from geebench.solvers.pricing.loading import load_powers, new_state, store_powers
+from geebench.solvers.pricing.sweep import measure
+from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.draws import MODULUS
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
@@ -25,12 +27,15 @@ PRICING_SWEEPS = 5  # So many sweeps from a local maximum give the prices that b
 class Run:
     """Powers that pass through its methods are in the problem's order of the users."""
 
-    def __init__(self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf) -> None:
+    def __init__(
+        self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf, threads: int | None = None
+    ) -> None:
+        self.threads = threads
         self.problem = problem
         self.deadline = deadline
         self.watch = Watch(deadline, len(block_of(problem)))
         self.generator = np.array([MODULUS // 3])
-        self.state = state_of(block_of(problem), self.generator, False, self.watch.halt)
+        self.state = new_state(block_of(problem), self.generator, False, self.watch.halt)
         self.wanted = self.state.users.least.copy()  # in the state's order, with those of the dropped users
         self.most_sweeps = most_sweeps
         self.sweeps = 0
@@ -94,7 +99,8 @@ class Run:
         def report() -> None:
             report_sweeps(self.sweeps + int(np.count_nonzero(history)), self.value)
 
-        ending = self.watch.run(ascend, self.state, rule, history, cost=self.sweep_work * sweeps, meanwhile=report)
+        with helped(self.state, self.threads):
+            ending = self.watch.run(ascend, self.state, rule, history, cost=self.sweep_work * sweeps, meanwhile=report)
         self.sweeps += ending.sweeps
         if ending.sweeps:
             self.sweep_work = (self.work - before) / ending.sweeps
@@ -110,7 +116,7 @@ class Run:
     def divide_again(self) -> None:
         """Divides the cells into blocks at random, and keeps the powers, the users served and the prices."""
         old = self.state
-        new = state_of(block_of(self.problem), self.generator, True, self.watch.halt)
+        new = new_state(block_of(self.problem), self.generator, True, self.watch.halt)
         source = np.argsort(old.gains.user)[new.gains.user]
         K = self.problem.users
         new.links.power[:] = old.links.power[source]

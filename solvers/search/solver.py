@@ -26,6 +26,7 @@ class Search(Startable):
     effort: float = 1.0
     seed: int = 0
     max_iterations: int | None = None  # the most trials for one window in one pass
+    threads: int | None = None  # By default, a large problem gets all the cores.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,6 +34,8 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
         if self.max_iterations is not None:
             whole_number("max_iterations", self.max_iterations)
+        if self.threads is not None:
+            whole_number("threads", self.threads)
 
     def takes_sparse(self, problem: Problem) -> bool:
         return True
@@ -41,7 +44,7 @@ class Search(Startable):
         return self.in_own_units(problem, partial(self.explore, Deadline(self.time_limit)))
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
-        driver = Driver(problem, deadline)
+        driver = Driver(problem, deadline, self.threads)
         driver.first_stage(start)
         driver.search(float(self.effort), self.seed, float(self.max_iterations or math.inf))
         return _answer(driver, driver.run.trials)
@@ -61,7 +64,7 @@ class PricingQos(Pricing):
         return super().allocate(problem) if is_plain(problem) else self.in_own_units(problem, self.serve)
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
-        driver = Driver(problem, Deadline(self.time_limit), self.max_iterations)
+        driver = Driver(problem, Deadline(self.time_limit), self.threads, self.max_iterations)
         driver.first_stage(start, max(self.tolerance or 0.0, FINE))
         answer = _answer(driver, driver.run.sweeps)
         answer.counts = {"trials": driver.run.trials}

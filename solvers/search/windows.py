@@ -12,12 +12,15 @@ import math
 
 import numpy as np
 
+from geebench.compiled.arena import arena_in
 from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.solvers.pricing.blank import blank_state, room_for
 from geebench.solvers.pricing.coupling import between
-from geebench.solvers.pricing.coupling.gains import cut_out, users_in
+from geebench.solvers.pricing.coupling.gains import cells_in, cut_out, tile_size, users_in
+from geebench.solvers.pricing.coupling.parts import phases_of
 from geebench.solvers.pricing.limit_prices import budget_price
 from geebench.solvers.pricing.sinr_cap import measured_sinr
-from geebench.solvers.pricing.state import State, blank_state, group_limit
+from geebench.solvers.pricing.state import State, group_limit
 from geebench.solvers.shared.objectives import MAX_MIN
 
 
@@ -31,18 +34,23 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
     group_of = np.zeros(len(members), np.int64)
     groups = _number_groups(state, members, group_of) if is_whole else 1
     price = np.zeros((len(members), width))
+    outside = np.zeros(tile_size(state.gains))
     for k in members:
+        between.read_price(state, k, outside)
         of_budgets = 0.0 if is_whole else budget_price(state, k) + users.multiplier[k]
         for m in range(width):
             n = first + m
             if state.objective != MAX_MIN:
-                price[k - members.start, m] = between.read_price(state, k, n) + of_budgets
+                price[k - members.start, m] = outside[n] + of_budgets
             earned += price[k - members.start, m] * links.power[k, n] - users.weight[k] * _link_rate(state, k, n)
             consumed -= links.mu[k, n] * links.power[k, n]
 
-    gains = cut_out(state.gains, block, first, width)
+    cells = cells_in(state.gains, block)
+    arena = arena_in(np.zeros(room_for(len(members), width, groups, cells, cells, 0)))
+    gains = cut_out(arena, state.gains, block, first, width)
+    phases = phases_of(gains, group_of, np.zeros(groups), 1)
     window = blank_state(
-        gains, state.radio, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt
+        arena, gains, phases, state.radio, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt
     )
     for k in members:
         i = k - members.start
@@ -53,11 +61,12 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
         window.users.level[i] = users.level[k]
         window.limits.watts[i] = state.limits.watts[k]
         rate_elsewhere = users.rate[k]
+        between.hear(state, k, outside)
         for m in range(width):
             n = first + m
             window.links.alpha[i, m] = links.alpha[k, n]
             window.links.xi[i, m] = links.xi[k, n]
-            window.links.noise[i, m] = links.noise[k, n] + between.hear(state, k, n)
+            window.links.noise[i, m] = links.noise[k, n] + outside[n]
             window.links.mu[i, m] = links.mu[k, n]
             window.links.cap[i, m] = links.cap[k, n]
             window.links.outside_price[i, m] = price[i, m]
@@ -113,18 +122,20 @@ def _share_budgets(state: State, window: State, is_whole: bool) -> None:
             window.limits.price[inner] = state.limits.price[outer] * watts[inner] / state.limits.watts[outer]
 
 
-@kernel
+@allocating
 def put_back(state: State, window: State, first: int) -> None:
     """The window's powers become the network's. Later windows hear them, and their users' rates are up to date."""
     links = state.links
+    changes = np.zeros(tile_size(state.gains))
     for i, k in enumerate(window.gains.user):
+        group = group_limit(state, k)
         for m in range(window.links.power.shape[1]):
             n = first + m
-            change = window.links.power[i, m] - links.power[k, n]
+            change = changes[n] = window.links.power[i, m] - links.power[k, n]
             state.users.rate[k] += _link_rate(window, i, m) - _link_rate(state, k, n)
-            between.send(state, k, n, change)
-            if change != 0:
-                state.limits.use[group_limit(state, k)] += change / state.limits.watts[group_limit(state, k)]
+            if change != 0 and state.limits.watts[group] < math.inf:
+                state.limits.use[group] += change / state.limits.watts[group]
             links.power[k, n] = window.links.power[i, m]
             links.interference[k, n] = window.links.interference[i, m]
+        between.send(state, k, changes)
         state.users.level[k] = window.users.level[i]

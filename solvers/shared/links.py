@@ -90,6 +90,12 @@ def power_at(alpha: float, xi: float, interference: float, level: float) -> floa
 
 
 @inlined
+def log_of_one_plus(x: float) -> float:
+    """The plain logarithm takes half the time, and is as accurate unless x is small."""
+    return math.log(1 + x) if x > 0.25 else math.log1p(x)
+
+
+@inlined
 def compound(logged: float, pending: float, gamma: float, weight: float) -> tuple[float, float]:
     """Add weight * log(1 + gamma) to the sum logged + log(1 + pending), putting the logarithm off where it can be."""
     if weight != 1:
@@ -106,7 +112,7 @@ def link_rate(link: Link, size: int) -> float:
     for m in range(size):
         gamma = sinr(link.alpha[m], link.xi[m], link.interference[m], link.power[m])
         logged, pending = compound(logged, pending, gamma, link.weight[m])
-    return logged + math.log1p(pending)
+    return logged + log_of_one_plus(pending)
 
 
 @inlined

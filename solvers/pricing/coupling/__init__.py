@@ -8,4 +8,5 @@ each other strongly. A small network is one block.
 | `gains`   | lays the gains out block by block                                                         |
 | `within`  | the coupling within a block, which is kept up to date after every response                |
 | `between` | the coupling between blocks, which each block reads when its visit begins                 |
+| `parts`   | finds the blocks that may be visited at the same time                                     |
 """

@@ -5,86 +5,102 @@
 | `hear`       | reads what its own cell receives             | sums what it receives from the cells of other blocks |
 | `post_price` | adds its price to its own cell               | adds its price to the cells of other blocks         |
 | `read_price` | sums the prices of the cells of other blocks | reads the price that is put on its own cell         |
+
+Each acts on all of a user's subcarriers at once. They are the first N entries of a vector that is as long as a tile,
+which `gains` defines.
 """
 
 import numpy as np
 
 from geebench.compiled.jit import at, inlined, kernel
-from geebench.solvers.pricing.coupling.gains import Gains, block_count
+from geebench.compiled.lanes import LANES, add_product, load, repeat, store
+from geebench.solvers.pricing.coupling.gains import Gains
 from geebench.solvers.pricing.state import State
 from geebench.validation import Floats
 
 
 @inlined
-def _other_cell(others: np.ndarray, k: int, d: int) -> int:
-    return at(int(np.int64(others[k, d])))
-
-
-@kernel
-def _add(gains: Gains, k: int, n: int, amount: float, totals: Floats, at_home: bool) -> None:
+def _add(gains: Gains, k: int, amounts: Floats, totals: Floats, at_home: bool) -> None:
+    width = gains.cell_width
     if at_home:
-        totals[at(gains.cell[k]), n] += amount
+        for n in range(gains.inner.shape[1]):
+            totals[at(gains.cell[k] * width + n)] += amounts[n]
         return
-    others = gains.others
-    outer = gains.outer
-    for d in range(others.shape[1]):
-        totals[_other_cell(others, k, d), n] += outer[k, d, n] * amount
+    for lane in range(at(width), LANES):  # The tile holds several cells.
+        amounts[lane] = amounts[at(lane - width)]
+    size = len(amounts)
+    for lane in range(0, size, LANES):
+        factors = load(amounts, lane)
+        for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
+            place = np.int64(gains.tile[entry]) * size + lane
+            store(totals, place, add_product(load(totals, place), factors, load(gains.outer, entry * size + lane)))
 
 
 @inlined
-def _read(gains: Gains, k: int, n: int, totals: Floats, at_home: bool) -> float:
-    others = gains.others
-    outer = gains.outer
-    if others.shape[1] == 0:
-        return 0.0
+def _read(gains: Gains, k: int, sums: Floats, totals: Floats, at_home: bool) -> None:
+    width = gains.cell_width
     if at_home:
-        return max(totals[at(gains.cell[k]), n], 0.0)
-    total = 0.0
-    for d in range(others.shape[1]):
-        total += outer[k, d, n] * totals[_other_cell(others, k, d), n]
-    return max(total, 0.0)
+        for n in range(gains.inner.shape[1]):
+            sums[n] = max(totals[at(gains.cell[k] * width + n)], 0.0)
+        return
+    size = len(sums)
+    for lane in range(0, size, LANES):
+        total = repeat(0.0)
+        for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
+            place = np.int64(gains.tile[entry]) * size + lane
+            total = add_product(total, load(totals, place), load(gains.outer, entry * size + lane))
+        store(sums, lane, total)
+    for lane in range(at(width), LANES):  # The tile holds several cells.
+        sums[lane & (width - 1)] += sums[lane]
+    for n in range(gains.inner.shape[1]):
+        sums[n] = max(sums[n], 0.0)
 
 
 @inlined
-def send(state: State, k: int, n: int, power: float) -> None:
-    """User k sends this much more on subcarrier n."""
-    _add(state.gains, k, n, power, state.cell_power, state.gains.downlink)
+def send(state: State, k: int, power: Floats) -> None:
+    """User k sends this much more."""
+    _add(state.gains, k, power, state.cell_power, state.gains.downlink)
 
 
 @inlined
-def hear(state: State, k: int, n: int) -> float:
-    """The interference that user k gets from the other blocks."""
-    return _read(state.gains, k, n, state.cell_power, not state.gains.downlink)
+def hear(state: State, k: int, interference: Floats) -> None:
+    """Fills in the interference that user k gets from the other blocks."""
+    _read(state.gains, k, interference, state.cell_power, not state.gains.downlink)
 
 
 @inlined
-def post_price(state: State, k: int, n: int, price: float) -> None:
+def post_price(state: State, k: int, price: Floats) -> None:
     """User k raises by this much its price for a watt of interference."""
-    _add(state.gains, k, n, price, state.cell_price, not state.gains.downlink)
+    _add(state.gains, k, price, state.cell_price, not state.gains.downlink)
 
 
 @inlined
-def read_price(state: State, k: int, n: int) -> float:
-    """The price that the other blocks put on a watt from user k."""
-    return _read(state.gains, k, n, state.cell_price, state.gains.downlink)
+def read_price(state: State, k: int, price: Floats) -> None:
+    """Fills in the price that the other blocks put on a watt from user k."""
+    _read(state.gains, k, price, state.cell_price, state.gains.downlink)
+
+
+@inlined
+def clear_totals(state: State) -> None:
+    for place in range(len(state.cell_power)):
+        state.cell_power[place] = 0.0
+        state.cell_price[place] = 0.0
 
 
 @kernel
-def send_all(state: State) -> None:
-    """Works the totals out afresh. That also sheds the rounding of their many updates."""
-    if block_count(state.gains) == 1:
-        return
+def add_to_totals(state: State, users: range) -> None:
+    """After `clear_totals`, adds these users' powers and the prices that they have posted."""
     power = state.links.power
     posted = state.links.posted
-    K, N = power.shape
-    for j in range(len(state.cell_power)):
-        for n in range(N):
-            state.cell_power[j, n] = 0.0
-            state.cell_price[j, n] = 0.0
-    for k in range(K):
-        for n in range(N):
-            if power[k, n] > 0:
-                send(state, k, n, power[k, n])
-                post_price(state, k, n, posted[k, n])
-            else:
-                posted[k, n] = 0.0
+    powers = state.visit.powers
+    prices = state.visit.prices
+    for k in users:
+        spent = 0.0
+        for n in range(power.shape[1]):
+            posted[k, n] = posted[k, n] if power[k, n] > 0 else 0.0
+            powers[n] = power[k, n]
+            prices[n] = posted[k, n]
+            spent += power[k, n]
+        if spent > 0:
+            send(state, k, powers)
+            post_price(state, k, prices)

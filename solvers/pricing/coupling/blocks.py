@@ -19,6 +19,12 @@ WEAKEST = 40  # Couplings are sorted in steps of 1 dB, and one that is this many
 SCATTER = 15.0  # A random division moves each coupling by up to this many dB.
 
 
+@inlined
+def most_cells(net: Network) -> int:
+    """How many cells a block can have."""
+    return min(net.cells, BLOCK_LINKS // min(len(net.alpha), COUNTED_SUBCARRIERS))
+
+
 @allocating
 def divide(net: Network, generator: Ints, is_random: bool) -> tuple[Ints, Ints]:
     """Each cell's new number, and the first new number of each block. Cells without users come last, in no block."""
@@ -80,11 +86,13 @@ def _strongest_cells(net: Network, k: int, size: Floats, cells: Ints, strength: 
             continue
         gain = 0.0
         for n in range(len(net.alpha)):
-            gain += gain_at(net, n, k, d) / own
+            gain += gain_at(net, n, k, d)
         for place in range(PARTNERS):
             if gain > strength[place]:
                 gain, strength[place] = strength[place], gain
                 cell, cells[place] = cells[place], cell
+    for place in range(PARTNERS):
+        strength[place] /= own
 
 
 @allocating

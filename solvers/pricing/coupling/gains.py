@@ -1,14 +1,23 @@
-"""The gains, laid out in the order in which a sweep reads them. Users are sorted by block, and then by cell."""
+"""The gains, laid out in the order in which a sweep reads them. Users are sorted by block, and then by cell.
+
+Between blocks, a gain multiplies a total that a cell has for each subcarrier. Those totals lie in one vector, cell
+after cell. It is cut into *tiles* whose length is a multiple of four, so that vector instructions can work on them. A
+tile is one cell with its subcarriers padded, or else two or four cells that have two subcarriers or one.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from geebench.compiled.arena import LINE, Arena, vector
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import cell_at, gain_at, lists_of, reach
 from geebench.compiled.jit import allocating, at, inlined
+from geebench.compiled.lanes import LANES, assign, padded, prefetch
 from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
+
+AHEAD = 32  # users, which is about a block
 
 
 @bundle
@@ -20,89 +29,125 @@ class Gains(NamedTuple):
     home: Ints  # (K,), the place of the user's cell within its block
     first_user: Ints  # (blocks + 1,)
     first_cell: Ints  # (blocks + 1,)
-    inner: Floats  # (K, N, B), between each user and the cells of its block
-    others: np.ndarray  # (K, D) in 32 bits, the cells of other blocks that each user reaches
-    outer: Floats  # (K, D, N), between each user and those cells
+    inner: Floats  # (K, N, B), between each user and the cells of its block. B is padded to a multiple of four.
+    first_tile: Ints  # (K + 1,); user k has the entries of `tile` from first_tile[k] up to first_tile[k + 1]
+    tile: np.ndarray  # in 32 bits, the tiles in which the users reach cells of other blocks
+    outer: Floats  # for each of those entries in turn, the user's gains to the tile
+    cell_width: int  # the entries that a cell has in the totals
     downlink: bool
 
 
+@inlined
+def cell_width(N: int) -> int:
+    return N if N <= LANES // 2 else padded(N)
+
+
+@inlined
+def tile_size(gains: Gains) -> int:
+    return max(gains.cell_width, LANES)
+
+
+@inlined
+def tile_of(gains: Gains, cell: int) -> int:
+    return cell if gains.cell_width >= LANES else cell * gains.cell_width // LANES
+
+
+@inlined
+def tile_count(gains: Gains) -> int:
+    return tile_of(gains, gains.first_cell[block_count(gains)] - 1) + 1
+
+
+@inlined
+def most_tiles(net: Network) -> int:
+    """How many tiles a user can reach outside its block."""
+    return min(reach(net) - 1, net.cells * cell_width(len(net.alpha)) // LANES + 1)
+
+
 @allocating
-def _blank_gains(K: int, N: int, first_cell: Ints, B: int, D: int, downlink: bool) -> Gains:
-    numbers = np.zeros((3, K), np.int64)
+def _blank_gains(arena: Arena, K: int, N: int, first_cell: Ints, tiles: int, downlink: bool) -> Gains:
+    """With room for so many tiles for each user."""
+    B = 0
+    for block in range(len(first_cell) - 1):
+        B = max(B, padded(first_cell[block + 1] - first_cell[block]))
     gains = Gains(
-        user=numbers[0],
-        cell=numbers[1],
-        home=numbers[2],
+        user=np.zeros(K, np.int64),
+        cell=np.zeros(K, np.int64),
+        home=np.zeros(K, np.int64),
         first_user=np.zeros(len(first_cell), np.int64),
         first_cell=first_cell,
-        inner=np.zeros((K, N, B)),
-        others=np.zeros((K, D), np.int32),
-        outer=np.zeros((K, D, N)),
+        inner=vector(arena, K * N * B).reshape((K, N, B)),
+        first_tile=np.zeros(K + 1, np.int64),
+        tile=vector(arena, (K * tiles + 1) // 2).view(np.int32),
+        outer=vector(arena, K * tiles * padded(N)),
+        cell_width=cell_width(N),
         downlink=downlink,
     )
     return bundled(gains)
 
 
 @allocating
-def laid_out(net: Network, number: Ints, first_cell: Ints) -> Gains:
+def laid_out(arena: Arena, net: Network, number: Ints, first_cell: Ints) -> Gains:
     """For the cells' new numbers and the blocks that `blocks.divide` gives."""
     N, K = net.alpha.shape
     blocks = len(first_cell) - 1
-    cells = first_cell[blocks]
     cell_of = np.empty(K, np.int64)
     for k in range(K):
         cell_of[k] = number[net.home[k]]
-    members = lists_of(cell_of, K, cells)
-    B = 0
+    members = lists_of(cell_of, K, first_cell[blocks])
+    gains = _blank_gains(arena, K, N, first_cell, most_tiles(net) if blocks > 1 else 0, net.downlink)
+    entry_of = np.full(tile_count(gains), -1)
     for block in range(blocks):
-        B = max(B, first_cell[block + 1] - first_cell[block])
-
-    gains = _blank_gains(K, N, first_cell, B, reach(net) - 1 if blocks > 1 else 0, net.downlink)
-    inner = gains.inner
-    others = gains.others
-    outer = gains.outer
-    for block in range(blocks):
-        first = first_cell[block]
-        end = first_cell[block + 1]
-        gains.first_user[block + 1] = members.first[end]
-        for place in range(members.first[first], members.first[end]):
-            k = members.user[place]
-            own = cell_of[k]
-            is_alone = members.first[own + 1] - members.first[own] == 1
-            gains.user[place] = k
-            gains.cell[place] = own
-            gains.home[place] = own - first
-            slot = 0
-            for d in range(reach(net)):
-                cell = number[cell_at(net, k, d)]
-                if cell >= cells or (cell == own and is_alone):
-                    continue
-                if first <= cell < end:
-                    for n in range(N):
-                        inner[place, n, cell - first] = gain_at(net, n, k, d)
-                else:
-                    others[place, slot] = cell
-                    for n in range(N):
-                        outer[place, slot, n] = gain_at(net, n, k, d)
-                    slot += 1
+        gains.first_user[block + 1] = members.first[first_cell[block + 1]]
+        for cell in range(first_cell[block], first_cell[block + 1]):
+            is_alone = members.first[cell + 1] - members.first[cell] == 1
+            for k in range(members.first[cell], members.first[cell + 1]):
+                gains.user[k] = members.user[k]
+                gains.cell[k] = cell
+                gains.home[k] = cell - first_cell[block]
+                _copy_gains(net, number, gains, block, k, is_alone, entry_of)
     return gains
 
 
+@inlined
+def _copy_gains(net: Network, number: Ints, gains: Gains, block: int, k: int, is_alone: bool, entry_of: Ints) -> None:
+    """Those of user k. `entry_of` has the latest entry of each tile."""
+    source = at(gains.user[k])
+    first = gains.first_cell[block]
+    size = tile_size(gains)
+    end = gains.first_tile[k]
+    for d in range(reach(net)):
+        cell = at(number[cell_at(net, source, d)])
+        if cell >= gains.first_cell[block_count(gains)] or (cell == gains.cell[k] and is_alone):
+            continue
+        if first <= cell < gains.first_cell[block + 1]:
+            for n in range(len(net.alpha)):
+                gains.inner[k, n, at(cell - first)] = gain_at(net, n, source, d)
+            continue
+        tile = at(tile_of(gains, cell))
+        if entry_of[tile] < gains.first_tile[k]:
+            entry_of[tile] = end
+            gains.tile[at(end)] = tile
+            end += 1
+        place = (entry_of[tile] - tile) * size + cell * gains.cell_width
+        for n in range(len(net.alpha)):
+            gains.outer[at(place + n)] = gain_at(net, n, source, d)
+    gains.first_tile[k + 1] = end
+
+
 @allocating
-def cut_out(gains: Gains, block: int, first_subcarrier: int, N: int) -> Gains:
+def cut_out(arena: Arena, gains: Gains, block: int, first_subcarrier: int, N: int) -> Gains:
     """One block as a network of its own, on N subcarriers. Its `user` has the numbers that they have in `gains`."""
     first = gains.first_user[block]
     K = gains.first_user[block + 1] - first
     first_cell = np.zeros(2, np.int64)
-    B = first_cell[1] = cells_in(gains, block)
-    part = _blank_gains(K, N, first_cell, B, 0, gains.downlink)
+    first_cell[1] = cells_in(gains, block)
+    part = _blank_gains(arena, K, N, first_cell, 0, gains.downlink)
     part.first_user[1] = K
     for k in range(K):
         part.user[k] = first + k
         part.cell[k] = part.home[k] = gains.home[first + k]
         for n in range(N):
-            for j in range(B):
-                part.inner[k, n, j] = gains.inner[first + k, first_subcarrier + n, j]
+            assign(part.inner[k, n], gains.inner[first + k, first_subcarrier + n], part.inner.shape[2])
     return part
 
 
@@ -131,6 +176,15 @@ def end_of_cell(gains: Gains, k: int) -> int:
 
 
 @inlined
+def fetch_ahead(gains: Gains, k: int) -> None:
+    """Fetches the gains of a user that comes soon. They are read in too irregular a way for the processor to guess."""
+    size = gains.inner.shape[1] * gains.inner.shape[2]
+    if len(gains.outer):
+        for place in range(0, size, LINE):
+            prefetch(gains.inner[k, 0], AHEAD * size + place)
+
+
+@inlined
 def own_gain(gains: Gains, k: int, n: int) -> float:
     """The gain with which a link's own signal counts in what its receiver gets from the block."""
     return gains.inner[k, n, at(gains.home[k])]
@@ -148,10 +202,13 @@ def cross_gain(gains: Gains, n: int, sender: int, hearer: int) -> float:
 def leakage(gains: Gains, k: int, n: int) -> float:
     """The sum of the gains between user k and the other cells."""
     inner = gains.inner
-    outer = gains.outer
+    size = tile_size(gains)
     total = 0.0
     for j in range(inner.shape[2]):
         total += inner[k, n, j]
-    for d in range(outer.shape[1]):
-        total += outer[k, d, n]
+    for entry in range(gains.first_tile[k], gains.first_tile[k + 1]):
+        place = n
+        while place < size:
+            total += gains.outer[at(entry * size + place)]
+            place += gains.cell_width
     return max(total - own_gain(gains, k, n), 0.0)

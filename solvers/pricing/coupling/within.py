@@ -10,26 +10,27 @@ where sent_k is c_k b_k for a holder, and the power for a free link. A link's *c
 receiver costs it: the power that a holder adds, or the rate that a free link loses. Then a watt from user k costs the
 block q . g_k, with q = W' (sum of charge_k e[home_k]). A change of one c_k is an update of rank one.
 
-Column j of W is that of the identity unless a link of cell j holds its SINR. Only the other columns are kept, and their
-cells are called *coupled*. Without holders there are none, and this is plain interference pricing.
+Column j of W is that of the identity unless a link of cell j holds its SINR. Only the other columns of W - I are kept, and
+their cells are called *coupled*. Without holders there are none, and this is plain interference pricing.
 
 A downlink is the transpose: z is the transmitters' powers, and g_k is the gains from them.
 """
 
 from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.lanes import add_multiple, assign, clear, dot, padded
 from geebench.solvers.pricing.coupling.gains import cells_in, own_gain, users_in
 from geebench.solvers.pricing.state import CHARGES, COLUMN, PRICES, ROW, TOTALS, State, Visit
 from geebench.solvers.shared.links import harm
 from geebench.validation import Floats
 
 PRODUCTS_PER_LINK = 150  # So many products of two numbers take as long as one link's water-filling.
-CHARGES_PER_CHANGE = 8  # Where more free links than this are on, their charges lag a few changes behind.
+CHARGES_PER_CHANGE = 2  # Where more free links than this are on, their charges lag a few changes behind.
 
 
 @inlined
 def begin_visit(state: State, block: int) -> None:
     state.visit.block[0] = block
-    state.visit.block[1] = cells_in(state.gains, block)
+    state.visit.block[1] = padded(cells_in(state.gains, block))
 
 
 @inlined
@@ -42,11 +43,7 @@ def _read(state: State, k: int, n: int, vector: int, at_home: bool) -> float:
     vectors = state.visit.vectors
     if at_home:
         return vectors[n, vector, at(state.gains.home[k])]
-    inner = state.gains.inner
-    total = 0.0
-    for j in range(state.visit.block[1]):
-        total += inner[k, n, j] * vectors[n, vector, j]
-    return total
+    return dot(state.gains.inner[k, n], vectors[n, vector], state.visit.block[1])
 
 
 @inlined
@@ -54,39 +51,26 @@ def _add(state: State, k: int, n: int, vector: int, at_home: bool, amount: float
     vectors = state.visit.vectors
     if at_home:
         vectors[n, vector, at(state.gains.home[k])] += amount
-        return
-    inner = state.gains.inner
-    for j in range(state.visit.block[1]):
-        vectors[n, vector, j] += amount * inner[k, n, j]
+    else:
+        add_multiple(vectors[n, vector], amount, state.gains.inner[k, n], state.visit.block[1])
 
 
 @inlined
 def _clear(visit: Visit, n: int, vector: int) -> None:
-    vectors = visit.vectors
-    for j in range(visit.block[1]):
-        vectors[n, vector, j] = 0.0
+    clear(visit.vectors[n, vector], visit.block[1])
 
 
-@kernel
+@inlined
 def _multiply(visit: Visit, n: int, x: Floats, y: Floats, transposed: bool) -> None:
     """y = W x, or W' x."""
     B = visit.block[1]
-    columns = visit.columns[n]
-    coupled = visit.coupled[n]
-    is_coupled = visit.is_coupled[n]
-    for j in range(B):
-        y[j] = 0.0 if is_coupled[j] else x[j]
+    assign(y, x, B)
     for place in range(visit.coupled_count[n]):
-        i = at(coupled[place])
+        i = at(visit.coupled[n, place])
         if transposed:
-            total = 0.0
-            for j in range(B):
-                total += columns[i, j] * x[j]
-            y[i] = total
+            y[i] += dot(visit.columns[n, i], x, B)
         else:
-            factor = x[i]
-            for j in range(B):
-                y[j] += factor * columns[i, j]
+            add_multiple(y, x[i], visit.columns[n, i], B)
 
 
 @kernel
@@ -106,13 +90,10 @@ def _couple(state: State, n: int, home: int, amount: float) -> bool:
         visit.is_coupled[n, home] = True
         visit.coupled[n, visit.coupled_count[n]] = home
         visit.coupled_count[n] += 1
-        for j in range(B):
-            columns[home, j] = j == home
+        clear(columns[home], B)
     for place in range(visit.coupled_count[n]):
         i = at(visit.coupled[n, place])
-        factor = amount / pivot * columns[i, home]
-        for j in range(B):
-            columns[i, j] += factor * column[j]
+        add_multiple(columns[i], amount / pivot * (columns[i, home] + (i == home)), column, B)
     state.work[0] += 3 * visit.coupled_count[n] * B / PRODUCTS_PER_LINK
     return True
 
@@ -142,7 +123,7 @@ def feedback(state: State, k: int, n: int) -> float:
     visit = state.visit
     inner = state.gains.inner
     home = at(state.gains.home[k])
-    total = 0.0 if visit.is_coupled[n, home] else inner[k, n, home]
+    total = inner[k, n, home]
     for place in range(visit.coupled_count[n]):
         j = at(visit.coupled[n, place])
         total += visit.columns[n, j, home] * inner[k, n, j]
@@ -154,30 +135,47 @@ def cell_spending(state: State, k: int, n: int) -> float:
     """How much more user k's transmitter sends for a watt of that user's, once the holders have followed."""
     home = at(state.gains.home[k])
     if state.gains.downlink and state.visit.is_coupled[n, home]:
-        return state.visit.columns[n, home, home]
+        return 1 + state.visit.columns[n, home, home]
     return 1.0
 
 
-@kernel
+@inlined
+def list_senders(state: State, n: int) -> None:
+    """Lists the links that are on. Loops over that list have no branch that the processor must guess."""
+    senders = state.visit.senders[n]
+    count = 0
+    for k in visited_users(state):
+        senders[at(count)] = k
+        count += state.links.power[k, n] + state.links.held[k, n] > 0
+    state.visit.sender_count[n] = count
+
+
+@inlined
+def sender(state: State, n: int, place: int) -> int:
+    """The user at this place in the last list of senders."""
+    return at(state.visit.senders[n, place])
+
+
+@inlined
 def add_up(state: State, n: int) -> None:
     """Works z out from the powers as they are, so that no holder follows."""
-    power = state.links.power
+    list_senders(state, n)
     _clear(state.visit, n, TOTALS)
-    for k in visited_users(state):
-        if power[k, n] > 0:
-            _add(state, k, n, TOTALS, state.gains.downlink, power[k, n])
+    for place in range(state.visit.sender_count[n]):
+        k = sender(state, n, place)
+        _add(state, k, n, TOTALS, state.gains.downlink, state.links.power[k, n])
 
 
-@kernel
+@inlined
 def solve_holders(state: State, n: int) -> bool:
     """Works W and z out afresh. Returns False if no powers give the SINRs that are held."""
     visit = state.visit
     held = state.links.held
     home = state.gains.home
     vectors = visit.vectors[n]
+    for place in range(visit.coupled_count[n]):
+        visit.is_coupled[n, visit.coupled[n, place]] = False
     visit.coupled_count[n] = 0
-    for j in range(visit.is_coupled.shape[1]):
-        visit.is_coupled[n, j] = False
     has_holders = False
     members = visited_users(state)
     for k in members:
@@ -198,13 +196,15 @@ def solve_holders(state: State, n: int) -> bool:
 @kernel
 def let_holders_follow(state: State, n: int) -> None:
     """Works z out from W and the powers of the free links."""
+    n = at(n)
     links = state.links
     vectors = state.visit.vectors[n]
+    list_senders(state, n)
     _clear(state.visit, n, ROW)
-    for k in visited_users(state):
+    for place in range(state.visit.sender_count[n]):
+        k = sender(state, n, place)
         sent = links.held[k, n] * links.background[k, n] if links.held[k, n] > 0 else links.power[k, n]
-        if sent > 0:
-            _add(state, k, n, ROW, state.gains.downlink, sent)
+        _add(state, k, n, ROW, state.gains.downlink, sent)
     _multiply(state.visit, n, vectors[ROW], vectors[TOTALS], state.gains.downlink)
 
 
@@ -234,17 +234,20 @@ def _update_charge(state: State, k: int, n: int) -> None:
 
 @kernel
 def reprice(state: State, n: int) -> None:
-    """Works every charge out afresh, and then q."""
+    """After `let_holders_follow`, works every charge out afresh, and then q."""
+    n = at(n)
     visit = state.visit
     charge = state.links.charge
     _clear(visit, n, CHARGES)
     visit.free_count[n] = 0
     for k in visited_users(state):
+        charge[k, n] = 0.0
+    for place in range(state.visit.sender_count[n]):
+        k = sender(state, n, place)
         charge[k, n] = _charge_of(state, k, n)
-        if state.links.held[k, n] == 0 and state.links.power[k, n] > 0:
+        if state.links.held[k, n] == 0:
             _list_as_free(visit, k, n)
-        if charge[k, n] > 0:
-            _add(state, k, n, CHARGES, not state.gains.downlink, charge[k, n])
+        _add(state, k, n, CHARGES, not state.gains.downlink, charge[k, n])
     visit.unpriced[n] = 0
     _multiply(visit, n, visit.vectors[n, CHARGES], visit.vectors[n, PRICES], not state.gains.downlink)
     state.work[0] += len(visited_users(state)) / 16
@@ -253,6 +256,8 @@ def reprice(state: State, n: int) -> None:
 @kernel
 def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     """User k sends p on subcarrier n. From now on it holds its SINR by c, or its power if c is 0."""
+    k = at(k)
+    n = at(n)
     visit = state.visit
     links = state.links
     vectors = visit.vectors[n]
@@ -263,14 +268,12 @@ def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     _multiply(visit, n, state.gains.inner[k, n], vectors[COLUMN], False)
     change = (p - last_power) / (1 + before * vectors[COLUMN, home])
     if downlink:
-        if not visit.is_coupled[n, home]:
-            vectors[TOTALS, home] += change
+        vectors[TOTALS, home] += change
         for place in range(visit.coupled_count[n]):
             j = at(visit.coupled[n, place])
             vectors[TOTALS, j] += change * visit.columns[n, j, home]
     else:
-        for j in range(visit.block[1]):
-            vectors[TOTALS, j] += change * vectors[COLUMN, j]
+        add_multiple(vectors[TOTALS], change, vectors[COLUMN], visit.block[1])
     if p > 0 and c == 0 and (before > 0 or last_power == 0):
         _list_as_free(visit, k, n)
     links.power[k, n] = p

@@ -10,7 +10,8 @@ from geebench.compiled.jit import Deadline
 from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.state import TOTALS
-from geebench.solvers.pricing.sweep import NO_ONE, enter, measure, sweep
+from geebench.solvers.pricing.sweep import enter, measure, sweep
+from geebench.solvers.pricing.visit import NO_ONE
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared import linear
 
