@@ -54,7 +54,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         common = common_rate.begin(state, now, rule.incumbent)
         now = measure(state)
         best = _keep_if_best(state, now, best)
-    begin(state, common.first_target, rule.first_user)
+    begin(state, common.first_target, rule.first_user, rule.record > -math.inf)
 
     highest = best
     last_change = math.inf

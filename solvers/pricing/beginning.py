@@ -9,15 +9,18 @@ from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State
 from geebench.solvers.pricing.sweep import measure, sweep
 from geebench.solvers.pricing.targets import set_targets
-from geebench.solvers.pricing.visit import THE_NEEDY, is_needy
+from geebench.solvers.pricing.visit import POSTING, THE_NEEDY, is_needy
 
 HELD = 1.05  # A user whose rate is below this multiple of its target begins by holding its SINRs.
 BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweeps.
 
 
 @kernel
-def begin(state: State, common: float, first_user: int) -> None:
-    """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0."""
+def begin(state: State, common: float, first_user: int, is_trial: bool) -> None:
+    """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0.
+
+    In a trial of the search, the users that its move has displaced respond first. Otherwise the others would undo it.
+    """
     for j in range(len(state.limits.room)):
         state.limits.room[j] = 0.0
         state.limits.denied[j] = 0.0
@@ -27,9 +30,12 @@ def begin(state: State, common: float, first_user: int) -> None:
     state.visit.is_rounding[0] = False
     set_targets(state, common)
     anyone_is_needy = hold_present_sinrs(state)
-    if anyone_is_needy or block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
+    for block in range(block_count(state.gains)):
+        state.unrest[block] = math.inf
+    if block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
+        sweep(state, POSTING, 0, 0.0)
+    if anyone_is_needy and is_trial:
         sweep(state, THE_NEEDY, first_user, 0.0)
-    if anyone_is_needy:
         measure(state)
     move_prices(state, True)
 

@@ -53,6 +53,7 @@ def blank_state(
         visit=blank_visit(gains),
         cell_power=vector(arena, tile_count(gains) * tile_size(gains)),
         cell_price=vector(arena, tile_count(gains) * tile_size(gains)),
+        unrest=np.zeros(block_count(gains)),
         objective=objective,
         rest_earned=rest_earned,
         static_power=static_power,

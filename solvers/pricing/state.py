@@ -144,6 +144,7 @@ class State(NamedTuple):
     visit: Visit  # Each thread has its own, and its own `work`.
     cell_power: Floats  # the totals that coupling/between.py explains
     cell_price: Floats
+    unrest: Floats  # of each block, which visit.py explains
     objective: int
     rest_earned: float  # In a window, it is the weighted sum rate of the rest of the network, and otherwise 0.
     static_power: float  # In a window, it includes all that the rest of the network consumes.

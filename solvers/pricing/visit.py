@@ -3,6 +3,10 @@
 A visit reads the interference and the prices of the other blocks, lets the holders follow, lets each user respond once,
 and publishes the result. So the holders of another block follow only when that block is visited. Their prices already
 allow for that.
+
+A block's *unrest* measures how far its powers moved in its last visit, and its interference and prices since. It is the
+root of the sum of the squares of their relative changes, each times the user's water level. So its square is about what
+the block could gain. A block with little unrest is left as it is, and the last sweeps work only on cells that still move.
 """
 
 import math
@@ -16,7 +20,7 @@ from geebench.solvers.pricing.few_links import hand_to_few_links
 from geebench.solvers.pricing.handover import hand_over
 from geebench.solvers.pricing.response import respond
 from geebench.solvers.pricing.sinr_cap import measured_sinr
-from geebench.solvers.pricing.state import State
+from geebench.solvers.pricing.state import SHORT, WAITS, State, group_limit
 from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.pricing.water_levels import ACCURACY
@@ -26,25 +30,31 @@ MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 
 # The kinds of sweep, by who responds in them.
 NO_ONE = 0  # The holders only follow, and no price is worked out.
-THE_NEEDY = 1
-EVERYONE = 2
-YIELDING = 3  # Everyone responds, but no free user raises a power.
-HANDING_OVER = 4  # Everyone responds, after each cell has chosen its user for each subcarrier.
-THINNING = 5  # Everyone responds, after each subcarrier has gone to a few links where they earn more.
+POSTING = 1  # No one responds either, but the prices are worked out.
+THE_NEEDY = 2
+EVERYONE = 3
+YIELDING = 4  # Everyone responds, but no free user raises a power.
+HANDING_OVER = 5  # Everyone responds, after each cell has chosen its user for each subcarrier.
+THINNING = 6  # Everyone responds, after each subcarrier has gone to a few links where they earn more.
 
 
 @kernel
 def visit(state: State, block: int, task: Task) -> bool:
     """Returns False if the block had to release its holders, because no powers gave their SINRs."""
     who = task.kind
-    could_hold = _enter(state, block, who != NO_ONE)
+    within.begin_visit(state, block)
     members = within.visited_users(state)
+    may_rest = who in (EVERYONE, YIELDING) and block_count(state.gains) > 1
+    state.unrest[block] += _read_surroundings(state, who != NO_ONE, may_rest)
+    if state.unrest[block] ** 2 < task.least_gain * len(members) and not _is_pressed(state):
+        return True
+    could_hold = _solve_block(state, who != NO_ONE)
     for n in range(state.links.power.shape[1]):
         if who == HANDING_OVER:
             hand_over(state, n)
         elif who == THINNING:
             hand_to_few_links(state, n)
-    if who != NO_ONE:
+    if who not in (NO_ONE, POSTING):
         k = members.start + task.first_user % len(members)
         for _ in members:
             if who != THE_NEEDY or is_needy(state, k):
@@ -53,6 +63,7 @@ def visit(state: State, block: int, task: Task) -> bool:
         if state.limits.watts[len(state.users.rate)] < math.inf:  # Otherwise there are no groups.
             limits.keep_budgets(state)
     _publish(state, who != NO_ONE)
+    state.unrest[block] = _own_unrest(state) if may_rest else math.inf
     return could_hold
 
 
@@ -64,12 +75,17 @@ def is_needy(state: State, k: int) -> bool:
 
 
 @inlined
-def _enter(state: State, block: int, with_prices: bool) -> bool:
+def _squared_change(now: float, before: float) -> float:
+    return ((now - before) / (max(now, before) + 1e-300)) ** 2
+
+
+@inlined
+def _read_surroundings(state: State, with_prices: bool, may_rest: bool) -> float:
+    """Fills in each link's background and cost. Returns the unrest that this adds."""
     links = state.links
     heard = state.visit.powers
     prices = state.visit.prices
-    N = links.power.shape[1]
-    within.begin_visit(state, block)
+    total = 0.0
     for k in within.visited_users(state):
         fetch_ahead(state.gains, k)
         between.hear(state, k, heard)
@@ -77,11 +93,45 @@ def _enter(state: State, block: int, with_prices: bool) -> bool:
             between.read_price(state, k, prices)
         budget_price = limit_prices.budget_price(state, k)
         power_price = state.users.power_price[k]
-        for n in range(N):
+        for n in range(links.power.shape[1]):
+            background = links.noise[k, n] + heard[n]
+            cost = power_price * links.mu[k, n] + budget_price + links.outside_price[k, n] + prices[n]
+            if may_rest:
+                change = _squared_change(background, links.background[k, n]) + _squared_change(cost, links.cost[k, n])
+                total += state.users.level[k] * change
             links.published[k, n] = links.power[k, n]
-            links.background[k, n] = links.noise[k, n] + heard[n]
+            links.background[k, n] = background
             if with_prices:
-                links.cost[k, n] = power_price * links.mu[k, n] + budget_price + links.outside_price[k, n] + prices[n]
+                links.cost[k, n] = cost
+    return math.sqrt(total) if may_rest else math.inf
+
+
+@inlined
+def _own_unrest(state: State) -> float:
+    links = state.links
+    total = 0.0
+    for k in within.visited_users(state):
+        for n in range(links.power.shape[1]):
+            total += state.users.level[k] * _squared_change(links.power[k, n], links.published[k, n])
+    return math.sqrt(total)
+
+
+@inlined
+def _is_pressed(state: State) -> bool:
+    """Whether some user of the block must respond for the sake of a constraint, however little that gains."""
+    users = state.users
+    room = state.limits.room
+    is_pressed = state.visit.is_rounding[0]
+    for k in within.visited_users(state):
+        is_pressed |= users.mode[k] in (SHORT, WAITS) or room[k] + room[group_limit(state, k)] > 0
+        is_pressed |= users.margin[k] > 0 and users.rate[k] < users.least[k] * MET
+    return bool(is_pressed)
+
+
+@inlined
+def _solve_block(state: State, with_prices: bool) -> bool:
+    links = state.links
+    N = links.power.shape[1]
     if state.radio.exclusive:
         find_owners(state)
     could_hold = True
@@ -135,12 +185,12 @@ def measure_block(state: State, block: int) -> float:
         fetch_ahead(state.gains, k)
         between.hear(state, k, heard)
         for n in range(N):
-            links.background[k, n] = links.interference[k, n] = links.noise[k, n] + heard[n]
+            links.interference[k, n] = links.noise[k, n] + heard[n]
     for n in range(N):
         within.add_up(state, n)
         for place in range(state.visit.sender_count[n]):
             k = within.sender(state, n, place)
-            links.interference[k, n] = within.interference_at(state, k, n)
+            links.interference[k, n] += within.interference_from_block(state, k, n)
     for k in within.visited_users(state):
         logged = pending = consumed = 0.0
         for n in range(N):

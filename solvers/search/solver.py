@@ -65,7 +65,7 @@ class PricingQos(Pricing):
 
     def serve(self, problem: Problem, start: Floats | None) -> Allocation:
         driver = Driver(problem, Deadline(self.time_limit), self.threads, self.max_iterations)
-        driver.first_stage(start, max(self.tolerance or 0.0, FINE))
+        driver.first_stage(start, max(self.tolerance_for(problem), FINE))
         answer = _answer(driver, driver.run.sweeps)
         answer.counts = {"trials": driver.run.trials}
         if answer.status is Status.CONVERGED and driver.run.sweeps >= self.max_iterations:

@@ -4,24 +4,27 @@ Under minimum rates the last digit can tip a solver into another local maximum. 
 whatever units the caller chose for gains, noise and powers.
 """
 
-import math
-
 import numpy as np
 
 from geebench.compiled import network
-from geebench.compiled.jit import kernel
+from geebench.compiled.jit import allocating
 from geebench.problem import Problem, arrays_of, objective_of, with_block
 from geebench.validation import Floats
 
 KEPT_BITS = 32  # about ten digits
+LAST_KEPT_BIT = 1 << (53 - KEPT_BITS)  # among the bits of a float, of which the last 53 are its digits
 
 
-@kernel
+@allocating
 def _convert(values: Floats, unit: float, share: float) -> None:
     """Writes the flat values in this unit, rounds them, and keeps this share of each."""
     for i in range(len(values)):
-        fraction, exponent = math.frexp(values[i] / unit)
-        values[i] = math.ldexp(np.rint(fraction * 2.0**KEPT_BITS), exponent - KEPT_BITS) * share
+        values[i] /= unit
+    bits = values.view(np.int64)
+    for i in range(len(values)):
+        bits[i] = (bits[i] + LAST_KEPT_BIT // 2) & -LAST_KEPT_BIT
+    for i in range(len(values) if share != 1 else 0):
+        values[i] *= share
 
 
 def unit_free(problem: Problem) -> tuple[Problem, float]:

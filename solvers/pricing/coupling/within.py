@@ -105,10 +105,16 @@ def received(state: State, k: int, n: int) -> float:
 
 
 @inlined
-def interference_at(state: State, k: int, n: int) -> float:
-    """With the noise, for a link whose power is up to date."""
+def interference_from_block(state: State, k: int, n: int) -> float:
+    """For a link whose power is up to date."""
     own_signal = own_gain(state.gains, k, n) * state.links.power[k, n]
-    return max(received(state, k, n) - own_signal, state.links.background[k, n])
+    return max(_read(state, k, n, TOTALS, not state.gains.downlink) - own_signal, 0.0)
+
+
+@inlined
+def interference_at(state: State, k: int, n: int) -> float:
+    """All of it, with the noise."""
+    return state.links.background[k, n] + interference_from_block(state, k, n)
 
 
 @inlined
