@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from geebench.cores import one_thread_each
 from geebench.errors import InputError, Refusal, unknown
 from geebench.features import FEATURES, Feature
 from geebench.plugins.registry import SolverLike, create, find, name_of
@@ -191,7 +192,8 @@ def _solve_chunk(problems: Sequence[Problem], solver: SolverLike, options: dict[
     is_batch = declares(method, "allocate_batch") and not any(map(has_radio_limits, problems))
     answers = method.allocate_batch(problems) if is_batch else None
     if answers is None:
-        return [solve(problem, solver, **options) for problem in problems]
+        with one_thread_each():
+            return [solve(problem, solver, **options) for problem in problems]
     from geebench.scoring import score_many
 
     scored = score_many(problems, answers, (perf_counter() - began) / len(problems))

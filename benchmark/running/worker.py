@@ -19,6 +19,7 @@ from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase
 from geebench.benchmark.running.watch import Watch
 from geebench.benchmark.studies.code import Code, our_digest
 from geebench.benchmark.studies.scenarios import INSTANCE, Drop, draw
+from geebench.cores import one_thread_each
 from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
@@ -98,7 +99,8 @@ class Worker:
         for timing in range(repeats + 1):
             compilations = self.compilations
             self.send(Phase.RUNNING)
-            run, solution = attempt(kind, options, drop.seen, number, drop.truth)
+            with one_thread_each():
+                run, solution = attempt(kind, options, drop.seen, number, drop.truth)
             if timing > 0 or self.compilations == compilations:
                 times.append(run.runtime)
             if len(times) == repeats or sum(times) > SHORT or run.status in (Status.FAILED, REFUSED):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import common_rate
 from geebench.solvers.pricing.beginning import BARRED_SWEEPS, begin, forget_steps, unbar
-from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, widen_margins
+from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, is_nearly_feasible, widen_margins
 from geebench.solvers.pricing.cold_start import ROUGH, next_kind
 from geebench.solvers.pricing.common_rate import Common
 from geebench.solvers.pricing.limit_prices import move_prices
@@ -84,7 +84,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale and common.slack < NEARLY
         idle = idle + 1 if is_idle else 0
         best = _keep_if_best(state, now, best if same_users else -math.inf)
-        is_near = now.shortfall < NEARLY and same_users
+        is_near = is_nearly_feasible(now) and same_users
         highest = max(highest, best, now.merit - now.unsettled if is_near else -math.inf)
         if done <= len(history):
             history[done - 1] = highest

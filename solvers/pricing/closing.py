@@ -6,16 +6,24 @@ kept. If that takes more than a few sweeps, free users may only lower their powe
 nothing swings any more.
 """
 
-from geebench.compiled.jit import kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
+from geebench.solvers.pricing.sweep import Standing
 from geebench.solvers.pricing.targets import set_targets
 from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.objectives import MAX_MIN
 
 NEARLY = 0.01  # Constraints are nearly kept if none is missed by more than this share.
+NEARLY_ON_AVERAGE = 3e-4  # That also holds if the users miss them by this share on average, as a few among many do.
+CLOSING_TOLL = 0.3  # A silent link pays this share more, so that users stop moving between subcarriers for little gain.
 OPEN_SWEEPS = 3  # For so many sweeps of closing, powers and prices may still move either way.
 LARGEST_MARGIN = 0.05
+
+
+@inlined
+def is_nearly_feasible(now: Standing) -> bool:
+    return now.shortfall < NEARLY or now.mean_shortfall < NEARLY_ON_AVERAGE
 
 
 @kernel
@@ -29,7 +37,10 @@ def widen_margins(state: State, common: float, is_first: bool) -> None:
         state.visit.is_rounding[0] = True
         set_targets(state, common)
         return
+    toll = state.links.toll
     for k in range(len(users.rate)):
+        for n in range(toll.shape[1] if is_first else 0):
+            toll[k, n] = max(toll[k, n], CLOSING_TOLL)
         if users.least[k] > 0 and users.mode[k] != WAITS:
             is_missed = users.rate[k] < users.least[k] * MET
             if is_missed or users.mode[k] == HOLDS:

@@ -27,7 +27,7 @@ from geebench.validation import Bools, Floats, Ints, whole_number
 
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
-COARSEST_TOLERANCE = 2e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
+COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
 CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.
 BATCH_SWEEPS = 256  # A problem of a batch that needs more is solved again by itself.

@@ -27,6 +27,7 @@ class Standing(NamedTuple):
     lagrangian: float  # what the merit will be once the holders are at their targets, and the priced limits are met
     unsettled: float  # what the slack and the excess of the limits are worth at their prices
     shortfall: float  # the largest share by which a minimum rate is missed or a limit is passed
+    mean_shortfall: float  # the sum of those shares, over the number of users
     waiting: int  # how many users wait
 
 
@@ -94,18 +95,20 @@ def measure(state: State) -> Standing:
     shortfall = limits.tally(state) - limits.KEPT
     if len(state.radio.levels) and not is_on_levels(state):
         shortfall = max(shortfall, OFF_LEVELS)
-    correction = unsettled = 0.0
+    correction = unsettled = missed = 0.0
     waiting = 0
     for k in range(len(users.rate)):
         if users.mode[k] == WAITS:
             waiting += 1
         elif users.rate[k] < users.least[k] * MET:
             shortfall = max(shortfall, 1 - users.rate[k] / users.least[k])
+            missed += 1 - users.rate[k] / users.least[k]
         if users.mode[k] == HOLDS:
             correction += (users.level[k] - users.slope[k]) * (users.rate[k] - users.target[k])
     price = state.limits.price
     for j in range(len(price)):
         unsettled += state.limits.free_worth[j] * state.limits.denied[j]  # The price has yet to rise by this much.
+        missed += max(state.limits.use[j] - 1, 0.0)
         if price[j] > 0:
             correction += price[j] * (1 - state.limits.use[j])
             unsettled += price[j] * abs(1 - state.limits.use[j])
@@ -115,5 +118,6 @@ def measure(state: State) -> Standing:
         lagrangian=worth.merit + correction * worth.per_term,
         unsettled=unsettled * worth.per_term,
         shortfall=max(shortfall, 0.0) if worth.merit < math.inf else math.inf,
+        mean_shortfall=missed / len(users.rate),
         waiting=waiting,
     )

@@ -5,7 +5,7 @@ and publishes the result. So the holders of another block follow only when that 
 allow for that.
 
 A block's *unrest* measures how far its powers moved in its last visit, and its interference and prices since. It is the
-root of the sum of the squares of their relative changes, each times the user's water level. So its square is about what
+root of the sum of the squares of their relative changes, each times the user's water level. So its square goes with what
 the block could gain. A block with little unrest is left as it is, and the last sweeps work only on cells that still move.
 """
 
@@ -14,7 +14,7 @@ import math
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
-from geebench.solvers.pricing.coupling.gains import block_count, fetch_ahead
+from geebench.solvers.pricing.coupling.gains import block_count, fetch_inner
 from geebench.solvers.pricing.exclusive import find_owners
 from geebench.solvers.pricing.few_links import hand_to_few_links
 from geebench.solvers.pricing.handover import hand_over
@@ -27,6 +27,7 @@ from geebench.solvers.pricing.water_levels import ACCURACY
 from geebench.solvers.shared.links import compound, log_of_one_plus
 
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
+OVERESTIMATE = 10.0  # The square of the unrest is about this many times what a visit would gain.
 
 # The kinds of sweep, by who responds in them.
 NO_ONE = 0  # The holders only follow, and no price is worked out.
@@ -46,7 +47,7 @@ def visit(state: State, block: int, task: Task) -> bool:
     members = within.visited_users(state)
     may_rest = who in (EVERYONE, YIELDING) and block_count(state.gains) > 1
     state.unrest[block] += _read_surroundings(state, who != NO_ONE, may_rest)
-    if state.unrest[block] ** 2 < task.least_gain * len(members) and not _is_pressed(state):
+    if state.unrest[block] ** 2 < OVERESTIMATE * task.least_gain * len(members) and not _is_pressed(state):
         return True
     could_hold = _solve_block(state, who != NO_ONE)
     for n in range(state.links.power.shape[1]):
@@ -87,7 +88,7 @@ def _read_surroundings(state: State, with_prices: bool, may_rest: bool) -> float
     prices = state.visit.prices
     total = 0.0
     for k in within.visited_users(state):
-        fetch_ahead(state.gains, k)
+        fetch_inner(state.gains, k)
         between.hear(state, k, heard)
         if with_prices:
             between.read_price(state, k, prices)
@@ -182,7 +183,7 @@ def measure_block(state: State, block: int) -> float:
     paid = 0.0
     within.begin_visit(state, block)
     for k in within.visited_users(state):
-        fetch_ahead(state.gains, k)
+        fetch_inner(state.gains, k)
         between.hear(state, k, heard)
         for n in range(N):
             links.interference[k, n] = links.noise[k, n] + heard[n]

@@ -10,17 +10,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, objective_of, without_radio_limits
-from geebench.progress import report_search
+from geebench.problem import Problem, objective_of
 from geebench.scoring import rank
-from geebench.solvers.pricing import Pricing
 from geebench.solvers.pricing.cold_start import ROUGH
+from geebench.solvers.pricing.solver import usual_tolerance
 from geebench.solvers.search import admission
-from geebench.solvers.search.passes import Pass, search_windows
+from geebench.solvers.search.passes import Pass, make_pass
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.objectives import MAX_MIN, PROPORTIONAL_FAIR
 from geebench.solvers.shared.options import is_plain
-from geebench.solvers.shared.starts import stand_in, tilted_power
+from geebench.solvers.shared.starts import tilted_power
 from geebench.validation import Floats
 
 FINE = 1e-5  # the tolerance of the ascents on the whole network
@@ -47,7 +46,7 @@ class Driver:
     ) -> None:
         self.problem = problem
         self.objective = objective_of(problem)
-        self.run = Run(problem, deadline, most_sweeps, threads)
+        self.run = Run(problem, deadline, threads, most_sweeps)
         self.best = np.zeros(problem.shape)
         self.best_rank = (-1, 0.0)
         self.has_closed = False  # whether any ascent has ended at a local maximum that keeps its constraints
@@ -56,10 +55,7 @@ class Driver:
     def first_stage(self, start: Floats | None, tolerance: float = FINE) -> None:
         run = self.run
         admission.leave_out_the_hopeless(run)
-        run.begin_at(self.start_from(start))
-        if start is None and run.state.objective == MAX_MIN:  # Proportional fairness is its smooth relative.
-            with run.aiming_at(PROPORTIONAL_FAIR, run.state.links.mu):
-                run.ascend(ROUGH, FIRST_SWEEPS, FIRST_SWEEPS // 2)
+        self.begin(start)
         self.keep_if_best()
         ending = run.ascend(tolerance, FIRST_SWEEPS, FIRST_SWEEPS // 2)
         self.has_closed = ending.has_closed
@@ -73,14 +69,20 @@ class Driver:
             self.keep_if_best()
         self.make_pass(Pass(by_subcarrier=False, effort=FIRST_EFFORT, work=FIRST_WORK, most_trials=math.inf), tolerance)
 
-    def start_from(self, start: Floats | None) -> Floats:
-        """Unless the caller has given a start, or every user must send, it is `pricing`'s answer without the rates."""
-        if start is not None and not is_plain(self.problem):
-            return start
-        if self.objective.needs_everyone:
-            return tilted_power(self.problem)
-        pricing = Pricing(tolerance=None if is_plain(self.problem) else ROUGH, threads=self.run.threads)
-        return np.asarray(pricing.climb(stand_in(without_radio_limits(self.problem)), start, self.run.deadline).power)
+    def begin(self, start: Floats | None) -> None:
+        """Unless the caller has given a start, it is the answer for a smoother objective, or for one without rates."""
+        run = self.run
+        if is_plain(self.problem):
+            run.begin_without_rates(start, usual_tolerance(self.problem))
+        elif start is not None:
+            run.begin_at(start)
+        elif not self.objective.needs_everyone:
+            run.begin_without_rates(None, ROUGH)
+        else:
+            run.begin_at(tilted_power(self.problem))
+            if run.state.objective == MAX_MIN:
+                with run.aiming_at(PROPORTIONAL_FAIR, run.state.links.mu):
+                    run.ascend(ROUGH, FIRST_SWEEPS, FIRST_SWEEPS // 2)
 
     def search(self, effort: float, seed: int, most_trials: float) -> None:
         """After the first stage."""
@@ -114,6 +116,7 @@ class Driver:
             if run.blocks == 1 or idle == IDLE_PASSES or not (has_work and run.may_go_on()):
                 return
             run.divide_again()
+            run.find_prices()
 
     def make_pass(self, settings: Pass, tolerance: float) -> None:
         run = self.run
@@ -122,15 +125,7 @@ class Driver:
             return
         if settings.work < PASS_SWEEPS * run.sweep_work or not run.may_go_on():
             return
-        progress = np.zeros(2, np.int64)
-
-        def report() -> None:
-            report_search(int(progress[0]), run.blocks, run.trials + int(progress[1]), run.value)
-
-        cost = 100 * self.problem.alpha.size**2 * settings.effort  # The trials grow with the pairs of links.
-        arguments = (run.state, settings, run.generator, progress)
-        has_gained = run.watch.run(search_windows, *arguments, cost=cost, meanwhile=report)
-        run.trials += int(progress[1])
+        has_gained = make_pass(run, settings)
         if has_gained:
             self.polish_or_return(tolerance)
 
@@ -146,10 +141,9 @@ class Driver:
             self.has_closed |= ending.has_closed
             if ending.has_closed or not ending.is_feasible:
                 break
-            self.run.forget_prices()
             if self.run.blocks > 1 and self.run.may_go_on():
                 self.run.divide_again()  # Holders on two sides of a border between blocks can drive each other up.
-                self.run.forget_prices()
+            self.run.forget_prices()
         return self.keep_if_best()
 
     def keep_if_best(self) -> bool:

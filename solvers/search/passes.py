@@ -1,21 +1,30 @@
 """A pass over the windows of a network, and the effort that each gets."""
 
 import math
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.jit import allocating, inlined
+from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.progress import report_search
 from geebench.solvers.pricing.coupling.gains import block_count, users_in
+from geebench.solvers.pricing.coupling.parts import phases_of
+from geebench.solvers.pricing.helpers import useful_threads
 from geebench.solvers.pricing.largest_rate import hold_common, keep_shares
 from geebench.solvers.pricing.state import State, group_limit
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.utility import is_ratio
 from geebench.solvers.search.annealing import Plan, anneal
+from geebench.solvers.search.run import Run
 from geebench.solvers.search.windows import cut, put_back
+from geebench.solvers.shared.draws import MODULUS
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN
-from geebench.validation import Ints
+from geebench.validation import Floats, Ints
 
+STRIDE = 1_327_217_885  # Each block has a generator of its own, whose first state is this far from that of the last.
 WINDOW_WORK = 1.2e7  # At effort 1, a window takes at most so many link updates.
 TRIALS_PER_USER = 5  # At effort 1, a window of one subcarrier gets so many trials for each user,
 LEAST_TRIALS = 24  # but no fewer than this,
@@ -37,61 +46,98 @@ class Pass(NamedTuple):
     most_trials: float  # in one window
 
 
-@allocating
-def search_windows(state: State, settings: Pass, generator: Ints, progress: Ints) -> bool:
-    """Anneals the windows in turn, from a local maximum. Returns whether any gained.
+class Outset(NamedTuple):
+    """The network as a pass finds it."""
 
-    Each has a part of the work in proportion to what is at stake in it. `progress` takes the blocks that are
-    done and the trials made, for another thread to read.
+    merit: float
+    earned: float  # the weighted sum rate
+    consumed: float  # watts
+
+
+def make_pass(run: Run, settings: Pass) -> bool:
+    """Anneals the windows from a local maximum, and returns whether any gained. Those of one phase go side by side.
+
+    Each has a part of the work that is left, in proportion to what is at stake in it.
     """
-    N = state.links.power.shape[1]
-    width = 1 if settings.by_subcarrier else N
-    common = measure(state).merit
+    state = run.state
+    at_stake = np.empty(run.blocks)
+    outset = survey(state, at_stake)
+    claim = np.diff(state.gains.first_user) * (1.0 if settings.by_subcarrier else at_stake)
+    phases = phases_of(state.gains, state.users.group, state.limits.watts[run.problem.users :], 1)
+    generators = (run.generator + STRIDE * np.arange(run.blocks)[:, None]) % (MODULUS - 1) + 1
+    searched: list[tuple[bool, int, float]] = []
+
+    def search(block: int, work: float) -> tuple[bool, int, float]:
+        return search_block(state, block, settings._replace(work=work), outset, at_stake[block], generators[block])
+
+    def search_phases(apply: Callable[..., Iterable[tuple[bool, int, float]]]) -> None:
+        last_work = run.work + settings.work
+        for first, end in pairwise(phases.first):
+            blocks = phases.part[first:end]
+            shares = claim[blocks] / (claim[phases.part[first:]].sum() or 1.0)
+            for has_gained, trials, work in apply(search, blocks, shares * (last_work - run.work)):
+                searched.append((has_gained, trials, work))
+                run.trials += trials
+                state.work[0] += work
+
+    def report() -> None:
+        report_search(min(len(searched), run.blocks - 1), run.blocks, run.trials, run.value)
+
+    cost = 100 * run.problem.alpha.size**2 * settings.effort  # The trials grow with the pairs of links.
+    threads = useful_threads(phases, run.threads)
+    with ThreadPoolExecutor(threads) as pool:
+        run.watch.run(search_phases, pool.map if threads > 1 else map, cost=cost, meanwhile=report)
+    run.generator[:] = generators[0]
+    return any(has_gained for has_gained, _, _ in searched)
+
+
+@kernel
+def survey(state: State, at_stake: Floats) -> Outset:
+    """Measures the network, and fills in what is at stake in each block."""
+    merit = measure(state).merit
     earned = 0.0
     consumed = state.static_power
     for k in range(len(state.users.rate)):
         earned += state.users.weight[k] * state.users.rate[k]
         consumed += state.users.consumed[k]
-    blocks = block_count(state.gains)
-    at_stake = np.empty(blocks)
-    claim = np.empty(blocks)
-    claims = 0.0
-    for block in range(blocks):
+    for block in range(len(at_stake)):
         at_stake[block] = _at_stake(state, block)
-        users = len(users_in(state.gains, block))
-        claim[block] = users if width == 1 else users * at_stake[block]
-        claims += claim[block] * (N // width)
+    return Outset(merit=merit, earned=earned, consumed=consumed)
 
-    last_work = state.work[0] + settings.work
-    enough = FAR_AHEAD * common if state.objective == MAX_MIN and blocks > 1 else math.inf
+
+@allocating
+def search_block(
+    state: State, block: int, settings: Pass, outset: Outset, at_stake: float, generator: Ints
+) -> tuple[bool, int, float]:
+    """Anneals one block's windows. Returns whether any gained, the trials made, and the work that they took."""
+    N = state.links.power.shape[1]
+    width = 1 if settings.by_subcarrier else N
+    users = len(users_in(state.gains, block))
+    stake = 0.0 if settings.by_subcarrier else at_stake
+    wanted = _wanted_trials(users, width, stake) * settings.effort
+    if len(state.radio.levels):
+        wanted += LEVEL_TRIALS * settings.effort
+    if stake > NEGLIGIBLE:
+        wanted = max(wanted, min(users, MOST_FREE_TRIALS))
+    wanted = min(wanted, settings.most_trials)
+    enough = FAR_AHEAD * outset.merit if state.objective == MAX_MIN and block_count(state.gains) > 1 else math.inf
     has_gained = False
-    for block in range(blocks):
-        progress[0] = block
-        users = len(users_in(state.gains, block))
-        stake = 0.0 if settings.by_subcarrier else at_stake[block]
-        wanted = _wanted_trials(users, width, stake) * settings.effort
-        if len(state.radio.levels):
-            wanted += LEVEL_TRIALS * settings.effort
-        if stake > NEGLIGIBLE:
-            wanted = max(wanted, min(users, MOST_FREE_TRIALS))
-        wanted = min(wanted, settings.most_trials)
-        for first in range(0, N, width):
-            if claim[block] == 0 or wanted < 1 or state.halt[0]:
-                break
-            work = min((last_work - state.work[0]) * claim[block] / claims, WINDOW_WORK * settings.effort * width / N)
-            claims = max(claims - claim[block], claim[block])
-            if work <= 0:
-                continue
-            window = cut(state, block, first, width, earned, consumed)
-            is_better, made = anneal(window, Plan(int(wanted), work, stake, enough), generator)
-            if is_better:
-                if enough < math.inf:
-                    _lower_to(window, common)
-                put_back(state, window, first)
-            has_gained |= is_better
-            progress[1] += made
-            state.work[0] += window.work[0]
-    return has_gained
+    trials = 0
+    spent = 0.0
+    for first in range(0, N, width):
+        work = min((settings.work - spent) * width / (N - first), WINDOW_WORK * settings.effort * width / N)
+        if not work > 0 or wanted < 1 or state.halt[0]:
+            break
+        window = cut(state, block, first, width, outset.earned, outset.consumed)
+        is_better, made = anneal(window, Plan(int(wanted), work, stake, enough), generator)
+        if is_better:
+            if enough < math.inf:
+                _lower_to(window, outset.merit)
+            put_back(state, window, first)
+        has_gained |= is_better
+        trials += made
+        spent += window.work[0]
+    return has_gained, trials, spent
 
 
 @inlined

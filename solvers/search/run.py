@@ -7,14 +7,17 @@ from contextlib import contextmanager
 import numpy as np
 
 from geebench.compiled.jit import Deadline
-from geebench.problem import Problem, block_of
+from geebench.problem import Problem, arrays_of, block_of, without_radio_limits
 from geebench.progress import report_sweeps
 from geebench.solvers.pricing.ascent import Ending, Rule, ascend
 from geebench.solvers.pricing.helpers import helped
 from geebench.solvers.pricing.loading import load_powers, new_state, store_powers
+from geebench.solvers.pricing.solver import MOST_SWEEPS, maximise
+from geebench.solvers.pricing.state import Radio
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.draws import MODULUS
+from geebench.solvers.shared.starts import stand_in
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
 
@@ -28,7 +31,7 @@ class Run:
     """Powers that pass through its methods are in the problem's order of the users."""
 
     def __init__(
-        self, problem: Problem, deadline: Deadline, most_sweeps: float = math.inf, threads: int | None = None
+        self, problem: Problem, deadline: Deadline, threads: int | None = None, most_sweeps: float = math.inf
     ) -> None:
         self.threads = threads
         self.problem = problem
@@ -66,12 +69,36 @@ class Run:
     def begin_at(self, power: Floats) -> None:
         load_powers(self.state, np.array(power, order="C"))
 
+    def begin_without_rates(self, start: Floats | None, tolerance: float) -> None:
+        """At the answer of `pricing` for the nearest ratio, with no minimum rates and none of a radio's limits."""
+        net = arrays_of(stand_in(without_radio_limits(self.problem)))
+        K = self.problem.users
+        weight = net.weights[self.state.gains.user]
+        relaxed = self.state._replace(
+            users=self.state.users._replace(least=np.zeros(K), weight=weight, sinr_cap=np.full(K, math.inf)),
+            radio=Radio(levels=np.empty(0), exclusive=False),
+            objective=net.objective,
+            static_power=net.static_power,
+        )
+        power = np.empty(self.problem.shape) if start is None else np.array(start, order="C")
+        history = np.zeros(MOST_SWEEPS)
+
+        def report() -> None:
+            report_sweeps(int(np.count_nonzero(history)), history.max() * net.unit)
+
+        with helped(relaxed, self.threads):
+            self.watch.run(maximise, net.block, relaxed, power, start is None, tolerance, history, meanwhile=report)
+        self.forget_prices()
+
     def return_to(self, power: Floats) -> None:
         """To a local maximum that was found before, and to the users that it serves."""
         users = self.state.users
         self.begin_at(power)
         measure(self.state)
         users.least[:] = self.wanted * (users.rate >= self.wanted * MET)
+        self.find_prices()
+
+    def find_prices(self) -> None:
         self.ascend(0.0, PRICING_SWEEPS, 0)
 
     def forget_prices(self) -> None:
@@ -127,4 +154,3 @@ class Run:
         new.work[0] = old.work[0]
         self.wanted = self.wanted[source]
         self.state = new
-        self.ascend(0.0, PRICING_SWEEPS, 0)

@@ -14,7 +14,7 @@ import numpy as np
 
 from geebench.compiled.jit import at, inlined, kernel
 from geebench.compiled.lanes import LANES, add_product, load, repeat, store
-from geebench.solvers.pricing.coupling.gains import Gains
+from geebench.solvers.pricing.coupling.gains import Gains, fetch_outer
 from geebench.solvers.pricing.state import State
 from geebench.validation import Floats
 
@@ -26,6 +26,7 @@ def _add(gains: Gains, k: int, amounts: Floats, totals: Floats, at_home: bool) -
         for n in range(gains.inner.shape[1]):
             totals[at(gains.cell[k] * width + n)] += amounts[n]
         return
+    fetch_outer(gains, k)
     for lane in range(at(width), LANES):  # The tile holds several cells.
         amounts[lane] = amounts[at(lane - width)]
     size = len(amounts)
@@ -43,6 +44,7 @@ def _read(gains: Gains, k: int, sums: Floats, totals: Floats, at_home: bool) -> 
         for n in range(gains.inner.shape[1]):
             sums[n] = max(totals[at(gains.cell[k] * width + n)], 0.0)
         return
+    fetch_outer(gains, k)
     size = len(sums)
     for lane in range(0, size, LANES):
         total = repeat(0.0)

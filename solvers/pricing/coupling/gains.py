@@ -18,6 +18,7 @@ from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
 
 AHEAD = 32  # users, which is about a block
+OUTER_AHEAD = 512  # gains
 
 
 @bundle
@@ -176,12 +177,20 @@ def end_of_cell(gains: Gains, k: int) -> int:
 
 
 @inlined
-def fetch_ahead(gains: Gains, k: int) -> None:
-    """Fetches the gains of a user that comes soon. They are read in too irregular a way for the processor to guess."""
+def fetch_inner(gains: Gains, k: int) -> None:
+    """Fetches the gains of a user that comes soon after user k. The processor does not guess them in time."""
     size = gains.inner.shape[1] * gains.inner.shape[2]
-    if len(gains.outer):
-        for place in range(0, size, LINE):
-            prefetch(gains.inner[k, 0], AHEAD * size + place)
+    for place in range(0, size if len(gains.outer) else 0, LINE):
+        prefetch(gains.inner[k, 0], AHEAD * size + place)
+
+
+@inlined
+def fetch_outer(gains: Gains, k: int) -> None:
+    """Likewise, as many gains to other blocks as user k has."""
+    first = gains.first_tile[k] * tile_size(gains)
+    end = min(gains.first_tile[k + 1] * tile_size(gains), first + OUTER_AHEAD)
+    for place in range(first, end, LINE):
+        prefetch(gains.outer, place + OUTER_AHEAD)
 
 
 @inlined
