@@ -36,7 +36,7 @@ kernels: install
 
 report:
 	$(call install-with,)
-	$(call compile,alg4 pricing)
+	$(call compile,alg4 pricing-qos)
 	$(BIN)/geebench run complexity --out out/complexity --rerun-changed
 
 test: kernels

@@ -4,12 +4,13 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from geebench.benchmark.commands.terminal import printable
+from geebench.compiled.waiting import announcing_to, note_on
 from geebench.progress import LOG
 
 QUIET_SECONDS = 1.0  # A command that ends sooner shows nothing.
@@ -31,6 +32,9 @@ class Display(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         self.advance(0, record.getMessage())
+
+    def show_compiling(self, seconds: float | None) -> None:
+        self.advance(0, "" if seconds is None else note_on(seconds))
 
     def advance(self, count: int, note: str = "") -> None:
         """So many more things are finished."""
@@ -65,7 +69,10 @@ def showing_progress(things: str, total: int, done: int = 0) -> Iterator[Display
         LOG.addHandler(display)
         LOG.setLevel(logging.INFO)
     try:
-        with bar if console.is_terminal else nullcontext():
+        with ExitStack() as stack:
+            if console.is_terminal:
+                stack.enter_context(bar)
+                stack.enter_context(announcing_to(display.show_compiling))
             yield display
     finally:
         LOG.removeHandler(display)

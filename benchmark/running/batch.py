@@ -90,6 +90,12 @@ class Fatal(NamedTuple):
     cause: str
 
 
+class Waiting(NamedTuple):
+    """How long the worker has been compiling our kernels, or None when it has done. The study's process shows that."""
+
+    seconds: float | None
+
+
 class Phase(Enum):
     """What a worker is about to do. Each phase has its own time limit."""
 

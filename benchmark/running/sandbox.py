@@ -15,11 +15,12 @@ from contextlib import suppress
 import cloudpickle
 
 from geebench.benchmark.rows import Run, run_without_answer
-from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase, Returned
+from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase, Returned, Waiting
 from geebench.benchmark.running.environment import environment
 from geebench.benchmark.running.inputs import Ledger, Use
 from geebench.benchmark.studies.code import Code
 from geebench.benchmark.studies.scenarios import name_of
+from geebench.compiled.waiting import announce
 from geebench.errors import InputError
 from geebench.solution import Status
 
@@ -107,6 +108,9 @@ class Sandbox:
                     raise InputError(message.cause)
                 if isinstance(message, Use):
                     self.ledger.add(message)
+                    continue
+                if isinstance(message, Waiting):
+                    announce(message.seconds)
                     continue
                 if isinstance(message, Finished):
                     finished.append(message)

@@ -15,10 +15,11 @@ from geebench import library, scenarios, solve
 from geebench.benchmark.rows import REFUSED, history_of
 from geebench.benchmark.running.arrays import power_as_bytes, problem_as_bytes
 from geebench.benchmark.running.attempt import Outcome, attempt
-from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase
+from geebench.benchmark.running.batch import Batch, Fatal, Finished, Phase, Waiting
 from geebench.benchmark.running.watch import Watch
 from geebench.benchmark.studies.code import Code, our_digest
 from geebench.benchmark.studies.scenarios import INSTANCE, Drop, draw
+from geebench.compiled.waiting import announcing_to
 from geebench.errors import InputError, describe
 from geebench.library.instances import LIBRARY
 from geebench.plugins import registry
@@ -164,7 +165,7 @@ def main() -> None:
 
     worker = Worker(send)
     worker.watch_compiler()
-    with suppress(EOFError, BrokenPipeError):
+    with suppress(EOFError, BrokenPipeError), announcing_to(lambda seconds: send(Waiting(seconds))):
         while True:
             batch = pickle.load(orders)
             try:

@@ -13,8 +13,9 @@ from numba.extending import is_jitted
 
 from geebench.compiled.cache import with_cache
 from geebench.compiled.internals import jit_options, without_literals
+from geebench.compiled.waiting import announce
 
-PROGRESS_SECONDS = 4.0
+PROGRESS_SECONDS = 1.0
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -67,34 +68,33 @@ def at(index: int) -> int:
 
 
 class _Compilations(event.Listener):
-    """Shows the progress of compilation, and keeps the time that all of them took."""
+    """Announces that our kernels are being compiled, and keeps the time that all compilations took."""
 
     def __init__(self) -> None:
         self.depth = 0
         self.began = 0.0
         self.seconds = 0.0
-        self.shown = -math.inf
+        self.announced_at: float | None = None
 
     def on_start(self, compilation: Any) -> None:
-        function = compilation.data["dispatcher"].py_func
         now = time.perf_counter()
         if not self.depth:
             self.began = now
-        if function.__module__.startswith("geebench.") and now > self.shown + PROGRESS_SECONDS:
-            place = f"{function.__module__.removeprefix('geebench.')}.{function.__name__}"
-            note = (
-                f"{self.seconds + now - self.began:.0f} s so far"
-                if self.shown > 0
-                else "later runs load them from the cache"
-            )
-            print(f"geebench: compiling kernels ({note}): {place}", file=sys.stderr, flush=True)
-            self.shown = now
         self.depth += 1
+        is_ours = compilation.data["dispatcher"].py_func.__module__.startswith("geebench.")
+        is_due = self.announced_at is None or now > self.announced_at + PROGRESS_SECONDS
+        if is_ours and is_due:
+            self.announced_at = now
+            announce(self.seconds + now - self.began)
 
     def on_end(self, compilation: Any) -> None:
         self.depth -= 1
-        if not self.depth:
-            self.seconds += time.perf_counter() - self.began
+        if self.depth:
+            return
+        self.seconds += time.perf_counter() - self.began
+        if self.announced_at is not None:
+            self.announced_at = None
+            announce(None)
 
 
 _compilations = _Compilations()
