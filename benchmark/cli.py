@@ -176,7 +176,6 @@ def score(
             help="The file of powers, in W unless it names a unit. Its axes are problems, users and subcarriers."
         ),
     ],
-    more: Annotated[list[str] | None, typer.Argument(hidden=True)] = None,
     against: Annotated[
         list[str] | None, typer.Option(help=f"Compare with this solver, in place of search. {SOLVERS}")
     ] = None,
@@ -191,11 +190,7 @@ def score(
     """Check and score powers that were worked out elsewhere, and compare them with ours."""
     from geebench.benchmark.commands.score import score_powers
 
-    if more and not against:
-        raise InputError(f"score takes two files, but {more[0]!r} follows them; name solvers with --against")
-    score_powers(
-        problems, keywords, powers, powers_variable, [*(against or []), *(more or [])], json, out, shares, track
-    )
+    score_powers(problems, keywords, powers, powers_variable, against or [], json, out, shares, track)
 
 
 @app.command()

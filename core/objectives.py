@@ -43,7 +43,6 @@ class Objective(ABC):
     name: ClassVar[str]
     word: ClassVar[str]  # as a report says it
     unit: ClassVar[str] = "bit/s"
-    version: ClassVar[int] = 3  # of the stored formats, from which it can be stated
     counts_power: ClassVar[bool] = False
     counts_weights: ClassVar[bool] = True  # the value doubles when all the weights do
     is_ratio: ClassVar[bool] = False  # a weighted sum rate over the power consumed, or over 1: every solver takes those
@@ -70,7 +69,6 @@ class Gee(Objective):
     name = "gee"
     word = "GEE"
     unit = "bit/J"
-    version = 1
     counts_power = True
     is_ratio = True
 
@@ -89,7 +87,6 @@ class Gee(Objective):
 class SumRate(Objective):
     name = "sum-rate"
     word = "sum rate"
-    version = 2
     is_ratio = True
 
     def value(self, users: Users, r: Floats, P: Floats) -> Any:

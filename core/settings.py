@@ -44,7 +44,6 @@ class Setting:
     field: str = ""  # of `Stated` or `Network`, where that has another name
     is_in_paper: bool = False  # every scenario has its own value for these, and passes the others on as they are
     is_of_radio: bool = False  # a block has room for these only if one of them is set
-    version: int = 1  # the first of the stored formats that can state it
 
 
 _TABLE = (
@@ -86,42 +85,41 @@ _TABLE = (
     Setting(
         "weights", Shape.USER, "", 1.0,
         "The weight of each user's rate in the objective. The default is 1.",
-        version=2,
     ),
     Setting(
         "objective", Shape.NETWORK, "", GEE.name,
         f"What to maximise: {', '.join(OBJECTIVES)}. The default is gee.",
-        kind=str, version=2,
+        kind=str,
     ),
     Setting(
         "p_cap", Shape.LINK, "W", None,
         "The most power that a user may send on one subcarrier.",
-        label="mask (dBW)", field="cap", version=2,
+        label="mask (dBW)", field="cap",
     ),
     Setting(
         "group", Shape.USER, "", None,
         "The number of each user's group, as in 0,0,1. The users of a group share a budget.",
-        kind=int, version=2,
+        kind=int,
     ),
     Setting(
         "p_group", Shape.GROUP, "W", None,
         "The most power that each group may send. In a downlink, a group is a transmitter.",
-        label="shared budget (dBW)", version=2,
+        label="shared budget (dBW)",
     ),
     Setting(
         "sinr_cap", Shape.USER, "linear", None,
         "The SINR above which a link's rate grows no more, such as '30 dB'. A number with no unit is linear.",
-        label="SINR cap", is_positive=True, is_of_radio=True, version=5,
+        label="SINR cap", is_positive=True, is_of_radio=True,
     ),
     Setting(
         "p_levels", Shape.LIST, "W", None,
         "The powers that a subcarrier may have besides 0, as in '1, 2, 4 mW', or as first:step:last, '-20:1:10 dBm'.",
-        label="power level (dBW)", is_of_radio=True, version=5,
+        label="power level (dBW)", is_of_radio=True,
     ),
     Setting(
         "exclusive", Shape.NETWORK, "", False,
         "At most one user of a cell has each subcarrier, as in OFDMA.",
-        kind=bool, is_of_radio=True, version=5,
+        kind=bool, is_of_radio=True,
     ),
 )  # fmt: skip
 

@@ -1,6 +1,5 @@
 """What a solver hands in, and what the caller gets back once it is scored."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -59,11 +58,7 @@ class Solution:
     runtime: float  # seconds
     upper_bound: float | None  # in the unit of `value`
     message: str
-    value: float = math.nan  # the objective: the GEE, or the weighted sum rate in bit/s
-
-    def __post_init__(self) -> None:
-        if math.isnan(self.value):
-            self.value = self.gee
+    value: float  # the objective, in its own unit
 
 
 def storable(message: object) -> str:

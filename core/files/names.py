@@ -12,13 +12,10 @@ from geebench.units import FREQUENCY, POWER, UNITS_OF
 
 Variables = dict[str, Any]  # by their names in the file, with "/" between a group and its members
 
-# Version 3 adds objectives, 4 sparse problems, and 5 a radio's limits. A file gets the lowest that holds it, so that
-# older releases can read it.
 FORMAT_VERSION = 5
-USUAL_VERSION = 2
-SPARSE_VERSION = 4
 READ_VERSIONS = (1, 2, 3, 4, 5)  # each lacks only what has a default
-SAVED_SPARSE = "saved_sparse"  # the column that marks a sparse problem's table, where its version does not
+SAVED_SPARSE = "saved_sparse"  # the column that marks a sparse problem's table
+SPARSE_VERSION = 4  # A table of this version lacks that column, and is always of a sparse problem.
 PROBLEM = "geebench-problem"
 SOLUTION = "geebench-solution"
 # Variables that say something about the file itself.

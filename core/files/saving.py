@@ -13,9 +13,9 @@ from geebench.errors import InputError
 from geebench.files import solutions
 from geebench.files.atomic import replacing
 from geebench.files.limits import MOST_NUMBERS, MOST_REALISATIONS, MOST_TEXT_BYTES
-from geebench.files.names import PROBLEM, SAVED_SPARSE, SOLUTION, SPARSE_VERSION, USUAL_VERSION, Variables
-from geebench.problem import Problem, arguments_of, has_radio_limits, is_sparse, objective_of
-from geebench.settings import DEFAULTS, RADIO_LIMITS, SETTINGS, Shape
+from geebench.files.names import FORMAT_VERSION, PROBLEM, SAVED_SPARSE, SOLUTION, Variables
+from geebench.problem import Problem, arguments_of
+from geebench.settings import SETTINGS, Shape
 from geebench.solution import Solution
 
 SOLUTION_SUFFIXES = (".json", ".csv", ".npz", ".mat", ".h5", ".hdf5")
@@ -51,7 +51,7 @@ def write(name: Any, content: Any, labels: list[UserLabels] | None = None) -> No
     target = Path(name)
     are_problems = isinstance(items[0], Problem)
     suffix = checked_suffix(target, PROBLEM_SUFFIXES if are_problems else SOLUTION_SUFFIXES)
-    header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": _version(items)}
+    header = {"format": PROBLEM if are_problems else SOLUTION, "format_version": FORMAT_VERSION}
     if are_problems:
         dense = suffix != ".json" and not _are_alike_cells(items)
         if dense and any(p.exclusive and p.gain is not None for p in items):  # alpha and beta would lose its cells
@@ -112,16 +112,6 @@ def checked_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
     if path.suffix.lower() not in suffixes:
         raise InputError(f"cannot write {path}: its name must end in one of {', '.join(suffixes)}")
     return path.suffix.lower()
-
-
-def _version(items: list[Any]) -> int:
-    return max([USUAL_VERSION, *(_version_of(item) for item in items if isinstance(item, Problem))])
-
-
-def _version_of(problem: Problem) -> int:
-    if has_radio_limits(problem):
-        return max(SETTINGS[name].version for name in RADIO_LIMITS if getattr(problem, name) is not DEFAULTS[name])
-    return SPARSE_VERSION if is_sparse(problem) else objective_of(problem).version
 
 
 def _arguments(problem: Problem, dense: bool) -> Variables:
@@ -193,8 +183,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
     lists = [name for name in entries[0] if name in SETTINGS and SETTINGS[name].shape is Shape.LIST]
     extra = [name for name in entries[0] if name not in ("alpha", "beta", "gain", "neighbours", "downlink", *lists)]
     marks = {"downlink": 1} if downlink else {}
-    version = _version(problems)
-    if "neighbours" in entries[0] and version != SPARSE_VERSION:
+    if "neighbours" in entries[0]:
         marks[SAVED_SPARSE] = 1
     first = ["realisation"] if stacked else []
     last = ["unheard_transmitter", "unheard_budget"] if shared and any(map(_unheard, problems)) else []
@@ -215,7 +204,7 @@ def _problem_rows(problems: list[Problem], stacked: bool) -> Iterator[list[Any]]
             if downlink and budgets is not None:  # on all of a transmitter's rows, since it may serve no one
                 own[extra.index("p_group")] = budgets[j].item()
             ends = [k, j] if downlink else [j, k]
-            row = [*ends, n, gain[d, k, n].item(), *own, *listed, *marks.values(), version, *next(unheard, ())]
+            row = [*ends, n, gain[d, k, n].item(), *own, *listed, *marks.values(), FORMAT_VERSION, *next(unheard, ())]
             listed = [""] * len(lists)
             yield [r, *row] if stacked else row
 
@@ -244,7 +233,7 @@ def _solution_rows(found: list[Solution], stacked: bool, labels: list[UserLabels
             solution.upper_bound,
             solution.status,
             solution.value,
-            USUAL_VERSION,
+            FORMAT_VERSION,
             solution.iterations,
         ]
         users = zip(solution.power.tolist(), solution.rates.tolist(), solution.satisfied.tolist(), strict=True)

@@ -76,7 +76,7 @@ def test_exported_drops_come_back_as_powers_to_be_scored(call, tmp_path):
     power[3, 1] = 0.2
     for array in (power, power[:, :, None], power.T[:, None]):
         np.save("w.npy", array)
-        code, out, _ = call("score", "p.mat", "w.npy", "--json", "--against", "pricing", "global")
+        code, out, _ = call("score", "p.mat", "w.npy", "--json", "--against", "pricing", "--against", "global")
         entries = json.loads(out)
         assert (code, [entry["status"] == "failed" for entry in entries]) == (0, [drop == 3 for drop in range(6)])
         assert entries[5]["value"] == pytest.approx(solve(problems[5], "full-power").value)

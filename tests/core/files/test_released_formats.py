@@ -4,6 +4,7 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 from oracles import ROOT, gee_of, value_of
 
@@ -95,10 +96,19 @@ def test_a_version_3_study_and_its_results_open(tmp_path):
     assert (len(results.runs), results.runs["value"].min() > 0) == (5, True)
 
 
-@pytest.mark.parametrize(("objective", "version"), [("sum-rate", 2), ("max-min", 3)])
-def test_a_problem_that_uses_nothing_new_is_stored_as_version_2(objective, version, tmp_path):
-    save(tmp_path / "problem.json", load(V3 / "problem.json").replace(objective=objective))
-    assert json.loads((tmp_path / "problem.json").read_text())["format_version"] == version
+@pytest.mark.parametrize("folder", [V1, V2, V3, V4], ids=lambda folder: folder.name)
+@pytest.mark.parametrize("name", ["problem.json", "problem.csv"])
+def test_an_earlier_problem_is_saved_unchanged_in_the_newest_version(folder, name, tmp_path):
+    problem = load(folder / name)
+    save(tmp_path / name, problem)
+    if name.endswith("json"):
+        version = json.loads((tmp_path / name).read_text())["format_version"]
+    else:
+        (version,) = pd.read_csv(tmp_path / name)["format_version"].unique()
+    assert version == 5
+    again = load(tmp_path / name)
+    np.testing.assert_array_equal(again.beta, problem.beta)
+    np.testing.assert_array_equal(again.neighbours, problem.neighbours)
 
 
 @pytest.mark.parametrize("suffix", ["npz", "npy", "mat", "h5", "json", "csv"])
