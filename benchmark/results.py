@@ -87,7 +87,7 @@ class Exponent(NamedTuple):
     low: float
     high: float
     verdict: str  # "linear", "not linear" or "unsure"
-    reason: str  # why the verdict is unsure, and what would settle it
+    reason: str  # why the verdict is unsure, and what would settle it; or which sizes would give an exponent
 
 
 class Results:
@@ -186,7 +186,8 @@ class Results:
         return latex.table_of_means(runs, averages(runs, column, axes), column, axes)
 
     def exponent(self, solver: str, axis: str) -> Exponent:
-        """How the solver's time grows along a swept axis."""
+        """How the solver's time grows along a swept axis. Where the sizes give no exponent, its value is NaN, and
+        its reason names sizes that would."""
         runs = self._table.runs[_equals(self._table.runs, "solver", solver)]
         axis = self._setting(axis)
         parts = [part for part in runs["part"].unique() if axis in self._table.axes[part]]
@@ -196,7 +197,12 @@ class Results:
             raise InputError(f"several parts sweep {axis}; choose one, as in where(part={parts[0]!r})")
         growth = scaling.fit(runs[runs["part"] == parts[0]], axis)
         verdict, reason, cure = growth.judgement
-        return Exponent(*growth.time, scaling.WORDS[verdict], f"{reason}; to settle it, {cure}" if reason else "")
+        advice = ""
+        if reason:
+            advice = f"{reason}; to settle it, {cure}"
+        elif not growth.sizes:
+            advice = f"to get an exponent, {growth.choice.cure}"
+        return Exponent(*growth.time, scaling.WORDS[verdict], advice)
 
     def plot(self, y: str, x: str, ax: Axes | None = None) -> Axes:
         """Draws the means of `summary` with their intervals, and returns the axes. A new figure is one column wide.

@@ -1,6 +1,7 @@
 """How a solver's time grows with the size of the problem, and the verdict on whether that growth is linear.
 
-The exponent is the b in time = c * size^b. It is fitted by least squares on log-log axes.
+The exponent is the b in time = c * size^b. It is fitted by least squares on log-log axes, at the sizes that
+fitted_sizes.py chooses.
 """
 
 import math
@@ -10,12 +11,9 @@ import numpy as np
 import pandas as pd
 
 from geebench.benchmark import statistics
+from geebench.benchmark.analysis.fitted_sizes import FITTED_FROM, RULE, Choice, are_enough, choose_sizes
 from geebench.benchmark.statistics import LEAST_DROPS, LINEAR, Estimate, Verdict
-from geebench.solution import Status
 
-FITTED_FROM = 16  # below this size the cost of a call hides the growth
-LEAST_SPAN = 16  # of the sizes fitted, the largest over the smallest
-LEAST_GROWTH = 4.0  # of the time over the sizes fitted; with less, it is mostly overhead
 STEEP = 1.5  # a last slope above this is nearer quadratic than linear; outgrowing a cache can cause a smaller one
 TAIL = 8.0  # the ratio of sizes over which the last slope is taken, where they allow; less would measure the caches
 MOST_IDLE = 0.1  # of the runs may cycle, or stop at their first sweep: their time is not that of a solve
@@ -23,12 +21,12 @@ WORDS = {Verdict.HOLDS: "linear", Verdict.FAILS: "not linear", Verdict.INCONCLUS
 
 METHOD = (
     "An exponent is the slope of a least-squares line on log-log axes. Its 95% interval comes from leaving out each "
-    f"drop in turn. We fit the sizes from {FITTED_FROM} up, except those at which a run was cut off or failed. There "
-    f"must be three sizes, and the largest must be at least {LEAST_SPAN} times the smallest. We call the time linear "
-    f"if its whole interval is at most {LINEAR}, and not linear if its whole interval is above that. We are unsure if "
-    f"the interval includes {LINEAR}, if the time grew less than {LEAST_GROWTH:g}-fold, or if the slope at the largest "
-    f"sizes is above {STEEP} or surely above {LINEAR}. A built-in solver gets no verdict if more than {MOST_IDLE:.0%} "
-    "of its runs cycle or stop at their first sweep."
+    f"drop in turn. {RULE} We call the time linear if the exponent's whole interval is at most {LINEAR}, and not "
+    f"linear if its whole interval is above that. We are unsure if the interval includes {LINEAR}, or if the slope at "
+    f"the largest sizes is above {STEEP} or surely above {LINEAR}. A fixed cost can only lower a slope, so a time that "
+    f"has no exponent is still not linear if its slope over all the sizes from {FITTED_FROM} up is surely above "
+    f"{LINEAR}. A built-in solver gets no verdict if more than {MOST_IDLE:.0%} of its runs cycle or stop at their "
+    "first sweep."
 )
 
 
@@ -39,30 +37,32 @@ class Judgement(NamedTuple):
 
 
 class Fit(NamedTuple):
-    sizes: list[int]  # those that were fitted
+    choice: Choice
     time: Estimate  # this and the next three are exponents
     time_per_iteration: Estimate
     iterations: Estimate
     learning_steps: Estimate
     last_slope: Estimate  # the time's exponent at the largest sizes
-    growth: float  # the time at the largest size over that at the smallest
+    lower_slope: Estimate  # the time's slope with the fixed cost left in, which is lower than its exponent
     idle: str  # if the runs' times are not those of solves, the reason
     drops: int
 
     @property
+    def sizes(self) -> list[float]:
+        """Those that were fitted. Without any, the exponents are NaN."""
+        return self.choice.fitted
+
+    @property
     def judgement(self) -> Judgement:
         unsure = Verdict.INCONCLUSIVE
-        if math.isnan(self.time.value):
-            sizes = f"{FITTED_FROM}, {4 * FITTED_FROM} and {LEAST_SPAN * FITTED_FROM}"
-            cure = f"sweep three sizes such as {sizes}, at which no run fails or reaches the time limit"
-            return Judgement(unsure, "too few sizes to fit", cure)
         if self.idle:
             return Judgement(unsure, self.idle, "choose problems and options with which the solver converges")
-        if self.time.low > LINEAR:
+        slope = self.time if self.sizes else self.lower_slope
+        if slope.low > LINEAR:
             return Judgement(Verdict.FAILS)
-        larger = f"add the sizes {4 * self.sizes[-1]:g} and {16 * self.sizes[-1]:g}"
-        if self.growth < LEAST_GROWTH:
-            return Judgement(unsure, f"the time grew only {self.growth:.1f}-fold, so it is mostly overhead", larger)
+        if not self.sizes:
+            return Judgement(unsure, "too few sizes are clear of the fixed cost", self.choice.cure)
+        larger = f"add the sizes {4 * self.sizes[-1]:.0f} and {16 * self.sizes[-1]:.0f}"
         if math.isnan(self.time.low):
             return Judgement(unsure, f"fewer than {LEAST_DROPS} drops", f"run at least {LEAST_DROPS} drops")
         if self.time.high > LINEAR:
@@ -83,7 +83,7 @@ class Fit(NamedTuple):
 
     @property
     def in_words(self) -> str:
-        if self.idle or math.isnan(self.time.value):
+        if self.idle or (not self.sizes and self.linear is Verdict.INCONCLUSIVE):
             return f"no verdict: {self.judgement.reason}"
         return WORDS[self.linear]
 
@@ -95,21 +95,24 @@ def cycled(runs: pd.DataFrame) -> pd.Series:
 
 def fit(runs: pd.DataFrame, axis: str) -> Fit:
     """The growth of one solver's runs along an axis."""
-    used = _fitted_runs(runs, axis)
+    choice = choose_sizes(runs, axis)
+    large = [size for size in choice.finished if size >= FITTED_FROM]
+    with_fixed_cost = runs[runs[axis].isin(large if are_enough(large) else [])]
+    used = runs[runs[axis].isin(choice.fitted)]
     sizes = used[axis]
     drops = used["drop"]
     times = used["runtime"]
     sweeps = used["iterations"]
     learning_steps = sweeps * used.get("users", math.nan) * used.get("I_L", math.nan)
     return Fit(
-        sizes=sorted(set(sizes)),
+        choice=choice,
         time=statistics.exponent(sizes, times, drops),
         time_per_iteration=statistics.exponent(sizes, times / sweeps, drops),
         iterations=statistics.exponent(sizes, sweeps, drops),
         learning_steps=statistics.exponent(sizes, learning_steps, drops),
         last_slope=statistics.over_sizes(_last_slope, sizes, times, drops),
-        growth=statistics.over_sizes(lambda _, means: means[-1] / means[0], sizes, times, drops).value,
-        idle=_why_idle(used),
+        lower_slope=statistics.exponent(with_fixed_cost[axis], with_fixed_cost["runtime"], with_fixed_cost["drop"]),
+        idle=_why_idle(used if choice.fitted else with_fixed_cost),
         drops=drops.nunique(),
     )
 
@@ -118,13 +121,6 @@ def sweep_fit(runs: pd.DataFrame, axis: str) -> Fit:
     """The growth of one iteration's time, which means as much in a run that cycles."""
     per_sweep = runs["runtime"] / runs["iterations"].where(runs["iterations"] > 0)
     return fit(runs.assign(runtime=per_sweep), axis)._replace(idle="")
-
-
-def _fitted_runs(runs: pd.DataFrame, axis: str) -> pd.DataFrame:
-    """A size at which any run was cut off or failed is left out whole: those that finished are the fast ones."""
-    spoilt = runs["status"].isin([Status.TIME_LIMIT, Status.FAILED]).groupby(runs[axis]).transform("any")
-    used = runs[~spoilt & (runs[axis] >= FITTED_FROM)]
-    return used if used[axis].max() >= LEAST_SPAN * used[axis].min() else used[:0]
 
 
 def _why_idle(runs: pd.DataFrame) -> str:

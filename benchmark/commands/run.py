@@ -82,7 +82,7 @@ def _say(text: str) -> None:
 def _publish(store: Store, folder: Path) -> "StudyTable":
     from geebench.benchmark.analysis.bounds import refutations
     from geebench.benchmark.report.build import publish
-    from geebench.benchmark.report.headline import has_headline, headline_table
+    from geebench.benchmark.report.headline import has_headline, headline_tables
     from geebench.benchmark.report.summary import summary_table
 
     results = publish(store, folder)
@@ -91,8 +91,9 @@ def _publish(store: Store, folder: Path) -> "StudyTable":
     if "record" in results.runs:
         _rank(store, results, folder)
     elif has_headline(results):
-        table = headline_table(results)
-        print_table(table.header, table.rows)
+        for comparison, table in headline_tables(results).items():
+            print(comparison.title)
+            print_table(table.header, table.rows)
     elif len(results.axes) == 1 and len(results.runs):
         table = summary_table(results, results.runs)
         print_table(table.header, table.rows)

@@ -24,6 +24,11 @@ class Growth(NamedTuple):
         verdict, reason, cure = self.fit.judgement
         if verdict is Verdict.HOLDS:
             return f"{subject} is linear in {self.axis}. {exponent}."
+        if verdict is Verdict.FAILS and not self.fit.sizes:
+            return (
+                f"{subject} is not linear in {self.axis}. Even with its fixed cost, its slope on log-log axes is "
+                f"surely above {LINEAR}. To get its exponent, {self.fit.choice.cure}."
+            )
         if verdict is Verdict.FAILS:
             return f"{subject} is not linear in {self.axis}. {exponent}, and linear means at most {LINEAR}."
         if self.fit.sizes:

@@ -1,51 +1,55 @@
-"""The suite's answer to its own question, in a few sentences, from the built-in complexity studies."""
+"""What the built-in complexity studies have found: the answer in three sentences, and a few further findings."""
 
 import math
 from collections.abc import Iterator
 
-from geebench.benchmark.analysis.averages import speed_up
+from geebench.benchmark.analysis.averages import averages, speed_up
 from geebench.benchmark.analysis.rule import counted
 from geebench.benchmark.analysis.scaling import cycled, fit
 from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import headline
 from geebench.benchmark.report.document import Table
-from geebench.benchmark.report.headline import BASELINES, OVER_BASELINES, own_runs
-from geebench.benchmark.report.labels import duration, figures, percent
+from geebench.benchmark.report.headline import BASELINES, LETTERS, OVER_BASELINES, Comparison, own_runs
+from geebench.benchmark.report.labels import duration, figures, listing, percent
 
 BASELINE = "sfp"  # the conic one, on Clarabel
 IN_THE_BACK_END = "solver_time"
-BOXED = "alg3 (paper's start)"
+GRADIENT = "sfp-gradient"  # the baseline that runs at every size
+COLD = "alg3 (cold start)"
 RHOS = {"0.01": "alg4 (rho = 0.01)", "0.1": "alg4", "1": "alg4 (rho = 1)"}
 AS_GOOD = 0.99  # of the best baseline's GEE: a baseline with less does not count as the quickest
 SAME_SPEED = 1.15  # A smaller ratio of two times is within their noise.
 
 QUESTION = (
-    "Do the learning algorithms of D'Oro et al. reach the global energy efficiency (GEE) of the established methods, "
-    "at a cost that is linear in the number of users K and of subcarriers N? The baselines are sequential fractional "
-    "programming on three conic solvers (sfp, which uses Clarabel unless another is named), the same method with "
-    "gradient steps (sfp-gradient), and SciPy's general solver (slsqp). pricing and pricing-qos are our own."
+    "Do the learning algorithms of D'Oro et al. (2018) reach the global energy efficiency (GEE) of the established "
+    "methods, at a cost that is linear in the number of users K and of subcarriers N?"
 )
 CHOICES = (
-    "The paper gives no start, tolerance or step size, so all three are ours. Every solver stops when an iteration "
-    "gains less than 1e-4, except slsqp under minimum rates, which needs its own 1e-8 to meet them. The solvers start "
-    "from equal powers that are lowered together and made to meet the rates; only pricing-qos chooses its own start. "
-    "Algorithm 3 learns a score for each subcarrier, and we keep those scores between a user's responses. The row "
-    "\"alg3 (paper's start)\" resets them and starts from full power, as the paper's box does. Algorithm 4 has a "
-    "barrier weight of rho = 0.1, which we fixed before this run, where the paper has 1. Algorithm 5 first lowers the "
+    "The paper gives no starting powers, tolerance or step size, so all three are ours. Every solver stops when an "
+    "iteration gains less than 1e-4, except slsqp under minimum rates, which needs its own 1e-8 to meet them. The "
+    "solvers start from equal powers that are lowered together, and those that need it have them made to meet the "
+    "rates; only pricing-qos chooses its own start. Algorithm 3 learns a score for each subcarrier, and we keep those "
+    f'scores between a user\'s responses, and stop the learning early. The row "{COLD}" resets the scores and learns '
+    "to the end, as the paper's box of Algorithm 2 does. It also starts from full power, which is our choice and not "
+    "the paper's. Algorithm 4 has a barrier weight of rho = 0.1, which we fixed before this run, where the paper has "
+    "1. It makes the paper's feasibility test only for a user who misses its rate. Algorithm 5 first lowers the "
     "powers. If its responses cycle, it runs again with a wider margin, and keeps the best of both runs and the start. "
-    "sfp-gradient is written in NumPy and has momentum, which is our addition; the algorithms of the paper are "
-    "compiled. The city is our way to let K grow: it tiles the paper's cells, with three users in each, and a user "
-    "reaches its 16 nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
+    "sfp-gradient is our own form of the baseline, and the paper makes no claim about it. It is written in NumPy, and "
+    "the algorithms of the paper are compiled. The city is our way to let K grow: it tiles the paper's cells, with "
+    "three users in each, and a user reaches its 16 nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
 )
 
 
 def sentences(results: StudyTable) -> Iterator[str]:
-    """Each is left out if its runs are."""
+    """The answer, which the README repeats. Each sentence is left out if its runs are."""
+    return filter(None, [_without_rates(results), _growth_of_algorithm_3(results), _with_rates(results)])
+
+
+def further_findings(results: StudyTable) -> Iterator[str]:
     findings = [
-        _against_the_baselines(results, headline.PAPER, "alg3", "At the paper's size, Algorithm 3"),
-        _in_a_city(results),
-        _in_dense_networks(results),
-        _against_the_baselines(results, headline.PAPER_RATES, "alg4", "With minimum rates, Algorithm 4"),
+        _over_the_sweeps(results, headline.WITHOUT_RATES, "alg3", "Algorithm 3"),
+        _cold_start(results),
+        _over_the_sweeps(results, headline.WITH_RATES, "alg4", "Algorithm 4"),
         _algorithm_5(results),
     ]
     return filter(None, findings)
@@ -63,53 +67,86 @@ def _speed(ratio: float) -> str:
     return f"{figures(1 / ratio)} times as slow as"
 
 
-def _against_the_baselines(results: StudyTable, part: str, label: str, subject: str) -> str:
-    runs = results.part(part)
+def _speeds(results: StudyTable, comparison: Comparison, label: str) -> str:
+    """The clauses on how fast the solver is, at the paper's size and in the largest city that it ran."""
+    runs = results.part(comparison.at_one_size)
     ratios = {
         other: speed_up(runs, label, other).value
         for other in runs.loc[runs["built_in"].isin(BASELINES), "solver"].unique()
-        if _share(results, part, other) >= AS_GOOD or other == BASELINE
+        if _share(results, comparison.at_one_size, other) >= AS_GOOD or other == BASELINE
     }
     if not ratios.get(BASELINE, math.nan) > 0:
         return ""
+    text = f"{_speed(ratios[BASELINE])} the paper's baseline, {BASELINE}"
     quickest = min(ratios, key=ratios.__getitem__)
-    text = f"{subject} reaches {percent(_share(results, part, label))} of the best baseline's GEE. It is "
     if quickest != BASELINE:
-        text += f"{_speed(ratios[quickest])} {quickest}, the quickest baseline that comes within 1% of that GEE, and "
-    text += f"{_speed(ratios[BASELINE])} {BASELINE} on the conic solver Clarabel."
-    boxed = speed_up(runs, BOXED, quickest).value
-    if boxed > 0:
-        text += f" From the start that the paper prescribes, it is {_speed(boxed)} {quickest}."
-    return text
+        text += f", and {_speed(ratios[quickest])} {quickest}, the quickest baseline within 1% of the best GEE"
 
-
-def _in_a_city(results: StudyTable) -> str:
-    city = results.part(headline.CITY)
-    growth = fit(own_runs(results, headline.CITY, "alg3"), "users")
-    if not math.isfinite(growth.time.value):
-        return ""
-    text = (
-        f"In a city, where each user reaches 16 cells, the time of Algorithm 3 grows as K^{growth.time.value:.2f} "
-        f'up to {growth.sizes[-1]:,} users, so our verdict on its growth is "{growth.in_words}".'
-    )
-    rival = fit(own_runs(results, headline.CITY, "sfp-gradient"), "users")
-    ratio = speed_up(city[city["users"] == growth.sizes[-1]], "alg3", "sfp-gradient").value
+    city = results.part(comparison.in_users)
+    users = city.loc[city["solver"] == label, "users"].max()
+    ratio = speed_up(city[city["users"] == users], label, GRADIENT).value
     if ratio > 0:
-        text += (
-            f" The time of sfp-gradient grows as K^{rival.time.value:.2f}, and at that size Algorithm 3 is "
-            f"{_speed(ratio)} sfp-gradient."
-        )
+        text += f"; in a city of {users:,.0f} users it is {_speed(ratio)} {GRADIENT}"
     return text
 
 
-def _in_dense_networks(results: StudyTable) -> str:
-    every = fit(own_runs(results, headline.EVERY_CELL, "alg3"), "users").time.value
-    square = fit(own_runs(results, headline.SQUARE, "alg3"), "users").time.value
-    if not math.isfinite(every + square):
+def _without_rates(results: StudyTable) -> str:
+    speeds = _speeds(results, headline.WITHOUT_RATES, "alg3")
+    if not speeds:
         return ""
     return (
-        f"If every user reaches every cell of the city, the time of Algorithm 3 grows as K^{every:.2f}. In the paper's "
-        f"own square, whose four cells only get more crowded, it grows as K^{square:.2f}."
+        f"Without minimum rates, Algorithm 3 reaches {percent(_share(results, headline.PAPER, 'alg3'))} of the best "
+        f"baseline's GEE at the paper's size, where it is {speeds}."
+    )
+
+
+def _growth_of_algorithm_3(results: StudyTable) -> str:
+    places = [
+        (headline.SUBCARRIERS, "subcarriers", "with the subcarriers"),
+        (headline.CITY, "users", "in a city where each user reaches 16 cells"),
+        (headline.SQUARE, "users", "in the paper's own square of four cells"),
+        (headline.EVERY_CELL, "users", "in a city where each user reaches every cell"),
+    ]
+    clauses = []
+    for part, axis, where in places:
+        growth = fit(own_runs(results, part, "alg3"), axis)
+        if growth.sizes:
+            clauses.append(f"as {LETTERS[axis]}^{growth.time.value:.2f} {where}")
+    return f"The time of Algorithm 3 grows {listing(clauses)}." if clauses else ""
+
+
+def _with_rates(results: StudyTable) -> str:
+    speeds = _speeds(results, headline.WITH_RATES, "alg4")
+    if not speeds:
+        return ""
+    shares = {name: _share(results, headline.PAPER_RATES, f"alg{name}") for name in (4, 5)}
+    reached = [f"Algorithm {name} reaches {percent(share)}" for name, share in shares.items() if math.isfinite(share)]
+    return (
+        f"With minimum rates, {listing(reached)} of the best baseline's GEE at the paper's size, where Algorithm 4 is "
+        f"{speeds}."
+    )
+
+
+def _over_the_sweeps(results: StudyTable, comparison: Comparison, label: str, subject: str) -> str:
+    """The range of the solver's mean GEE over sfp-gradient's, on all the drops of both."""
+    if results.study["reference"] != GRADIENT:
+        return ""
+    clauses = []
+    for part, axis in ((comparison.in_users, "users"), (comparison.in_subcarriers, "subcarriers")):
+        means = averages(own_runs(results, part, label), "efficiency", [axis]).dropna(subset="mean")
+        if len(means) and len(own_runs(results, part, GRADIENT)):
+            shares = f"{percent(means['mean'].min())} to {percent(means['mean'].max())}"
+            clauses.append(f"{shares} from {means[axis].min():,.0f} to {means[axis].max():,.0f} {axis}")
+    return f"As a share of {GRADIENT}'s GEE, {subject} reaches {', and '.join(clauses)}." if clauses else ""
+
+
+def _cold_start(results: StudyTable) -> str:
+    ratio = speed_up(results.part(headline.PAPER), COLD, GRADIENT).value
+    if not ratio > 0:
+        return ""
+    return (
+        "The speed of Algorithm 3 depends on our choices. From a cold start, at the paper's size, it is "
+        f"{_speed(ratio)} {GRADIENT}."
     )
 
 

@@ -194,7 +194,8 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
         test = f"the exponent of its time: at most {LINEAR}, as in the complexity report"
         where = network_of(data.results, axis)
         for subject, growth in (("a sweep of Algorithm 3", sweep_fit(runs, axis)), ("a solve", fit(runs, axis))):
-            yield f"Section V: {subject} is linear in {letter}{where}", test, f"{growth.time:.2f}", growth.verdict
+            measured = f"{growth.time:.2f}" if growth.sizes else f"no exponent; {growth.choice.cure}"
+            yield f"Section V: {subject} is linear in {letter}{where}", test, measured, growth.verdict
 
 
 def network_of(results: StudyTable, part: str) -> str:

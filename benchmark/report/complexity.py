@@ -11,19 +11,19 @@ from geebench.benchmark.analysis.scaling import METHOD, cycled, fit
 from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import answer, headline, plots
 from geebench.benchmark.report.answer import BASELINE, IN_THE_BACK_END
-from geebench.benchmark.report.complexity_details import CAPTION, LETTERS, details, draw, ratio_in_words, title_of
+from geebench.benchmark.report.complexity_details import CAPTION, details, draw, ratio_in_words, title_of
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
 from geebench.benchmark.report.findings import Sections
-from geebench.benchmark.report.headline import own_runs
-from geebench.benchmark.report.labels import duration, percent
+from geebench.benchmark.report.headline import LETTERS, own_runs
+from geebench.benchmark.report.labels import duration, listing, percent
 from geebench.benchmark.report.summary import has_rates
 
 COLUMNS = (
     "Each number is an exponent: of the number of iterations, of the number of learning steps where a solver counts "
-    "them, and of the time."
+    "them, and of the time. The sizes are those that were fitted, or those that a fit would need as well."
 )
 # These would crowd the figure of the sweeps.
-FOLDED_AWAY = ("sfp (ECOS)", "alg3 (paper's start)", "search", "global", "full-power")
+FOLDED_AWAY = ("sfp (ECOS)", answer.COLD, "search", "global", "full-power")
 
 
 def sections(results: StudyTable) -> Sections:
@@ -33,7 +33,7 @@ def sections(results: StudyTable) -> Sections:
     swept = {name: axes[0] for name, axes in present.items() if len(axes) == 1 and axes[0] in LETTERS}
     blocks: list[Block] = []
     if rows := [row for name, axis in swept.items() for row in _linearity(results, name, axis)]:
-        header = ["", "solver", "sizes fitted", "iterations", "learning steps", "time", "verdict"]
+        header = ["", "solver", "sizes", "iterations", "learning steps", "time", "verdict"]
         blocks += [Heading("Is the cost linear?"), Table(header, rows), Text(f"{COLUMNS} {METHOD}")]
     if fixed:
         blocks += [Heading("At one size"), _at_one_size(results, fixed)]
@@ -43,6 +43,11 @@ def sections(results: StudyTable) -> Sections:
         return Sections([], picture, [*blocks, *folded])
 
     shown: list[Block] = []
+    for comparison, rows_of_solvers in headline.headline_tables(results).items():
+        shown += [Heading(comparison.title), Text(comparison.solvers), rows_of_solvers]
+    shown.append(Text(headline.MEANING))
+    if further := list(answer.further_findings(results)):
+        shown += [Heading("Further findings"), *map(Text, further)]
     if table := answer.rho_table(results):
         text = (
             "A larger rho keeps the users further above their minimum rates. The GEE is a share of the best baseline's."
@@ -50,9 +55,7 @@ def sections(results: StudyTable) -> Sections:
         shown += [Heading("The weight of Algorithm 4's barrier"), Text(text), table]
     shown += [Heading("Which choices were ours"), Text(answer.CHOICES)]
     shown += [*blocks[:3], Folded("Every solver at one size", blocks[3:]), *folded]
-    first: list[Block] = [Heading("Every solver on every measure")]
-    first += [headline.headline_table(results), Text(headline.MEANING)]
-    return Sections(list(answer.sentences(results)), picture, shown, answer.QUESTION, first)
+    return Sections(list(answer.sentences(results)), picture, shown, answer.QUESTION)
 
 
 def _known(value: float, text: str) -> str:
@@ -61,9 +64,11 @@ def _known(value: float, text: str) -> str:
 
 def _linearity(results: StudyTable, name: str, axis: str) -> Iterator[list[str]]:
     fits = {label: fit(own, axis) for label, own in results.part(name).groupby("solver", sort=False)}
-    fitted = {label: growth for label, growth in fits.items() if math.isfinite(growth.time.value)}
-    for place, (label, growth) in enumerate((fitted or fits).items()):
-        sizes = f"{LETTERS[axis]} = {growth.sizes[0]:,} to {growth.sizes[-1]:,}" if growth.sizes else ""
+    for place, (label, growth) in enumerate(fits.items()):
+        if growth.sizes:
+            sizes = f"{LETTERS[axis]} = {growth.sizes[0]:,} to {growth.sizes[-1]:,}"
+        else:
+            sizes = f"needs {LETTERS[axis]} = {listing([f'{size:,.0f}' for size in growth.choice.wanted])}"
         counts = [_known(count.value, f"{count.value:z.2f}") for count in (growth.iterations, growth.learning_steps)]
         time = _known(growth.time.value, f"{growth.time:.2f}")
         yield [name if place == 0 else "", label, sizes, *counts, time, growth.in_words]
@@ -119,8 +124,6 @@ def _picture(results: StudyTable, swept: dict[str, str]) -> Picture | None:
     figure.set_size_inches(max(3.1 * len(compared), 6.0), 6.6)
     for column, (name, axis) in enumerate(compared.items()):
         runs = results.part(name)
-        if results.study.get("built_in"):
-            runs = headline.with_baseline_share(runs)
         shown = runs[~runs["solver"].isin(FOLDED_AWAY)]
         draw(panes[column :: len(compared)], results, shown if len(shown) else runs, axis)
         panes[column].set_title(title_of(results, name, axis), fontsize="medium")

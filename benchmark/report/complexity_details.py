@@ -11,13 +11,12 @@ from geebench.benchmark.analysis.scaling import fit
 from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Folded, Heading, Picture, Table, Text
-from geebench.benchmark.report.headline import OVER_BASELINES
+from geebench.benchmark.report.headline import LETTERS
 from geebench.benchmark.report.labels import duration, figures, percent
 from geebench.benchmark.report.styles import plain, styles_of
 from geebench.benchmark.report.summary import yardstick
 from geebench.solution import Status
 
-LETTERS = {"users": "K", "subcarriers": "N"}
 BASELINES = ("sfp", "slsqp")
 
 
@@ -44,10 +43,9 @@ def details(results: StudyTable, fixed: list[str], swept: dict[str, str]) -> lis
 
 
 CAPTION = (
-    "The upper row shows the geometric mean of the time, and the lower row the mean GEE as a share of the reference's. "
-    "Both use only the drops that the solvers share. The bars are 95% intervals, where there are five drops or more. "
-    "A slow solver is not run beyond the end of its line, and a cross marks a time limit. The lower row ends where no "
-    "reference is left to compare with."
+    "The geometric mean of the time, and the mean GEE as a share of that of the solver which the axis names. Both use "
+    "only the drops, or random networks, that the solvers share. The bars are 95% intervals, where there are five "
+    "drops or more. A slow solver is not run beyond the end of its line, and a cross marks a time limit."
 )
 
 
@@ -55,8 +53,6 @@ def draw(panes: list[plots.Axes], results: StudyTable, runs: pd.DataFrame, axis:
     """Runtime in the first pane, and efficiency in the second."""
     styles = styles_of(results.solvers, results.users_solvers)
     plots.against(panes[0], runs, axis, "runtime", styles, log=True)
-    if OVER_BASELINES in runs:
-        runs = runs.assign(efficiency=runs[OVER_BASELINES])
     rated = runs[runs["efficiency"].notna()]
     plots.against(panes[1], rated, axis, "efficiency", styles)
     means = averages(rated, "efficiency", [axis])["mean"]
@@ -66,8 +62,7 @@ def draw(panes: list[plots.Axes], results: StudyTable, runs: pd.DataFrame, axis:
         most = means.max()
         room = max(most - least, 0.01)
         panes[1].set_ylim(max(min(low, least - 0.01), least - room), min(max(high, most + 0.01), most + room))
-    reference = "the best baseline" if OVER_BASELINES in runs else yardstick(results, runs)
-    panes[1].set_ylabel(plain(f"GEE over {reference}"))
+    panes[1].set_ylabel(plain(f"GEE over {yardstick(results, runs)}"))
 
 
 def title_of(results: StudyTable, name: str, axis: str) -> str:

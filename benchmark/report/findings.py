@@ -1,6 +1,6 @@
 """How a report opens: a few computed sentences, and the one figure that shows them."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,6 @@ class Sections(NamedTuple):
     picture: Picture | None
     blocks: list[Block]
     question: str = ""
-    first: Sequence[Block] = ()  # these come straight after the findings, before the picture
 
 
 def opening(results: StudyTable, own: Sections) -> list[Block]:
@@ -33,7 +32,7 @@ def opening(results: StudyTable, own: Sections) -> list[Block]:
     sentences = own.findings if len(own.findings) >= LEAST else [*own.findings, *general(results.runs)]
     picture = own.picture or overview(results)
     blocks: list[Block] = [Text(own.question)] if own.question else []
-    return [*blocks, Heading("Findings"), *map(Text, sentences[:MOST]), *own.first, picture]
+    return [*blocks, Heading("Findings"), *map(Text, sentences[:MOST]), picture]
 
 
 def general(runs: pd.DataFrame) -> Iterator[str]:

@@ -1,6 +1,6 @@
-"""The first table of the built-in complexity studies: every solver on every measure. The README repeats it."""
+"""The two main tables of the built-in complexity studies, without and with minimum rates. The README repeats them."""
 
-import math
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -23,17 +23,49 @@ SUBCARRIERS_RATES = "subcarriers, with rates"
 EVERY_CELL = "city, every cell heard"
 SQUARE = "the paper's square"
 
+LETTERS = {"users": "K", "subcarriers": "N"}
 BASELINES = ("sfp", "sfp-gradient", "slsqp")
 OVER_BASELINES = "over_baselines"
 MEANING = (
     "The time and the GEE are at the paper's size, which is 12 users on 4 subcarriers; with minimum rates, each user "
     "needs 0.266 bit/s/Hz. The time is an arithmetic mean. The GEE is a share of the best that any baseline reached on "
     "the same network, and a run that fails or misses a rate counts as 0. An exponent b means that the time grows as "
-    "K^b in the number of users of a city, or as N^b in the number of subcarriers, so 1 is linear. Where a solver is "
-    '"too slow", it was not run at sizes large enough for a fit. A dash means that the solver ignores minimum rates, '
-    "or that without them it is Algorithm 3. An exponent well below 1 means that a fixed cost still weighs on the "
-    "small sizes. Under minimum rates, pricing-qos also changes to a cheaper method above 450 users. At their largest "
-    "sizes the slow baselines have only one to three drops, so their exponents are rough."
+    "K^b in the number of users of a city, or as N^b in the number of subcarriers, so 1 is linear. It is fitted only "
+    'at sizes at which a solver\'s fixed cost no longer weighs. A cell that says "needs" has too few of those, and '
+    "names the size up to which the solver would have to run. At their largest sizes the slow baselines have only one "
+    "or two drops, so their exponents are rough."
+)
+
+
+class Comparison(NamedTuple):
+    """One of the two tables, with the parts that fill it."""
+
+    title: str
+    solvers: str  # introduces the rows
+    at_one_size: str
+    in_users: str
+    in_subcarriers: str
+
+
+WITHOUT_RATES = Comparison(
+    "Without minimum rates",
+    "alg3 is the paper's Algorithm 3, in which the users take turns, and each learns better powers. alg3 (cold start) "
+    "begins at full power, and learns each response afresh. sfp is the paper's baseline, sequential fractional "
+    "programming, in CVXPY; its conic solver is Clarabel unless another is named. sfp-gradient is the same method with "
+    "gradient steps in place of a conic solver, and slsqp is SciPy's general solver. Those three are the baselines. "
+    "pricing and pricing-qos are our own.",
+    PAPER,
+    CITY,
+    SUBCARRIERS,
+)
+WITH_RATES = Comparison(
+    "With minimum rates",
+    "alg4 is Algorithm 4, which adds a barrier that keeps each user above its minimum rate. alg5 is Algorithm 5, which "
+    "divides each minimum rate among the subcarriers in advance. Its users may cycle, which means that they keep "
+    "undoing each other's changes.",
+    PAPER_RATES,
+    CITY_RATES,
+    SUBCARRIERS_RATES,
 )
 
 
@@ -53,38 +85,31 @@ def has_headline(results: StudyTable) -> bool:
     return bool(results.study.get("built_in")) and results.study["report"] == "complexity"
 
 
-def headline_table(results: StudyTable) -> Table:
-    swept = results.runs[results.runs["part"].isin([CITY, CITY_RATES, SUBCARRIERS, SUBCARRIERS_RATES])]
+def headline_tables(results: StudyTable) -> dict[Comparison, Table]:
+    """A table is left out if none of its solvers has run."""
+    tables = {comparison: _table(results, comparison) for comparison in (WITHOUT_RATES, WITH_RATES)}
+    return {comparison: table for comparison, table in tables.items() if table.rows}
+
+
+def _table(results: StudyTable, comparison: Comparison) -> Table:
+    swept = results.runs[results.runs["part"].isin([comparison.in_users, comparison.in_subcarriers])]
     labels = sorted(
         swept["solver"].unique(), key=lambda label: (not label.startswith("alg"), "pricing" in label, label)
     )
-    rows = [
-        [
-            label,
-            *_cells(results, label, PAPER, CITY, SUBCARRIERS),
-            *_cells(results, label, PAPER_RATES, CITY_RATES, SUBCARRIERS_RATES),
-        ]
-        for label in labels
-    ]
-    measures = ["time", "GEE", "exponent in K", "exponent in N"]
-    return Table(["solver", *measures, *(f"with rates: {measure}" for measure in measures)], rows)
-
-
-def _cells(results: StudyTable, label: str, at_one_size: str, in_users: str, in_subcarriers: str) -> list[str]:
-    runs = own_runs(results, at_one_size, label)
-    if runs.empty:
-        return ["-"] * 4
-    return [
-        duration(counted(runs, "runtime").mean()),
-        percent(runs[OVER_BASELINES].mean()),
-        _exponent(own_runs(results, in_users, label), "users"),
-        _exponent(own_runs(results, in_subcarriers, label), "subcarriers"),
-    ]
+    rows = []
+    for label in labels:
+        runs = own_runs(results, comparison.at_one_size, label)
+        if len(runs):
+            time = duration(counted(runs, "runtime").mean())
+            in_users = _exponent(own_runs(results, comparison.in_users, label), "users")
+            in_subcarriers = _exponent(own_runs(results, comparison.in_subcarriers, label), "subcarriers")
+            rows.append([label, time, percent(runs[OVER_BASELINES].mean()), in_users, in_subcarriers])
+    return Table(["solver", "time", "GEE", "exponent in K", "exponent in N"], rows)
 
 
 def _exponent(runs: pd.DataFrame, axis: str) -> str:
     growth = fit(runs, axis)
-    if not math.isfinite(growth.time.value):
-        return "too slow"
+    if not growth.sizes:
+        return f"needs {LETTERS[axis]} = {growth.choice.wanted[-1]:,.0f}"
     text = f"{growth.time.value:z.2f}"
     return f"{text} ({growth.idle})" if growth.idle else text

@@ -9,16 +9,18 @@ import pandas as pd
 from geebench.benchmark.analysis.averages import averages
 from geebench.benchmark.analysis.scaling import fit
 from geebench.benchmark.analysis.table import SIZES, StudyTable
-from geebench.benchmark.report.headline import MEANING, has_headline, headline_table
+from geebench.benchmark.report.headline import MEANING, has_headline, headline_tables
 from geebench.benchmark.report.labels import duration
 
 
 def summary_lines(table: StudyTable) -> Iterator[str]:
     if has_headline(table):
-        headline = headline_table(table)
-        widths = [max(map(len, column)) for column in zip(headline.header, *headline.rows, strict=True)]
-        for row in (headline.header, *headline.rows):
-            yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for comparison, headline in headline_tables(table).items():
+            yield comparison.title
+            widths = [max(map(len, column)) for column in zip(headline.header, *headline.rows, strict=True)]
+            for row in (headline.header, *headline.rows):
+                yield "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+            yield ""
         yield from textwrap.wrap(MEANING, width=120)
         return
     reference = table.study["reference"] or "the best known"
@@ -50,4 +52,6 @@ def _cell(time: float | None, share: float | None) -> str:
 
 def _exponent(runs: pd.DataFrame, axis: str) -> str:
     growth = fit(runs, axis)
-    return f"{growth.time.value:z.2f}, {growth.in_words}" if math.isfinite(growth.time.value) else growth.in_words
+    if growth.sizes:
+        return f"{growth.time.value:z.2f}, {growth.in_words}"
+    return f"needs {axis} = {growth.choice.wanted[-1]:.0f}; {growth.in_words}"

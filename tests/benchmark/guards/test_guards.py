@@ -148,7 +148,7 @@ def test_a_quadratic_solver_fails_run_and_pytest(here, tmp_path):
 def test_an_unsure_verdict_warns_with_a_cure_and_fails_only_if_strict(here, tmp_path):
     (tmp_path / "study.toml").write_text((GROWTH % 0).replace("16, 64, 256", "2, 4"))
     finished = here("run", "study.toml")
-    assert (finished.returncode, "To settle it, sweep three sizes" in finished.stderr) == (0, True)
+    assert (finished.returncode, "To settle it, add the sizes" in finished.stderr) == (0, True)
     assert here("run", "study.toml", "--strict").returncode == 1
 
 
