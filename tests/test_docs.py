@@ -12,7 +12,10 @@ from oracles import ROOT
 from geebench import scenarios, solve
 from geebench.benchmark.studies.study_file import read_study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README = ROOT / "README.md"
+REPORT = ROOT / "reports" / "complexity" / "README.md"
+HEADLINE_TABLE = re.compile(r"^\| solver \| time \| GEE .*?\n\n", re.MULTILINE | re.DOTALL)
+PAGES = [README, ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -34,10 +37,18 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
             assert (finished.returncode, "runs failed" in finished.stdout) == (0, False), finished.stderr
 
 
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_links_of_a_page_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for file, section in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if section:
+            assert section in anchors_of(target), target
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.name)
@@ -54,8 +65,14 @@ def test_the_quadratic_transform_rises_to_a_point_that_pricing_cannot_better(p_m
     assert solution.gee >= 0.999 * solve(problem, "pricing", start=solution).gee
 
 
-def test_the_readmes_table_is_the_committed_reports():
-    def first_table(path):
-        return re.search(r"^\| solver \| time .*?\n\n", path.read_text(), re.MULTILINE | re.DOTALL)[0]
+def test_the_readmes_two_tables_are_the_committed_reports():
+    tables = [HEADLINE_TABLE.findall(page.read_text()) for page in (README, REPORT)]
+    assert len(tables[0]) == 2
+    assert tables[0] == tables[1]
 
-    assert first_table(ROOT / "README.md") == first_table(ROOT / "reports" / "complexity" / "README.md")
+
+def test_the_readme_repeats_the_committed_reports_answer():
+    answer = REPORT.read_text().partition("## Findings")[2].partition("![")[0].strip().split("\n\n")
+    readme = " ".join(README.read_text().split())
+    assert len(answer) == 3
+    assert [sentence for sentence in answer if sentence not in readme] == []

@@ -22,7 +22,8 @@ SAME_SPEED = 1.15  # A smaller ratio of two times is within their noise.
 
 QUESTION = (
     "Do the learning algorithms of D'Oro et al. (2018) reach the global energy efficiency (GEE) of the established "
-    "methods, at a cost that is linear in the number of users K and of subcarriers N?"
+    "methods, at a cost that is linear in the number of users K and of subcarriers N? The paper's size is 12 users "
+    "on 4 subcarriers, and a city is a grid of cells that grows with its users."
 )
 CHOICES = (
     "The paper gives no starting powers, tolerance or step size, so all three are ours. Every solver stops when an "
@@ -84,9 +85,11 @@ def _speeds(results: StudyTable, comparison: Comparison, label: str) -> str:
 
     city = results.part(comparison.in_users)
     users = city.loc[city["solver"] == label, "users"].max()
-    ratio = speed_up(city[city["users"] == users], label, GRADIENT).value
-    if ratio > 0:
-        text += f"; in a city of {users:,.0f} users it is {_speed(ratio)} {GRADIENT}"
+    largest = city[city["users"] == users]
+    ratio = speed_up(largest, label, GRADIENT).value
+    share = largest.loc[largest["solver"] == label, "efficiency"].mean()
+    if ratio > 0 and math.isfinite(share):
+        text += f"; in a city of {users:,.0f} users it is {_speed(ratio)} {GRADIENT}, at {percent(share)} of its GEE"
     return text
 
 
@@ -135,8 +138,8 @@ def _over_the_sweeps(results: StudyTable, comparison: Comparison, label: str, su
     for part, axis in ((comparison.in_users, "users"), (comparison.in_subcarriers, "subcarriers")):
         means = averages(own_runs(results, part, label), "efficiency", [axis]).dropna(subset="mean")
         if len(means) and len(own_runs(results, part, GRADIENT)):
-            shares = f"{percent(means['mean'].min())} to {percent(means['mean'].max())}"
-            clauses.append(f"{shares} from {means[axis].min():,.0f} to {means[axis].max():,.0f} {axis}")
+            shares = " to ".join(dict.fromkeys(percent(end) for end in (means["mean"].min(), means["mean"].max())))
+            clauses.append(f"{shares} with {means[axis].min():,.0f} to {means[axis].max():,.0f} {axis}")
     return f"As a share of {GRADIENT}'s GEE, {subject} reaches {', and '.join(clauses)}." if clauses else ""
 
 

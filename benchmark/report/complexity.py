@@ -31,6 +31,8 @@ def sections(results: StudyTable) -> Sections:
     present = {name: axes for name, axes in results.axes.items() if len(results.part(name))}
     fixed = [name for name, axes in present.items() if not axes]
     swept = {name: axes[0] for name, axes in present.items() if len(axes) == 1 and axes[0] in LETTERS}
+    if results.study.get("built_in"):  # its parts are listed in the order in which they are best run
+        swept = {name: swept[name] for name in headline.SWEEPS if name in swept} | swept
     blocks: list[Block] = []
     if rows := [row for name, axis in swept.items() for row in _linearity(results, name, axis)]:
         header = ["", "solver", "sizes", "iterations", "learning steps", "time", "verdict"]
@@ -127,4 +129,6 @@ def _picture(results: StudyTable, swept: dict[str, str]) -> Picture | None:
         shown = runs[~runs["solver"].isin(FOLDED_AWAY)]
         draw(panes[column :: len(compared)], results, shown if len(shown) else runs, axis)
         panes[column].set_title(title_of(results, name, axis), fontsize="medium")
+    for pane in panes:
+        pane.tick_params(axis="x", labelsize="x-small")  # or sizes of five digits would touch
     return Picture("complexity", CAPTION, plots.with_legend(figure))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from geebench.benchmark.analysis.rule import PROBLEM, counted
-from geebench.benchmark.analysis.scaling import fit
+from geebench.benchmark.analysis.scaling import MOST_IDLE, fit
 from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.report.document import Table
 from geebench.benchmark.report.labels import duration, percent
@@ -22,18 +22,22 @@ SUBCARRIERS = "subcarriers"
 SUBCARRIERS_RATES = "subcarriers, with rates"
 EVERY_CELL = "city, every cell heard"
 SQUARE = "the paper's square"
+SWEEPS = (CITY, CITY_RATES, SUBCARRIERS, SUBCARRIERS_RATES)
 
 LETTERS = {"users": "K", "subcarriers": "N"}
 BASELINES = ("sfp", "sfp-gradient", "slsqp")
 OVER_BASELINES = "over_baselines"
+IDLE_MARK = "†"
 MEANING = (
     "The time and the GEE are at the paper's size, which is 12 users on 4 subcarriers; with minimum rates, each user "
     "needs 0.266 bit/s/Hz. The time is an arithmetic mean. The GEE is a share of the best that any baseline reached on "
     "the same network, and a run that fails or misses a rate counts as 0. An exponent b means that the time grows as "
     "K^b in the number of users of a city, or as N^b in the number of subcarriers, so 1 is linear. It is fitted only "
     'at sizes at which a solver\'s fixed cost no longer weighs. A cell that says "needs" has too few of those, and '
-    "names the size up to which the solver would have to run. At their largest sizes the slow baselines have only one "
-    "or two drops, so their exponents are rough."
+    "names a size that would be enough if the time were linear. At their largest sizes the slow solvers run on only "
+    f"one or two networks, so their exponents are rough. The mark {IDLE_MARK} means that more than {MOST_IDLE:.0%} of "
+    "the runs cycle, or stop at their first sweep over the users. Under minimum rates, pricing-qos ends with a local "
+    "search whose work is limited, and that second fixed cost lowers its exponent."
 )
 
 
@@ -112,4 +116,4 @@ def _exponent(runs: pd.DataFrame, axis: str) -> str:
     if not growth.sizes:
         return f"needs {LETTERS[axis]} = {growth.choice.wanted[-1]:,.0f}"
     text = f"{growth.time.value:z.2f}"
-    return f"{text} ({growth.idle})" if growth.idle else text
+    return f"{text} {IDLE_MARK}" if growth.idle else text
