@@ -82,7 +82,7 @@ class Bound:
             power = self.within_limits(power * benefit, tangent + ratio * self.mu)
             total = self.received(power)
             rate = self.rate + self.weights @ np.log(total / self.total) - tangent @ (power - self.point)
-            gain = rate / (self.net.static_power + self.mu @ power) - ratio
+            gain = float(rate / (self.net.static_power + self.mu @ power)) - ratio
             ratio += gain
             if not gain > INNER_SHARE * max(ratio - first, self.tolerance * ratio):
                 break

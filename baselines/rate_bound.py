@@ -18,6 +18,7 @@ from geebench.validation import Floats
 
 MOST_TOP_UPS = 10  # Rates that this many top-ups do not meet are better left to as many further steps.
 MOST_DAMPING = 0.5  # At a pace of 0, this share of the benefit is added to both sides, which cuts a step by a third.
+MOST_MOMENTUM = 0.7  # With more, the interference in a large network runs ahead of the multipliers.
 SMALLEST_TOLERANCE = 1e-12  # Rounding keeps the multipliers moving, so a smaller one might never be reached.
 
 
@@ -62,6 +63,7 @@ class BoundWithRates(Bound):
     def pushed(self, power: Floats, previous: Floats, momentum: float | Floats) -> Floats:
         """A held user's link also loses its momentum when its power turns round, since the merit cannot see a swing."""
         multipliers = self.multipliers
+        momentum = np.minimum(momentum, MOST_MOMENTUM)
         is_rising = power > previous
         self.streaks = (self.streaks + 1) * (is_rising == self.was_rising)
         self.was_rising = is_rising
@@ -78,11 +80,15 @@ class BoundWithRates(Bound):
 
     def end_iteration(self, before: float) -> bool:
         multipliers = self.multipliers
-        scale = before or multipliers.values @ multipliers.needed / self.consumed  # Every weighted rate may be 0.
-        has_stalled = not abs(self.merit() - before) > self.tolerance * scale
+        is_flat = self.value == 0  # No user with a weight has a usable link, so only the rates are left to meet.
+        has_stalled = is_flat or not abs(self.merit() - before) > self.tolerance * before
         multipliers.count_swings(self.rates)
         multipliers.drop_costly_users(self.rates, has_stalled)
-        if not (has_stalled and multipliers.are_settled(self.rates)):
+        if not has_stalled:
+            return False
+        if not multipliers.are_settled(self.rates):
+            if self.meets_held_rates():
+                multipliers.halve_stale(self.rates)
             return False
         if self.steps >= self.next_top_up:
             self.top_up()
@@ -92,7 +98,7 @@ class BoundWithRates(Bound):
         return not (self.rates < self.multipliers.needed).any()
 
     def top_up(self) -> None:
-        """Scales up the powers of the users who are a little short, until every held user has its rate.
+        """Scales up the powers of the users who are short, until every held user has its rate.
 
         In a large network some users always lag behind the interference, which goes on drifting long after the
         objective has stalled. If the top-ups fail, the point of tangency stays where it was.

@@ -5,7 +5,7 @@ w_k + nu_k. So nu_k adds nu_k alpha / (received power) to the benefit of each of
 price of every link that disturbs them.
 
 Within a step, each user takes the multiplier at which the step brings it to its rate, if the interference stays as it
-is. That multiplier swings while the powers still move. The one that the other users pay for follows it slowly.
+is. That multiplier swings while the powers still move. The one that the other users pay for follows it more slowly.
 
 Where rates cannot be met, their multipliers grow without end. A user whose rate costs too much is *dropped*: it keeps
 its weight, and loses its minimum rate. That is no proof that its rate cannot be met.
@@ -26,19 +26,21 @@ SMALLEST_MARGIN = 1e-6  # Rounding could hide a smaller one.
 LARGEST_MARGIN = 1e-2  # A larger one could put rates out of reach that can be met.
 
 LARGEST_CUT = 0.9  # This share of a user's benefit may go in one step. Newton's method overshoots from above.
-FOLLOWING = 0.5  # A multiplier goes this share of the way to its new value, since all users move at once.
+FOLLOWING = 0.8  # A multiplier goes this share of the way to its new value, since all users move at once.
 LARGEST_GROWTH = 1.4  # A weight grows by at most this factor in a step, so that the others have time to give way.
 SMALLEST_MULTIPLIER = 1e-12  # This share of the mean weight gives a benefit even to a user whose weight is 0.
 FAINTEST_SHARE = 1e-5  # Each link keeps this share of its user's power, so that the user can soon move to it.
+TOP_UP_FROM = 0.5  # Below this share of its rate, a user's multiplier says little about what the rest would cost.
 
 # Users who disturb each other strongly can take turns at missing their rates for ever. A *swing* is a recovery from a
 # clear miss, and a user's *pace* falls from 1 towards 0 with its swings. A low pace makes the user move more slowly.
 SWINGS_AT_HALF_PACE = 5  # A few swings are usual while the multipliers first grow.
-CLEAR_MISS = 0.01  # A rate is clearly missed if it is short by this share. Top-ups can make good a smaller shortfall.
+CLEAR_MISS = 0.01  # A rate is clearly missed if it is short by this share.
 
 # A rate's cost is nu_k r_min, over a mean user's weighted rate. A user is dropped when its cost passes a ceiling.
 FIRST_CEILING = 1e6
-MISSES_PER_HALVING = 20  # The ceiling halves whenever a user has missed its rate this often, so every solve ends.
+MISSES_PER_HALVING = 20  # The ceiling halves whenever a user has missed its rate this often, so that misses end.
+STEPS_BETWEEN_DROPS = 5  # In these, the users who remain can use the room that the dropped ones have left.
 
 
 class RateMultipliers:
@@ -57,6 +59,7 @@ class RateMultipliers:
         live = live_links(problem)
         self.misses = np.zeros(problem.users)
         self.values = np.zeros(problem.users)
+        self.steps_since_drop = 0
         self.swings = np.zeros(problem.users)
         self.was_clearly_short = np.zeros(problem.users, np.bool_)
         self.pace = np.ones(problem.users)
@@ -119,21 +122,36 @@ class RateMultipliers:
         self.pace = SWINGS_AT_HALF_PACE / (SWINGS_AT_HALF_PACE + self.swings)
 
     def drop_costly_users(self, rates: Floats, has_stalled: bool) -> None:
-        """Counts who misses its rate, and drops those of them whose rates cost more than their ceilings.
+        """Counts who misses its rate, and drops the costlier half of those whose rates cost more than their ceilings.
 
+        The other half may have been short only because of them.
         While the objective still moves, the rates lag a little behind their aims, so only a clear miss counts.
         """
         is_short = rates < self.needed if has_stalled else self.clearly_short(rates)
         self.misses += is_short
         mean_earning = (self.weights @ rates + self.mean_weight * self.needed.sum()) / len(rates)
         ceilings = FIRST_CEILING * mean_earning * np.exp2(self.misses / -MISSES_PER_HALVING)
-        is_dropped = is_short & (self.values * self.needed > ceilings)
-        if is_dropped.any():
+        costs = self.values * self.needed
+        is_too_costly = is_short & (costs > ceilings)
+        self.steps_since_drop += 1
+        if self.steps_since_drop >= STEPS_BETWEEN_DROPS and is_too_costly.any():
+            is_dropped = is_too_costly & (costs >= np.median(costs[is_too_costly]))
             self.hold(self.is_held & ~is_dropped)
+            self.steps_since_drop = 0
+
+    def halve_stale(self, rates: Floats) -> None:
+        """Halves the multiplier of each user whose surplus over its aim is worth more than the margin allows.
+
+        A multiplier that has grown against a dropped user can take a whole budget. The user's rate then hardly depends
+        on it, and Newton's steps would need thousands of iterations to bring it down.
+        """
+        is_stale = self.values * (rates - self.aims) > self.margin * (self.weights @ rates)
+        self.values = np.where(is_stale, np.maximum(self.values / 2, self.smallest), self.values)
 
     def are_settled(self, rates: Floats) -> bool:
         """True if every held user is near its rate, and reaching the aims would hardly change the objective."""
-        if self.clearly_short(rates).any():
+        if (rates < self.needed * TOP_UP_FROM).any():
             return False
-        change = abs(self.values @ (rates - self.aims))
-        return bool(change <= self.margin * (self.weights @ rates + self.values @ self.needed))
+        earned = self.weights @ rates
+        change = abs((self.values - self.smallest) @ (rates - self.aims))
+        return bool(earned == 0 or change <= self.margin * (earned + self.values @ self.needed))

@@ -12,7 +12,7 @@ history holds the value of the best point after each iteration.
 
 from dataclasses import dataclass
 
-from geebench.baselines.gradient_bound import Bound, momentum_after
+from geebench.baselines.gradient_bound import Bound, Rank, momentum_after
 from geebench.baselines.rate_bound import BoundWithRates
 from geebench.compiled.jit import Deadline
 from geebench.objectives import RATIOS
@@ -20,6 +20,10 @@ from geebench.problem import Problem
 from geebench.solution import Allocation, Status
 from geebench.solvers.shared.options import Iterative
 from geebench.solvers.shared.starts import backed_off_power
+
+# Under minimum rates the iterations can cycle. They end when this many have found no better point, which leaves the
+# multipliers time to drop a user.
+PATIENCE = 500
 
 
 @dataclass(kw_only=True, eq=False)
@@ -44,6 +48,7 @@ class SfpGradient(Iterative):
         history: list[float] = []
         status = Status.ITERATION_LIMIT
         streak = 0  # of bounds since the momentum last lost
+        last_progress = 0  # This iteration was the last to better the best point by more than the tolerance.
         while len(history) < self.max_iterations:
             before = bound.value
             reached = bound.maximised()
@@ -55,11 +60,13 @@ class SfpGradient(Iterative):
                 streak = 0
             is_last = bound.end_iteration(before)
             rank = bound.rank()
+            if rank > Rank(best_rank.satisfied_users, best_rank.value * (1 + self.tolerance)):
+                last_progress = len(history)
             if rank >= best_rank:
                 best_rank = rank
                 best_power = bound.point
             history.append(best_rank.value * bound.net.unit)
-            if is_last:
+            if is_last or len(history) - last_progress > PATIENCE:
                 status = Status.CONVERGED
                 break
             if deadline.passed():
