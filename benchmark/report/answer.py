@@ -17,7 +17,6 @@ IN_THE_BACK_END = "solver_time"
 GRADIENT = "sfp-gradient"  # the baseline that runs at every size
 COLD = "alg3 (cold start)"
 RHOS = {"0.01": "alg4 (rho = 0.01)", "0.1": "alg4", "1": "alg4 (rho = 1)"}
-AS_GOOD = 0.99  # of the best baseline's GEE: a baseline with less does not count as the quickest
 SAME_SPEED = 1.15  # A smaller ratio of two times is within their noise.
 
 QUESTION = (
@@ -71,17 +70,15 @@ def _speed(ratio: float) -> str:
 def _speeds(results: StudyTable, comparison: Comparison, label: str) -> str:
     """The clauses on how fast the solver is, at the paper's size and in the largest city that it ran."""
     runs = results.part(comparison.at_one_size)
-    ratios = {
-        other: speed_up(runs, label, other).value
-        for other in runs.loc[runs["built_in"].isin(BASELINES), "solver"].unique()
-        if _share(results, comparison.at_one_size, other) >= AS_GOOD or other == BASELINE
-    }
-    if not ratios.get(BASELINE, math.nan) > 0:
+    baselines = runs.loc[runs["built_in"].isin(BASELINES), "solver"].unique()
+    ratios = {other: ratio for other in baselines if (ratio := speed_up(runs, label, other).value) > 0}
+    if BASELINE not in ratios:
         return ""
     text = f"{_speed(ratios[BASELINE])} the paper's baseline, {BASELINE}"
     quickest = min(ratios, key=ratios.__getitem__)
     if quickest != BASELINE:
-        text += f", and {_speed(ratios[quickest])} {quickest}, the quickest baseline within 1% of the best GEE"
+        reached = percent(_share(results, comparison.at_one_size, quickest))
+        text += f", and {_speed(ratios[quickest])} the quickest baseline, {quickest}, which reaches {reached}"
 
     city = results.part(comparison.in_users)
     users = city.loc[city["solver"] == label, "users"].max()
