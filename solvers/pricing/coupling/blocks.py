@@ -81,12 +81,12 @@ def _strongest_cells(net: Network, k: int, size: Floats, cells: Ints, strength: 
     for place in range(PARTNERS):
         strength[place] = 0.0
     for d in range(reach(net)):
-        cell = cell_at(net, k, d)
-        if cell == net.home[k] or size[cell] == 0:
-            continue
         gain = 0.0
         for n in range(len(net.alpha)):
             gain += gain_at(net, n, k, d)
+        cell = cell_at(net, k, d)
+        if gain <= strength[PARTNERS - 1] or cell == net.home[k] or size[cell] == 0:
+            continue
         for place in range(PARTNERS):
             if gain > strength[place]:
                 gain, strength[place] = strength[place], gain
