@@ -27,8 +27,9 @@ CHECKSUM_BYTES = 4
 
 # What the code below overrides or calls, in `numba.core`.
 LINKING_NEEDS = {
-    "codegen.JITCodeLibrary": ("add_ir_module", "add_linking_library", "enable_object_caching", "get_pointer_to_function",
-                               "_optimize_functions", "_optimize_final_module", "_finalize_final_module"),
+    "codegen.JITCodeLibrary": ("add_ir_module", "add_linking_library", "enable_object_caching",
+                               "get_pointer_to_function", "_optimize_functions", "_optimize_final_module",
+                               "_finalize_final_module"),
     "codegen.JITCPUCodegen": ("_module_pass_manager", "_create_empty_module"),
     "compiler.Compiler": ("compile_extra",),
     "compiler.Flags": ("values", "_values"),

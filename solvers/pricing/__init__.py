@@ -16,14 +16,15 @@ Read the modules in this order.
 | `utility`                | the objective, as a slope and a price of power for each user                 |
 | `response`               | one user's response, with `targets`, `steps` and `water_levels` as its parts |
 | `limits`, `limit_prices` | the use of the budgets and masks, and their prices                           |
-| `sweep`                  | the visits to the blocks, and the measurement of the result                  |
+| `visit`                  | the visit to one block                                                       |
+| `sweep`                  | the passes over all the blocks, which `team` and `helpers` share out         |
 | `ascent`                 | the loop around the sweep, with `beginning`, `momentum` and `closing`        |
 | `common_rate`            | under max-min, the rate that all the users hold, with `largest_rate`         |
 | `cold_start`             | the start, with `starts`, `handover`, `few_links` and `single_user`          |
 | `sinr_cap`               | a cap on the SINR                                                            |
 | `power_levels`           | powers that must be on given levels                                          |
 | `exclusive`              | one user of a cell on each subcarrier                                        |
-| `loading`                | from a problem to a state, and back                                          |
+| `loading`, `blank`       | from a problem to a state, and back                                          |
 | `solver`                 | the solver `pricing`                                                         |
 """
 

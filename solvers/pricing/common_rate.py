@@ -68,7 +68,8 @@ def _has_choice(state: State) -> bool:
 def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> Common:
     """After a sweep, leaves the powers at the largest common rate.
 
-    One unlucky response can make that rate far lower than the last. The next sweep mends that, so it aims almost as high.
+    One unlucky response can make that rate far lower than the last. The next sweep mends that, so it aims almost
+    as high.
     """
     if block_count(state.gains) > 1 and _has_choice(state):
         for _ in range(FURTHER_SWEEPS):

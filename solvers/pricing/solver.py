@@ -111,9 +111,7 @@ class Pricing(Iterative):
 
     def allocate(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
-        return self.climb(problem, self.given_start(problem), deadline)
-
-    def climb(self, problem: Problem, start: Floats | None, deadline: Deadline) -> Allocation:
+        start = self.given_start(problem)
         numbers = block_of(problem)
         power = np.empty(problem.shape) if start is None else start
         history = np.zeros(min(self.max_iterations, MOST_SWEEPS))

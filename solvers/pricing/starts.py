@@ -17,11 +17,8 @@ def typical_power(state: State, k: int, n: int) -> float:
         return 0.0
     N = state.links.power.shape[1]
     watts = state.limits.watts
-    economical = (
-        TYPICAL_SHARE
-        * state.static_power
-        / (state.gains.first_cell[block_count(state.gains)] * N * state.links.mu[k, n])
-    )
+    cells = state.gains.first_cell[block_count(state.gains)]
+    economical = TYPICAL_SHARE * state.static_power / (cells * N * state.links.mu[k, n])
     most = min(watts[k], state.links.cap[k, n], watts[group_limit(state, k)] / N)
     return min(most, economical) if economical > 0 else most
 

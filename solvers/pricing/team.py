@@ -1,8 +1,9 @@
 """How several threads share a pass over the blocks, such as a sweep.
 
 The thread that runs the ascent is the *leader*. It posts the task, and opens the phases of coupling/parts.py one after
-another. It and its *helpers* take the open parts one at a time. Each part has a ticket, and the tickets of all the passes
-are numbered through, so three counters say which are open, taken and done. With no helpers, the leader takes them all.
+another. It and its *helpers* take the open parts one at a time. Each part of each pass has a ticket, and the tickets
+are numbered through. So counters can say how many are posted, open, taken and done. With no helpers, the leader takes
+all the parts.
 """
 
 from typing import NamedTuple

@@ -5,8 +5,9 @@ and publishes the result. So the holders of another block follow only when that 
 allow for that.
 
 A block's *unrest* measures how far its powers moved in its last visit, and its interference and prices since. It is the
-root of the sum of the squares of their relative changes, each times the user's water level. So its square goes with what
-the block could gain. A block with little unrest is left as it is, and the last sweeps work only on cells that still move.
+root of the sum of the squares of their relative changes, each times the user's water level. So its square goes with
+what the block could gain. A block with little unrest *rests*, which means that its visit ends before anyone responds.
+So the last sweeps work only on the cells that still move.
 """
 
 import math

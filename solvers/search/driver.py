@@ -25,7 +25,8 @@ from geebench.validation import Floats
 FINE = 1e-5  # the tolerance of the ascents on the whole network
 FINEST = 1e-9  # that of the last one in `search`
 FIRST_SWEEPS = 40  # The first ascent gets so many sweeps, and half as many to close, before admission takes over.
-POLISHING_SWEEPS = (100, 50, 10, 2)  # An ascent that fails to close is made again from its best powers, but shorter.
+POLISHING_SWEEPS = 100
+CAUTIOUS_SWEEPS = (50, 10, 2)  # An ascent that fails to close is made again from its best powers, pinned and shorter.
 
 FIRST_EFFORT = 0.02  # of the pass that `pricing-qos` makes
 FIRST_WORK = 2.4e5  # the most link updates for that pass
@@ -96,7 +97,7 @@ class Driver:
                 admission.readmit(run, OFFERS_SHARE * WORK * part)
                 self.polish_or_return(FINE)
             self.make_passes(part, last_work, most_trials)
-            if POLISHING_SWEEPS[0] * run.sweep_work < PASS_SHARE * WORK:
+            if POLISHING_SWEEPS * run.sweep_work < PASS_SHARE * WORK:
                 self.polish(FINEST)
 
     def make_passes(self, effort: float, last_work: float, most_trials: float) -> None:
@@ -136,14 +137,16 @@ class Driver:
 
     def polish(self, tolerance: float) -> bool:
         """Ascends, and returns whether the result is the best allocation so far."""
-        for sweeps in POLISHING_SWEEPS:
-            ending = self.run.ascend(tolerance, sweeps)
-            self.has_closed |= ending.has_closed
+        run = self.run
+        ending = run.ascend(tolerance, POLISHING_SWEEPS)
+        for sweeps in CAUTIOUS_SWEEPS:
             if ending.has_closed or not ending.is_feasible:
                 break
-            if self.run.blocks > 1 and self.run.may_go_on():
-                self.run.divide_again()  # Holders on two sides of a border between blocks can drive each other up.
-            self.run.forget_prices()
+            if run.blocks > 1 and run.may_go_on():
+                run.divide_again()  # Holders on two sides of a border between blocks can drive each other up.
+            with run.pinned():
+                ending = run.ascend(tolerance, sweeps)
+        self.has_closed |= ending.has_closed
         return self.keep_if_best()
 
     def keep_if_best(self) -> bool:

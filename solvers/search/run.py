@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from geebench.solvers.pricing.ascent import Ending, Rule, ascend
 from geebench.solvers.pricing.helpers import helped
 from geebench.solvers.pricing.loading import load_powers, new_state, store_powers
 from geebench.solvers.pricing.solver import MOST_SWEEPS, maximise
-from geebench.solvers.pricing.state import Radio
+from geebench.solvers.pricing.state import Radio, State
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.draws import MODULUS
@@ -108,14 +108,26 @@ class Run:
     @contextmanager
     def aiming_at(self, objective: int, mu: Floats) -> Iterator[None]:
         """For a while, the ascents have this objective, in which a watt that is sent consumes `mu` watts."""
+        with self._working_on(self.state._replace(objective=objective, links=self.state.links._replace(mu=mu))):
+            yield
+        self.forget_prices()
+
+    def pinned(self) -> AbstractContextManager[None]:
+        """For a while, the users with minimum rates keep to their subcarriers. From feasible powers, none of them can
+        then move to a place where its rate cannot be met."""
+        links = self.state.links
+        is_barred = (links.power == 0) & (self.state.users.least > 0)[:, None]
+        return self._working_on(self.state._replace(links=links._replace(cap=np.where(is_barred, 0.0, links.cap))))
+
+    @contextmanager
+    def _working_on(self, variant: State) -> Iterator[None]:
         state = self.state
-        self.state = state._replace(objective=objective, links=state.links._replace(mu=mu))
+        self.state = variant
         self.forget_prices()
         try:
             yield
         finally:
             self.state = state
-            self.forget_prices()
 
     def ascend(self, tolerance: float, sweeps: int, closing_sweeps: int = CLOSING_SWEEPS) -> Ending:
         sweeps = int(max(min(sweeps, self.most_sweeps - self.sweeps), 1))

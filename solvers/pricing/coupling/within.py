@@ -10,8 +10,8 @@ where sent_k is c_k b_k for a holder, and the power for a free link. A link's *c
 receiver costs it: the power that a holder adds, or the rate that a free link loses. Then a watt from user k costs the
 block q . g_k, with q = W' (sum of charge_k e[home_k]). A change of one c_k is an update of rank one.
 
-Column j of W is that of the identity unless a link of cell j holds its SINR. Only the other columns of W - I are kept, and
-their cells are called *coupled*. Without holders there are none, and this is plain interference pricing.
+Column j of W is that of the identity unless a link of cell j holds its SINR. Only the other columns of W - I are kept,
+and their cells are called *coupled*. Without holders there are none, and this is plain interference pricing.
 
 A downlink is the transpose: z is the transmitters' powers, and g_k is the gains from them.
 """
