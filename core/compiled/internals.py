@@ -16,6 +16,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
+from itertools import groupby
 from typing import Any, NamedTuple, TypeVar
 
 from llvmlite import binding, ir
@@ -37,10 +38,11 @@ LINKING_NEEDS = {
 }  # fmt: skip
 BUNDLES_NEED = {
     "runtime.context.NRTContext": ("meminfo_alloc_dtor", "meminfo_data", "incref", "decref"),
-    "pythonapi.PythonAPI": ("numba_array_adaptor", "to_native_value", "tuple_getitem", "c_api_error"),
+    "pythonapi.PythonAPI": ("numba_array_adaptor", "to_native_value", "tuple_getitem", "c_api_error", "_get_function"),
     "base.BaseContext": ("subtarget", "get_python_api", "get_abi_sizeof"),
     "typing.templates.AttributeTemplate": ("resolve",),
     "cgutils.alloca_once": (),
+    "cgutils.for_range": (),
 }
 PRIVATE_OPTIONS = ("_nrt", "forceinline", "no_cfunc_wrapper", "no_cpython_wrapper")  # of `njit`
 
@@ -63,8 +65,10 @@ CAN_LINK = _has(LINKING_NEEDS)
 CAN_BUNDLE = _has(BUNDLES_NEED)
 JITCodeLibrary, Compiler, Flags = map(_private, ("codegen.JITCodeLibrary", "compiler.Compiler", "compiler.Flags"))
 AttributeTemplate, alloca_once = map(_private, ("typing.templates.AttributeTemplate", "cgutils.alloca_once"))
+for_range = _private("cgutils.for_range")
 DEFAULT_FLAGS = Flags().values() if CAN_LINK else {}
 POINTER = ir.IntType(8).as_pointer()
+SIZE = ir.IntType(64)
 NUMBERS = (ir.DoubleType, ir.IntType, ir.VectorType)
 ARRAY_DATA = 4  # the place of the address of the data, among the fields of Numba's array
 
@@ -105,7 +109,7 @@ def _declare_memory(access: Any, kind: str) -> None:
     """Tells LLVM's type-based alias analysis that this load or store never overlaps one of another kind."""
     if "tbaa" not in access.metadata:
         add = access.module.add_metadata
-        offset = ir.IntType(64)(0)
+        offset = SIZE(0)
         node = add([kind, add(["geebench"]), offset])
         access.set_metadata("tbaa", add([node, node, offset]))
 
@@ -358,18 +362,23 @@ def _from_python(kind: Bundle, source: Any, c: Any) -> Any:
     """The fields lie on the stack for the length of the call, and the caller's tuple keeps their arrays alive.
 
     An array's type was read from that very array, so it is described in place with no checks. Those would be compiled
-    for every field into every kernel.
+    for every field into every kernel. For the same reason, one loop describes a run of arrays that have the same rank.
     """
     builder = c.builder
     place = alloca_once(c.builder, c.context.get_value_type(kind.fields))
     uncounted = c.context.subtarget(enable_nrt=False).get_python_api(builder)
-    for index, field in enumerate(kind.fields):
-        item = c.pyapi.tuple_getitem(source, index)
-        slot = _slot(builder, place, index)
-        if isinstance(field, types.Array):
-            uncounted.numba_array_adaptor(item, builder.bitcast(slot, POINTER))
-        else:
-            _declare_memory(builder.store(uncounted.to_native_value(field, item).value, slot), "bundle")
+    item_of = c.pyapi._get_function(ir.FunctionType(POINTER, [POINTER, SIZE]), "PyTuple_GetItem")
+    for rank, run in groupby(range(len(kind.fields)), lambda index: getattr(kind.fields[index], "ndim", 0)):
+        indices = list(run)
+        if rank:
+            first = _slot(builder, place, indices[0])
+            with for_range(builder, SIZE(len(indices))) as loop:
+                item = builder.call(item_of, [source, builder.add(loop.index, SIZE(indices[0]))])
+                uncounted.numba_array_adaptor(item, builder.bitcast(builder.gep(first, [loop.index]), POINTER))
+            continue
+        for index in indices:
+            value = uncounted.to_native_value(kind.fields[index], c.pyapi.tuple_getitem(source, index)).value
+            _declare_memory(builder.store(value, _slot(builder, place, index)), "bundle")
     reference = _reference(builder, POINTER(None), builder.bitcast(place, POINTER))
     return extending.NativeValue(reference, c.pyapi.c_api_error())
 

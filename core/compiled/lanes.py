@@ -87,7 +87,7 @@ def add_product(values: Floats, one: Floats, other: Floats) -> Floats:
 
 @lowered(types.float64, _lane_sum)
 def lane_sum(values: Floats) -> float:
-    return values.sum()  # type: ignore[no-any-return]
+    return values.sum()
 
 
 @inlined

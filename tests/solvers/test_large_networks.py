@@ -122,3 +122,10 @@ def test_a_dense_city_that_cannot_fit_the_memory_is_refused_at_once():
 def test_sfp_reports_a_user_without_a_link_as_a_missed_rate():
     links = {"gain": [[[0.0, 0.0]], [[2.0, 1.0]]], "serving": [0, 0], "noise": 1, "p_max": 1, "p_circuit": 1}
     assert solve(Problem.from_receivers(**links, r_min=[0.1, 0], weights=[1, 0]), "sfp").status == "rates_unmet"
+
+
+def test_max_min_under_masks_and_tight_rates_passes_proportional_fairness():
+    kind = kind_of(112, dense=False, masks=True, objective="max-min")
+    problem, _ = planted(112, kind, 0.9, cells=100)
+    fair = solve(problem.replace(objective="proportional-fair"), "pricing-qos")
+    assert solve(problem, "pricing-qos").value > score(problem, fair).value

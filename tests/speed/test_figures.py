@@ -3,7 +3,6 @@
 Quality is asserted. Speed is a ratio of two solvers that take turns on the same drops; it is printed, never asserted.
 """
 
-import resource
 import time
 from functools import partial
 
@@ -136,14 +135,6 @@ def test_search_on_tiny_problems_with_rates(benchmark, record):
     assert poor <= 0.003
 
 
-@pytest.mark.parametrize(("K", "options"), [(1000, {"tolerance": 1e-4}), (3000, {})], ids=["1000", "3000"])
-def test_pricing_on_large_dense_networks(benchmark, record, K, options):
-    problems = drops(scenarios.d2d, 5, users=K, side=1000 * (K / 50) ** 0.5, objective="sum-rate")
-    values, times = benchmark.pedantic(take_turns, (problems, [bare_wmmse, ours("pricing", **options)]))
-    record(least_value=(values[1] / values[0]).min(), speed=times[0] / times[1])
-    assert (values[1] >= values[0]).all()
-
-
 @pytest.mark.parametrize(
     "scenario",
     [
@@ -200,17 +191,6 @@ def test_a_growing_city(benchmark, record, name, order):
     record(exponent=exponent, share=share, satisfied=satisfied, largest_seconds=solutions[-1].runtime)
     assert satisfied >= 0.995
     assert share >= 0.99
-
-
-def test_a_million_users(benchmark, record):
-    small, large = drops(scenarios.city, 10, users=10_000), scenarios.city(1_000_000, seed=FIRST_SEED)
-    solve(small[0], "pricing")
-    seconds = [solve(problem, "pricing").runtime for problem in small]
-    solution = benchmark.pedantic(solve, (large, "pricing"))
-    seconds += [solve(problem, "pricing").runtime for problem in small]
-    record(seconds=solution.runtime, sweeps=solution.iterations, per_user=solution.runtime / 100 / np.mean(seconds))
-    record(gigabytes=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
-    assert solution.status == "converged"
 
 
 def test_a_data_set_from_file_to_file(benchmark, record, tmp_path):

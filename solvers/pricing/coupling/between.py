@@ -10,11 +10,10 @@ Each acts on all of a user's subcarriers at once. They are the first N entries o
 which `gains` defines.
 """
 
-import numpy as np
 
 from geebench.compiled.jit import at, inlined, kernel
 from geebench.compiled.lanes import LANES, add_product, load, repeat, store
-from geebench.solvers.pricing.coupling.gains import Gains, fetch_outer
+from geebench.solvers.pricing.coupling.gains import Gains, fetch_outer, tile_at
 from geebench.solvers.pricing.state import State
 from geebench.validation import Floats
 
@@ -33,7 +32,7 @@ def _add(gains: Gains, k: int, amounts: Floats, totals: Floats, at_home: bool) -
     for lane in range(0, size, LANES):
         factors = load(amounts, lane)
         for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
-            place = np.int64(gains.tile[entry]) * size + lane
+            place = tile_at(gains, entry) * size + lane
             store(totals, place, add_product(load(totals, place), factors, load(gains.outer, entry * size + lane)))
 
 
@@ -49,7 +48,7 @@ def _read(gains: Gains, k: int, sums: Floats, totals: Floats, at_home: bool) -> 
     for lane in range(0, size, LANES):
         total = repeat(0.0)
         for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
-            place = np.int64(gains.tile[entry]) * size + lane
+            place = tile_at(gains, entry) * size + lane
             total = add_product(total, load(totals, place), load(gains.outer, entry * size + lane))
         store(sums, lane, total)
     for lane in range(at(width), LANES):  # The tile holds several cells.

@@ -54,6 +54,11 @@ def tile_of(gains: Gains, cell: int) -> int:
 
 
 @inlined
+def tile_at(gains: Gains, entry: int) -> int:
+    return int(np.int64(gains.tile[entry]))
+
+
+@inlined
 def tile_count(gains: Gains) -> int:
     return tile_of(gains, gains.first_cell[block_count(gains)] - 1) + 1
 

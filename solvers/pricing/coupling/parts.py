@@ -13,7 +13,7 @@ import numpy as np
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import lists_of
 from geebench.compiled.jit import allocating, inlined, kernel
-from geebench.solvers.pricing.coupling.gains import Gains, block_count, tile_count, tile_of
+from geebench.solvers.pricing.coupling.gains import Gains, block_count, tile_at, tile_count, tile_of
 from geebench.validation import Floats, Ints
 
 SHARED_PHASES = 62  # Each is one bit of an integer. A part that fits into none of them gets a phase of its own.
@@ -60,7 +60,7 @@ def _mark(gains: Gains, users: range, group: Ints, p_group: Floats, used: Ints, 
     """Sets this bit on all that these users touch. Returns the bits that are set on any of it."""
     taken = 0
     for entry in range(gains.first_tile[users.start], gains.first_tile[users.stop]):
-        taken |= _set(used, np.int64(gains.tile[entry]), bit)
+        taken |= _set(used, tile_at(gains, entry), bit)
     for k in users:
         taken |= _set(used, tile_of(gains, gains.cell[k]), bit)
         if p_group[group[k]] < math.inf:

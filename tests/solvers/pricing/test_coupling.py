@@ -10,8 +10,8 @@ from geebench.compiled.jit import Deadline
 from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.state import TOTALS
-from geebench.solvers.pricing.sweep import enter, measure, sweep
-from geebench.solvers.pricing.visit import NO_ONE
+from geebench.solvers.pricing.sweep import measure, sweep
+from geebench.solvers.pricing.visit import NO_ONE, POSTING
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared import linear
 
@@ -50,7 +50,7 @@ def test_holders_follow_an_update_as_a_dense_solve_says(form, seed):
     order = state.gains.user
     changed = power.copy()
     changed[0, 1] = 3.0
-    enter(state, 0, True)
+    sweep(state, POSTING, 0, 0.0)
     within.set_link(state, int(np.argsort(order)[0]), 1, 3.0, 0.0)
     updated = state.visit.vectors[1, TOTALS].copy()
     sweep(state, NO_ONE, 0, 0.0)
@@ -59,9 +59,11 @@ def test_holders_follow_an_update_as_a_dense_solve_says(form, seed):
     np.testing.assert_allclose(updated, state.visit.vectors[1, TOTALS], rtol=1e-6)
 
 
+@pytest.mark.parametrize("subcarriers", [1, 2, 3, 4, 6])
 @pytest.mark.parametrize("downlink", [False, True])
-def test_holders_in_many_blocks_settle_where_a_dense_solve_says(downlink):
-    problem = network(0, kind_of(0, downlink=downlink, subcarriers=4, hot_spots=False, masks=False), 30)
+def test_holders_in_many_blocks_settle_where_a_dense_solve_says(downlink, subcarriers):
+    kind = kind_of(0, downlink=downlink, subcarriers=subcarriers, hot_spots=False, masks=False)
+    problem = network(0, kind, 30 if subcarriers > 2 else 120)
     rng = np.random.default_rng(0)
     power, holders = rng.random(problem.shape) * problem.p_max[:, None] / 20, rng.random(problem.users) < 0.3
     state = holding(problem, power, holders)

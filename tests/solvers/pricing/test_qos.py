@@ -60,3 +60,12 @@ def test_pricing_holds_on_small_uplinks_in_either_form(as_pairs):
         ]
     shares = [solve(problem, "pricing").value / best for problem in problems if (best := solve(problem).value)]
     assert (np.mean(shares) >= 0.99, min(shares) >= 0.6) == (True, True)
+
+
+def test_an_ascent_that_cannot_close_is_made_again_with_the_users_pinned():
+    """One user overdraws the mask of a subcarrier on which its rate cannot be met, and never leaves it."""
+    users = np.arange(12)
+    problem = scenarios.uplink(seed=1, p_max=1e-5, p_cap=4e-6, weights=users % 3, r_min=0.5 * (users % 2))
+    solution = solve(problem, "pricing-qos")
+    assert solution.satisfied.all()
+    assert solution.value > 0.7 * solve(problem).value
