@@ -1,4 +1,8 @@
-"""The ascent: sweeps from given powers until the value has settled, and then until every constraint is kept."""
+"""The ascent: sweeps from given powers until the value has settled, and then until every constraint is kept.
+
+The *merit* is the objective in a form that the ascent raises, as utility.py defines it. A *trial* is an ascent that the
+search makes from a random change, and its *incumbent* is the merit that it must reach to be of use.
+"""
 
 import math
 from typing import NamedTuple
@@ -36,6 +40,7 @@ class Ending(NamedTuple):
     is_feasible: bool  # The powers keep every minimum rate and limit.
     has_settled: bool
     has_closed: bool  # The last sweep was feasible. Otherwise the powers may be those of a much earlier one.
+    has_gone_back: bool  # The powers are those of an earlier sweep that was clearly better, and need be no maximum.
     merit: float  # of feasible powers. Of others it is an estimate, or minus infinity if they are far from feasible.
     sweeps: int
 
@@ -54,7 +59,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
         common = common_rate.begin(state, now, rule.incumbent)
         now = measure(state)
         best = _keep_if_best(state, now, best)
-    begin(state, common.first_target, rule.first_user, rule.record > -math.inf)
+    begin(state, common.first_target, rule.first_user, is_max_min or rule.record > -math.inf)
 
     highest = best
     last_change = math.inf
@@ -81,7 +86,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             now, run = extrapolate(state, before, run if closing == 0 else 0)
 
         same_users = now.waiting == before.waiting
-        is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale and common.slack < NEARLY
+        is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale
+        is_idle &= common.slack < min(NEARLY, 3 * math.sqrt(rule.tolerance))  # Until then, max-min may still gain.
         idle = idle + 1 if is_idle else 0
         best = _keep_if_best(state, now, best if same_users else -math.inf)
         is_near = is_nearly_feasible(now) and same_users
@@ -96,7 +102,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             has_settled = (is_near and run > 0 and change <= rule.tolerance * now.scale) or idle >= PATIENCE
             last_change = change
             who = next_kind(done, has_settled or change <= ROUGH * now.scale) if is_exploring else EVERYONE
-            has_settled &= not is_exploring
+            has_settled &= not (is_exploring or state.halt[0])  # A sweep that was halted changes little too.
         elif closing == 0:
             last_change = abs(now.lagrangian - before.lagrangian)
         if has_settled or done >= rule.sweeps:
@@ -110,7 +116,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             who = EVERYONE
             is_exploring = False
         if is_max_min:
-            common_rate.step_back(state, common, now.shortfall == 0)
+            common_rate.step_back(state, common, rule.tolerance, now.shortfall == 0)
         else:
             move_prices(state, is_open)
 
@@ -119,12 +125,21 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     if is_feasible and not (has_closed and now.merit == best):
         copy_links(state.links.best, state.links.power)
         measure(state)
-    return Ending(is_feasible=is_feasible, has_settled=has_settled, has_closed=has_closed, merit=best, sweeps=done)
+    return Ending(
+        is_feasible=is_feasible,
+        has_settled=has_settled,
+        has_closed=has_closed,
+        has_gone_back=best > now.merit + rule.tolerance * now.scale,
+        merit=best,
+        sweeps=done,
+    )
 
 
 @inlined
 def _unclosed(has_settled: bool, merit: float, sweeps: int) -> Ending:
-    return Ending(is_feasible=False, has_settled=has_settled, has_closed=False, merit=merit, sweeps=sweeps)
+    return Ending(
+        is_feasible=False, has_settled=has_settled, has_closed=False, has_gone_back=False, merit=merit, sweeps=sweeps
+    )
 
 
 @inlined

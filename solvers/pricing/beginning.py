@@ -16,10 +16,10 @@ BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweep
 
 
 @kernel
-def begin(state: State, common: float, first_user: int, is_trial: bool) -> None:
+def begin(state: State, common: float, first_user: int, needy_go_first: bool) -> None:
     """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0.
 
-    In a trial of the search, the users that its move has displaced respond first. Otherwise the others would undo it.
+    The needy go first in a trial, or the others would undo its move; and under max-min, where all must hold a rate.
     """
     for j in range(len(state.limits.room)):
         state.limits.room[j] = 0.0
@@ -34,7 +34,7 @@ def begin(state: State, common: float, first_user: int, is_trial: bool) -> None:
         state.unrest[block] = math.inf
     if block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
         sweep(state, POSTING, 0, 0.0)
-    if anyone_is_needy and is_trial:
+    if anyone_is_needy and needy_go_first:
         sweep(state, THE_NEEDY, first_user, 0.0)
         measure(state)
     move_prices(state, True)

@@ -22,7 +22,10 @@ LONGEST_STEP = 4.0  # Each changes it by at most this factor.
 
 @kernel
 def cold_start(state: State) -> None:
-    """Sweeps find the common level of power only slowly, since a user gains little by changing its power alone."""
+    """Sweeps find the common level of power only slowly, since a user gains little by changing its power alone.
+
+    The level is only lowered here, since some of the first powers fill their limits.
+    """
     one_user_per_cell(state)
     measure(state)
     factor = 1.0

@@ -20,11 +20,11 @@ FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are
 FIRST_SLACK = 0.1
 SLACK_FALL = 0.4  # The slack shrinks by this factor when the common rate stalls, and grows again when it leaps.
 SETTLING = 1e-6  # For a tolerance below this, the prices must settle too,
-FINE_SLACK_FALL = 0.8  # so the slack shrinks only by this factor.
+FINE_SLACK_FALL = 0.8  # so the slack shrinks only by this factor,
+FINE_PRICE_STEP = 5.0  # and a price changes by at most this multiple of the root of the slack.
 EXACT = 1e-10  # the slack where the users have no choice of subcarriers
 FURTHER_SWEEPS = 6  # Prices cross from one block to the next in a sweep, so several blocks get these sweeps more.
-ROOM = 0.5  # A sweep leaves this multiple of the slack unused in a user's limits, beyond what its powers have fallen.
-ROOM_UNDER_MASKS = 2.0  # Some link always fills its mask, so the common rate can rise only by the room that it leaves.
+FALLS_UNDER_MASKS = 3.0  # A link fills its mask again in each sweep, so the rate rises only into the room left there.
 MOST_ROOM = 0.3  # A sweep leaves at most this share of a user's limits unused.
 LEAST_PRICE = 1e-6  # Each limit keeps at least this share of the sum of the prices.
 
@@ -38,7 +38,7 @@ class Common(NamedTuple):
 
 @kernel
 def begin(state: State, now: Standing, incumbent: float) -> Common:
-    """After `measure`, gives all limits one price. Feasible powers are first made level."""
+    """After `measure`, gives all limits one price. Feasible powers are first scaled to one common rate."""
     users = state.users
     limits = state.limits
     reached = now.merit
@@ -89,7 +89,7 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
 
 
 @kernel
-def step_back(state: State, common: Common, is_feasible: bool) -> None:
+def step_back(state: State, common: Common, tolerance: float, is_feasible: bool) -> None:
     """From the largest common rate, moves the prices and holds a rate that is lower by the slack.
 
     A user's limits shrink as its powers do, and a little more. So a response within them can be raised again, and
@@ -100,12 +100,13 @@ def step_back(state: State, common: Common, is_feasible: bool) -> None:
     room = state.limits.room
     for k in range(K):
         room[k] = use[k]
-    _balance_prices(state, is_feasible)
+    most = math.inf if tolerance > SETTLING else 1 + FINE_PRICE_STEP * math.sqrt(common.slack)
+    _balance_prices(state, is_feasible, most)
     can_hold = hold_common(state, common.rate * (1 - common.slack), common.slack / 10) < math.inf
-    extra_room = common.slack * (ROOM_UNDER_MASKS if state.limits.has_masks else ROOM)
+    falls = FALLS_UNDER_MASKS if state.limits.has_masks else 1.0
     for k in range(K):
         fall = 1 - use[k] / room[k] if can_hold and room[k] > 0 else 0.0
-        room[k] = min(max(fall, 0.0) + extra_room, MOST_ROOM)
+        room[k] = min(falls * max(fall, 0.0) + common.slack / 2, MOST_ROOM)
     if not can_hold:
         copy_links(state.links.previous, state.links.power)
         measure(state)
@@ -113,8 +114,11 @@ def step_back(state: State, common: Common, is_feasible: bool) -> None:
 
 
 @inlined
-def _balance_prices(state: State, may_fall: bool) -> None:
-    """Only the ratios of the prices count. A price rises if its limit is used more than the average."""
+def _balance_prices(state: State, may_fall: bool, most: float) -> None:
+    """Only the ratios of the prices count. A price rises if its limit is used more than the average.
+
+    It changes by at most the factor `most`.
+    """
     price = state.limits.price
     use = state.limits.use
     total = paid = 1e-300
@@ -124,4 +128,4 @@ def _balance_prices(state: State, may_fall: bool) -> None:
     for j in range(len(price)):
         if not limit_prices.is_redundant(state, j):
             factor = limit_prices.price_factor(state, j, use[j] * max(total / paid, 1.0), may_fall)
-            price[j] = max(price[j] * factor / total, LEAST_PRICE)
+            price[j] = max(price[j] * min(max(factor, 1 / most), most) / total, LEAST_PRICE)

@@ -19,7 +19,7 @@ NAP_SECONDS = 1e-4  # Between two passes, a helper looks for the next one this o
 
 def useful_threads(phases: Phases, threads: int | None) -> int:
     """As many as were asked for, or else the usual number, but no more than a phase can keep busy."""
-    if len(phases.part) == len(phases.first) - 1:
+    if len(phases.part) == len(phases.first) - 1:  # Every phase has one part.
         return 1
     return min(threads or usual_threads(), int(np.diff(phases.first).max()))
 
@@ -33,8 +33,8 @@ def helped(state: State, threads: int | None) -> Iterator[None]:
         return
     is_over = Event()
     with ThreadPoolExecutor(helpers) as pool:
-        working = [pool.submit(_help, state, is_over) for _ in range(helpers)]
         try:
+            working = [pool.submit(_help, state, is_over) for _ in range(helpers)]
             yield
         finally:
             is_over.set()

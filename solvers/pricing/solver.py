@@ -56,13 +56,13 @@ def maximise(
     else:
         load_powers(state, power)
     ending = ascend(state, Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0, is_cold), history)
-    merit = ending.merit
-    if is_cold and leave_to_one_user(net, state, merit):
-        rule = Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0, False)
-        merit = ascend(state, rule, np.empty(0)).merit
-    store_powers(state, power)
     made = min(max(ending.sweeps, 1), sweeps)
-    value = merit if merit > -math.inf else measure(state).merit
+    if is_cold and (leave_to_one_user(net, state, ending.merit) or ending.has_gone_back) and made < sweeps:
+        rule = Rule(tolerance, sweeps - made, CLOSING_SWEEPS, -math.inf, -math.inf, 0, False)
+        ending = ascend(state, rule, history[made:])
+        made = min(made + ending.sweeps, sweeps)
+    store_powers(state, power)
+    value = measure(state).merit if made == sweeps or not ending.is_feasible else ending.merit
     history[made - 1] = value
     for done in range(made):
         history[done] = net.unit * min(max(history[done], 0.0), value)

@@ -35,14 +35,18 @@ def set_targets(state: State, common: float) -> None:
 @kernel
 def set_limits(state: State, k: int, size: int, factor: float) -> float:
     """Gives the link this multiple of user k's mask, or less where its SINR is capped. Returns that multiple of its
-    budget."""
+    budget.
+
+    Under max-min no mask is overdrawn. The user would crowd onto that link, which would then cap the common rate.
+    """
     link = state.visit.link
     share = factor * (1 - state.limits.room[k])
+    of_mask = 1 - state.limits.room[k] if state.objective == MAX_MIN else share
     gamma = highest_sinr(state, k, factor)
     for m in range(size):
         link.cap[m] = power_for(link, m, gamma)
         if state.limits.has_masks:
-            link.cap[m] = min(link.cap[m], share * state.links.cap[k, at(link.subcarrier[m])])
+            link.cap[m] = min(link.cap[m], of_mask * state.links.cap[k, at(link.subcarrier[m])])
     return share * state.limits.watts[k]
 
 

@@ -18,7 +18,7 @@ RESULT, WORK = range(2)  # the columns of Team.outcomes
 
 
 class Task(NamedTuple):
-    kind: int  # sweep.py lists the kinds
+    kind: int  # visit.py lists the kinds of sweep, and sweep.py the other passes
     first_user: int  # the place in each block of the user who responds first
     least_gain: float  # A user that would gain less stays as it is.
 

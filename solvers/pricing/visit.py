@@ -4,10 +4,10 @@ A visit reads the interference and the prices of the other blocks, lets the hold
 and publishes the result. So the holders of another block follow only when that block is visited. Their prices already
 allow for that.
 
-A block's *unrest* measures how far its powers moved in its last visit, and its interference and prices since. It is the
-root of the sum of the squares of their relative changes, each times the user's water level. So its square goes with
-what the block could gain. A block with little unrest *rests*, which means that its visit ends before anyone responds.
-So the last sweeps work only on the cells that still move.
+A block's *unrest* adds up how far its powers moved in its last visit, and its interference and prices since. Each move
+counts as the root of the sum of the squared relative changes, weighted by the users' water levels. So the square of the
+unrest goes with what the block could gain. A block with little unrest *rests*, unless a constraint presses on it: its
+visit ends before anyone responds. So the last sweeps work only on the cells that still move.
 """
 
 import math

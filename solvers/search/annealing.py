@@ -116,7 +116,9 @@ def _as_it_is(window: State) -> Ending:
     now = measure(window)
     is_feasible = now.shortfall == 0
     merit = now.merit if is_feasible else -math.inf
-    return Ending(is_feasible=is_feasible, has_settled=False, has_closed=is_feasible, merit=merit, sweeps=0)
+    return Ending(
+        is_feasible=is_feasible, has_settled=False, has_closed=is_feasible, has_gone_back=False, merit=merit, sweeps=0
+    )
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The one order of steps: ascend, meet the rates, and improve window by window.
 
-`pricing-qos` ends after one short pass over the windows. `search` goes on from there, so it is never behind. Work is
-counted in link updates and not in seconds, so that a seed fixes the result.
+`pricing-qos` ends after one short pass over the windows, and `search` goes on from there. Work is counted in *link
+updates*, each of which is one link's water-filling. It is not counted in seconds, so that a seed fixes the result.
 """
 
 import math
@@ -53,7 +53,7 @@ class Driver:
         self.has_closed = False  # whether any ascent has ended at a local maximum that keeps its constraints
         self.history: list[float] = []  # the value after each step, since the last that satisfied more users
 
-    def first_stage(self, start: Floats | None, tolerance: float = FINE) -> None:
+    def first_stage(self, start: Floats | None, tolerance: float) -> None:
         run = self.run
         admission.leave_out_the_hopeless(run)
         self.begin(start)
@@ -140,7 +140,7 @@ class Driver:
         run = self.run
         ending = run.ascend(tolerance, POLISHING_SWEEPS)
         for sweeps in CAUTIOUS_SWEEPS:
-            if ending.has_closed or not ending.is_feasible:
+            if ending.has_closed or not ending.is_feasible or run.deadline.passed():
                 break
             if run.blocks > 1 and run.may_go_on():
                 run.divide_again()  # Holders on two sides of a border between blocks can drive each other up.

@@ -62,7 +62,8 @@ def make_pass(run: Run, settings: Pass) -> bool:
     state = run.state
     at_stake = np.empty(run.blocks)
     outset = survey(state, at_stake)
-    claim = np.diff(state.gains.first_user) * (1.0 if settings.by_subcarrier else at_stake)
+    is_narrow = settings.by_subcarrier or run.problem.subcarriers == 1
+    claim = np.diff(state.gains.first_user) * (1.0 if is_narrow else at_stake)
     phases = phases_of(state.gains, state.users.group, state.limits.watts[run.problem.users :], 1)
     generators = (run.generator + STRIDE * np.arange(run.blocks)[:, None]) % (MODULUS - 1) + 1
     searched: list[tuple[bool, int, float]] = []

@@ -81,7 +81,7 @@ class Run:
             static_power=net.static_power,
         )
         power = np.empty(self.problem.shape) if start is None else np.array(start, order="C")
-        history = np.zeros(MOST_SWEEPS)
+        history = np.zeros(int(min(self.most_sweeps, MOST_SWEEPS)))
 
         def report() -> None:
             report_sweeps(int(np.count_nonzero(history)), history.max() * net.unit)

@@ -9,6 +9,7 @@ from geebench.features import EVERY_FEATURE
 from geebench.problem import Problem
 from geebench.solution import Allocation, Status
 from geebench.solvers.pricing import Pricing
+from geebench.solvers.pricing.solver import usual_tolerance
 from geebench.solvers.search.admission import why_infeasible
 from geebench.solvers.search.driver import FINE, Driver
 from geebench.solvers.shared.options import Startable, is_plain
@@ -45,7 +46,7 @@ class Search(Startable):
 
     def explore(self, deadline: Deadline, problem: Problem, start: Floats | None) -> Allocation:
         driver = Driver(problem, deadline, self.threads)
-        driver.first_stage(start)
+        driver.first_stage(start, max(usual_tolerance(problem), FINE))
         driver.search(float(self.effort), self.seed, float(self.max_iterations or math.inf))
         return _answer(driver, driver.run.trials)
 

@@ -35,7 +35,7 @@ class Watch:
                 while not wait([work], WATCH_SECONDS).done:
                     self.halt[0] = self.deadline.passed()
                     meanwhile()
-            except KeyboardInterrupt:
+            except BaseException:
                 self.halt[0] = True
                 raise
             return work.result()

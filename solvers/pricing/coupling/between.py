@@ -10,7 +10,6 @@ Each acts on all of a user's subcarriers at once. They are the first N entries o
 which `gains` defines.
 """
 
-
 from geebench.compiled.jit import at, inlined, kernel
 from geebench.compiled.lanes import LANES, add_product, load, repeat, store
 from geebench.solvers.pricing.coupling.gains import Gains, fetch_outer, tile_at
