@@ -98,7 +98,16 @@ class Driver:
                 self.polish_or_return(FINE)
             self.make_passes(part, last_work, most_trials)
             if POLISHING_SWEEPS * run.sweep_work < PASS_SHARE * WORK:
-                self.polish(FINEST)
+                self.finish()
+
+    def finish(self) -> None:
+        """Ascends to the last digits. Under max-min the prices settle only once no user changes its subcarriers."""
+        self.polish(FINEST)
+        for tolerance in (FINE, FINEST):
+            if self.run.state.objective == MAX_MIN and self.run.may_go_on():
+                with self.run.pinned():
+                    self.run.ascend(tolerance, POLISHING_SWEEPS)
+                self.keep_if_best()
 
     def make_passes(self, effort: float, last_work: float, most_trials: float) -> None:
         """One block is searched once. Several are divided in a new way for each pass, until that stops gaining."""

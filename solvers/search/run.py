@@ -17,6 +17,7 @@ from geebench.solvers.pricing.state import Radio, State
 from geebench.solvers.pricing.sweep import measure
 from geebench.solvers.pricing.visit import MET
 from geebench.solvers.shared.draws import MODULUS
+from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.solvers.shared.starts import stand_in
 from geebench.solvers.shared.watch import Watch
 from geebench.validation import Floats
@@ -113,10 +114,10 @@ class Run:
         self.forget_prices()
 
     def pinned(self) -> AbstractContextManager[None]:
-        """For a while, the users with minimum rates keep to their subcarriers. From feasible powers, none of them can
+        """For a while, the users who hold a rate keep to their subcarriers. From feasible powers, none of them can
         then move to a place where its rate cannot be met."""
         links = self.state.links
-        is_barred = (links.power == 0) & (self.state.users.least > 0)[:, None]
+        is_barred = (links.power == 0) & ((self.state.users.least > 0) | (self.state.objective == MAX_MIN))[:, None]
         return self._working_on(self.state._replace(links=links._replace(cap=np.where(is_barred, 0.0, links.cap))))
 
     @contextmanager
