@@ -19,6 +19,10 @@ from geebench.validation import Floats
 MOST_TOP_UPS = 10  # Rates that this many top-ups do not meet are better left to as many further steps.
 MOST_DAMPING = 0.5  # At a pace of 0, this share of the benefit is added to both sides, which cuts a step by a third.
 MOST_MOMENTUM = 0.7  # With more, the interference in a large network runs ahead of the multipliers.
+
+# At a fine tolerance, some users of a large network may swing for ever. So the rates are first met at a coarse one.
+FIRST_TOLERANCE = 1e-4
+TIGHTENING = 10.0  # Each later tolerance is finer by this factor.
 SMALLEST_TOLERANCE = 1e-12  # Rounding keeps the multipliers moving, so a smaller one might never be reached.
 
 
@@ -26,8 +30,9 @@ class BoundWithRates(Bound):
     """The lower bound on the Lagrangian."""
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
-        super().__init__(problem, max(tolerance, SMALLEST_TOLERANCE))
-        self.multipliers = RateMultipliers(problem, self.net.weights, tolerance)
+        super().__init__(problem, max(tolerance, FIRST_TOLERANCE))
+        self.last_tolerance = max(tolerance, SMALLEST_TOLERANCE)
+        self.multipliers = RateMultipliers(problem, self.net.weights, self.tolerance)
         self.was_rising = np.zeros(len(self.alpha), np.bool_)
         self.streaks = np.zeros(len(self.alpha))  # They count the steps in which each power has kept its direction.
         self.next_top_up = 0  # Top-ups that have failed are not tried again before this step.
@@ -92,7 +97,15 @@ class BoundWithRates(Bound):
             return False
         if self.steps >= self.next_top_up:
             self.top_up()
-        return self.meets_held_rates()
+        return self.meets_held_rates() and not self.tighten()
+
+    def tighten(self) -> bool:
+        """Goes on to the next finer tolerance. Returns False if this was the last."""
+        if self.tolerance <= self.last_tolerance:
+            return False
+        self.tolerance = max(self.tolerance / TIGHTENING, self.last_tolerance)
+        self.multipliers.set_margin(self.tolerance)
+        return True
 
     def meets_held_rates(self) -> bool:
         return not (self.rates < self.multipliers.needed).any()

@@ -43,6 +43,10 @@ MISSES_PER_HALVING = 20  # The ceiling halves whenever a user has missed its rat
 STEPS_BETWEEN_DROPS = 5  # In these, the users who remain can use the room that the dropped ones have left.
 
 
+def _margin_for(tolerance: float) -> float:
+    return min(max(MARGIN_PER_TOLERANCE * tolerance, SMALLEST_MARGIN), LARGEST_MARGIN)
+
+
 class RateMultipliers:
     """`values` holds nu. A user is *held* if it has a minimum rate and a usable link, and has not been dropped.
 
@@ -54,7 +58,7 @@ class RateMultipliers:
         self.ones = np.ones(problem.subcarriers)  # A product with these is quicker than a sum over a short axis.
         self.weights = weights
         self.mean_weight = float(weights.mean()) or 1.0
-        self.margin = min(max(MARGIN_PER_TOLERANCE * tolerance, SMALLEST_MARGIN), LARGEST_MARGIN)
+        self.margin = _margin_for(tolerance)
         self.asked = problem.r_min * LN2
         live = live_links(problem)
         self.misses = np.zeros(problem.users)
@@ -75,6 +79,10 @@ class RateMultipliers:
         self.aims = self.needed * (1 + self.margin)
         self.smallest = SMALLEST_MULTIPLIER * self.mean_weight * users
         self.values = np.maximum(self.values * users, self.smallest)
+
+    def set_margin(self, tolerance: float) -> None:
+        self.margin = _margin_for(tolerance)
+        self.hold(self.is_held)
 
     def by_user(self, of_links: Floats) -> Floats:
         """The sum over each user's links."""

@@ -1,4 +1,4 @@
-"""How many threads a solve uses, unless its option `threads` says."""
+"""How many threads a solve uses."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,10 +7,12 @@ from contextvars import ContextVar
 _is_one_of_many = ContextVar("is_one_of_many", default=False)
 
 
-def usual_threads() -> int:
+def threads_for(asked: int | None) -> int:
+    """Never more than there are cores, since a thread that waits for another keeps its core busy."""
     import joblib  # Its count allows for the limits of a container.
 
-    return 1 if _is_one_of_many.get() else int(joblib.cpu_count())
+    cores = int(joblib.cpu_count())
+    return min(asked or (1 if _is_one_of_many.get() else cores), cores)
 
 
 @contextmanager

@@ -36,6 +36,20 @@ class Rule(NamedTuple):
     explores: bool = False  # Its first sweeps may hand subcarriers to other users, as cold_start.py explains.
 
 
+@inlined
+def plain_rule(tolerance: float, sweeps: int, closing_sweeps: int, explores: bool) -> Rule:
+    """For an ascent that is no trial. In a kernel, a record's defaults do not apply."""
+    return Rule(
+        tolerance=tolerance,
+        sweeps=sweeps,
+        closing_sweeps=closing_sweeps,
+        incumbent=-math.inf,
+        record=-math.inf,
+        first_user=0,
+        explores=explores,
+    )
+
+
 class Ending(NamedTuple):
     is_feasible: bool  # The powers keep every minimum rate and limit.
     has_settled: bool

@@ -39,7 +39,7 @@ def widen_margins(state: State, common: float, is_first: bool) -> None:
         return
     toll = state.links.toll
     for k in range(len(users.rate)):
-        for n in range(toll.shape[1] if is_first else 0):
+        for n in range(toll.shape[1]):
             toll[k, n] = max(toll[k, n], CLOSING_TOLL)
         if users.least[k] > 0 and users.mode[k] != WAITS:
             is_missed = users.rate[k] < users.least[k] * MET

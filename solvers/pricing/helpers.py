@@ -7,7 +7,7 @@ from threading import Event
 
 import numpy as np
 
-from geebench.cores import usual_threads
+from geebench.cores import threads_for
 from geebench.solvers.pricing.blank import blank_visit
 from geebench.solvers.pricing.coupling.parts import Phases
 from geebench.solvers.pricing.state import State
@@ -21,7 +21,7 @@ def useful_threads(phases: Phases, threads: int | None) -> int:
     """As many as were asked for, or else the usual number, but no more than a phase can keep busy."""
     if len(phases.part) == len(phases.first) - 1:  # Every phase has one part.
         return 1
-    return min(threads or usual_threads(), int(np.diff(phases.first).max()))
+    return min(threads_for(threads), int(np.diff(phases.first).max()))
 
 
 @contextmanager

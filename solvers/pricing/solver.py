@@ -1,6 +1,5 @@
 """`pricing`: the ascent with no search around it, and so the fastest solver."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -13,7 +12,7 @@ from geebench.objectives import RATIOS
 from geebench.problem import Problem, arrays_of, block_of
 from geebench.progress import report_sweeps
 from geebench.solution import Allocation, Allocations, Status
-from geebench.solvers.pricing.ascent import Rule, ascend
+from geebench.solvers.pricing.ascent import ascend, plain_rule
 from geebench.solvers.pricing.cold_start import cold_start
 from geebench.solvers.pricing.helpers import helped
 from geebench.solvers.pricing.loading import load_powers, memory_for, new_state, state_in, store_powers
@@ -55,10 +54,10 @@ def maximise(
         cold_start(state)
     else:
         load_powers(state, power)
-    ending = ascend(state, Rule(tolerance, sweeps, CLOSING_SWEEPS, -math.inf, -math.inf, 0, is_cold), history)
+    ending = ascend(state, plain_rule(tolerance, sweeps, CLOSING_SWEEPS, is_cold), history)
     made = min(max(ending.sweeps, 1), sweeps)
     if is_cold and (leave_to_one_user(net, state, ending.merit) or ending.has_gone_back) and made < sweeps:
-        rule = Rule(tolerance, sweeps - made, CLOSING_SWEEPS, -math.inf, -math.inf, 0, False)
+        rule = plain_rule(tolerance, sweeps - made, CLOSING_SWEEPS, False)
         ending = ascend(state, rule, history[made:])
         made = min(made + ending.sweeps, sweeps)
     store_powers(state, power)

@@ -16,7 +16,10 @@ from geebench.solvers.pricing.visit import MET, measure_block, visit
 
 OFF_LEVELS = 1e-9  # Powers between the levels count as this shortfall, so they are nearly feasible.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
-SENDING, MEASURING = -1, -2  # the kinds of pass besides the sweeps, which visit.py lists
+
+# The kinds of pass besides the sweeps, which visit.py lists.
+SENDING = -1
+MEASURING = -2
 
 
 class Standing(NamedTuple):

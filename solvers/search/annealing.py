@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.jit import allocating, inlined, kernel
-from geebench.solvers.pricing.ascent import Ending, Rule, ascend
+from geebench.solvers.pricing.ascent import Ending, Rule, ascend, plain_rule
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, copy_links, copy_vector, is_usable
 from geebench.solvers.pricing.sweep import measure
@@ -65,9 +65,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
     point = Point(np.empty((K, N)), np.empty(K), np.empty(K), window.limits.price.copy(), np.empty(K, np.bool_))
 
     start = measure(window)
-    first = ascend(
-        window, Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, -math.inf, -math.inf, 0, False), no_history
-    )
+    first = ascend(window, plain_rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, False), no_history)
     present = best = _finished(window, first, plan)
     best_power = window.links.power.copy()
     scale = measure(window).scale
@@ -92,7 +90,15 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
             if not is_new(tried, window.links.power, window.links.toll):
                 continue
             record = best + tolerance * scale / 10
-            rule = Rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, threshold, record, mover + 1, False)
+            rule = Rule(
+                tolerance=tolerance,
+                sweeps=TRIAL_SWEEPS,
+                closing_sweeps=TRIAL_CLOSING_SWEEPS,
+                incumbent=threshold,
+                record=record,
+                first_user=mover + 1,
+                explores=False,
+            )
             ending = ascend(window, rule, no_history)
         merit = _finished(window, ending, plan)
         returned = returned + 1 if _has_returned(window, point) and not len(window.radio.levels) else 0

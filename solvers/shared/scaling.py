@@ -18,12 +18,10 @@ LAST_KEPT_BIT = 1 << (53 - KEPT_BITS)  # among the bits of a float, of which the
 @allocating
 def _convert(values: Floats, unit: float, share: float) -> None:
     """Writes the flat values in this unit, rounds them, and keeps this share of each."""
-    for i in range(len(values)):
-        values[i] /= unit
     bits = values.view(np.int64)
     for i in range(len(values)):
+        values[i] /= unit
         bits[i] = (bits[i] + LAST_KEPT_BIT // 2) & -LAST_KEPT_BIT
-    for i in range(len(values) if share != 1 else 0):
         values[i] *= share
 
 

@@ -2,9 +2,11 @@
 
 from functools import partial
 
+import known_answers
 import numpy as np
 import pytest
 from hypothesis import given
+from known_answers import kind_of
 from oracles import problems, rates_of, within_limits
 
 from geebench import Problem, scenarios, solve
@@ -129,3 +131,11 @@ def test_where_the_value_is_always_0_it_meets_the_rates_and_ends():
     alpha[0] = 0
     problem = base.replace(alpha=alpha, weights=[1, 0, 0, 0], r_min=[0, 0.5, 0.5, 0.5])
     assert solve(problem, "sfp-gradient", max_iterations=2000).status == "converged"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_finer_tolerance_never_costs_a_rate_or_value(seed):
+    kind = kind_of(seed, dense=False, downlink=False, subcarriers=2, snr=25, objective="gee")
+    problem, _ = known_answers.planted(seed, kind, 0.5, cells=300)
+    coarse, fine = (solve(problem, "sfp-gradient", tolerance=tolerance) for tolerance in (1e-4, 1e-6))
+    assert (fine.satisfied.sum(), fine.value) >= (coarse.satisfied.sum(), coarse.value)

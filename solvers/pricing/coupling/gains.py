@@ -185,8 +185,9 @@ def end_of_cell(gains: Gains, k: int) -> int:
 def fetch_inner(gains: Gains, k: int) -> None:
     """Fetches the gains of a user that comes soon after user k. The processor does not guess them in time."""
     size = gains.inner.shape[1] * gains.inner.shape[2]
-    for place in range(0, size if len(gains.outer) else 0, LINE):
-        prefetch(gains.inner[k, 0], AHEAD * size + place)
+    if block_count(gains) > 1:
+        for place in range(0, size, LINE):
+            prefetch(gains.inner[k, 0], AHEAD * size + place)
 
 
 @inlined

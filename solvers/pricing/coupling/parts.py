@@ -40,7 +40,7 @@ def phases_of(gains: Gains, group: Ints, p_group: Floats, blocks_per_part: int) 
     used = np.zeros(tile_count(gains) + len(p_group), np.int64)  # the phases that use each tile, and each budget
     phase_of = np.zeros(parts, np.int64)
     phases = 1
-    for part in range(parts if parts > 1 else 0):
+    for part in range(parts):
         blocks = blocks_in(gains, blocks_per_part, part)
         users = range(gains.first_user[blocks.start], gains.first_user[blocks.stop])
         taken = _mark(gains, users, group, p_group, used, 0)

@@ -14,6 +14,11 @@ from geebench.solvers.pricing.coupling.parts import phases_of
 from geebench.solvers.search.run import Run
 
 
+@pytest.fixture(autouse=True)
+def five_cores(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 5)
+
+
 def widest_phase(problem):
     return np.diff(Run(problem, Deadline(None)).state.team.phases.first).max()
 
@@ -56,7 +61,6 @@ def test_the_blocks_of_a_phase_share_no_cell_and_no_budget(subcarriers):
 
 def test_solve_many_gives_each_solve_one_thread(monkeypatch):
     started = []
-    monkeypatch.setattr("joblib.cpu_count", lambda: 2)
     monkeypatch.setattr(helpers, "_help", lambda *_: started.append(True))
     problem = scenarios.city(9000)
     solve_many([problem] * 8, "pricing", jobs=1, time_limit=60)
