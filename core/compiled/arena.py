@@ -31,8 +31,8 @@ def arena_in(memory: Floats) -> Arena:
 
 @allocating
 def vector(arena: Arena, size: int) -> Floats:
-    """It begins on a line of its own. A further line lies between two arrays, or those whose size is a power of two
-    would all compete for one place in the cache."""
+    """The next zeros of the arena, which begin a line of the cache. A further line lies between two arrays, or those
+    whose size is a power of two would all compete for one place in the cache."""
     first = arena.used[0]
     arena.used[0] += (size + LINE - 1) // LINE * LINE + LINE
     if arena.used[0] > len(arena.memory):

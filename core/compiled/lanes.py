@@ -98,7 +98,7 @@ def padded(count: int) -> int:
 
 @inlined
 def dot(x: Floats, y: Floats, size: int) -> float:
-    """Of the first `size` entries. Here and below, that is a multiple of four."""
+    """The dot product of the first `size` entries. Here and below, `size` is a multiple of four."""
     total = repeat(0.0)
     j = 0
     while j < size:

@@ -24,6 +24,7 @@ from geebench.validation import Floats
 AT_REST = 0.03  # A user that would gain less than this share of its part of the tolerance stays as it is.
 OPTIMISM = 6.0  # An ascent is abandoned when this many times its last change would not reach the incumbent.
 PATIENCE = 12  # The value has also settled after so many feasible sweeps in a row that gained nothing.
+IDLE_SLACK = 3.0  # Under max-min those count only while the slack is below this multiple of the tolerance's root.
 
 
 class Rule(NamedTuple):
@@ -101,7 +102,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
 
         same_users = now.waiting == before.waiting
         is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale
-        is_idle &= common.slack < min(NEARLY, 3 * math.sqrt(rule.tolerance))  # Until then, max-min may still gain.
+        is_idle &= common.slack < min(NEARLY, IDLE_SLACK * math.sqrt(rule.tolerance))
         idle = idle + 1 if is_idle else 0
         best = _keep_if_best(state, now, best if same_users else -math.inf)
         is_near = is_nearly_feasible(now) and same_users

@@ -54,7 +54,7 @@ def _gain_over_cost(state: State, factor: float) -> float:
 
 @inlined
 def next_kind(done: int, is_near: bool) -> int:
-    """Of an exploring ascent that has made so many sweeps, and may be near a maximum."""
+    """The next kind of sweep for an exploring ascent that has made so many, and may be near a maximum."""
     if is_near or done >= ROUGH_SWEEPS:
         return THINNING
     return HANDING_OVER if done < HANDOVERS else EVERYONE

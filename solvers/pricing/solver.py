@@ -19,10 +19,10 @@ from geebench.solvers.pricing.loading import load_powers, memory_for, new_state,
 from geebench.solvers.pricing.single_user import leave_to_one_user
 from geebench.solvers.pricing.state import State
 from geebench.solvers.pricing.sweep import measure
-from geebench.solvers.shared.options import WORK_PER_CALL, Iterative
+from geebench.solvers.shared.options import WORK_PER_CALL, Iterative, WithThreads
 from geebench.solvers.shared.watch import Watch
 from geebench.stacks import joined
-from geebench.validation import Bools, Floats, Ints, whole_number
+from geebench.validation import Bools, Floats, Ints
 
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
@@ -86,7 +86,7 @@ def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Flo
 
 
 @dataclass(kw_only=True, eq=False)
-class Pricing(Iterative):
+class Pricing(WithThreads, Iterative):
     """Water-filling against interference prices, which ends at a local maximum. Ignores r_min."""
 
     name = "pricing"
@@ -95,12 +95,6 @@ class Pricing(Iterative):
     threaded = True
 
     tolerance: float | None = None  # type: ignore[assignment]  # By default, `usual_tolerance` sets it.
-    threads: int | None = None  # By default, a large problem gets all the cores.
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.threads is not None:
-            whole_number("threads", self.threads)
 
     def takes_sparse(self, problem: Problem) -> bool:
         return True

@@ -5,14 +5,16 @@ from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limits, team
-from geebench.solvers.pricing.coupling import between
-from geebench.solvers.pricing.coupling.gains import block_count, tile_size, users_in
+from geebench.solvers.pricing.coupling import between, within
+from geebench.solvers.pricing.coupling.gains import block_count, fetch_inner, tile_size, users_in
 from geebench.solvers.pricing.coupling.parts import blocks_in
 from geebench.solvers.pricing.power_levels import is_on_levels
+from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.utility import appraise
-from geebench.solvers.pricing.visit import MET, measure_block, visit
+from geebench.solvers.pricing.visit import MET, visit
+from geebench.solvers.shared.links import compound, log_of_one_plus
 
 OFF_LEVELS = 1e-9  # Powers between the levels count as this shortfall, so they are nearly feasible.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
@@ -80,7 +82,7 @@ def take_parts(state: State, until: int) -> None:
             if task.kind == SENDING:
                 between.add_to_totals(state, users_in(state.gains, block))
             elif task.kind == MEASURING:
-                result += measure_block(state, block)
+                result += _measure_block(state, block)
             elif not state.halt[0]:
                 result += not visit(state, block, task)
         team.finish_part(state.team, part, result, state.work[0])
@@ -124,3 +126,33 @@ def measure(state: State) -> Standing:
         mean_shortfall=missed / len(users.rate),
         waiting=waiting,
     )
+
+
+@kernel
+def _measure_block(state: State, block: int) -> float:
+    """Fills in each link's interference, and each user's rate and consumed power. Returns what a window pays."""
+    links = state.links
+    power = links.power
+    heard = state.visit.powers
+    N = power.shape[1]
+    paid = 0.0
+    within.begin_visit(state, block)
+    for k in within.visited_users(state):
+        fetch_inner(state.gains, k)
+        between.hear(state, k, heard)
+        for n in range(N):
+            links.interference[k, n] = links.noise[k, n] + heard[n]
+    for n in range(N):
+        within.add_up(state, n)
+        for place in range(state.visit.sender_count[n]):
+            k = within.sender(state, n, place)
+            links.interference[k, n] += within.interference_from_block(state, k, n)
+    for k in within.visited_users(state):
+        logged = pending = consumed = 0.0
+        for n in range(N):
+            logged, pending = compound(logged, pending, measured_sinr(state, k, n), 1.0)
+            consumed += links.mu[k, n] * power[k, n]
+            paid += links.outside_price[k, n] * power[k, n]
+        state.users.rate[k] = logged + log_of_one_plus(pending) if pending > 0 else logged
+        state.users.consumed[k] = consumed
+    return paid

@@ -20,12 +20,10 @@ from geebench.solvers.pricing.exclusive import find_owners
 from geebench.solvers.pricing.few_links import hand_to_few_links
 from geebench.solvers.pricing.handover import hand_over
 from geebench.solvers.pricing.response import respond
-from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import SHORT, WAITS, State, group_limit
 from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.pricing.water_levels import ACCURACY
-from geebench.solvers.shared.links import compound, log_of_one_plus
 
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 OVERESTIMATE = 10.0  # The square of the unrest is about this many times what a visit would gain.
@@ -172,33 +170,3 @@ def _publish(state: State, with_prices: bool) -> None:
             between.send(state, k, powers)
         if has_others and has_repriced:
             between.post_price(state, k, prices)
-
-
-@kernel
-def measure_block(state: State, block: int) -> float:
-    """Fills in each link's interference, and each user's rate and consumed power. Returns what a window pays."""
-    links = state.links
-    power = links.power
-    heard = state.visit.powers
-    N = power.shape[1]
-    paid = 0.0
-    within.begin_visit(state, block)
-    for k in within.visited_users(state):
-        fetch_inner(state.gains, k)
-        between.hear(state, k, heard)
-        for n in range(N):
-            links.interference[k, n] = links.noise[k, n] + heard[n]
-    for n in range(N):
-        within.add_up(state, n)
-        for place in range(state.visit.sender_count[n]):
-            k = within.sender(state, n, place)
-            links.interference[k, n] += within.interference_from_block(state, k, n)
-    for k in within.visited_users(state):
-        logged = pending = consumed = 0.0
-        for n in range(N):
-            logged, pending = compound(logged, pending, measured_sinr(state, k, n), 1.0)
-            consumed += links.mu[k, n] * power[k, n]
-            paid += links.outside_price[k, n] * power[k, n]
-        state.users.rate[k] = logged + log_of_one_plus(pending) if pending > 0 else logged
-        state.users.consumed[k] = consumed
-    return paid

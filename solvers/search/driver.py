@@ -15,7 +15,7 @@ from geebench.scoring import rank
 from geebench.solvers.pricing.cold_start import ROUGH
 from geebench.solvers.pricing.solver import usual_tolerance
 from geebench.solvers.search import admission
-from geebench.solvers.search.passes import Pass, make_pass
+from geebench.solvers.search.passes import Pass, search_windows
 from geebench.solvers.search.run import Run
 from geebench.solvers.shared.objectives import MAX_MIN, PROPORTIONAL_FAIR
 from geebench.solvers.shared.options import is_plain
@@ -103,8 +103,10 @@ class Driver:
     def finish(self) -> None:
         """Ascends to the last digits. Under max-min the prices settle only once no user changes its subcarriers."""
         self.polish(FINEST)
+        if self.run.state.objective != MAX_MIN:
+            return
         for tolerance in (FINE, FINEST):
-            if self.run.state.objective == MAX_MIN and self.run.may_go_on():
+            if self.run.may_go_on():
                 with self.run.pinned():
                     self.run.ascend(tolerance, POLISHING_SWEEPS)
                 self.keep_if_best()
@@ -135,8 +137,7 @@ class Driver:
             return
         if settings.work < PASS_SWEEPS * run.sweep_work or not run.may_go_on():
             return
-        has_gained = make_pass(run, settings)
-        if has_gained:
+        if search_windows(run, settings):
             self.polish_or_return(tolerance)
 
     def polish_or_return(self, tolerance: float) -> None:

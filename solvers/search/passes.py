@@ -54,7 +54,7 @@ class Outset(NamedTuple):
     consumed: float  # watts
 
 
-def make_pass(run: Run, settings: Pass) -> bool:
+def search_windows(run: Run, settings: Pass) -> bool:
     """Anneals the windows from a local maximum, and returns whether any gained. Those of one phase go side by side.
 
     Each has a part of the work that is left, in proportion to what is at stake in it.
@@ -66,7 +66,7 @@ def make_pass(run: Run, settings: Pass) -> bool:
     claim = np.diff(state.gains.first_user) * (1.0 if is_narrow else at_stake)
     phases = phases_of(state.gains, state.users.group, state.limits.watts[run.problem.users :], 1)
     generators = (run.generator + STRIDE * np.arange(run.blocks)[:, None]) % (MODULUS - 1) + 1
-    searched: list[tuple[bool, int, float]] = []
+    outcomes: list[bool] = []  # for each block that is done, whether it has gained
 
     def search(block: int, work: float) -> tuple[bool, int, float]:
         return search_block(state, block, settings._replace(work=work), outset, at_stake[block], generators[block])
@@ -77,19 +77,19 @@ def make_pass(run: Run, settings: Pass) -> bool:
             blocks = phases.part[first:end]
             shares = claim[blocks] / (claim[phases.part[first:]].sum() or 1.0)
             for has_gained, trials, work in apply(search, blocks, shares * (last_work - run.work)):
-                searched.append((has_gained, trials, work))
+                outcomes.append(has_gained)
                 run.trials += trials
                 state.work[0] += work
 
     def report() -> None:
-        report_search(min(len(searched), run.blocks - 1), run.blocks, run.trials, run.value)
+        report_search(min(len(outcomes), run.blocks - 1), run.blocks, run.trials, run.value)
 
     cost = 100 * run.problem.alpha.size**2 * settings.effort  # The trials grow with the pairs of links.
     threads = useful_threads(phases, run.threads)
     with ThreadPoolExecutor(threads) as pool:
         run.watch.run(search_phases, pool.map if threads > 1 else map, cost=cost, meanwhile=report)
     run.generator[:] = generators[0]
-    return any(has_gained for has_gained, _, _ in searched)
+    return any(outcomes)
 
 
 @kernel

@@ -12,12 +12,12 @@ from geebench.solvers.pricing import Pricing
 from geebench.solvers.pricing.solver import usual_tolerance
 from geebench.solvers.search.admission import why_infeasible
 from geebench.solvers.search.driver import FINE, Driver
-from geebench.solvers.shared.options import Startable, is_plain
+from geebench.solvers.shared.options import WithThreads, is_plain
 from geebench.validation import Floats, real_number, whole_number
 
 
 @dataclass(kw_only=True, eq=False)
-class Search(Startable):
+class Search(WithThreads):
     """The best allocation that seeded local search finds; `effort` scales its budget of work."""
 
     name = "search"
@@ -27,7 +27,6 @@ class Search(Startable):
     effort: float = 1.0
     seed: int = 0
     max_iterations: int | None = None  # the most trials for one window in one pass
-    threads: int | None = None  # By default, a large problem gets all the cores.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -35,8 +34,6 @@ class Search(Startable):
         whole_number("seed", self.seed, 0)
         if self.max_iterations is not None:
             whole_number("max_iterations", self.max_iterations)
-        if self.threads is not None:
-            whole_number("threads", self.threads)
 
     def takes_sparse(self, problem: Problem) -> bool:
         return True

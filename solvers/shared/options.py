@@ -106,3 +106,15 @@ class Iterative(Startable):
         if self.tolerance is not None or type(self).tolerance is not None:  # Unless the solver can choose its own.
             self.tolerance = real_number("tolerance", self.tolerance)
         self.max_iterations = whole_number("max_iterations", self.max_iterations)
+
+
+@dataclass(kw_only=True, eq=False)
+class WithThreads(Startable):
+    """threads: the most that one solve may use. By default, a large problem gets all the cores."""
+
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.threads is not None:
+            whole_number("threads", self.threads)
