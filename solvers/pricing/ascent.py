@@ -14,9 +14,10 @@ from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, is_nearly_feas
 from geebench.solvers.pricing.cold_start import ROUGH, next_kind
 from geebench.solvers.pricing.common_rate import Common
 from geebench.solvers.pricing.limit_prices import move_prices
-from geebench.solvers.pricing.momentum import extrapolate
+from geebench.solvers.pricing.momentum import momentum_after
 from geebench.solvers.pricing.state import State, copy_links
-from geebench.solvers.pricing.sweep import Standing, measure, sweep
+from geebench.solvers.pricing.sweep import Standing, assess, measure, sweep_as
+from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.visit import EVERYONE, HANDING_OVER, THINNING, YIELDING
 from geebench.solvers.shared.objectives import MAX_MIN
 from geebench.validation import Floats
@@ -35,10 +36,11 @@ class Rule(NamedTuple):
     record: float = -math.inf  # It does not close unless it has passed this merit.
     first_user: int = 0  # the place in each block of the user who responds first
     explores: bool = False  # Its first sweeps may hand subcarriers to other users, as cold_start.py explains.
+    remainder: float = 0.0  # The value has also settled when that change, times the sweeps made, is below this share.
 
 
 @inlined
-def plain_rule(tolerance: float, sweeps: int, closing_sweeps: int, explores: bool) -> Rule:
+def plain_rule(tolerance: float, sweeps: int, closing_sweeps: int, explores: bool, remainder: float) -> Rule:
     """For an ascent that is no trial. In a kernel, a record's defaults do not apply."""
     return Rule(
         tolerance=tolerance,
@@ -48,6 +50,7 @@ def plain_rule(tolerance: float, sweeps: int, closing_sweeps: int, explores: boo
         record=-math.inf,
         first_user=0,
         explores=explores,
+        remainder=remainder,
     )
 
 
@@ -85,20 +88,25 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
     while not state.halt[0]:
         before = now
         is_open = closing <= OPEN_SWEEPS
-        sweep(state, who if is_open else YIELDING, rule.first_user, _least_gain(state, rule))
+        if is_max_min or closing > 0 or who == THINNING:
+            run = 0
+        momentum = momentum_after(run)
+        least_gain = _least_gain(state, rule)
+        sweep_as(state, Task(who if is_open else YIELDING, rule.first_user, least_gain, momentum))
         done += 1
+        run += 1
         if done == BARRED_SWEEPS:
             unbar(state)
         if who == THINNING:
             is_exploring = False
-            run = 0
             forget_steps(state)
         if is_max_min:
             common = common_rate.step_up(state, common, rule.tolerance, done == 1)
+        now = measure(state) if is_max_min else assess(state)
+        if momentum > 0 and not now.lagrangian >= before.lagrangian:
+            copy_links(state.links.previous, state.links.power)
             now = measure(state)
-            run = 1
-        else:
-            now, run = extrapolate(state, before, run if closing == 0 else 0)
+            run = 0
 
         same_users = now.waiting == before.waiting
         is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale
@@ -114,7 +122,8 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             change = abs(now.lagrangian - before.lagrangian) + now.unsettled + common.slack * now.scale / 2
             if now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
                 return _unclosed(False, -math.inf, done)
-            has_settled = (is_near and run > 0 and change <= rule.tolerance * now.scale) or idle >= PATIENCE
+            is_small = change <= max(rule.tolerance, rule.remainder / done) * now.scale
+            has_settled = (is_near and run > 0 and is_small) or idle >= PATIENCE
             last_change = change
             who = next_kind(done, has_settled or change <= ROUGH * now.scale) if is_exploring else EVERYONE
             has_settled &= not (is_exploring or state.halt[0])  # A sweep that was halted changes little too.
@@ -125,7 +134,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
                 break
             if closing == 0 and now.lagrangian <= rule.record:
                 return _unclosed(has_settled, now.lagrangian if is_near else -math.inf, done)
-            widen_margins(state, common.rate, closing == 0)
+            widen_margins(state, common.rate, rule.tolerance, closing == 0)
             is_max_min &= not state.visit.is_rounding[0]  # On levels of power, the users cannot hold one rate.
             closing += 1
             who = EVERYONE

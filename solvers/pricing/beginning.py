@@ -7,7 +7,7 @@ from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.limit_prices import move_prices
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import FREE, HOLDS, WAITS, State
-from geebench.solvers.pricing.sweep import measure, sweep
+from geebench.solvers.pricing.sweep import assess, sweep
 from geebench.solvers.pricing.targets import set_targets
 from geebench.solvers.pricing.visit import POSTING, THE_NEEDY, is_needy
 
@@ -33,10 +33,10 @@ def begin(state: State, common: float, first_user: int, needy_go_first: bool) ->
     for block in range(block_count(state.gains)):
         state.unrest[block] = math.inf
     if block_count(state.gains) > 1:  # Blocks must post their prices before anyone answers them.
-        sweep(state, POSTING, 0, 0.0)
+        sweep(state, POSTING, 0)
     if anyone_is_needy and needy_go_first:
-        sweep(state, THE_NEEDY, first_user, 0.0)
-        measure(state)
+        sweep(state, THE_NEEDY, first_user)
+        assess(state)
     move_prices(state, True)
 
 

@@ -26,7 +26,7 @@ def room_for(K: int, N: int, groups: int, cells: int, B: int, tiles: int) -> int
     """The floats of an arena for a state and its gains. A block has at most B cells, and a user so many tiles."""
     of_user = N * (LINK_ARRAYS + padded(B)) + USER_ARRAYS + LIMIT_ARRAYS + tiles * (padded(N) + 1)
     arrays = LINK_ARRAYS + USER_ARRAYS + LIMIT_ARRAYS + OTHER_ARRAYS
-    return K * of_user + groups * LIMIT_ARRAYS + 2 * cells * padded(N) + arrays * SPARE
+    return K * of_user + groups * LIMIT_ARRAYS + 4 * cells * padded(N) + arrays * SPARE
 
 
 @allocating
@@ -51,8 +51,8 @@ def blank_state(
         radio=radio,
         team=_blank_team(phases),
         visit=blank_visit(gains),
-        cell_power=vector(arena, tile_count(gains) * tile_size(gains)),
-        cell_price=vector(arena, tile_count(gains) * tile_size(gains)),
+        cell_power=matrix(arena, 2, tile_count(gains) * tile_size(gains)),
+        cell_price=matrix(arena, 2, tile_count(gains) * tile_size(gains)),
         unrest=np.zeros(block_count(gains)),
         objective=objective,
         rest_earned=rest_earned,
@@ -75,6 +75,7 @@ def _blank_links(arena: Arena, K: int, N: int) -> Links:
         power=matrix(arena, K, N),
         interference=matrix(arena, K, N),
         held=matrix(arena, K, N),
+        from_block=matrix(arena, K, N),
         background=matrix(arena, K, N),
         cost=matrix(arena, K, N),
         charge=matrix(arena, K, N),
@@ -173,8 +174,8 @@ def blank_visit(gains: Gains) -> Visit:
         present=np.zeros(N),
         whole_step=np.zeros(N),
         spending=np.zeros(N),
-        powers=np.zeros(tile_size(gains)),
-        prices=np.zeros(tile_size(gains)),
+        powers=np.zeros((2, tile_size(gains))),
+        prices=np.zeros((2, tile_size(gains))),
         choice=_blank_choice(most_users),
     )
     return bundled(visit)

@@ -7,6 +7,7 @@ nothing swings any more.
 """
 
 from geebench.compiled.jit import inlined, kernel
+from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.sweep import Standing
@@ -27,9 +28,10 @@ def is_nearly_feasible(now: Standing) -> bool:
 
 
 @kernel
-def widen_margins(state: State, common: float, is_first: bool) -> None:
+def widen_margins(state: State, common: float, tolerance: float, is_first: bool) -> None:
     """A margin covers the distance by which its rate or its limit has strayed, and doubles at each miss.
 
+    Holders lag behind those of other blocks, so there a margin is at least the tolerance, which is about what it costs.
     `common` is the max-min rate, or 0. Rounding to levels of power leaves margins enough, so it gets none.
     """
     users = state.users
@@ -38,6 +40,7 @@ def widen_margins(state: State, common: float, is_first: bool) -> None:
         set_targets(state, common)
         return
     toll = state.links.toll
+    least = tolerance if block_count(state.gains) > 1 else 0.0
     for k in range(len(users.rate)):
         for n in range(toll.shape[1]):
             toll[k, n] = max(toll[k, n], CLOSING_TOLL)
@@ -46,7 +49,7 @@ def widen_margins(state: State, common: float, is_first: bool) -> None:
             if is_missed or users.mode[k] == HOLDS:
                 strayed = abs(users.rate[k] / users.target[k] - 1)
                 margin = 2 * users.margin[k] if is_missed else users.margin[k]
-                users.margin[k] = min(max(margin, 2 * strayed), LARGEST_MARGIN)
+                users.margin[k] = min(max(margin, 2 * strayed, least), LARGEST_MARGIN)
     if state.objective == MAX_MIN:  # The common rate sets the targets, and keeps the limits.
         return
     set_targets(state, 0.0)

@@ -13,7 +13,7 @@ from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.largest_rate import hold_common, keep_shares, largest_common
 from geebench.solvers.pricing.state import State, copy_links
-from geebench.solvers.pricing.sweep import Standing, measure, sweep
+from geebench.solvers.pricing.sweep import Standing, assess, measure, sweep
 from geebench.solvers.pricing.visit import EVERYONE
 
 FIRST_GUESS = 1e-3  # nats, the guess of the common rate where all the users are silent
@@ -73,8 +73,8 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
     """
     if block_count(state.gains) > 1 and _has_choice(state):
         for _ in range(FURTHER_SWEEPS):
-            sweep(state, EVERYONE, 0, 0.0)
-    measure(state)
+            sweep(state, EVERYONE, 0)
+    assess(state)
     keep_shares(state)
     slack = common.slack
     fall = SLACK_FALL if tolerance > SETTLING else FINE_SLACK_FALL

@@ -12,9 +12,9 @@ from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
 from geebench.solvers.pricing.state import HOLDS, State, copy_links
-from geebench.solvers.pricing.sweep import send_all, sweep
+from geebench.solvers.pricing.sweep import sweep
 from geebench.solvers.pricing.targets import set_targets
-from geebench.solvers.pricing.visit import NO_ONE
+from geebench.solvers.pricing.visit import NO_ONE, SENDING
 
 MOST_STEPS = 60
 FIRST_REACH = 0.04  # The first step that looks for a bracket changes the rate by this share.
@@ -62,7 +62,8 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
                 links.held[k, n] = gamma / (links.alpha[k, n] + (own - links.xi[k, n]) * gamma)
                 links.power[k, n] = links.previous[k, n]
                 state.users.mode[k] = HOLDS
-    send_all(state)
+    if block_count(state.gains) > 1:
+        sweep(state, SENDING, 0)
     return _follow(state, max(accuracy, FINEST_STEP))
 
 
@@ -78,7 +79,7 @@ def _follow(state: State, accuracy: float) -> float:
     last_step = state.links.change
     use = math.inf
     for done in range(1, FOLLOWING_SWEEPS + 1):
-        if not sweep(state, NO_ONE, 0, 0.0):
+        if not sweep(state, NO_ONE, 0):
             break
         last_use = use
         use = limits.tally(state)
@@ -100,7 +101,7 @@ def _follow(state: State, accuracy: float) -> float:
             for k in range(len(power)):
                 for n in range(power.shape[1]):
                     power[k, n] *= min(max(1 + remainder * last_step[k, n], 0.5), 2.0)
-            send_all(state)
+            sweep(state, SENDING, 0)
     return math.inf
 
 

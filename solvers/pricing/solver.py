@@ -27,6 +27,9 @@ from geebench.validation import Bools, Floats, Ints
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
 COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
+# After t sweeps from the cold start, less than about t times the last gain is left to gain. So by default an ascent also
+# stops when that remainder is below this multiple of the tolerance, and a quick one need not go as far as a slow one.
+REMAINDER = 20
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
 CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.
 BATCH_SWEEPS = 256  # A problem of a batch that needs more is solved again by itself.
@@ -40,7 +43,7 @@ def usual_tolerance(problem: Problem) -> float:
 
 @allocating
 def maximise(
-    numbers: Floats, state: State, power: Floats, is_cold: bool, tolerance: float, history: Floats
+    numbers: Floats, state: State, power: Floats, is_cold: bool, tolerance: float, remainder: float, history: Floats
 ) -> tuple[int, bool]:
     """A ratio, whatever the minimum rates, from the (K, N) powers or else from the cold start.
 
@@ -54,10 +57,10 @@ def maximise(
         cold_start(state)
     else:
         load_powers(state, power)
-    ending = ascend(state, plain_rule(tolerance, sweeps, CLOSING_SWEEPS, is_cold), history)
+    ending = ascend(state, plain_rule(tolerance, sweeps, CLOSING_SWEEPS, is_cold, remainder), history)
     made = min(max(ending.sweeps, 1), sweeps)
     if is_cold and (leave_to_one_user(net, state, ending.merit) or ending.has_gone_back) and made < sweeps:
-        rule = plain_rule(tolerance, sweeps - made, CLOSING_SWEEPS, False)
+        rule = plain_rule(tolerance, sweeps - made, CLOSING_SWEEPS, False, 0.0)
         ending = ascend(state, rule, history[made:])
         made = min(made + ending.sweeps, sweeps)
     store_powers(state, power)
@@ -70,19 +73,21 @@ def maximise(
 
 @allocating
 def maximise_alone(
-    numbers: Floats, power: Floats, is_cold: bool, tolerance: float, history: Floats
+    numbers: Floats, power: Floats, is_cold: bool, tolerance: float, remainder: float, history: Floats
 ) -> tuple[int, bool]:
     """`maximise` where no other thread needs the state. Handing one to Python takes as long as a small solve."""
     halt = np.zeros(1, np.bool_)
     state = state_in(np.zeros(memory_for(numbers)), numbers, np.ones(1, np.int64), False, halt)
-    return maximise(numbers, state, power, is_cold, tolerance, history)
+    return maximise(numbers, state, power, is_cold, tolerance, remainder, history)
 
 
 @allocating
-def maximise_batch(blocks: Floats, power: Floats, tolerance: float, history: Floats, sweeps: Ints, done: Bools) -> None:
+def maximise_batch(
+    blocks: Floats, power: Floats, tolerance: float, remainder: float, history: Floats, sweeps: Ints, done: Bools
+) -> None:
     """`maximise` from the cold start, for each of many problems of one size."""
     for i in range(len(blocks)):
-        sweeps[i], done[i] = maximise_alone(blocks[i], power[i], True, tolerance, history[i])
+        sweeps[i], done[i] = maximise_alone(blocks[i], power[i], True, tolerance, remainder, history[i])
 
 
 @dataclass(kw_only=True, eq=False)
@@ -102,6 +107,11 @@ class Pricing(WithThreads, Iterative):
     def tolerance_for(self, problem: Problem) -> float:
         return usual_tolerance(problem) if self.tolerance is None else self.tolerance
 
+    def stopping_for(self, problem: Problem) -> tuple[float, float]:
+        """The tolerance and the remainder of a `Rule`."""
+        tolerance = self.tolerance_for(problem)
+        return tolerance, REMAINDER * tolerance if self.tolerance is None and self.start is None else 0.0
+
     def allocate(self, problem: Problem) -> Allocation:
         deadline = Deadline(self.time_limit)
         start = self.given_start(problem)
@@ -114,7 +124,7 @@ class Pricing(WithThreads, Iterative):
             if done := int(np.count_nonzero(history)):
                 report_sweeps(done, history[done - 1] * arrays_of(problem).unit)
 
-        arguments = (power, start is None, self.tolerance_for(problem), history)
+        arguments = (power, start is None, *self.stopping_for(problem), history)
         if watch.large:
             state = new_state(numbers, np.ones(1, np.int64), False, watch.halt)
             with helped(state, self.threads):
@@ -137,5 +147,5 @@ class Pricing(WithThreads, Iterative):
         history = np.empty((count, min(BATCH_SWEEPS, self.max_iterations)))
         sweeps = np.empty(count, dtype=np.int64)
         converged = np.empty(count, dtype=np.bool_)
-        maximise_batch(blocks, power, self.tolerance_for(first), history, sweeps, converged)
+        maximise_batch(blocks, power, *self.stopping_for(first), history, sweeps, converged)
         return Allocations(blocks, power, sweeps, converged, history[:, : sweeps.max()].copy())

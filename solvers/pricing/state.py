@@ -27,6 +27,7 @@ class Links(NamedTuple):
     power: Floats
     interference: Floats  # with the noise, as of the last `measure`
     held: Floats  # If the link holds its SINR, it is its power over all that its receiver gets, and otherwise 0.
+    from_block: Floats  # If the link is on, it is the interference from its own block, as the last sweep left it.
     background: Floats  # the noise and the interference from other blocks
     cost: Floats  # the price of a watt, apart from its effects within the block
     charge: Floats  # what one more watt of interference costs the link itself
@@ -112,7 +113,7 @@ class Visit(NamedTuple):
     present: Floats  # (N,), that user's powers before its response
     whole_step: Floats  # (N,), its best response, where it goes only part of the way
     spending: Floats  # (N,), the watts that its group spends for each watt of that user's
-    powers: Floats  # one user's powers or interference, as coupling/between.py takes and gives them
+    powers: Floats  # (2, ...), one user's powers or interference, as coupling/between.py takes and gives them
     prices: Floats  # likewise its prices
     choice: Choice
 
@@ -142,7 +143,7 @@ class State(NamedTuple):
     radio: Radio
     team: Team
     visit: Visit  # Each thread has its own, and its own `work`.
-    cell_power: Floats  # the totals that coupling/between.py explains
+    cell_power: Floats  # (2, ...), the totals that coupling/between.py explains
     cell_price: Floats
     unrest: Floats  # of each block, which visit.py explains
     objective: int

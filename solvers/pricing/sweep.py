@@ -1,31 +1,33 @@
-"""The passes over all the blocks: the sweep, and the measurement of the powers that it leaves."""
+"""The passes over all the blocks: the sweep, and the assessment of the powers that it leaves.
+
+A sweep notes all the interference on its way. So in an uplink the assessment reads no gain. In a downlink it reads those
+between the blocks, since what a user hears is known only when every transmitter has been visited.
+"""
 
 import math
 from typing import NamedTuple
 
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limits, team
-from geebench.solvers.pricing.coupling import between, within
-from geebench.solvers.pricing.coupling.gains import block_count, fetch_inner, tile_size, users_in
+from geebench.solvers.pricing.coupling import between
+from geebench.solvers.pricing.coupling.gains import tile_size, users_in
 from geebench.solvers.pricing.coupling.parts import blocks_in
 from geebench.solvers.pricing.power_levels import is_on_levels
 from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
 from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.utility import appraise
-from geebench.solvers.pricing.visit import MET, visit
+from geebench.solvers.pricing.visit import MET, SENDING, visit
 from geebench.solvers.shared.links import compound, log_of_one_plus
 
 OFF_LEVELS = 1e-9  # Powers between the levels count as this shortfall, so they are nearly feasible.
 GAINS_PER_LINK = 40  # Reading so many gains in a sweep takes as long as one link's water-filling.
 
-# The kinds of pass besides the sweeps, which visit.py lists.
-SENDING = -1
-MEASURING = -2
+RATING = -1  # the one kind of pass that is no sweep
 
 
 class Standing(NamedTuple):
-    """What `measure` finds. All but the shortfall are in the unit of the merit."""
+    """What `assess` finds. All but the shortfall are in the unit of the merit."""
 
     merit: float
     scale: float  # of which a tolerance is a share
@@ -37,18 +39,20 @@ class Standing(NamedTuple):
 
 
 @kernel
-def sweep(state: State, who: int, first_user: int, least_gain: float) -> bool:
-    """Visits every block. Returns False if some block had to release its holders."""
-    _count_pass(state)
-    return _lead(state, Task(who, first_user, least_gain)) == 0
+def sweep(state: State, who: int, first_user: int) -> bool:
+    """`sweep_as`, with no momentum, and with no user at rest."""
+    return sweep_as(state, Task(kind=who, first_user=first_user, least_gain=0.0, momentum=0.0))
 
 
 @kernel
-def send_all(state: State) -> None:
-    """Works the totals between the blocks out afresh. That also sheds the rounding of their many updates."""
-    if block_count(state.gains) > 1:
-        between.clear_totals(state)
-        _lead(state, Task(SENDING, 0, 0.0))
+def sweep_as(state: State, task: Task) -> bool:
+    """Visits every block. Returns False if some block had to release its holders."""
+    if task.kind != SENDING:
+        _count_pass(state)
+    between.clear_fresh_totals(state)
+    failures = _lead(state, task)
+    between.adopt_fresh_totals(state)
+    return failures == 0
 
 
 @inlined
@@ -79,23 +83,24 @@ def take_parts(state: State, until: int) -> None:
         task = team.posted_task(state.team)
         state.work[0] = result = 0.0
         for block in blocks_in(state.gains, state.team.phases.blocks_per_part, part):
-            if task.kind == SENDING:
-                between.add_to_totals(state, users_in(state.gains, block))
-            elif task.kind == MEASURING:
-                result += _measure_block(state, block)
-            elif not state.halt[0]:
-                result += not visit(state, block, task)
+            result += _rate_block(state, block) if task.kind == RATING else not visit(state, block, task)
         team.finish_part(state.team, part, result, state.work[0])
         part = team.take_part(state.team, until)
 
 
 @kernel
 def measure(state: State) -> Standing:
-    """Works out the rates, the objective's slopes and the use of the limits, for the powers as they are."""
+    """`assess`, for powers that no sweep has left."""
+    sweep(state, SENDING, 0)
+    return assess(state)
+
+
+@kernel
+def assess(state: State) -> Standing:
+    """After a sweep, works out the rates, the objective's slopes and the use of the limits."""
     users = state.users
-    send_all(state)
     _count_pass(state)
-    paid_outside = _lead(state, Task(MEASURING, 0, 0.0))
+    paid_outside = _lead(state, Task(kind=RATING, first_user=0, least_gain=0.0, momentum=0.0))
     worth = appraise(state, paid_outside)
     shortfall = limits.tally(state) - limits.KEPT
     if len(state.radio.levels) and not is_on_levels(state):
@@ -128,31 +133,21 @@ def measure(state: State) -> Standing:
     )
 
 
-@kernel
-def _measure_block(state: State, block: int) -> float:
+@inlined
+def _rate_block(state: State, block: int) -> float:
     """Fills in each link's interference, and each user's rate and consumed power. Returns what a window pays."""
     links = state.links
-    power = links.power
-    heard = state.visit.powers
-    N = power.shape[1]
+    heard = state.visit.powers[between.RUNNING]
     paid = 0.0
-    within.begin_visit(state, block)
-    for k in within.visited_users(state):
-        fetch_inner(state.gains, k)
+    for k in users_in(state.gains, block):
         between.hear(state, k, heard)
-        for n in range(N):
-            links.interference[k, n] = links.noise[k, n] + heard[n]
-    for n in range(N):
-        within.add_up(state, n)
-        for place in range(state.visit.sender_count[n]):
-            k = within.sender(state, n, place)
-            links.interference[k, n] += within.interference_from_block(state, k, n)
-    for k in within.visited_users(state):
         logged = pending = consumed = 0.0
-        for n in range(N):
+        for n in range(links.power.shape[1]):
+            p = links.power[k, n]
+            links.interference[k, n] = links.noise[k, n] + heard[n] + links.from_block[k, n] * (p > 0)
             logged, pending = compound(logged, pending, measured_sinr(state, k, n), 1.0)
-            consumed += links.mu[k, n] * power[k, n]
-            paid += links.outside_price[k, n] * power[k, n]
+            consumed += links.mu[k, n] * p
+            paid += links.outside_price[k, n] * p
         state.users.rate[k] = logged + log_of_one_plus(pending) if pending > 0 else logged
         state.users.consumed[k] = consumed
     return paid

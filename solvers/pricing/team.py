@@ -13,14 +13,15 @@ from geebench.compiled.jit import inlined
 from geebench.solvers.pricing.state import Team
 
 OPEN, TAKEN, DONE, POSTED, COUNTERS = range(5)  # POSTED counts the tickets up to the end of the present pass.
-TASK_SIZE = 3
+TASK_SIZE = 4
 RESULT, WORK = range(2)  # the columns of Team.outcomes
 
 
 class Task(NamedTuple):
-    kind: int  # visit.py lists the kinds of sweep, and sweep.py the other passes
+    kind: int  # visit.py lists the kinds of sweep, and sweep.py the one other pass
     first_user: int  # the place in each block of the user who responds first
     least_gain: float  # A user that would gain less stays as it is.
+    momentum: float  # the share of its step by which each power goes on
 
 
 @inlined
@@ -28,12 +29,14 @@ def post(team: Team, task: Task) -> None:
     team.task[0] = task.kind
     team.task[1] = task.first_user
     team.task[2] = task.least_gain
+    team.task[3] = task.momentum
     counters.add(team.counters, POSTED, len(team.phases.part))
 
 
 @inlined
 def posted_task(team: Team) -> Task:
-    return Task(kind=int(team.task[0]), first_user=int(team.task[1]), least_gain=team.task[2])
+    task = team.task
+    return Task(kind=int(task[0]), first_user=int(task[1]), least_gain=task[2], momentum=task[3])
 
 
 @inlined

@@ -2,12 +2,13 @@
 
 A visit reads the interference and the prices of the other blocks, lets the holders follow, lets each user respond once,
 and publishes the result. So the holders of another block follow only when that block is visited. Their prices already
-allow for that.
+allow for that. While the block's gains are at hand, the visit also extrapolates its powers, and notes the interference
+that they will cause.
 
 A block's *unrest* adds up how far its powers moved in its last visit, and its interference and prices since. Each move
 counts as the root of the sum of the squared relative changes, weighted by the users' water levels. So the square of the
 unrest goes with what the block could gain. A block with little unrest *rests*, unless a constraint presses on it: its
-visit ends before anyone responds. So the last sweeps work only on the cells that still move.
+users do not respond. So the last sweeps work only on the cells that still move.
 """
 
 import math
@@ -15,10 +16,12 @@ import math
 from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
+from geebench.solvers.pricing.coupling.between import FRESH, RUNNING
 from geebench.solvers.pricing.coupling.gains import block_count, fetch_inner
 from geebench.solvers.pricing.exclusive import find_owners
 from geebench.solvers.pricing.few_links import hand_to_few_links
 from geebench.solvers.pricing.handover import hand_over
+from geebench.solvers.pricing.momentum import extrapolate
 from geebench.solvers.pricing.response import respond
 from geebench.solvers.pricing.state import SHORT, WAITS, State, group_limit
 from geebench.solvers.pricing.team import Task
@@ -29,13 +32,14 @@ MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 OVERESTIMATE = 10.0  # The square of the unrest is about this many times what a visit would gain.
 
 # The kinds of sweep, by who responds in them.
-NO_ONE = 0  # The holders only follow, and no price is worked out.
-POSTING = 1  # No one responds either, but the prices are worked out.
-THE_NEEDY = 2
-EVERYONE = 3
-YIELDING = 4  # Everyone responds, but no free user raises a power.
-HANDING_OVER = 5  # Everyone responds, after each cell has chosen its user for each subcarrier.
-THINNING = 6  # Everyone responds, after each subcarrier has gone to a few links where they earn more.
+SENDING = 0  # Nothing changes. The powers and prices are only sent.
+NO_ONE = 1  # The holders only follow, and no price is worked out.
+POSTING = 2  # No one responds either, but the prices are worked out.
+THE_NEEDY = 3
+EVERYONE = 4
+YIELDING = 5  # Everyone responds, but no free user raises a power.
+HANDING_OVER = 6  # Everyone responds, after each cell has chosen its user for each subcarrier.
+THINNING = 7  # Everyone responds, after each subcarrier has gone to a few links where they earn more.
 
 
 @kernel
@@ -43,28 +47,41 @@ def visit(state: State, block: int, task: Task) -> bool:
     """Returns False if the block had to release its holders, because no powers gave their SINRs."""
     who = task.kind
     within.begin_visit(state, block)
-    members = within.visited_users(state)
     may_rest = who in (EVERYONE, YIELDING) and block_count(state.gains) > 1
-    state.unrest[block] += _read_surroundings(state, who != NO_ONE, may_rest)
-    if state.unrest[block] ** 2 < OVERESTIMATE * task.least_gain * len(members) and not _is_pressed(state):
-        return True
-    could_hold = _solve_block(state, who != NO_ONE)
+    is_active = who != SENDING and not state.halt[0]
+    if is_active:
+        state.unrest[block] += _read_surroundings(state, who != NO_ONE, may_rest)
+        enough = OVERESTIMATE * task.least_gain * len(within.visited_users(state))
+        is_active = not state.unrest[block] ** 2 < enough or _is_pressed(state)
+    could_hold = True
+    if is_active:
+        could_hold = _solve_block(state, who != NO_ONE)
+        if who >= THE_NEEDY:
+            _let_users_respond(state, task)
+        _update_holders(state)
+        state.unrest[block] = _own_unrest(state) if may_rest else math.inf
+    _publish(state, task, is_active)
+    if who not in (NO_ONE, POSTING):
+        _note_interference(state)
+    return could_hold
+
+
+@inlined
+def _let_users_respond(state: State, task: Task) -> None:
+    who = task.kind
+    members = within.visited_users(state)
     for n in range(state.links.power.shape[1]):
         if who == HANDING_OVER:
             hand_over(state, n)
         elif who == THINNING:
             hand_to_few_links(state, n)
-    if who not in (NO_ONE, POSTING):
-        k = members.start + task.first_user % len(members)
-        for _ in members:
-            if who != THE_NEEDY or is_needy(state, k):
-                respond(state, k, task.least_gain, who != YIELDING)
-            k = k + 1 if k + 1 < members.stop else members.start
-        if state.limits.watts[len(state.users.rate)] < math.inf:  # Otherwise there are no groups.
-            limits.keep_budgets(state)
-    _publish(state, who != NO_ONE)
-    state.unrest[block] = _own_unrest(state) if may_rest else math.inf
-    return could_hold
+    k = members.start + task.first_user % len(members)
+    for _ in members:
+        if who != THE_NEEDY or is_needy(state, k):
+            respond(state, k, task.least_gain, who != YIELDING)
+        k = k + 1 if k + 1 < members.stop else members.start
+    if state.limits.watts[len(state.users.rate)] < math.inf:  # Otherwise there are no groups.
+        limits.keep_budgets(state)
 
 
 @inlined
@@ -83,8 +100,8 @@ def _squared_change(now: float, before: float) -> float:
 def _read_surroundings(state: State, with_prices: bool, may_rest: bool) -> float:
     """Fills in each link's background and cost. Returns the unrest that this adds."""
     links = state.links
-    heard = state.visit.powers
-    prices = state.visit.prices
+    heard = state.visit.powers[RUNNING]
+    prices = state.visit.prices[RUNNING]
     total = 0.0
     for k in within.visited_users(state):
         fetch_inner(state.gains, k)
@@ -146,27 +163,51 @@ def _solve_block(state: State, with_prices: bool) -> bool:
 
 
 @inlined
-def _publish(state: State, with_prices: bool) -> None:
-    """Brings the holders' powers up to date, and tells the other blocks of the new powers and prices."""
+def _update_holders(state: State) -> None:
+    links = state.links
+    for k in within.visited_users(state):
+        for n in range(links.power.shape[1]):
+            if links.held[k, n] > 0:
+                links.power[k, n] = links.held[k, n] * within.received(state, k, n)
+
+
+@inlined
+def _publish(state: State, task: Task, is_active: bool) -> None:
+    """Tells the other blocks of the new powers and prices, and of the extrapolated powers for the next sweep."""
     links = state.links
     powers = state.visit.powers
     prices = state.visit.prices
+    N = links.power.shape[1]
     has_others = block_count(state.gains) > 1
+    has_prices = is_active and task.kind != NO_ONE
     for k in within.visited_users(state):
-        has_moved = has_repriced = False
-        for n in range(links.power.shape[1]):
-            c = links.held[k, n]
-            price = links.charge[k, n]
-            if c > 0:
-                links.power[k, n] = c * within.received(state, k, n)
-                price += c * max(within.block_price(state, k, n), 0.0) if has_others and with_prices else 0.0
-            powers[n] = links.power[k, n] - links.published[k, n]
-            has_moved |= powers[n] != 0
-            if with_prices:
-                prices[n] = price - links.posted[k, n]
-                has_repriced |= prices[n] != 0
-                links.posted[k, n] = price
-        if has_others and has_moved:
+        for n in range(N if has_others else 0):
+            price = _price_for_others(state, k, n) if has_prices else links.posted[k, n]
+            prices[RUNNING, n] = price - links.posted[k, n]
+            prices[FRESH, n] = links.posted[k, n] = price if links.power[k, n] > 0 else 0.0
+            powers[RUNNING, n] = links.power[k, n] - links.published[k, n] if is_active else 0.0
+        if task.kind >= EVERYONE:
+            extrapolate(state, k, task.momentum)
+        size = 0.0
+        for n in range(N if has_others else 0):
+            powers[FRESH, n] = links.power[k, n]
+            size += links.power[k, n] + abs(powers[RUNNING, n]) + abs(prices[RUNNING, n])
+        if size > 0:
             between.send(state, k, powers)
-        if has_others and has_repriced:
             between.post_price(state, k, prices)
+
+
+@inlined
+def _price_for_others(state: State, k: int, n: int) -> float:
+    """A holder's further power also harms its own block."""
+    c = state.links.held[k, n]
+    return state.links.charge[k, n] + (c * max(within.block_price(state, k, n), 0.0) if c > 0 else 0.0)
+
+
+@inlined
+def _note_interference(state: State) -> None:
+    for n in range(state.links.power.shape[1]):
+        within.add_up(state, n)
+        for place in range(state.visit.sender_count[n]):
+            k = within.sender(state, n, place)
+            state.links.from_block[k, n] = within.interference_from_block(state, k, n)

@@ -65,7 +65,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
     point = Point(np.empty((K, N)), np.empty(K), np.empty(K), window.limits.price.copy(), np.empty(K, np.bool_))
 
     start = measure(window)
-    first = ascend(window, plain_rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, False), no_history)
+    first = ascend(window, plain_rule(tolerance, TRIAL_SWEEPS, TRIAL_CLOSING_SWEEPS, False, 0.0), no_history)
     present = best = _finished(window, first, plan)
     best_power = window.links.power.copy()
     scale = measure(window).scale
@@ -98,6 +98,7 @@ def anneal(window: State, plan: Plan, generator: Ints) -> tuple[bool, int]:
                 record=record,
                 first_user=mover + 1,
                 explores=False,
+                remainder=0.0,
             )
             ending = ascend(window, rule, no_history)
         merit = _finished(window, ending, plan)

@@ -88,7 +88,9 @@ class Run:
             report_sweeps(int(np.count_nonzero(history)), history.max() * net.unit)
 
         with helped(relaxed, self.threads):
-            self.watch.run(maximise, net.block, relaxed, power, start is None, tolerance, history, meanwhile=report)
+            self.watch.run(
+                maximise, net.block, relaxed, power, start is None, tolerance, 0.0, history, meanwhile=report
+            )
         self.forget_prices()
 
     def return_to(self, power: Floats) -> None:

@@ -126,12 +126,12 @@ def _share_budgets(state: State, window: State, is_whole: bool) -> None:
 def put_back(state: State, window: State, first: int) -> None:
     """The window's powers become the network's. Later windows hear them, and their users' rates are up to date."""
     links = state.links
-    changes = np.zeros(tile_size(state.gains))
+    changes = np.zeros((2, tile_size(state.gains)))
     for i, k in enumerate(window.gains.user):
         group = group_limit(state, k)
         for m in range(window.links.power.shape[1]):
             n = first + m
-            change = changes[n] = window.links.power[i, m] - links.power[k, n]
+            change = changes[between.RUNNING, n] = window.links.power[i, m] - links.power[k, n]
             state.users.rate[k] += _link_rate(window, i, m) - _link_rate(state, k, n)
             if change != 0 and state.limits.watts[group] < math.inf:
                 state.limits.use[group] += change / state.limits.watts[group]

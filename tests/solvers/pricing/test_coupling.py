@@ -50,10 +50,10 @@ def test_holders_follow_an_update_as_a_dense_solve_says(form, seed):
     order = state.gains.user
     changed = power.copy()
     changed[0, 1] = 3.0
-    sweep(state, POSTING, 0, 0.0)
+    sweep(state, POSTING, 0)
     within.set_link(state, int(np.argsort(order)[0]), 1, 3.0, 0.0)
     updated = state.visit.vectors[1, TOTALS].copy()
-    sweep(state, NO_ONE, 0, 0.0)
+    sweep(state, NO_ONE, 0)
     expected = with_holders(problem, power, holders)(changed)
     np.testing.assert_allclose(state.links.power, expected[order], rtol=1e-6, atol=1e-15)
     np.testing.assert_allclose(updated, state.visit.vectors[1, TOTALS], rtol=1e-6)
@@ -74,7 +74,7 @@ def test_holders_in_many_blocks_settle_where_a_dense_solve_says(downlink, subcar
     state.links.power[:] = changed[order]
     measure(state)
     for _ in range(200):
-        sweep(state, NO_ONE, 0, 0.0)
+        sweep(state, NO_ONE, 0)
     np.testing.assert_allclose(state.links.power, with_holders(problem, power, holders)(changed)[order], rtol=1e-6)
 
 
