@@ -22,6 +22,9 @@ from typing import Any, NamedTuple, TypeVar
 from llvmlite import binding, ir
 from numba import extending, types
 
+from geebench.compiled import indexing
+from geebench.compiled.indexing import SIZE
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 CHECKSUM_BYTES = 4
@@ -32,7 +35,11 @@ LINKING_NEEDS = {
                                "get_pointer_to_function", "_optimize_functions", "_optimize_final_module",
                                "_finalize_final_module"),
     "codegen.JITCPUCodegen": ("_module_pass_manager", "_create_empty_module"),
-    "compiler.Compiler": ("compile_extra",),
+    "compiler.Compiler": ("compile_extra", "define_pipelines"),
+    "compiler_machinery.register_pass": (),
+    "lowering.Lower": ("lower_getitem", "lower_setitem", "loadvar", "typeof", "incref"),
+    "typed_passes.NativeLowering": ("lowering_class",),
+    "cgutils.do_boundscheck": (),
     "compiler.Flags": ("values", "_values"),
     "compiler.CompileResult": ("reload_init",),
 }  # fmt: skip
@@ -65,12 +72,11 @@ CAN_LINK = _has(LINKING_NEEDS)
 CAN_BUNDLE = _has(BUNDLES_NEED)
 JITCodeLibrary, Compiler, Flags = map(_private, ("codegen.JITCodeLibrary", "compiler.Compiler", "compiler.Flags"))
 AttributeTemplate, alloca_once = map(_private, ("typing.templates.AttributeTemplate", "cgutils.alloca_once"))
-for_range = _private("cgutils.for_range")
+for_range, do_boundscheck = map(_private, ("cgutils.for_range", "cgutils.do_boundscheck"))
+Lower, NativeLowering = map(_private, ("lowering.Lower", "typed_passes.NativeLowering"))
 DEFAULT_FLAGS = Flags().values() if CAN_LINK else {}
 POINTER = ir.IntType(8).as_pointer()
-SIZE = ir.IntType(64)
 NUMBERS = (ir.DoubleType, ir.IntType, ir.VectorType)
-ARRAY_DATA = 4  # the place of the address of the data, among the fields of Numba's array
 
 
 def jit_options(counts_references: bool, inlined: bool) -> dict[str, Any]:
@@ -98,11 +104,6 @@ def lowered(returns: Any, generate: Callable[..., Any]) -> Callable[[F], F]:
         return function
 
     return decorate
-
-
-def address_in(builder: Any, vector: Any, place: Any, kind: Any) -> Any:
-    """The address of an entry of a contiguous vector, as that of a value of this kind."""
-    return builder.bitcast(builder.gep(builder.extract_value(vector, ARRAY_DATA), [place]), kind.as_pointer())
 
 
 def _declare_memory(access: Any, kind: str) -> None:
@@ -141,27 +142,31 @@ def export(function: Any, compiled: Any) -> None:
         binding.add_symbol(symbol, compiled.library.get_pointer_to_function(symbol))
 
 
-_short_loops: list[str] = []
+_tight_packages: list[str] = []
 
 
-def expect_short_loops(package: str) -> None:
-    """The loops of this package's kernels are not unrolled or vectorised. That saves time where they take few turns."""
-    _short_loops.append(package)
+def declare_tight(package: str) -> None:
+    """The kernels of this package have short loops, and never a negative index into an array.
+
+    So their loops are not unrolled or vectorised, and no index is tested for its sign. NUMBA_BOUNDSCHECK=1 finds an
+    index that breaks this promise.
+    """
+    _tight_packages.append(package)
 
 
 class Library(JITCodeLibrary):  # type: ignore[misc, valid-type]
     _final_module: Any
 
-    def __init__(self, codegen: Any, name: str, inlined: bool = False, has_short_loops: bool = False) -> None:
+    def __init__(self, codegen: Any, name: str, inlined: bool = False, is_tight: bool = False) -> None:
         super().__init__(codegen, name)
         self.inlined = inlined
-        self.has_short_loops = has_short_loops
+        self.is_tight = is_tight
         self.callees: dict[Callee, None] = {}
         self.enable_object_caching()
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            if self.has_short_loops and function.blocks:
+            if self.is_tight and function.blocks:
                 function.attributes.add("optsize")
             for block in function.blocks:
                 for step in block.instructions:
@@ -207,12 +212,74 @@ class QuickFlags(Flags):  # type: ignore[misc, valid-type]
         return DEFAULT_FLAGS | self._values
 
 
+class QuickLower(Lower):  # type: ignore[misc, valid-type]
+    """Indexes a contiguous array of numbers by integers as `indexing` does. All else goes Numba's way."""
+
+    def lower_getitem(self, result: Any, expression: Any, array: Any, index: Any, signature: Any) -> Any:
+        if not (indices := self._indices(array, index)):
+            return super().lower_getitem(result, expression, array, index, signature)
+        context, builder, kind = self.context, self.builder, signature.return_type
+        if isinstance(kind, types.Array):
+            found = indexing.row_of(builder, self.loadvar(array.name), indices, context.get_value_type(kind))
+            self.incref(kind, found)
+        else:
+            found = context.unpack_value(builder, kind, indexing.address_of(builder, self.loadvar(array.name), indices))
+        return context.cast(builder, found, kind, result)
+
+    def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
+        kind = self.typeof(array.name)
+        indices = self._indices(array, index)
+        if not indices or len(indices) < kind.ndim:
+            return super().lower_setitem(array, index, value, signature)
+        entry = self.context.cast(self.builder, self.loadvar(value.name), self.typeof(value.name), kind.dtype)
+        address = indexing.address_of(self.builder, self.loadvar(array.name), indices)
+        return self.context.pack_value(self.builder, kind.dtype, entry, address)
+
+    def _indices(self, array: Any, index: Any) -> list[Any]:
+        """Empty, unless the array and the index are of that kind."""
+        kind, of_index = self.typeof(array.name), self.typeof(index.name)
+        is_tuple = isinstance(of_index, types.BaseTuple)
+        kinds = list(of_index) if is_tuple else [of_index]
+        is_plain = type(kind) is types.Array and kind.layout == "C" and kind.aligned
+        if not is_plain or not all(isinstance(one, types.Integer) for one in kinds):
+            return []
+        context, builder, given = self.context, self.builder, self.loadvar(index.name)
+        indices = []
+        for axis, one in enumerate(kinds):
+            place = context.cast(builder, builder.extract_value(given, axis) if is_tuple else given, one, types.intp)
+            length = indexing.length_of(builder, self.loadvar(array.name), axis)
+            if not self.library.is_tight:
+                place = indexing.from_the_end(builder, place, length)
+            if context.enable_boundscheck:
+                do_boundscheck(context, builder, place, length)
+            indices.append(place)
+        return indices
+
+
+class QuickLowering(NativeLowering):  # type: ignore[misc, valid-type]
+    _name = "geebench_lowering"
+    lowering_class = QuickLower
+
+
+if CAN_LINK:
+    _private("compiler_machinery.register_pass")(mutates_CFG=True, analysis_only=False)(QuickLowering)
+
+
 class Pipeline(Compiler):  # type: ignore[misc, valid-type]
+    def define_pipelines(self) -> Any:
+        managers = super().define_pipelines()
+        for manager in managers:
+            manager.passes = [
+                (QuickLowering if step is NativeLowering else step, name) for step, name in manager.passes
+            ]
+            manager.finalize()
+        return managers
+
     def compile_extra(self, function: Any) -> Any:
         state = self.state
         collecting = gc.isenabled()
-        has_short_loops = function.__module__.startswith(tuple(_short_loops))
-        library = Library(state.targetctx.codegen(), function.__qualname__, state.flags.forceinline, has_short_loops)
+        is_tight = function.__module__.startswith(tuple(_tight_packages))
+        library = Library(state.targetctx.codegen(), function.__qualname__, state.flags.forceinline, is_tight)
         state.library = library
         state.flags = QuickFlags(state.flags)
         gc.disable()  # the compiler makes millions of objects, which the collector would walk again and again

@@ -28,9 +28,9 @@ Read the modules in this order.
 | `solver`                 | the solver `pricing`                                                         |
 """
 
-from geebench.compiled.internals import expect_short_loops
+from geebench.compiled.internals import declare_tight
 from geebench.solvers.pricing.solver import Pricing
 
 __all__ = ["Pricing"]
 
-expect_short_loops(__name__)
+declare_tight(__name__)

@@ -6,7 +6,7 @@ takes a subcarrier from an owner who can spare it, or whose need is far cheaper.
 
 import math
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import end_of_cell
 from geebench.solvers.pricing.handover import without
@@ -45,19 +45,19 @@ def find_owners(state: State) -> None:
             owner[n, j] = -1
         for k in within.visited_users(state):
             if state.links.power[k, n] > 0:
-                owner[n, at(state.gains.home[k])] = k
+                owner[n, state.gains.home[k]] = k
 
 
 @inlined
 def rival_on(state: State, k: int, n: int) -> int:
     """The other user of user k's cell who owns subcarrier n, or -1."""
-    owner = state.visit.owner[n, at(state.gains.home[k])] if state.radio.exclusive else -1
+    owner = state.visit.owner[n, state.gains.home[k]] if state.radio.exclusive else -1
     return owner if owner >= 0 and owner != k and state.links.power[owner, n] > 0 else -1
 
 
 @inlined
 def take(state: State, k: int, n: int) -> None:
-    state.visit.owner[n, at(state.gains.home[k])] = k
+    state.visit.owner[n, state.gains.home[k]] = k
 
 
 @kernel

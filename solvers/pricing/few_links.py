@@ -1,6 +1,6 @@
 """Handing a subcarrier of a block to a few greedily chosen links, which is often best under strong interference."""
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import cross_gain
 from geebench.solvers.pricing.handover import best_power, budget_multiplier, earned
@@ -23,7 +23,7 @@ def hand_to_few_links(state: State, n: int) -> None:
     first = within.visited_users(state).start
     best = 0.0
     for k in within.visited_users(state):
-        price = choice.price[at(k - first)] = links.cost[k, n] + budget_multiplier(state, k)
+        price = choice.price[k - first] = links.cost[k, n] + budget_multiplier(state, k)
         if links.power[k, n] > 0:
             best += earned(state, k, n, within.interference_at(state, k, n), price, links.power[k, n])
     cells = _best_of_each_cell(state, n)
@@ -85,17 +85,17 @@ def _grow(state: State, n: int, count: int) -> tuple[float, int]:
     on = chosen = 0
     while chosen >= 0:
         _swap(user, chosen, on)
-        sender = at(user[on])
+        sender = user[on]
         for place in range(count):
             if place != on:
-                i = at(user[place])
-                choice.heard[i] += cross_gain(state.gains, n, at(first + sender), at(first + i)) * choice.power[sender]
+                i = user[place]
+                choice.heard[i] += cross_gain(state.gains, n, first + sender, first + i) * choice.power[sender]
         on += 1
         if on == MOST_ON:
             break
         chosen = -1
         for place in range(on, count):
-            after = _earned_with(state, n, on, at(user[place]))
+            after = _earned_with(state, n, on, user[place])
             if after > total * (1 + 1e-9):
                 chosen = place
                 total = after
@@ -110,11 +110,11 @@ def _earned_with(state: State, n: int, on: int, joiner: int) -> float:
     first = within.visited_users(state).start
     logged = pending = 0.0
     for place in range(on + 1):
-        i = at(choice.user[place]) if place < on else joiner
-        k = at(first + i)
+        i = choice.user[place] if place < on else joiner
+        k = first + i
         interference = choice.heard[i]
         if i != joiner:
-            interference += cross_gain(state.gains, n, at(first + joiner), k) * choice.power[joiner]
+            interference += cross_gain(state.gains, n, first + joiner, k) * choice.power[joiner]
         gamma = sinr(links.alpha[k, n], links.xi[k, n], interference, choice.power[i])
         logged, pending = compound(logged - choice.price[i] * choice.power[i], pending, gamma, state.users.slope[k])
     return logged + log_of_one_plus(pending)

@@ -6,7 +6,7 @@ import numpy as np
 
 from geebench.compiled.arena import arena_in
 from geebench.compiled.bundles import bundled
-from geebench.compiled.jit import allocating, at, kernel
+from geebench.compiled.jit import allocating, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.compiled.unpacking import unpack
 from geebench.scoring import RATE_TOLERANCE
@@ -71,12 +71,12 @@ def _copy_settings(net: Network, state: State) -> None:
     _gather(net.mu, order, links.mu)
     _gather(net.cap, order, links.cap)
     has_levels = len(net.p_levels) > 0
-    highest = net.p_levels[-1] if has_levels else math.inf  # It acts as a mask.
+    highest = net.p_levels[len(net.p_levels) - 1] if has_levels else math.inf  # It acts as a mask.
     spare = LEVEL_SPARE if has_levels else 1.0
     for g in range(len(net.p_group)):
         state.limits.watts[K + g] = net.p_group[g] * spare
     for k in range(K):
-        source = at(order[k])
+        source = order[k]
         users.group[k] = net.group[source]
         users.weight[k] = net.weights[source]
         users.p_circuit[k] = net.p_circuit[source]
@@ -94,7 +94,7 @@ def _gather(source: Floats, order: Ints, target: Floats) -> None:
     """From an (N, K) array of the problem to a (K, N) array of the state."""
     for k in range(len(order)):
         for n in range(len(source)):
-            target[k, n] = source[n, at(order[k])]
+            target[k, n] = source[n, order[k]]
 
 
 @kernel

@@ -6,7 +6,7 @@ and no link follows the others any more.
 
 import math
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.shared.links import sinr
@@ -78,7 +78,7 @@ def round_response(state: State, k: int, size: int, may_rise: bool) -> None:
     group_room = 1 - limits.use[group] - limits.claimed[group]
     spent = spent_before = 0.0
     for m in range(size):
-        low = level_below(levels, min(link.power[m], state.links.cap[k, at(link.subcarrier[m])]))
+        low = level_below(levels, min(link.power[m], state.links.cap[k, link.subcarrier[m]]))
         high = next_level(levels, low, True)
         price = link.price[m] + users.multiplier[k]
         gain = users.level[k] * (_rate(state, k, m, high) - _rate(state, k, m, low)) - price * (high - low)
@@ -110,7 +110,7 @@ def round_response(state: State, k: int, size: int, may_rise: bool) -> None:
 
 @inlined
 def _is_allowed(state: State, k: int, m: int, p: float) -> bool:
-    return p <= state.links.cap[k, at(state.visit.link.subcarrier[m])] * ROUNDING
+    return p <= state.links.cap[k, state.visit.link.subcarrier[m]] * ROUNDING
 
 
 @inlined

@@ -6,7 +6,7 @@ power, and the tangents of the free links' rates, make a linear price. So the re
 
 import math
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing import exclusive, limit_prices, limits
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import own_gain
@@ -49,7 +49,6 @@ def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
 
 @kernel
 def _water_fill(state: State, k: int, least_gain: float, may_rise: bool) -> None:
-    k = at(k)
     users = state.users
     size = _describe_links(state, k)
     state.work[0] += size
@@ -135,7 +134,7 @@ def _adopt(state: State, k: int, size: int) -> None:
     holds = state.users.mode[k] == HOLDS
     spent = 0.0
     for m in range(size):
-        n = at(link.subcarrier[m])
+        n = link.subcarrier[m]
         p = link.power[m]
         before = visit.present[m]
         c = 0.0

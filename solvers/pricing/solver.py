@@ -27,8 +27,8 @@ from geebench.validation import Bools, Floats, Ints
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
 COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
-# After t sweeps from the cold start, less than about t times the last gain is left to gain. So by default an ascent also
-# stops when that remainder is below this multiple of the tolerance, and a quick one need not go as far as a slow one.
+# After t sweeps from the cold start, less than about t times the last gain is left to gain. So by default an ascent
+# also stops when that remainder is below this multiple of the tolerance.
 REMAINDER = 20
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
 CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.

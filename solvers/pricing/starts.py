@@ -1,6 +1,6 @@
 """The first powers of a cold start. At an optimum, few users of a cell share a subcarrier."""
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.coupling.gains import block_count, end_of_cell, leakage
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
@@ -51,7 +51,7 @@ def _choose_user(state: State, first: int, end: int, n: int) -> bool:
     best_rate = best_sinr = 0.0
     chosen = first
     binds = False
-    for k in range(at(first), end):
+    for k in range(first, end):
         taken[k] -= links.power[k, n] > 0
         links.power[k, n] = 0.0
         weight = state.users.weight[k]

@@ -1,6 +1,6 @@
 """How far a user goes towards its response."""
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.limit_prices import group_curvature
 from geebench.solvers.pricing.state import FREE, State
 from geebench.solvers.shared.links import Link, link_rate, marginal_rate
@@ -28,7 +28,7 @@ def shorten_step(state: State, k: int, size: int, weight: float, may_rise: bool)
     first_slope = last_slope = spent = along = length = 0.0
     for m in range(size):
         change = link.power[m] - present[m]
-        last_change = state.links.change[k, at(link.subcarrier[m])]
+        last_change = state.links.change[k, link.subcarrier[m]]
         along += change * last_change
         length += last_change * last_change
         if curvature > 0:

@@ -1,7 +1,7 @@
 """The passes over all the blocks: the sweep, and the assessment of the powers that it leaves.
 
-A sweep notes all the interference on its way. So in an uplink the assessment reads no gain. In a downlink it reads those
-between the blocks, since what a user hears is known only when every transmitter has been visited.
+A sweep notes all the interference on its way. So in an uplink the assessment reads no gain. In a downlink it reads
+those between the blocks, since what a user hears is known only when every transmitter has been visited.
 """
 
 import math

@@ -10,7 +10,7 @@ WAITS  During admission, its target would cost more than its ceiling. So it resp
 
 import math
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.solvers.pricing.sinr_cap import highest_sinr, power_for
 from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State
 from geebench.solvers.pricing.water_levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
@@ -46,7 +46,7 @@ def set_limits(state: State, k: int, size: int, factor: float) -> float:
     for m in range(size):
         link.cap[m] = power_for(link, m, gamma)
         if state.limits.has_masks:
-            link.cap[m] = min(link.cap[m], of_mask * state.links.cap[k, at(link.subcarrier[m])])
+            link.cap[m] = min(link.cap[m], of_mask * state.links.cap[k, link.subcarrier[m]])
     return share * state.limits.watts[k]
 
 

@@ -13,9 +13,9 @@
 | `solver`         | the two solvers' options, and the status of an answer                        |
 """
 
-from geebench.compiled.internals import expect_short_loops
+from geebench.compiled.internals import declare_tight
 from geebench.solvers.search.solver import PricingQos, Search
 
 __all__ = ["PricingQos", "Search"]
 
-expect_short_loops(__name__)
+declare_tight(__name__)

@@ -14,7 +14,7 @@ There are two rows of totals. The *running* ones are those that users read, and 
 they replace the running ones. So one reading of a gain serves both, and the rounding of the changes never adds up.
 """
 
-from geebench.compiled.jit import at, inlined
+from geebench.compiled.jit import inlined
 from geebench.compiled.lanes import LANES, add_product, assign, clear, load, repeat, store
 from geebench.solvers.pricing.coupling.gains import Gains, fetch_outer, tile_at
 from geebench.solvers.pricing.state import State
@@ -32,19 +32,19 @@ def _add(gains: Gains, k: int, amounts: Floats, totals: Floats, at_home: bool) -
     fresh = totals[FRESH]
     if at_home:
         for n in range(gains.inner.shape[1]):
-            place = at(gains.cell[k] * width + n)
+            place = gains.cell[k] * width + n
             running[place] += change[n]
             fresh[place] += whole[n]
         return
     fetch_outer(gains, k)
-    for lane in range(at(width), LANES):  # The tile holds several cells.
-        change[lane] = change[at(lane - width)]
-        whole[lane] = whole[at(lane - width)]
+    for lane in range(width, LANES):  # The tile holds several cells.
+        change[lane] = change[lane - width]
+        whole[lane] = whole[lane - width]
     size = len(change)
     for lane in range(0, size, LANES):
         changes = load(change, lane)
         wholes = load(whole, lane)
-        for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
+        for entry in range(gains.first_tile[k], gains.first_tile[k + 1]):
             place = tile_at(gains, entry) * size + lane
             factors = load(gains.outer, entry * size + lane)
             store(running, place, add_product(load(running, place), changes, factors))
@@ -56,17 +56,17 @@ def _read(gains: Gains, k: int, sums: Floats, totals: Floats, at_home: bool) -> 
     width = gains.cell_width
     if at_home:
         for n in range(gains.inner.shape[1]):
-            sums[n] = max(totals[at(gains.cell[k] * width + n)], 0.0)
+            sums[n] = max(totals[gains.cell[k] * width + n], 0.0)
         return
     fetch_outer(gains, k)
     size = len(sums)
     for lane in range(0, size, LANES):
         total = repeat(0.0)
-        for entry in range(at(gains.first_tile[k]), gains.first_tile[k + 1]):
+        for entry in range(gains.first_tile[k], gains.first_tile[k + 1]):
             place = tile_at(gains, entry) * size + lane
             total = add_product(total, load(totals, place), load(gains.outer, entry * size + lane))
         store(sums, lane, total)
-    for lane in range(at(width), LANES):  # The tile holds several cells.
+    for lane in range(width, LANES):  # The tile holds several cells.
         sums[lane & (width - 1)] += sums[lane]
     for n in range(gains.inner.shape[1]):
         sums[n] = max(sums[n], 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from geebench.compiled.arena import LINE, Arena, vector
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import cell_at, gain_at, lists_of, reach
-from geebench.compiled.jit import allocating, at, inlined
+from geebench.compiled.jit import allocating, inlined
 from geebench.compiled.lanes import LANES, assign, padded, prefetch
 from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
@@ -117,26 +117,26 @@ def laid_out(arena: Arena, net: Network, number: Ints, first_cell: Ints) -> Gain
 @inlined
 def _copy_gains(net: Network, number: Ints, gains: Gains, block: int, k: int, is_alone: bool, entry_of: Ints) -> None:
     """Those of user k. `entry_of` has the latest entry of each tile."""
-    source = at(gains.user[k])
+    source = gains.user[k]
     first = gains.first_cell[block]
     size = tile_size(gains)
     end = gains.first_tile[k]
     for d in range(reach(net)):
-        cell = at(number[cell_at(net, source, d)])
+        cell = number[cell_at(net, source, d)]
         if cell >= gains.first_cell[block_count(gains)] or (cell == gains.cell[k] and is_alone):
             continue
         if first <= cell < gains.first_cell[block + 1]:
             for n in range(len(net.alpha)):
-                gains.inner[k, n, at(cell - first)] = gain_at(net, n, source, d)
+                gains.inner[k, n, cell - first] = gain_at(net, n, source, d)
             continue
-        tile = at(tile_of(gains, cell))
+        tile = tile_of(gains, cell)
         if entry_of[tile] < gains.first_tile[k]:
             entry_of[tile] = end
-            gains.tile[at(end)] = tile
+            gains.tile[end] = tile
             end += 1
         place = (entry_of[tile] - tile) * size + cell * gains.cell_width
         for n in range(len(net.alpha)):
-            gains.outer[at(place + n)] = gain_at(net, n, source, d)
+            gains.outer[place + n] = gain_at(net, n, source, d)
     gains.first_tile[k + 1] = end
 
 
@@ -164,7 +164,7 @@ def block_count(gains: Gains) -> int:
 
 @inlined
 def users_in(gains: Gains, block: int) -> range:
-    return range(at(gains.first_user[block]), gains.first_user[block + 1])
+    return range(gains.first_user[block], gains.first_user[block + 1])
 
 
 @inlined
@@ -202,15 +202,15 @@ def fetch_outer(gains: Gains, k: int) -> None:
 @inlined
 def own_gain(gains: Gains, k: int, n: int) -> float:
     """The gain with which a link's own signal counts in what its receiver gets from the block."""
-    return gains.inner[k, n, at(gains.home[k])]
+    return gains.inner[k, n, gains.home[k]]
 
 
 @inlined
 def cross_gain(gains: Gains, n: int, sender: int, hearer: int) -> float:
     """From one user's transmitter into the receiver of another user of the same block."""
     if gains.downlink:
-        return gains.inner[hearer, n, at(gains.home[sender])]
-    return gains.inner[sender, n, at(gains.home[hearer])]
+        return gains.inner[hearer, n, gains.home[sender]]
+    return gains.inner[sender, n, gains.home[hearer]]
 
 
 @inlined
@@ -224,6 +224,6 @@ def leakage(gains: Gains, k: int, n: int) -> float:
     for entry in range(gains.first_tile[k], gains.first_tile[k + 1]):
         place = n
         while place < size:
-            total += gains.outer[at(entry * size + place)]
+            total += gains.outer[entry * size + place]
             place += gains.cell_width
     return max(total - own_gain(gains, k, n), 0.0)

@@ -16,7 +16,7 @@ and their cells are called *coupled*. Without holders there are none, and this i
 A downlink is the transpose: z is the transmitters' powers, and g_k is the gains from them.
 """
 
-from geebench.compiled.jit import at, inlined, kernel
+from geebench.compiled.jit import inlined, kernel
 from geebench.compiled.lanes import add_multiple, assign, clear, dot, padded
 from geebench.solvers.pricing.coupling.gains import cells_in, own_gain, users_in
 from geebench.solvers.pricing.state import CHARGES, COLUMN, PRICES, ROW, TOTALS, State, Visit
@@ -42,7 +42,7 @@ def visited_users(state: State) -> range:
 def _read(state: State, k: int, n: int, vector: int, at_home: bool) -> float:
     vectors = state.visit.vectors
     if at_home:
-        return vectors[n, vector, at(state.gains.home[k])]
+        return vectors[n, vector, state.gains.home[k]]
     return dot(state.gains.inner[k, n], vectors[n, vector], state.visit.block[1])
 
 
@@ -50,7 +50,7 @@ def _read(state: State, k: int, n: int, vector: int, at_home: bool) -> float:
 def _add(state: State, k: int, n: int, vector: int, at_home: bool, amount: float) -> None:
     vectors = state.visit.vectors
     if at_home:
-        vectors[n, vector, at(state.gains.home[k])] += amount
+        vectors[n, vector, state.gains.home[k]] += amount
     else:
         add_multiple(vectors[n, vector], amount, state.gains.inner[k, n], state.visit.block[1])
 
@@ -66,7 +66,7 @@ def _multiply(visit: Visit, n: int, x: Floats, y: Floats, transposed: bool) -> N
     B = visit.block[1]
     assign(y, x, B)
     for place in range(visit.coupled_count[n]):
-        i = at(visit.coupled[n, place])
+        i = visit.coupled[n, place]
         if transposed:
             y[i] += dot(visit.columns[n, i], x, B)
         else:
@@ -92,7 +92,7 @@ def _couple(state: State, n: int, home: int, amount: float) -> bool:
         visit.coupled_count[n] += 1
         clear(columns[home], B)
     for place in range(visit.coupled_count[n]):
-        i = at(visit.coupled[n, place])
+        i = visit.coupled[n, place]
         add_multiple(columns[i], amount / pivot * (columns[i, home] + (i == home)), column, B)
     state.work[0] += 3 * visit.coupled_count[n] * B / PRODUCTS_PER_LINK
     return True
@@ -128,10 +128,10 @@ def feedback(state: State, k: int, n: int) -> float:
     """How much more user k's receiver gets for a watt that it sends, once the holders have followed."""
     visit = state.visit
     inner = state.gains.inner
-    home = at(state.gains.home[k])
+    home = state.gains.home[k]
     total = inner[k, n, home]
     for place in range(visit.coupled_count[n]):
-        j = at(visit.coupled[n, place])
+        j = visit.coupled[n, place]
         total += visit.columns[n, j, home] * inner[k, n, j]
     return total
 
@@ -139,7 +139,7 @@ def feedback(state: State, k: int, n: int) -> float:
 @inlined
 def cell_spending(state: State, k: int, n: int) -> float:
     """How much more user k's transmitter sends for a watt of that user's, once the holders have followed."""
-    home = at(state.gains.home[k])
+    home = state.gains.home[k]
     if state.gains.downlink and state.visit.is_coupled[n, home]:
         return 1 + state.visit.columns[n, home, home]
     return 1.0
@@ -151,7 +151,7 @@ def list_senders(state: State, n: int) -> None:
     senders = state.visit.senders[n]
     count = 0
     for k in visited_users(state):
-        senders[at(count)] = k
+        senders[count] = k
         count += state.links.power[k, n] + state.links.held[k, n] > 0
     state.visit.sender_count[n] = count
 
@@ -159,7 +159,7 @@ def list_senders(state: State, n: int) -> None:
 @inlined
 def sender(state: State, n: int, place: int) -> int:
     """The user at this place in the last list of senders."""
-    return at(state.visit.senders[n, place])
+    return state.visit.senders[n, place]
 
 
 @inlined
@@ -202,7 +202,6 @@ def solve_holders(state: State, n: int) -> bool:
 @kernel
 def let_holders_follow(state: State, n: int) -> None:
     """Works z out from W and the powers of the free links."""
-    n = at(n)
     links = state.links
     vectors = state.visit.vectors[n]
     list_senders(state, n)
@@ -241,7 +240,6 @@ def _update_charge(state: State, k: int, n: int) -> None:
 @kernel
 def reprice(state: State, n: int) -> None:
     """After `let_holders_follow`, works every charge out afresh, and then q."""
-    n = at(n)
     visit = state.visit
     charge = state.links.charge
     _clear(visit, n, CHARGES)
@@ -262,13 +260,11 @@ def reprice(state: State, n: int) -> None:
 @kernel
 def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     """User k sends p on subcarrier n. From now on it holds its SINR by c, or its power if c is 0."""
-    k = at(k)
-    n = at(n)
     visit = state.visit
     links = state.links
     vectors = visit.vectors[n]
     downlink = state.gains.downlink
-    home = at(state.gains.home[k])
+    home = state.gains.home[k]
     before = links.held[k, n]
     last_power = before * received(state, k, n) if before > 0 else links.power[k, n]
     _multiply(visit, n, state.gains.inner[k, n], vectors[COLUMN], False)
@@ -276,7 +272,7 @@ def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     if downlink:
         vectors[TOTALS, home] += change
         for place in range(visit.coupled_count[n]):
-            j = at(visit.coupled[n, place])
+            j = visit.coupled[n, place]
             vectors[TOTALS, j] += change * visit.columns[n, j, home]
     else:
         add_multiple(vectors[TOTALS], change, vectors[COLUMN], visit.block[1])
@@ -292,5 +288,5 @@ def set_link(state: State, k: int, n: int, p: float, c: float) -> None:
     if CHARGES_PER_CHANGE * visit.unpriced[n] >= visit.free_count[n]:
         visit.unpriced[n] = 0
         for place in range(visit.free_count[n]):
-            _update_charge(state, at(visit.free[n, place]), n)
+            _update_charge(state, visit.free[n, place], n)
     _multiply(visit, n, vectors[CHARGES], vectors[PRICES], not downlink)
