@@ -79,11 +79,11 @@ POINTER = ir.IntType(8).as_pointer()
 NUMBERS = (ir.DoubleType, ir.IntType, ir.VectorType)
 
 
-def jit_options(counts_references: bool, inlined: bool) -> dict[str, Any]:
+def jit_options(counts_references: bool, inlined: bool, is_inner: bool = False) -> dict[str, Any]:
     """The private options of `njit` for a kind of kernel. They only save time, so none is needed."""
     if not _has({"cpu.CPUTargetOptions": PRIVATE_OPTIONS}):
         return {}
-    options = {"_nrt": counts_references, "forceinline": inlined, "no_cpython_wrapper": inlined}
+    options = {"_nrt": counts_references, "forceinline": inlined, "no_cpython_wrapper": inlined or is_inner}
     return options | {"no_cfunc_wrapper": True} | ({"pipeline_class": Pipeline} if CAN_LINK else {})
 
 

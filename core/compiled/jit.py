@@ -23,8 +23,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "nogil": True, "fastmath": {"reassoc", "contract", "nsz"}}
 
 
-def _declared(function: Any, counts_references: bool = False, inlined: bool = False) -> Any:
-    return without_literals(numba.njit(**jit_options(counts_references, inlined), **OPTIONS)(function))
+def _declared(function: Any, counts_references: bool = False, inlined: bool = False, is_inner: bool = False) -> Any:
+    dispatcher = numba.njit(**jit_options(counts_references, inlined, is_inner), **OPTIONS)(function)
+    if (inlined or is_inner) and is_jitted(dispatcher):
+        kind: Any = type(dispatcher)
+        dispatcher.__class__ = _without_calls(kind)
+    return without_literals(dispatcher)
 
 
 def kernel(function: F) -> F:
@@ -37,23 +41,29 @@ def allocating(function: F) -> F:
     return with_cache(_declared(function, counts_references=True))
 
 
+def inner(function: F) -> F:
+    """A `kernel` for other kernels alone. An entry for Python often takes longer to compile than the kernel itself."""
+    return with_cache(_declared(function, is_inner=True))
+
+
+def inner_allocating(function: F) -> F:
+    """Likewise, an `allocating` one."""
+    return with_cache(_declared(function, counts_references=True, is_inner=True))
+
+
 def inlined(function: F) -> F:
     """A kernel for other kernels alone, small or hot enough to be copied into its callers."""
-    dispatcher = _declared(function, inlined=True)
-    if is_jitted(dispatcher):
-        kind: Any = type(dispatcher)
-        dispatcher.__class__ = _without_calls(kind)
-    return dispatcher
+    return _declared(function, inlined=True)
 
 
 @cache
 def _without_calls(kind: type) -> type:
-    """An inlined function has no machine code of its own for Python to enter."""
+    """For a function that has no entry for Python."""
 
     def refuse(self: Any, *_: Any, **__: Any) -> NoReturn:
-        raise TypeError(f"{self.__name__} is @inlined, so only kernels can call it; from Python, use its py_func")
+        raise TypeError(f"{self.__name__} has no entry for Python, so only kernels can call it; use its py_func")
 
-    return type("Inlined", (kind,), {"__call__": refuse})
+    return type("Inner", (kind,), {"__call__": refuse})
 
 
 def uncompiled(function: F) -> F:

@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.solvers.shared.links import harm, marginal_rate, power_at, sinr
 from geebench.solvers.shared.vectors import dot
 from geebench.validation import Floats
@@ -297,7 +297,7 @@ def trim(carrier: Carrier, box: Floats, work: Scratch, excess: float) -> bool:
     return deep
 
 
-@kernel
+@inner
 def choose_split(carrier: Carrier, box: Floats, work: Scratch) -> tuple[int, float]:
     """After `bound`: the user whose range causes most of the chords' error, or -1, and where to split it.
 

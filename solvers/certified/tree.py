@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, inner
 from geebench.solvers.certified.boxes import HIGH, LOW, Carrier, Scratch, bound, choose_split, shrink, trim
 from geebench.solvers.certified.columns import AT_REST, Lagrangian, ascend_box, carrier_of, new_scratch
 from geebench.validation import Floats, Ints
@@ -104,7 +104,7 @@ def pop(tree: Tree) -> int:
     return top
 
 
-@kernel
+@inner
 def visit(carrier: Carrier, tree: Tree, n: int, box: Floats, work: Scratch, ceiling: float) -> bool:
     """Bound a box, and discard it or store it. True if it holds a point that raises the alarm."""
     tree.tally[NODES] += 1

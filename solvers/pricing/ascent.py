@@ -7,7 +7,7 @@ search makes from a random change, and its *incumbent* is the merit that it must
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.solvers.pricing import common_rate
 from geebench.solvers.pricing.beginning import BARRED_SWEEPS, begin, forget_steps, unbar
 from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, is_nearly_feasible, widen_margins
@@ -175,7 +175,7 @@ def _least_gain(state: State, rule: Rule) -> float:
     return AT_REST * rule.tolerance * total / len(users.rate)
 
 
-@kernel
+@inner
 def _keep_if_best(state: State, now: Standing, best: float) -> float:
     if now.shortfall > 0 or not now.merit > best:
         return best

@@ -2,7 +2,7 @@
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.limit_prices import move_prices
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
@@ -15,7 +15,7 @@ HELD = 1.05  # A user whose rate is below this multiple of its target begins by 
 BARRED_SWEEPS = 2  # A link with an infinite toll stays silent for so many sweeps.
 
 
-@kernel
+@inner
 def begin(state: State, common: float, first_user: int, needy_go_first: bool) -> None:
     """After `measure`, forgets the last ascent, but for its prices and levels. `common` is the max-min rate, or 0.
 
@@ -40,7 +40,7 @@ def begin(state: State, common: float, first_user: int, needy_go_first: bool) ->
     move_prices(state, True)
 
 
-@kernel
+@inner
 def forget_steps(state: State) -> None:
     """Lifts what damps the responses: their shortened steps, and the tolls that are not infinite."""
     links = state.links

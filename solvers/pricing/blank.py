@@ -6,7 +6,7 @@ import numpy as np
 
 from geebench.compiled.arena import SPARE, Arena, matrix, vector
 from geebench.compiled.bundles import bundled
-from geebench.compiled.jit import allocating, inlined
+from geebench.compiled.jit import allocating, inlined, inner_allocating
 from geebench.compiled.lanes import padded
 from geebench.solvers.pricing.coupling.gains import Gains, block_count, tile_count, tile_size, users_in
 from geebench.solvers.pricing.coupling.parts import Phases
@@ -29,7 +29,7 @@ def room_for(K: int, N: int, groups: int, cells: int, B: int, tiles: int) -> int
     return K * of_user + groups * LIMIT_ARRAYS + 4 * cells * padded(N) + arrays * SPARE
 
 
-@allocating
+@inner_allocating
 def blank_state(
     arena: Arena,
     gains: Gains,
@@ -63,7 +63,7 @@ def blank_state(
     return bundled(state)
 
 
-@allocating
+@inner_allocating
 def _blank_links(arena: Arena, K: int, N: int) -> Links:
     links = Links(
         alpha=matrix(arena, K, N),
@@ -90,7 +90,7 @@ def _blank_links(arena: Arena, K: int, N: int) -> Links:
     return bundled(links)
 
 
-@allocating
+@inner_allocating
 def _blank_users(arena: Arena, K: int) -> Users:
     ceiling = vector(arena, K)
     for k in range(K):
@@ -117,7 +117,7 @@ def _blank_users(arena: Arena, K: int) -> Users:
     return bundled(users)
 
 
-@allocating
+@inner_allocating
 def _blank_limits(arena: Arena, count: int, has_masks: bool) -> Limits:
     limits = Limits(
         watts=vector(arena, count),
@@ -136,7 +136,7 @@ def _blank_limits(arena: Arena, count: int, has_masks: bool) -> Limits:
     return bundled(limits)
 
 
-@allocating
+@inner_allocating
 def _blank_team(phases: Phases) -> Team:
     outcomes = np.zeros((len(phases.part), 2))
     return bundled(
@@ -144,7 +144,7 @@ def _blank_team(phases: Phases) -> Team:
     )
 
 
-@allocating
+@inner_allocating
 def _blank_choice(size: int) -> Choice:
     rows = np.zeros((4, size))
     return bundled(Choice(user=np.zeros(size, np.int64), power=rows[0], price=rows[1], alone=rows[2], heard=rows[3]))

@@ -6,7 +6,7 @@ kept. If that takes more than a few sweeps, free users may only lower their powe
 nothing swings any more.
 """
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling.gains import block_count
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import HOLDS, WAITS, State
@@ -27,7 +27,7 @@ def is_nearly_feasible(now: Standing) -> bool:
     return now.shortfall < NEARLY or now.mean_shortfall < NEARLY_ON_AVERAGE
 
 
-@kernel
+@inner
 def widen_margins(state: State, common: float, tolerance: float, is_first: bool) -> None:
     """A margin covers the distance by which its rate or its limit has strayed, and doubles at each miss.
 

@@ -7,7 +7,7 @@ more. After that it only climbs.
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.starts import one_user_per_cell
 from geebench.solvers.pricing.state import State
 from geebench.solvers.pricing.sweep import measure
@@ -20,7 +20,7 @@ LEVEL_STEPS = 2  # of the search for the common level
 LONGEST_STEP = 4.0  # Each changes it by at most this factor.
 
 
-@kernel
+@inner
 def cold_start(state: State) -> None:
     """Sweeps find the common level of power only slowly, since a user gains little by changing its power alone.
 

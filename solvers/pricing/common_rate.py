@@ -7,7 +7,7 @@ share, the *slack*. The common rate is then raised as far as the limits allow. T
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing import limit_prices
 from geebench.solvers.pricing.beginning import hold_present_sinrs
 from geebench.solvers.pricing.coupling.gains import block_count
@@ -36,7 +36,7 @@ class Common(NamedTuple):
     first_target: float  # the common rate of the first sweep
 
 
-@kernel
+@inner
 def begin(state: State, now: Standing, incumbent: float) -> Common:
     """After `measure`, gives all limits one price. Feasible powers are first scaled to one common rate."""
     users = state.users
@@ -64,7 +64,7 @@ def _has_choice(state: State) -> bool:
     return state.links.power.shape[1] > 1
 
 
-@kernel
+@inner
 def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> Common:
     """After a sweep, leaves the powers at the largest common rate.
 
@@ -88,7 +88,7 @@ def step_up(state: State, common: Common, tolerance: float, is_first: bool) -> C
     return Common(rate=rate, highest=max(common.highest, found), slack=slack, first_target=0.0)
 
 
-@kernel
+@inner
 def step_back(state: State, common: Common, tolerance: float, is_feasible: bool) -> None:
     """From the largest common rate, moves the prices and holds a rate that is lower by the slack.
 

@@ -6,7 +6,7 @@ takes a subcarrier from an owner who can spare it, or whose need is far cheaper.
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import end_of_cell
 from geebench.solvers.pricing.handover import without
@@ -18,7 +18,7 @@ OUTBIDDING = 4.0  # A user takes an owner's only subcarrier if its own need is d
 OVERSPENDING = 1e6  # A subcarrier on which the user's budget would not be enough counts as this many times dearer.
 
 
-@kernel
+@inner
 def keep_loudest(state: State) -> None:
     """In each cell, silences all the users of a subcarrier but the one with the highest power."""
     power = state.links.power
@@ -36,7 +36,7 @@ def keep_loudest(state: State) -> None:
         first = end
 
 
-@kernel
+@inner
 def find_owners(state: State) -> None:
     """For the block that is being visited."""
     owner = state.visit.owner
@@ -60,7 +60,7 @@ def take(state: State, k: int, n: int) -> None:
     state.visit.owner[n, state.gains.home[k]] = k
 
 
-@kernel
+@inner
 def subcarrier_to_take(state: State, k: int) -> int:
     """The subcarrier whose owner should give way to user k, at the least cost to both. It is -1 if none should."""
     links = state.links

@@ -1,6 +1,6 @@
 """Handing a subcarrier of a block to a few greedily chosen links, which is often best under strong interference."""
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import cross_gain
 from geebench.solvers.pricing.handover import best_power, budget_multiplier, earned
@@ -12,7 +12,7 @@ SEEDS = 4  # A choice begins from each of this many strongest links.
 MOST_ON = 7  # It switches on at most so many, and the responses switch on the rest.
 
 
-@kernel
+@inner
 def hand_to_few_links(state: State, n: int) -> None:
     """In the block that is being visited, adopts the best choice that earns more at the present prices.
 

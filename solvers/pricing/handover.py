@@ -3,7 +3,7 @@
 Responses alone never do this, since whoever has a subcarrier puts a price on it that keeps the others out.
 """
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import cross_gain, end_of_cell
 from geebench.solvers.pricing.state import State
@@ -39,7 +39,7 @@ def budget_multiplier(state: State, k: int) -> float:
     return state.users.multiplier[k] if state.links.power.shape[1] > 1 else 0.0
 
 
-@kernel
+@inner
 def hand_over(state: State, n: int) -> None:
     """In each cell of the block that is being visited, where no link holds its SINR."""
     members = within.visited_users(state)

@@ -7,7 +7,7 @@ finds the rate that has none.
 
 import math
 
-from geebench.compiled.jit import kernel
+from geebench.compiled.jit import inner
 from geebench.solvers.pricing import limits
 from geebench.solvers.pricing.coupling.gains import block_count, own_gain
 from geebench.solvers.pricing.sinr_cap import AT_CAP, measured_sinr
@@ -25,7 +25,7 @@ AITKEN_PERIOD = 4  # sweeps between two extrapolations
 LONGEST_REMAINDER = 100.0  # An extrapolation adds at most so many steps.
 
 
-@kernel
+@inner
 def keep_shares(state: State) -> None:
     """After `measure`, notes the share of its user's rate that each link carries, and the powers."""
     links = state.links
@@ -38,7 +38,7 @@ def keep_shares(state: State) -> None:
     copy_links(links.power, links.previous)
 
 
-@kernel
+@inner
 def hold_common(state: State, common: float, accuracy: float) -> float:
     """Every user holds this common rate, in the kept shares.
 
@@ -67,7 +67,7 @@ def hold_common(state: State, common: float, accuracy: float) -> float:
     return _follow(state, max(accuracy, FINEST_STEP))
 
 
-@kernel
+@inner
 def _follow(state: State, accuracy: float) -> float:
     """Sweeps until the holders of all the blocks have settled. Returns the use of the tightest limit.
 
@@ -105,7 +105,7 @@ def _follow(state: State, accuracy: float) -> float:
     return math.inf
 
 
-@kernel
+@inner
 def largest_common(state: State, guess: float, accuracy: float) -> float:
     """After `keep_shares`, finds that rate and leaves the powers there. It is 0 if not even the minimum rates fit."""
     low = 0.0  # a rate that fits

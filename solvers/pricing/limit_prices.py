@@ -13,7 +13,7 @@ sweep, a price rises if more than the whole limit was asked for, and falls if le
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.limits import KEPT
 from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit
 
@@ -32,7 +32,7 @@ def is_redundant(state: State, j: int) -> bool:
     return j < len(state.users.group) and not state.limits.has_masks and watts[j] >= watts[group_limit(state, j)]
 
 
-@kernel
+@inner
 def price_factor(state: State, j: int, asked: float, may_fall: bool) -> float:
     """The factor for a price that acts only through the responses of other users, when this share is asked for.
 
@@ -51,7 +51,7 @@ def price_factor(state: State, j: int, asked: float, may_fall: bool) -> float:
     return min(max((asked * trend) ** stiffness, 1 / LARGEST_FACTOR if may_fall else 1.0), LARGEST_FACTOR)
 
 
-@kernel
+@inner
 def move_prices(state: State, may_fall: bool) -> None:
     """After `measure`."""
     limits = state.limits

@@ -2,7 +2,7 @@
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.compiled.limits import fit_all
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.exclusive import keep_loudest
@@ -16,7 +16,7 @@ SCALINGS = 3  # the most steps in which a visit brings its groups within their b
 DEEPEST_CUT = 0.9  # One such step takes at most this share of a power.
 
 
-@kernel
+@inner
 def tally(state: State) -> float:
     """Fills in the use and the worth of each limit. Returns the largest use.
 
@@ -68,7 +68,7 @@ def claim(state: State, k: int, watts: float) -> None:
         state.limits.claimed[j] += watts / state.limits.watts[j]
 
 
-@kernel
+@inner
 def keep_budgets(state: State) -> None:
     """Ends a visit. The free users of an overspent group are scaled down, by Newton's method, until the group and the
     holders that follow them are within its budget."""

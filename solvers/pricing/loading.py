@@ -6,7 +6,7 @@ import numpy as np
 
 from geebench.compiled.arena import arena_in
 from geebench.compiled.bundles import bundled
-from geebench.compiled.jit import allocating, kernel
+from geebench.compiled.jit import allocating, inner, inner_allocating, kernel
 from geebench.compiled.network import LN2, Network
 from geebench.compiled.unpacking import unpack
 from geebench.scoring import RATE_TOLERANCE
@@ -54,12 +54,12 @@ def state_in(memory: Floats, numbers: Floats, generator: Ints, is_random: bool, 
     return state
 
 
-@allocating
+@inner_allocating
 def _radio_of(net: Network) -> Radio:
     return bundled(Radio(levels=net.p_levels.copy(), exclusive=net.exclusive))
 
 
-@kernel
+@inner
 def _copy_settings(net: Network, state: State) -> None:
     N, K = net.alpha.shape
     links = state.links
@@ -89,7 +89,7 @@ def _copy_settings(net: Network, state: State) -> None:
         state.limits.watts[k] = min(net.p_max[source] * spare, masks)
 
 
-@kernel
+@inner
 def _gather(source: Floats, order: Ints, target: Floats) -> None:
     """From an (N, K) array of the problem to a (K, N) array of the state."""
     for k in range(len(order)):

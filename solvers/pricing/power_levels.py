@@ -6,7 +6,7 @@ and no link follows the others any more.
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.state import FREE, WAITS, State, group_limit
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.shared.links import sinr
@@ -16,7 +16,7 @@ ROUNDING = 1 + 2e-9  # A power within this factor of a level is on it.
 DENIAL = 0.3  # A user whose limits hold no levels that give its rate counts as having asked for this share more.
 
 
-@kernel
+@inner
 def level_below(levels: Floats, p: float) -> float:
     """The highest level that is at most p, or 0."""
     low = 0
@@ -30,7 +30,7 @@ def level_below(levels: Floats, p: float) -> float:
     return levels[low - 1] if low else 0.0
 
 
-@kernel
+@inner
 def next_level(levels: Floats, p: float, upwards: bool) -> float:
     """The next level above or below p. Above the highest comes infinity, and below the lowest comes 0."""
     if not upwards:
@@ -41,7 +41,7 @@ def next_level(levels: Floats, p: float, upwards: bool) -> float:
     return math.inf
 
 
-@kernel
+@inner
 def is_on_levels(state: State) -> bool:
     power = state.links.power
     for k in range(len(power)):
@@ -51,7 +51,7 @@ def is_on_levels(state: State) -> bool:
     return True
 
 
-@kernel
+@inner
 def round_down(state: State) -> None:
     power = state.links.power
     for k in range(len(power)):
@@ -65,7 +65,7 @@ def _rate(state: State, k: int, m: int, p: float) -> float:
     return math.log1p(min(sinr(link.alpha[m], link.xi[m], link.interference[m], p), state.users.sinr_cap[k]))
 
 
-@kernel
+@inner
 def round_response(state: State, k: int, size: int, may_rise: bool) -> None:
     """Each link takes the better of the two levels around its power. Then links step down until the budgets hold, and
     up until the user has its minimum rate. Unless it `may_rise`, a free user only falls and a holder only rises."""
@@ -133,7 +133,7 @@ def _misses_rate(state: State, k: int, size: int) -> bool:
     return needs_rate(state, k) and (rate == 0 or rate < users.least[k] * (1 + users.margin[k]))
 
 
-@kernel
+@inner
 def _best_step(state: State, k: int, size: int, upwards: bool, spare: float) -> int:
     """The link whose step up gains most for its price within the spare watts, or whose step down loses least. It is -1
     if no link can step."""

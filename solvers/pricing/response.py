@@ -6,7 +6,7 @@ power, and the tangents of the free links' rates, make a linear price. So the re
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing import exclusive, limit_prices, limits
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import own_gain
@@ -47,7 +47,7 @@ def respond(state: State, k: int, least_gain: float, may_rise: bool) -> None:
         within.set_link(state, owner, n, power, held)
 
 
-@kernel
+@inner
 def _water_fill(state: State, k: int, least_gain: float, may_rise: bool) -> None:
     users = state.users
     size = _describe_links(state, k)

@@ -3,7 +3,7 @@ with several users leads to it."""
 
 import math
 
-from geebench.compiled.jit import allocating, kernel
+from geebench.compiled.jit import inner, inner_allocating
 from geebench.compiled.network import Network
 from geebench.solvers.pricing.state import State
 from geebench.solvers.shared.links import Link, compound, link_rate, new_link, sinr, water_fill
@@ -12,7 +12,7 @@ STEPS = 50  # of Dinkelbach's method, which converges superlinearly
 ACCURACY = 1e-9  # the relative gain at which it stops
 
 
-@kernel
+@inner
 def bound_alone(net: Network, k: int) -> float:
     """On user k's ratio: as if each subcarrier had its whole budget, and that cost nothing."""
     logged = pending = 0.0
@@ -22,7 +22,7 @@ def bound_alone(net: Network, k: int) -> float:
     return net.weights[k] * (logged + math.log1p(pending)) / net.static_power
 
 
-@kernel
+@inner
 def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
     """User k's highest ratio, with its powers in the link, if that is above `ratio`; or else something no higher."""
     N = len(net.alpha)
@@ -46,7 +46,7 @@ def fill_alone(net: Network, link: Link, k: int, ratio: float) -> float:
     return value
 
 
-@allocating
+@inner_allocating
 def leave_to_one_user(net: Network, state: State, value: float) -> bool:
     """Silences all but the user that does best alone, if it beats this value. Returns whether it does."""
     link = new_link(len(net.alpha))

@@ -1,6 +1,6 @@
 """The first powers of a cold start. At an optimum, few users of a cell share a subcarrier."""
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling.gains import block_count, end_of_cell, leakage
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, group_limit, is_usable
@@ -23,7 +23,7 @@ def typical_power(state: State, k: int, n: int) -> float:
     return min(most, economical) if economical > 0 else most
 
 
-@kernel
+@inner
 def one_user_per_cell(state: State) -> None:
     """On each subcarrier, each cell serves only its user with the best rate against noise plus leakage.
 

@@ -4,7 +4,7 @@ unit of the objective's terms for each watt."""
 from typing import NamedTuple
 
 from geebench.compiled.bundles import bundle
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling.gains import Gains
 from geebench.solvers.pricing.coupling.parts import Phases
 from geebench.solvers.shared.links import Link
@@ -166,14 +166,14 @@ def is_usable(state: State, k: int, n: int) -> bool:
     return state.links.alpha[k, n] > 0 and most > 0 and (len(levels) == 0 or most >= levels[0])
 
 
-@kernel
+@inner
 def copy_links(source: Floats, target: Floats) -> None:
     for k in range(len(source)):
         for n in range(source.shape[1]):
             target[k, n] = source[k, n]
 
 
-@kernel
+@inner
 def copy_vector(source: Floats, target: Floats) -> None:
     for j in range(len(source)):
         target[j] = source[j]

@@ -1,6 +1,6 @@
 """How far a user goes towards its response."""
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.limit_prices import group_curvature
 from geebench.solvers.pricing.state import FREE, State
 from geebench.solvers.shared.links import Link, link_rate, marginal_rate
@@ -15,7 +15,7 @@ def _slope_along(link: Link, m: int, weight: float, p: float, change: float) -> 
     return (weight * marginal_rate(link.alpha[m], link.xi[m], link.interference[m], p) - link.price[m]) * change
 
 
-@kernel
+@inner
 def shorten_step(state: State, k: int, size: int, weight: float, may_rise: bool) -> None:
     """Stops on the way to the response where the rising price of the group's budget outweighs the gain, and sooner if
     the user has been swinging. But it goes far enough to keep its target."""

@@ -7,7 +7,7 @@ those between the blocks, since what a user hears is known only when every trans
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.solvers.pricing import limits, team
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import tile_size, users_in
@@ -44,7 +44,7 @@ def sweep(state: State, who: int, first_user: int) -> bool:
     return sweep_as(state, Task(kind=who, first_user=first_user, least_gain=0.0, momentum=0.0))
 
 
-@kernel
+@inner
 def sweep_as(state: State, task: Task) -> bool:
     """Visits every block. Returns False if some block had to release its holders."""
     if task.kind != SENDING:
@@ -62,7 +62,7 @@ def _count_pass(state: State) -> None:
     state.work[0] += state.links.power.size * 0.25 + (gains.inner.size + 2 * outer) / GAINS_PER_LINK
 
 
-@kernel
+@inner
 def _lead(state: State, task: Task) -> float:
     """Makes one pass, with any helpers that join in. Returns the sum of the blocks' results."""
     work_before = state.work[0]
@@ -95,7 +95,7 @@ def measure(state: State) -> Standing:
     return assess(state)
 
 
-@kernel
+@inner
 def assess(state: State) -> Standing:
     """After a sweep, works out the rates, the objective's slopes and the use of the limits."""
     users = state.users

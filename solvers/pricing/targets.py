@@ -10,7 +10,7 @@ WAITS  During admission, its target would cost more than its ceiling. So it resp
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.sinr_cap import highest_sinr, power_for
 from geebench.solvers.pricing.state import FREE, HOLDS, SHORT, WAITS, State
 from geebench.solvers.pricing.water_levels import RateDemand, fill_to_level, fill_to_rate, on_one_link
@@ -23,7 +23,7 @@ HIGHEST_LEVEL = 1e60
 CEILING_FALL = 3.0  # A user that has to leave is let in again only at a cost that is lower by this factor.
 
 
-@kernel
+@inner
 def set_targets(state: State, common: float) -> None:
     """Each user aims at its minimum rate, or at its share of this common weighted rate if that is higher."""
     users = state.users
@@ -32,7 +32,7 @@ def set_targets(state: State, common: float) -> None:
         users.target[k] = max(users.least[k] * (1 + users.margin[k]), share)
 
 
-@kernel
+@inner
 def set_limits(state: State, k: int, size: int, factor: float) -> float:
     """Gives the link this multiple of user k's mask, or less where its SINR is capped. Returns that multiple of its
     budget.
@@ -50,7 +50,7 @@ def set_limits(state: State, k: int, size: int, factor: float) -> float:
     return share * state.limits.watts[k]
 
 
-@kernel
+@inner
 def fill(state: State, k: int, size: int, level: float, mode: int) -> None:
     """User k water-fills at this level within its limits, and is then in this mode."""
     users = state.users
@@ -60,7 +60,7 @@ def fill(state: State, k: int, size: int, level: float, mode: int) -> None:
     users.mode[k] = mode
 
 
-@kernel
+@inner
 def meet_target(state: State, k: int, size: int, weight: float, lowest: float) -> None:
     """Leaves the response in the link, and sets the user's mode and level.
 

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from geebench import objectives
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.state import FREE, WAITS, State
 from geebench.solvers.pricing.water_levels import RateDemand, fill_to_rate
 from geebench.solvers.shared.objectives import LEAST_POWER, MAX_MIN, PROPORTIONAL_FAIR, SUM_EFFICIENCY
@@ -35,7 +35,7 @@ def needs_rate(state: State, k: int) -> bool:
     return state.users.least[k] > 0 or (is_fair and state.users.weight[k] > 0)
 
 
-@kernel
+@inner
 def appraise(state: State, paid_outside: float) -> Worth:
     """The objective at the measured rates and powers. Fills in each user's slope and its price of power."""
     users = state.users

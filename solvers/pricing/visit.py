@@ -13,7 +13,7 @@ users do not respond. So the last sweeps work only on the cells that still move.
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.between import FRESH, RUNNING
@@ -42,7 +42,7 @@ HANDING_OVER = 6  # Everyone responds, after each cell has chosen its user for e
 THINNING = 7  # Everyone responds, after each subcarrier has gone to a few links where they earn more.
 
 
-@kernel
+@inner
 def visit(state: State, block: int, task: Task) -> bool:
     """Returns False if the block had to release its holders, because no powers gave their SINRs."""
     who = task.kind

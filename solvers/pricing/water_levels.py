@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.shared.links import Link, decay, link_rate, marginal_rate, water_fill
 
 ACCURACY = 1e-8  # of a target rate
@@ -20,7 +20,7 @@ class RateDemand(NamedTuple):
     exponent: float
 
 
-@kernel
+@inner
 def fill_to_level(link: Link, size: int, level: float, budget: float, guess: float) -> float:
     """Water-filling at this level. Returns the budget's multiplier, of which `guess` is an estimate."""
     for m in range(size):
@@ -55,7 +55,7 @@ def on_one_link(link: Link, size: int, sinr: float, budget: float) -> tuple[floa
     return (level, True) if level * second <= 1 else (1 / second, False)
 
 
-@kernel
+@inner
 def fill_to_rate(
     link: Link, size: int, demand: RateDemand, budget: float, level: float, highest: float
 ) -> tuple[float, float]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, inner, kernel
 from geebench.solvers.pricing.ascent import Ending, Rule, ascend, plain_rule
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import State, copy_links, copy_vector, is_usable
@@ -136,7 +136,7 @@ def _finished(window: State, ending: Ending, plan: Plan) -> float:
     return ending.merit
 
 
-@kernel
+@inner
 def _remember(window: State, point: Point, tried: Ints) -> None:
     users = window.users
     copy_links(window.links.power, point.power)
@@ -149,7 +149,7 @@ def _remember(window: State, point: Point, tried: Ints) -> None:
     is_new(tried, point.power, window.links.toll)  # so that a move that changes nothing costs no ascent
 
 
-@kernel
+@inner
 def _return_to(window: State, point: Point) -> None:
     copy_links(point.power, window.links.power)
     copy_vector(point.level, window.users.level)

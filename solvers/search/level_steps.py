@@ -3,7 +3,7 @@
 Prices judge only small changes well, and a step between two levels may be large. So each step is measured.
 """
 
-from geebench.compiled.jit import kernel
+from geebench.compiled.jit import inner
 from geebench.solvers.pricing.exclusive import find_owners, rival_on
 from geebench.solvers.pricing.power_levels import next_level
 from geebench.solvers.pricing.state import State, is_usable
@@ -14,7 +14,7 @@ from geebench.validation import Ints
 MOST_RELEVELLED = 5  # links in one move
 
 
-@kernel
+@inner
 def relevel(window: State, generator: Ints) -> None:
     """Puts a few links on random levels of power, or switches them off."""
     power = window.links.power
@@ -24,7 +24,7 @@ def relevel(window: State, generator: Ints) -> None:
         power[pick(generator, len(power)), pick(generator, power.shape[1])] = levels[place - 1] if place else 0.0
 
 
-@kernel
+@inner
 def step_while_better(window: State, merit: float, most_work: float) -> float:
     """From feasible powers with this merit, steps links up or down while that gains. Returns the new merit."""
     power = window.links.power

@@ -5,7 +5,7 @@ A move changes the window's powers. It may also *bar* a link, which then stays s
 
 import math
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling.gains import cross_gain
 from geebench.solvers.pricing.starts import typical_power
 from geebench.solvers.pricing.state import State, is_usable
@@ -29,7 +29,7 @@ SOLO_SHARE = 0.1  # A link that is switched on silences all the others with this
 DISPLACING_SHARE = 0.7  # and at least the one that it clashes with most with this chance.
 
 
-@kernel
+@inner
 def move(window: State, is_held: Bools, generator: Ints, restarts: bool) -> int:
     """Makes one move, or a restart if asked. Returns the user that has moved, who should respond last.
 
@@ -125,7 +125,7 @@ def _rescale(window: State, k: int, generator: Ints) -> None:
             power[k, n] = max(power[k, n] * POWER_STEP, top)
 
 
-@kernel
+@inner
 def _switch(window: State, k: int, n: int, mercy: float) -> None:
     """Bars user k from subcarrier n if it is on. Otherwise it comes on, and silences more of the others the lower
     `mercy` is between 0 and 1. Its worst rival always gives way if they clash as two users of one cell do."""
@@ -219,7 +219,7 @@ def _vacate(window: State, is_held: Bools, generator: Ints) -> None:
                 _bar(window, k, n)
 
 
-@kernel
+@inner
 def _exchange(window: State, k: int, is_held: Bools, generator: Ints) -> None:
     """A user and its neighbours swap two subcarriers. Or only the held ones cross over, displace the others, and may
     leave their place to a strong user.

@@ -13,7 +13,7 @@ import math
 import numpy as np
 
 from geebench.compiled.arena import arena_in
-from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, inner
 from geebench.solvers.pricing.blank import blank_state, room_for
 from geebench.solvers.pricing.coupling import between
 from geebench.solvers.pricing.coupling.gains import cells_in, cut_out, tile_size, users_in
@@ -98,7 +98,7 @@ def _number_groups(state: State, members: range, group_of: np.ndarray) -> int:
     return groups
 
 
-@kernel
+@inner
 def _share_budgets(state: State, window: State, is_whole: bool) -> None:
     """Gives each group of the window its budget, and each budget the price that it has in the network."""
     watts = window.limits.watts

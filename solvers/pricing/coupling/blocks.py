@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from geebench.compiled.cells import cell_at, gain_at, lists_of, reach
-from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.jit import inlined, inner, inner_allocating
 from geebench.compiled.network import Network
 from geebench.solvers.shared.draws import uniform
 from geebench.solvers.shared.ordering import local_order
@@ -25,7 +25,7 @@ def most_cells(net: Network) -> int:
     return min(net.cells, BLOCK_LINKS // min(len(net.alpha), COUNTED_SUBCARRIERS))
 
 
-@allocating
+@inner_allocating
 def divide(net: Network, generator: Ints, is_random: bool) -> tuple[Ints, Ints]:
     """Each cell's new number, and the first new number of each block. Cells without users come last, in no block."""
     N, K = net.alpha.shape
@@ -52,7 +52,7 @@ def _block_of(leader: Ints, cell: int) -> int:
     return cell
 
 
-@allocating
+@inner_allocating
 def _join(net: Network, leader: Ints, size: Floats, generator: Ints, scatter: float) -> None:
     K = len(net.home)
     partner = np.zeros(K * PARTNERS, np.int64)
@@ -72,7 +72,7 @@ def _join(net: Network, leader: Ints, size: Floats, generator: Ints, scatter: fl
             size[one] += size[other]
 
 
-@kernel
+@inner
 def _strongest_cells(net: Network, k: int, size: Floats, cells: Ints, strength: Floats) -> None:
     """Fills in user k's strongest other cells that have users, and its gain to each over that to its own."""
     own = 1e-300
@@ -95,7 +95,7 @@ def _strongest_cells(net: Network, k: int, size: Floats, cells: Ints, strength: 
         strength[place] /= own
 
 
-@allocating
+@inner_allocating
 def _numbered(net: Network, leader: Ints) -> tuple[Ints, Ints]:
     """Neighbouring blocks get nearby numbers, so that a sweep reads memory from front to back."""
     users, _ = local_order(net)

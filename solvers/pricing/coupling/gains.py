@@ -12,7 +12,7 @@ import numpy as np
 from geebench.compiled.arena import LINE, Arena, vector
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import cell_at, gain_at, lists_of, reach
-from geebench.compiled.jit import allocating, inlined
+from geebench.compiled.jit import inlined, inner_allocating
 from geebench.compiled.lanes import LANES, assign, padded, prefetch
 from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
@@ -69,7 +69,7 @@ def most_tiles(net: Network) -> int:
     return min(reach(net) - 1, net.cells * cell_width(len(net.alpha)) // LANES + 1)
 
 
-@allocating
+@inner_allocating
 def _blank_gains(arena: Arena, K: int, N: int, first_cell: Ints, tiles: int, downlink: bool) -> Gains:
     """With room for so many tiles for each user."""
     B = 0
@@ -91,7 +91,7 @@ def _blank_gains(arena: Arena, K: int, N: int, first_cell: Ints, tiles: int, dow
     return bundled(gains)
 
 
-@allocating
+@inner_allocating
 def laid_out(arena: Arena, net: Network, number: Ints, first_cell: Ints) -> Gains:
     """For the cells' new numbers and the blocks that `blocks.divide` gives."""
     N, K = net.alpha.shape
@@ -140,7 +140,7 @@ def _copy_gains(net: Network, number: Ints, gains: Gains, block: int, k: int, is
     gains.first_tile[k + 1] = end
 
 
-@allocating
+@inner_allocating
 def cut_out(arena: Arena, gains: Gains, block: int, first_subcarrier: int, N: int) -> Gains:
     """One block as a network of its own, on N subcarriers. Its `user` has the numbers that they have in `gains`."""
     first = gains.first_user[block]

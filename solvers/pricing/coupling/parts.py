@@ -12,7 +12,7 @@ import numpy as np
 
 from geebench.compiled.bundles import bundle, bundled
 from geebench.compiled.cells import lists_of
-from geebench.compiled.jit import allocating, inlined, kernel
+from geebench.compiled.jit import allocating, inlined, inner
 from geebench.solvers.pricing.coupling.gains import Gains, block_count, tile_at, tile_count, tile_of
 from geebench.validation import Floats, Ints
 
@@ -55,7 +55,7 @@ def phases_of(gains: Gains, group: Ints, p_group: Floats, blocks_per_part: int) 
     return bundled(Phases(first=by_phase.first, part=by_phase.user, blocks_per_part=blocks_per_part))
 
 
-@kernel
+@inner
 def _mark(gains: Gains, users: range, group: Ints, p_group: Floats, used: Ints, bit: int) -> int:
     """Sets this bit on all that these users touch. Returns the bits that are set on any of it."""
     taken = 0

@@ -16,7 +16,7 @@ and their cells are called *coupled*. Without holders there are none, and this i
 A downlink is the transpose: z is the transmitters' powers, and g_k is the gains from them.
 """
 
-from geebench.compiled.jit import inlined, kernel
+from geebench.compiled.jit import inlined, inner, kernel
 from geebench.compiled.lanes import add_multiple, assign, clear, dot, padded
 from geebench.solvers.pricing.coupling.gains import cells_in, own_gain, users_in
 from geebench.solvers.pricing.state import CHARGES, COLUMN, PRICES, ROW, TOTALS, State, Visit
@@ -73,7 +73,7 @@ def _multiply(visit: Visit, n: int, x: Floats, y: Floats, transposed: bool) -> N
             add_multiple(y, x[i], visit.columns[n, i], B)
 
 
-@kernel
+@inner
 def _couple(state: State, n: int, home: int, amount: float) -> bool:
     """Adds amount * g to the column `home` of the matrix that W inverts, by Sherman and Morrison's formula.
 
@@ -199,7 +199,7 @@ def solve_holders(state: State, n: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def let_holders_follow(state: State, n: int) -> None:
     """Works z out from W and the powers of the free links."""
     links = state.links
@@ -237,7 +237,7 @@ def _update_charge(state: State, k: int, n: int) -> None:
     state.links.charge[k, n] = charge
 
 
-@kernel
+@inner
 def reprice(state: State, n: int) -> None:
     """After `let_holders_follow`, works every charge out afresh, and then q."""
     visit = state.visit
