@@ -11,8 +11,6 @@ references, a bundle stays a named tuple.
 
 from typing import TypeVar
 
-from numba.extending import overload
-
 from geebench.compiled import internals
 
 T = TypeVar("T")
@@ -25,13 +23,7 @@ def bundle(kind: type[T]) -> type[T]:
     return kind
 
 
+@internals.makes_bundles
 def bundled(fields: T) -> T:
     """In a function that may allocate, the bundle of a named tuple that it has just made."""
     return fields
-
-
-@overload(bundled, inline="always")
-def _bundled(fields):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202  Numba compares the two signatures
-    if internals.CAN_BUNDLE:
-        return lambda fields: internals.on_heap(fields)
-    return lambda fields: fields

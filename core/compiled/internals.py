@@ -404,25 +404,30 @@ def _read_field(context: Any, builder: Any, kind: Bundle, value: Any, name: str)
     return field
 
 
-@extending.intrinsic
-def on_heap(_: Any, fields: Any) -> Any:
-    kind = Bundle(fields)
+def makes_bundles(function: F) -> F:
+    """In a kernel, this identity function moves a named tuple to the heap and returns its bundle."""
+    kind_of = Bundle if CAN_BUNDLE else lambda fields: fields
+    extending.type_callable(function)(lambda context: lambda fields: kind_of(fields))
+    extending.lower_builtin(function, types.Any)(_on_heap)
+    return function
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        size = context.get_value_type(types.uintp)
-        shape = ir.FunctionType(ir.VoidType(), [POINTER, size, POINTER])
-        release = ir.Function(builder.module, shape, builder.module.get_unique_name("release"))
-        release.linkage, inner = "internal", ir.IRBuilder(release.append_basic_block())
-        context.nrt.decref(inner, fields, inner.load(_place(context, inner, kind, release.args[0])))
-        inner.ret_void()
-        length = size(context.get_abi_sizeof(context.get_value_type(fields)))
-        owner = context.nrt.meminfo_alloc_dtor(builder, length, release)
-        address = context.nrt.meminfo_data(builder, owner)
-        context.nrt.incref(builder, fields, arguments[0])
-        builder.store(arguments[0], _place(context, builder, kind, address))
-        return _reference(builder, owner, address)
 
-    return kind(fields), generate
+def _on_heap(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    (fields,), kind = signature.args, signature.return_type
+    context.nrt.incref(builder, fields, arguments[0])
+    if not CAN_BUNDLE:
+        return arguments[0]
+    size = context.get_value_type(types.uintp)
+    shape = ir.FunctionType(ir.VoidType(), [POINTER, size, POINTER])
+    release = ir.Function(builder.module, shape, builder.module.get_unique_name("release"))
+    release.linkage, inner = "internal", ir.IRBuilder(release.append_basic_block())
+    context.nrt.decref(inner, fields, inner.load(_place(context, inner, kind, release.args[0])))
+    inner.ret_void()
+    length = size(context.get_abi_sizeof(context.get_value_type(fields)))
+    owner = context.nrt.meminfo_alloc_dtor(builder, length, release)
+    address = context.nrt.meminfo_data(builder, owner)
+    builder.store(arguments[0], _place(context, builder, kind, address))
+    return _reference(builder, owner, address)
 
 
 def _from_python(kind: Bundle, source: Any, c: Any) -> Any:

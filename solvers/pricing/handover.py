@@ -3,6 +3,8 @@
 Responses alone never do this, since whoever has a subcarrier puts a price on it that keeps the others out.
 """
 
+import math
+
 from geebench.compiled.jit import inlined, inner
 from geebench.solvers.pricing.coupling import within
 from geebench.solvers.pricing.coupling.gains import cross_gain, end_of_cell
@@ -52,6 +54,14 @@ def hand_over(state: State, n: int) -> None:
 
 
 @inlined
+def _may_earn(slope: float, sinr_per_cost: float, amount: float) -> bool:
+    """A bound that needs no logarithm. With x = slope * sinr_per_cost, a link earns at most slope (log x - 1 + 1 / x),
+    and log x is at most (x - 1) / sqrt(x)."""
+    x = slope * sinr_per_cost
+    return x > 1 and (x > 1e300 or slope * (x - 1) * (math.sqrt(x) - 1) > amount * x)
+
+
+@inlined
 def _hand_over_in_cell(state: State, n: int, first: int, end: int) -> None:
     """A cell in which several users send is left as it is."""
     power = state.links.power
@@ -65,10 +75,13 @@ def _hand_over_in_cell(state: State, n: int, first: int, end: int) -> None:
         return
     chosen = owner
     most = chosen_power = 0.0
-    for k in range(first, end):
+    for turn in range(first, end):
+        k = owner if turn == first else turn - (turn <= owner)  # The owner mostly wins, so it comes first.
         price = state.links.cost[k, n] + within.block_price(state, k, n)
         interference, price = without(state, k, n, owner, within.received(state, k, n), price)
         price += budget_multiplier(state, k)
+        if not _may_earn(state.users.slope[k], state.links.alpha[k, n] / (interference * price), most):
+            continue
         p = best_power(state, k, n, interference, price)
         gain = earned(state, k, n, interference, price, p)
         if gain > most:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -86,8 +87,8 @@ def search_windows(run: Run, settings: Pass) -> bool:
 
     cost = 100 * run.problem.alpha.size**2 * settings.effort  # The trials grow with the pairs of links.
     threads = useful_threads(phases, run.threads)
-    with ThreadPoolExecutor(threads) as pool:
-        run.watch.run(search_phases, pool.map if threads > 1 else map, cost=cost, meanwhile=report)
+    with ThreadPoolExecutor(threads) if threads > 1 else nullcontext() as pool:
+        run.watch.run(search_phases, pool.map if pool else map, cost=cost, meanwhile=report)
     run.generator[:] = generators[0]
     return any(outcomes)
 

@@ -22,38 +22,64 @@ from geebench.solvers.pricing.limit_prices import budget_price
 from geebench.solvers.pricing.sinr_cap import measured_sinr
 from geebench.solvers.pricing.state import State, group_limit
 from geebench.solvers.shared.objectives import MAX_MIN
+from geebench.validation import Floats, Ints
 
 
 @allocating
 def cut(state: State, block: int, first: int, width: int, earned: float, consumed: float) -> State:
     """The window on `width` subcarriers from the `first`. The whole network earns and consumes so much."""
-    links = state.links
-    users = state.users
     members = users_in(state.gains, block)
-    is_whole = width == links.power.shape[1]
+    is_whole = width == state.links.power.shape[1]
     group_of = np.zeros(len(members), np.int64)
     groups = _number_groups(state, members, group_of) if is_whole else 1
     price = np.zeros((len(members), width))
     outside = np.zeros(tile_size(state.gains))
-    for k in members:
-        between.read_price(state, k, outside)
-        of_budgets = 0.0 if is_whole else budget_price(state, k) + users.multiplier[k]
-        for m in range(width):
-            n = first + m
-            if state.objective != MAX_MIN:
-                price[k - members.start, m] = outside[n] + of_budgets
-            earned += price[k - members.start, m] * links.power[k, n] - users.weight[k] * _link_rate(state, k, n)
-            consumed -= links.mu[k, n] * links.power[k, n]
-
+    own_earned, own_consumed = _find_prices(state, members, first, price, outside)
     cells = cells_in(state.gains, block)
     arena = arena_in(np.zeros(room_for(len(members), width, groups, cells, cells, 0)))
     gains = cut_out(arena, state.gains, block, first, width)
-    phases = phases_of(gains, group_of, np.zeros(groups), 1)
     window = blank_state(
-        arena, gains, phases, state.radio, groups, state.limits.has_masks, state.objective, earned, consumed, state.halt
+        arena,
+        gains,
+        phases_of(gains, group_of, np.zeros(groups), 1),
+        state.radio,
+        groups,
+        state.limits.has_masks,
+        state.objective,
+        earned - own_earned,
+        consumed - own_consumed,
+        state.halt,
     )
+    _copy_users(state, window, first, group_of, price, outside)
+    _share_budgets(state, window, is_whole)
+    return window
+
+
+@inlined
+def _find_prices(state: State, members: range, first: int, price: Floats, outside: Floats) -> tuple[float, float]:
+    """Fills in what the rest asks of each link of the window. Returns what those links earn after that, and consume."""
+    links = state.links
+    is_whole = price.shape[1] == links.power.shape[1]
+    earned = consumed = 0.0
     for k in members:
-        i = k - members.start
+        between.read_price(state, k, outside)
+        of_budgets = 0.0 if is_whole else budget_price(state, k) + state.users.multiplier[k]
+        for m in range(price.shape[1]):
+            n = first + m
+            if state.objective != MAX_MIN:
+                price[k - members.start, m] = outside[n] + of_budgets
+            earned += state.users.weight[k] * _link_rate(state, k, n) - price[k - members.start, m] * links.power[k, n]
+            consumed += links.mu[k, n] * links.power[k, n]
+    return earned, consumed
+
+
+@inlined
+def _copy_users(state: State, window: State, first: int, group_of: Ints, price: Floats, outside: Floats) -> None:
+    links = state.links
+    users = state.users
+    is_whole = price.shape[1] == links.power.shape[1]
+    for i in range(len(price)):
+        k = window.gains.user[i]
         window.users.group[i] = group_of[i]
         window.users.weight[i] = users.weight[k]
         window.users.p_circuit[i] = users.p_circuit[k]
@@ -62,7 +88,7 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
         window.limits.watts[i] = state.limits.watts[k]
         rate_elsewhere = users.rate[k]
         between.hear(state, k, outside)
-        for m in range(width):
+        for m in range(price.shape[1]):
             n = first + m
             window.links.alpha[i, m] = links.alpha[k, n]
             window.links.xi[i, m] = links.xi[k, n]
@@ -74,8 +100,6 @@ def cut(state: State, block: int, first: int, width: int, earned: float, consume
             rate_elsewhere -= _link_rate(state, k, n)
         missing = users.least[k] if is_whole else users.least[k] - rate_elsewhere
         window.users.least[i] = missing if missing > 1e-6 * users.least[k] else 0.0
-    _share_budgets(state, window, is_whole)
-    return window
 
 
 @inlined
@@ -85,7 +109,7 @@ def _link_rate(state: State, k: int, n: int) -> float:
 
 
 @inlined
-def _number_groups(state: State, members: range, group_of: np.ndarray) -> int:
+def _number_groups(state: State, members: range, group_of: Ints) -> int:
     """Numbers the groups of these users from 0. Returns how many there are."""
     group = state.users.group
     groups = 0

@@ -119,22 +119,25 @@ def _copy_gains(net: Network, number: Ints, gains: Gains, block: int, k: int, is
     """Those of user k. `entry_of` has the latest entry of each tile."""
     source = gains.user[k]
     first = gains.first_cell[block]
+    cells = cells_in(gains, block)
+    with_users = gains.first_cell[block_count(gains)]
+    unheard = gains.cell[k] if is_alone else -1
     size = tile_size(gains)
-    end = gains.first_tile[k]
+    begin = end = gains.first_tile[k]
     for d in range(reach(net)):
         cell = number[cell_at(net, source, d)]
-        if cell >= gains.first_cell[block_count(gains)] or (cell == gains.cell[k] and is_alone):
+        if cell >= with_users or cell == unheard:
             continue
-        if first <= cell < gains.first_cell[block + 1]:
+        if (cell >= first) & (cell < first + cells):
             for n in range(len(net.alpha)):
                 gains.inner[k, n, cell - first] = gain_at(net, n, source, d)
             continue
         tile = tile_of(gains, cell)
-        if entry_of[tile] < gains.first_tile[k]:
-            entry_of[tile] = end
-            gains.tile[end] = tile
-            end += 1
-        place = (entry_of[tile] - tile) * size + cell * gains.cell_width
+        is_new = entry_of[tile] < begin
+        entry = entry_of[tile] = max(entry_of[tile], end * is_new)
+        gains.tile[entry] = tile
+        end += is_new
+        place = (entry - tile) * size + cell * gains.cell_width
         for n in range(len(net.alpha)):
             gains.outer[place + n] = gain_at(net, n, source, d)
     gains.first_tile[k + 1] = end
