@@ -21,7 +21,7 @@ class Watch:
     def __init__(self, deadline: Deadline, sweep_cost: int) -> None:
         self.deadline = deadline
         self.halt = np.zeros(1, np.bool_)
-        self.large = sweep_cost >= LONG_CALL
+        self.large = sweep_cost >= WATCHED_FROM
 
     def run(
         self, kernel: Callable[..., T], *arguments: Any, cost: float = 0.0, meanwhile: Callable[[], None] = lambda: None
