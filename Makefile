@@ -21,7 +21,7 @@ define install-with
 	fi
 endef
 
-# Two groups of solvers compile side by side, before any clock starts.
+# Two groups of solvers compile side by side, before any clock starts. `global` includes `search`.
 define compile
 	@printf '%s\n' $(1) | xargs -P 2 -n 1 $(BIN)/python -c "import geebench, sys; \
 	problem = geebench.scenarios.uplink(users=4, r_min=0.5, p_max=1e-5); \
@@ -32,7 +32,7 @@ install:
 	$(call install-with,[dev])
 
 kernels: install
-	$(call compile,alg4$(COMMA)pricing-qos global)
+	$(call compile,global$(COMMA)pricing-qos alg4$(COMMA)alg5$(COMMA)alg3$(COMMA)wmmse)
 
 report:
 	$(call install-with,)
