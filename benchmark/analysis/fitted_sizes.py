@@ -1,7 +1,8 @@
 """The one rule for where an exponent is fitted: only at sizes at which a solver's fixed cost no longer weighs.
 
 A time is about fixed cost + a * size^b. While the fixed cost weighs, the slope on log-log axes is lower than b, and is
-no rate of growth. The fixed cost is at most the time at the quickest size, so we take that time for it.
+no rate of growth. The fixed cost is at most the time at the quickest size, so we take that time for it. A solver
+may also have a step whose work is capped, which is a second fixed cost. It shows as a *plateau* of the time.
 """
 
 import math
@@ -16,7 +17,8 @@ TIMES_FIXED_COST = 10  # A fitted time is at least this multiple of it, so a lin
 FITTED_FROM = 16  # Smaller networks are of another kind: their users have fewer neighbours, for example.
 LEAST_SIZES = 3
 LEAST_SPAN = 8  # of the sizes fitted, the largest over the smallest
-LEAST_GROWTH = 4  # of the time over the sizes fitted; a time that jumps and then stays flat has met a second fixed cost
+PLATEAU_SLOPE = 0.6  # A solver must read every gain, so a slope below this is no rate of growth.
+PLATEAU_SPAN = 3  # That slope is taken between sizes at least this factor apart, so that noise cannot make it.
 STEP = 4  # between the sizes that we suggest
 SMALL = 4  # the size that we suggest for measuring the fixed cost
 LEAST_EXCESS = 0.1  # of the fixed cost; a smaller rise of the time is noise
@@ -24,8 +26,9 @@ LEAST_EXCESS = 0.1  # of the fixed cost; a smaller rise of the time is noise
 RULE = (
     "We take a solver's time at its quickest size for its fixed cost, and fit only the sizes from which on it takes at "
     f"least {TIMES_FIXED_COST} times as long. Sizes below {FITTED_FROM} are not fitted, and nor are those at which a "
-    f"run was cut off or failed. There must be {LEAST_SIZES} sizes left, the largest must be at least {LEAST_SPAN} "
-    f"times the smallest, and the time must grow at least {LEAST_GROWTH}-fold over them. Otherwise we give no exponent."
+    f"run was cut off or failed. Where the time grows more slowly than size^{PLATEAU_SLOPE}, a further fixed cost "
+    f"weighs, so the fit begins after that. There must be {LEAST_SIZES} sizes left, and the largest must be at least "
+    f"{LEAST_SPAN} times the smallest. Otherwise we give no exponent."
 )
 
 
@@ -56,15 +59,25 @@ def choose_sizes(runs: pd.DataFrame, axis: str) -> Choice:
 
     least_from_here_on = times.iloc[::-1].cummin().iloc[::-1]
     is_clear = (least_from_here_on >= TIMES_FIXED_COST * times.min()) & (times.index >= FITTED_FROM)
-    clear = times[is_clear]
-    sizes = clear.index.tolist()
-    if are_enough(sizes) and clear.iloc[-1] >= LEAST_GROWTH * clear.iloc[0]:
+    sizes = _after_plateaus(times[is_clear])
+    if are_enough(sizes):
         return Choice(sizes, [], finished)
 
     wanted = [STEP * sizes[-1] if sizes else _first_clear_size(times)]
     while not are_enough(sizes + wanted):
         wanted.append(STEP * wanted[-1])
     return Choice([], wanted, finished)
+
+
+def _after_plateaus(times: pd.Series) -> list[float]:
+    """The sizes from the end of the last plateau on."""
+    sizes = times.index.tolist()
+    first = 0.0
+    for size in sizes:
+        later = next((other for other in sizes if other >= PLATEAU_SPAN * size), None)
+        if later and times[later] / times[size] < (later / size) ** PLATEAU_SLOPE:
+            first = later
+    return [size for size in sizes if size >= first]
 
 
 def are_enough(sizes: list[float]) -> bool:

@@ -36,8 +36,7 @@ MEANING = (
     'at sizes at which a solver\'s fixed cost no longer weighs. A cell that says "needs" has too few of those, and '
     "names a size that would be enough if the time were linear. At their largest sizes the slow solvers run on only "
     f"one or two networks, so their exponents are rough. The mark {IDLE_MARK} means that more than {MOST_IDLE:.0%} of "
-    "the runs cycle, or stop at their first sweep over the users. Under minimum rates, pricing-qos ends with a local "
-    "search whose work is limited, and that second fixed cost lowers its exponent."
+    "the runs cycle, or stop at their first sweep over the users."
 )
 
 

@@ -15,7 +15,7 @@ LOOKS = {
     "sfp-gradient": ("#B22222", "8"),
     "slsqp": ("#E69F00", "P"),
     "pricing": ("#009E73", "<"),
-    "pricing-qos": ("#44AA99", ">"),
+    "pricing-qos": ("#332288", ">"),
     "ipopt": ("#AA4499", "p"),
     "search": ("#000000", "*"),
     "global": ("#882255", "h"),
@@ -23,7 +23,7 @@ LOOKS = {
     "open-loop": ("#DDCC77", "d"),
     "full-power": ("#999999", "."),
 }
-SPARE_COLOURS = ("#332288", "#999933", "#CC6677", "#117733", "#661100")
+SPARE_COLOURS = ("#44AA99", "#999933", "#CC6677", "#117733", "#661100")
 MARKERS = "oDs^v<>pdhPX*H81234+"
 LINES = ("-", "--", ":", "-.")
 LONGEST_LABEL = 40

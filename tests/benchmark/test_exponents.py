@@ -59,6 +59,11 @@ def test_a_time_that_jumps_and_stays_flat_has_no_exponent():
     assert fitted(SIZES, lambda n: np.where(n < 100, 1.0, 30 + n / 1000)).sizes == []
 
 
+def test_a_step_whose_work_is_capped_is_a_second_fixed_cost():
+    growth = fitted([*SIZES, 65536], lambda n: n + 20 * np.minimum(n, 200))
+    assert growth.sizes == [4096, 16384, 65536]
+
+
 def test_sizes_before_a_change_to_a_cheaper_method_are_not_fitted():
     growth = fitted([*SIZES, 65536], lambda n: np.where(n < 500, n, n / 100))
     assert growth.sizes == [4096, 16384, 65536]
