@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from geebench.compiled.bundles import bundle, bundled
-from geebench.compiled.jit import allocating, at, inlined, kernel
+from geebench.compiled.jit import allocating, at, inlined, inner, kernel
 from geebench.compiled.network import Network
 from geebench.validation import Floats, Ints
 
@@ -30,6 +30,17 @@ def cell_at(net: Network, k: int, d: int) -> int:
 def gain_at(net: Network, n: int, k: int, d: int) -> float:
     """Between user k and the d-th cell that it reaches."""
     return net.gain[n, d, k] if net.downlink and not net.sparse else net.gain[n, k, d]
+
+
+@inner
+def sum_over_subcarriers(net: Network, k: int, sums: Floats) -> None:
+    """Fills in the sum of user k's gains to each cell that it reaches."""
+    for d in range(len(sums)):
+        sums[d] = 0.0
+    for n in range(len(net.gain)):
+        gains = net.gain[n, :, k] if net.downlink and not net.sparse else net.gain[n, k]
+        for d in range(len(sums)):
+            sums[d] += gains[d]
 
 
 @inlined

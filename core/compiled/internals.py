@@ -1,4 +1,5 @@
 """The one file that uses Numba's private interfaces. Each use has a plain way, for where they are missing.
+`indexing` serves it, and knows the fields of Numba's array.
 
 Linking: plain Numba copies every callee into each of its callers, and optimises it again there. Here a kernel is
 optimised once, and its callers reach it by its symbol. A function that is always inlined gets no machine code.

@@ -5,7 +5,7 @@ Another user's rate is convex in my power, so its tangent is a lower bound on it
 oscillates. But at an optimum most users sit exactly at their minimum rates, so those *hold* their SINRs: when others
 change their powers, their own follow. The rest are *free*, and hold their powers.
 
-A *sweep* is one response of every user. The cells are divided into *blocks*, which a sweep visits in turn. A *window*
+The cells are divided into *blocks*. A *sweep* visits them in turn, and mostly lets every user respond once. A *window*
 is a block that `search` has cut out as a network of its own, and *admission* is how `search` chooses whom to serve.
 
 Read the modules in this order.

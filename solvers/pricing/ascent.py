@@ -25,7 +25,8 @@ from geebench.validation import Floats
 AT_REST = 0.03  # A user that would gain less than this share of its part of the tolerance stays as it is.
 OPTIMISM = 6.0  # An ascent is abandoned when this many times its last change would not reach the incumbent.
 PATIENCE = 12  # The value has also settled after so many feasible sweeps in a row that gained nothing.
-IDLE_SLACK = 3.0  # Under max-min those count only while the slack is below this multiple of the tolerance's root.
+# Under max-min those count only while the slack of common_rate.py is below this multiple of the tolerance's root.
+IDLE_SLACK = 3.0
 
 
 class Rule(NamedTuple):
@@ -123,6 +124,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             if now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
                 return _unclosed(False, -math.inf, done)
             is_small = change <= max(rule.tolerance, rule.remainder / done) * now.scale
+            # An extrapolation that was taken back leaves `run` at 0, and its small change says nothing.
             has_settled = (is_near and run > 0 and is_small) or idle >= PATIENCE
             last_change = change
             who = next_kind(done, has_settled or change <= ROUGH * now.scale) if is_exploring else EVERYONE

@@ -43,7 +43,7 @@ def budget_multiplier(state: State, k: int) -> float:
 
 @inner
 def hand_over(state: State, n: int) -> None:
-    """In each cell of the block that is being visited, where no link holds its SINR."""
+    """In each cell of the block that is being visited. It serves the cold start, which has no minimum rates."""
     members = within.visited_users(state)
     first = members.start
     while first < members.stop:

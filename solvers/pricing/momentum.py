@@ -33,5 +33,5 @@ def extrapolate(state: State, k: int, momentum: float) -> None:
             factor = min(1 + momentum * (max(p, last) / min(p, last) - 1), LARGEST_FACTOR)
             power[k, n] = p * factor if p > last else p / factor
             has_moved = True
-    if has_moved and state.users.mode[k] != HOLDS:  # A holder's overdraft must show, for its price to rise.
+    if has_moved and state.users.mode[k] != HOLDS:  # A holder must pass its limits, for their price to rise.
         fit_user(power[k], state.links.cap[k], state.limits.watts[k])

@@ -26,7 +26,7 @@ from geebench.validation import Bools, Floats, Ints
 
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
-COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that it leaves less than 0.1% of the value.
+COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that even a slow ascent leaves only about 0.1%.
 # After t sweeps from the cold start, less than about t times the last gain is left to gain. So by default an ascent
 # also stops when that remainder is below this multiple of the tolerance.
 REMAINDER = 20

@@ -25,7 +25,7 @@ class Links(NamedTuple):
     cap: Floats  # the mask, in watts
     outside_price: Floats  # In a window it is what the rest of the network asks for a watt, and otherwise 0.
     power: Floats
-    interference: Floats  # with the noise, as of the last `measure`
+    interference: Floats  # with the noise, as of the last `assess`
     held: Floats  # If the link holds its SINR, it is its power over all that its receiver gets, and otherwise 0.
     from_block: Floats  # If the link is on, it is the interference from its own block, as the last sweep left it.
     background: Floats  # the noise and the interference from other blocks
@@ -35,7 +35,7 @@ class Links(NamedTuple):
     posted: Floats  # what the link asks of other blocks for a watt of interference
     toll: Floats  # While the link is silent, its price is higher by this share.
     change: Floats  # of the power, in the link's last response
-    previous: Floats  # the powers after the last sweep, before they were extrapolated
+    previous: Floats  # the powers before the last extrapolation. Between two sweeps, max-min keeps its powers here.
     share: Floats  # under max-min, the share of its user's rate that the link carries
     best: Floats  # the best powers of this ascent that keep every constraint
 
@@ -53,8 +53,8 @@ class Users(NamedTuple):
     ceiling: Floats  # the most that its minimum rate may cost the network. It is infinite outside admission.
     margin: Floats  # the share by which the user aims above its minimum rate
     target: Floats  # the rate at which it aims
-    rate: Floats  # as of the last `measure`
-    consumed: Floats  # watts in its amplifier, as of the last `measure`
+    rate: Floats  # as of the last `assess`
+    consumed: Floats  # watts in its amplifier, as of the last `assess`
     slope: Floats  # the objective's slope in its rate
     power_price: Floats  # the objective's price of a watt that it consumes
     level: Floats  # its water level, which is the slope and what its target adds to that

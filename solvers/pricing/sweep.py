@@ -27,7 +27,7 @@ RATING = -1  # the one kind of pass that is no sweep
 
 
 class Standing(NamedTuple):
-    """What `assess` finds. All but the shortfall are in the unit of the merit."""
+    """What `assess` finds. The first four are in the unit of the merit."""
 
     merit: float
     scale: float  # of which a tolerance is a share
@@ -35,7 +35,7 @@ class Standing(NamedTuple):
     unsettled: float  # what the slack and the excess of the limits are worth at their prices
     shortfall: float  # the largest share by which a minimum rate is missed or a limit is passed
     mean_shortfall: float  # the sum of those shares, over the number of users
-    waiting: int  # how many users wait
+    waiting: int  # how many users are in the mode WAITS, which targets.py explains
 
 
 @kernel
@@ -47,7 +47,7 @@ def sweep(state: State, who: int, first_user: int) -> bool:
 @inner
 def sweep_as(state: State, task: Task) -> bool:
     """Visits every block. Returns False if some block had to release its holders."""
-    if task.kind != SENDING:
+    if task.kind != SENDING:  # The pass that `assess` counts includes that one.
         _count_pass(state)
     between.clear_fresh_totals(state)
     failures = _lead(state, task)
@@ -97,7 +97,10 @@ def measure(state: State) -> Standing:
 
 @inner
 def assess(state: State) -> Standing:
-    """After a sweep, works out the rates, the objective's slopes and the use of the limits."""
+    """Works out the rates, the objective's slopes and the use of the limits.
+
+    It needs the interference that the last sweep has noted, which those of the kinds NO_ONE and POSTING do not.
+    """
     users = state.users
     _count_pass(state)
     paid_outside = _lead(state, Task(kind=RATING, first_user=0, least_gain=0.0, momentum=0.0))

@@ -31,11 +31,11 @@ from geebench.solvers.pricing.water_levels import ACCURACY
 MET = 1 - 25 * ACCURACY  # A rate meets its minimum from this share of it.
 OVERESTIMATE = 10.0  # The square of the unrest is about this many times what a visit would gain.
 
-# The kinds of sweep, by who responds in them.
-SENDING = 0  # Nothing changes. The powers and prices are only sent.
+# The kinds of sweep, by who responds in them. From THE_NEEDY on someone does, and from EVERYONE on there is momentum.
+SENDING = 0  # No power changes. The powers are only sent, and so are the prices of the links that are on.
 NO_ONE = 1  # The holders only follow, and no price is worked out.
 POSTING = 2  # No one responds either, but the prices are worked out.
-THE_NEEDY = 3
+THE_NEEDY = 3  # Only the users respond that `is_needy` names.
 EVERYONE = 4
 YIELDING = 5  # Everyone responds, but no free user raises a power.
 HANDING_OVER = 6  # Everyone responds, after each cell has chosen its user for each subcarrier.
@@ -86,7 +86,7 @@ def _let_users_respond(state: State, task: Task) -> None:
 
 @inlined
 def is_needy(state: State, k: int) -> bool:
-    """Whether user k was below its target at the last `measure`, or silent though the objective needs its rate."""
+    """Whether user k was below its target at the last `assess`, or silent though the objective needs its rate."""
     rate = state.users.rate[k]
     return rate < state.users.target[k] * MET or (rate == 0 and needs_rate(state, k))
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from geebench.compiled.cells import cell_at, gain_at, lists_of, reach
+from geebench.compiled.cells import cell_at, lists_of, reach, sum_over_subcarriers
 from geebench.compiled.jit import inlined, inner, inner_allocating
 from geebench.compiled.network import Network
 from geebench.solvers.shared.draws import uniform
@@ -58,8 +58,10 @@ def _join(net: Network, leader: Ints, size: Floats, generator: Ints, scatter: fl
     partner = np.zeros(K * PARTNERS, np.int64)
     weakness = np.empty(K * PARTNERS, np.int64)
     strength = np.empty(PARTNERS)
+    gains = np.empty(reach(net))
     for k in range(K):
-        _strongest_cells(net, k, size, partner[k * PARTNERS : (k + 1) * PARTNERS], strength)
+        sum_over_subcarriers(net, k, gains)
+        _strongest_cells(net, k, gains, size, partner[k * PARTNERS : (k + 1) * PARTNERS], strength)
         for place in range(PARTNERS):
             decibels = -10 * math.log10(strength[place] + 1e-30) + scatter * (2 * uniform(generator) - 1)
             weakness[k * PARTNERS + place] = int(min(max(decibels + 20, 0.0), WEAKEST + 20))
@@ -73,19 +75,19 @@ def _join(net: Network, leader: Ints, size: Floats, generator: Ints, scatter: fl
 
 
 @inner
-def _strongest_cells(net: Network, k: int, size: Floats, cells: Ints, strength: Floats) -> None:
+def _strongest_cells(net: Network, k: int, gains: Floats, size: Floats, cells: Ints, strength: Floats) -> None:
     """Fills in user k's strongest other cells that have users, and its gain to each over that to its own."""
     own = 1e-300
     for n in range(len(net.alpha)):
         own += net.alpha[n, k]
     for place in range(PARTNERS):
         strength[place] = 0.0
-    for d in range(reach(net)):
-        gain = 0.0
-        for n in range(len(net.alpha)):
-            gain += gain_at(net, n, k, d)
+    for d in range(len(gains)):
+        gain = gains[d]
+        if gain <= strength[PARTNERS - 1]:
+            continue
         cell = cell_at(net, k, d)
-        if gain <= strength[PARTNERS - 1] or cell == net.home[k] or size[cell] == 0:
+        if cell == net.home[k] or size[cell] == 0:
             continue
         for place in range(PARTNERS):
             if gain > strength[place]:
