@@ -51,7 +51,7 @@ class Choice(NamedTuple):
 
 
 def choose_sizes(runs: pd.DataFrame, axis: str) -> Choice:
-    """A size at which any run met the time limit or failed is left out whole, since those that finished are the fast ones."""
+    """A size at which any run met the time limit or failed is left out whole, since the others are the fast ones."""
     is_spoilt = runs["status"].isin([Status.TIME_LIMIT, Status.FAILED]).groupby(runs[axis]).transform("any")
     timed = runs[~is_spoilt & (runs["runtime"] > 0)]
     times = np.exp(np.log(timed["runtime"]).groupby(timed[axis]).mean())

@@ -14,6 +14,7 @@ from geebench.solvers.pricing.closing import NEARLY, OPEN_SWEEPS, is_nearly_feas
 from geebench.solvers.pricing.cold_start import ROUGH, next_kind
 from geebench.solvers.pricing.common_rate import Common
 from geebench.solvers.pricing.limit_prices import move_prices
+from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.momentum import momentum_after
 from geebench.solvers.pricing.state import State, copy_links
 from geebench.solvers.pricing.sweep import Standing, assess, measure, sweep_as
@@ -24,7 +25,7 @@ from geebench.validation import Floats
 
 AT_REST = 0.03  # A user that would gain less than this share of its part of the tolerance stays as it is.
 OPTIMISM = 6.0  # An ascent is abandoned when this many times its last change would not reach the incumbent.
-PATIENCE = 12  # The value has also settled after so many feasible sweeps in a row that gained nothing.
+PATIENCE = 12  # The value has also settled when the last so many feasible sweeps have gained nothing.
 # Under max-min those count only while the slack of common_rate.py is below this multiple of the tolerance's root.
 IDLE_SLACK = 3.0
 
@@ -37,7 +38,7 @@ class Rule(NamedTuple):
     record: float = -math.inf  # It does not close unless it has passed this merit.
     first_user: int = 0  # the place in each block of the user who responds first
     explores: bool = False  # Its first sweeps may hand subcarriers to other users, as cold_start.py explains.
-    remainder: float = 0.0  # The value has also settled when that change, times the sweeps made, is below this share.
+    remainder: float = 0.0  # Unless it is 0, that change times the sweeps made must be below this share instead.
 
 
 @inlined
@@ -110,9 +111,10 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             run = 0
 
         same_users = now.waiting == before.waiting
-        is_idle = now.shortfall == 0 and now.merit <= best + rule.tolerance * now.scale
-        is_idle &= common.slack < min(NEARLY, IDLE_SLACK * math.sqrt(rule.tolerance))
-        idle = idle + 1 if is_idle else 0
+        if now.shortfall == 0:
+            is_idle = now.merit <= best + rule.tolerance * now.scale
+            is_idle &= common.slack < min(NEARLY, IDLE_SLACK * math.sqrt(rule.tolerance))
+            idle = idle + 1 if is_idle else 0
         best = _keep_if_best(state, now, best if same_users else -math.inf)
         is_near = is_nearly_feasible(now) and same_users
         highest = max(highest, best, now.merit - now.unsettled if is_near else -math.inf)
@@ -123,7 +125,7 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
             change = abs(now.lagrangian - before.lagrangian) + now.unsettled + common.slack * now.scale / 2
             if now.lagrangian + OPTIMISM * max(change, last_change / 4) < rule.incumbent:
                 return _unclosed(False, -math.inf, done)
-            is_small = change <= max(rule.tolerance, rule.remainder / done) * now.scale
+            is_small = change <= (rule.remainder / done or rule.tolerance) * now.scale
             # An extrapolation that was taken back leaves `run` at 0, and its small change says nothing.
             has_settled = (is_near and run > 0 and is_small) or idle >= PATIENCE
             last_change = change
@@ -148,6 +150,9 @@ def ascend(state: State, rule: Rule, history: Floats) -> Ending:
 
     is_feasible = best > -math.inf
     has_closed = now.shortfall == 0
+    if is_feasible and not has_closed:  # The last powers may be far better, and only just beyond a limit.
+        fit_limits(state)
+        best = _keep_if_best(state, measure(state), best)
     if is_feasible and not (has_closed and now.merit == best):
         copy_links(state.links.best, state.links.power)
         measure(state)

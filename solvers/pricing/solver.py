@@ -26,9 +26,9 @@ from geebench.validation import Bools, Floats, Ints
 
 FINEST_TOLERANCE = 1e-10  # the usual one for a problem
 CHEAP_SIZE = 4000  # of up to so many numbers
-COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser, so that even a slow ascent leaves only about 0.1%.
-# After t sweeps from the cold start, less than about t times the last gain is left to gain. So by default an ascent
-# also stops when that remainder is below this multiple of the tolerance.
+COARSEST_TOLERANCE = 5e-5  # The usual one is never coarser.
+# After t sweeps from the cold start, less than about t times the last gain is left to gain. By default an ascent stops
+# when that remainder is below this multiple of the tolerance, which is 0.1% of the value at most.
 REMAINDER = 20
 MOST_SWEEPS = 10_000  # An ascent never makes more, so that its history has a fixed size.
 CLOSING_SWEEPS = 2  # Without minimum rates, one sweep that is not extrapolated keeps every limit.

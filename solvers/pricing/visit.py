@@ -14,6 +14,7 @@ users do not respond. So the last sweeps work only on the cells that still move.
 import math
 
 from geebench.compiled.jit import inlined, inner
+from geebench.compiled.limits import fit_user
 from geebench.solvers.pricing import limit_prices, limits
 from geebench.solvers.pricing.coupling import between, within
 from geebench.solvers.pricing.coupling.between import FRESH, RUNNING
@@ -23,7 +24,7 @@ from geebench.solvers.pricing.few_links import hand_to_few_links
 from geebench.solvers.pricing.handover import hand_over
 from geebench.solvers.pricing.momentum import extrapolate
 from geebench.solvers.pricing.response import respond
-from geebench.solvers.pricing.state import SHORT, WAITS, State, group_limit
+from geebench.solvers.pricing.state import HOLDS, SHORT, WAITS, State, group_limit
 from geebench.solvers.pricing.team import Task
 from geebench.solvers.pricing.utility import needs_rate
 from geebench.solvers.pricing.water_levels import ACCURACY
@@ -58,7 +59,7 @@ def visit(state: State, block: int, task: Task) -> bool:
         could_hold = _solve_block(state, who != NO_ONE)
         if who >= THE_NEEDY:
             _let_users_respond(state, task)
-        _update_holders(state)
+        _finish_powers(state)
         state.unrest[block] = _own_unrest(state) if may_rest else math.inf
     _publish(state, task, is_active)
     if who not in (NO_ONE, POSTING):
@@ -141,6 +142,7 @@ def _is_pressed(state: State) -> bool:
     is_pressed = state.visit.is_rounding[0]
     for k in within.visited_users(state):
         is_pressed |= users.mode[k] in (SHORT, WAITS) or room[k] + room[group_limit(state, k)] > 0
+        is_pressed |= state.limits.use[group_limit(state, k)] > limits.KEPT
         is_pressed |= users.margin[k] > 0 and users.rate[k] < users.least[k] * MET
     return bool(is_pressed)
 
@@ -163,12 +165,20 @@ def _solve_block(state: State, with_prices: bool) -> bool:
 
 
 @inlined
-def _update_holders(state: State) -> None:
+def _finish_powers(state: State) -> None:
+    """Brings the holders' powers up to date, and the other users within their own budgets.
+
+    A handover can give a user more than its budget, and a shortened step or a rest would leave it there.
+    """
     links = state.links
     for k in within.visited_users(state):
+        spent = 0.0
         for n in range(links.power.shape[1]):
             if links.held[k, n] > 0:
                 links.power[k, n] = links.held[k, n] * within.received(state, k, n)
+            spent += links.power[k, n]
+        if spent > state.limits.watts[k] * limits.KEPT and state.users.mode[k] != HOLDS:
+            fit_user(links.power[k], links.cap[k], state.limits.watts[k])
 
 
 @inlined

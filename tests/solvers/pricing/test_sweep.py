@@ -34,3 +34,11 @@ def test_the_default_leaves_less_than_a_thousandth_on_a_large_network(settings):
 def test_a_given_tolerance_is_the_gain_of_the_last_sweep():
     history = solve(scenarios.city(6000, seed=5), "pricing", tolerance=5e-5).history
     assert history[-1] <= history[-2] * (1 + 5e-5)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_handover_leaves_a_user_beyond_its_budget(seed):
+    """If one did, no later sweep would count as feasible, and the answer would be that of an early one."""
+    problem = scenarios.city(6000, 3, seed=seed, objective="sum-rate", p_max=1e-8)
+    first = solve(problem, "pricing")
+    assert solve(problem, "pricing", start=first).value <= first.value * 1.0005
