@@ -11,7 +11,7 @@ from geebench import library, scenarios
 
 pytestmark = pytest.mark.long
 
-FIRST_SEED = 13_000  # nothing was tuned on the seeds from here on
+FIRST_SEED = 15_000  # nothing was tuned on the seeds from here on
 
 
 def figures(value, time):

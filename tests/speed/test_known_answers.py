@@ -14,7 +14,7 @@ from geebench import score, solve
 
 pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore:.*look like shares")]
 
-FIRST_SEED = 12_000  # nothing was tuned on the seeds from here on
+FIRST_SEED = 14_000  # nothing was tuned on the seeds from here on
 
 
 def seeds(count):
