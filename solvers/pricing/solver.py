@@ -47,7 +47,7 @@ def maximise(
 ) -> tuple[int, bool]:
     """A ratio, whatever the minimum rates, from the (K, N) powers or else from the cold start.
 
-    Returns the sweeps made, and whether the value has settled. `history` has room for the value after each.
+    Returns the sweeps made, and whether the value has settled. `history` has room for the merit after each.
     """
     net = unpack(numbers)
     sweeps = len(history)
@@ -67,7 +67,7 @@ def maximise(
     value = measure(state).merit if made == sweeps or not ending.is_feasible else ending.merit
     history[made - 1] = value
     for done in range(made):
-        history[done] = net.unit * min(max(history[done], 0.0), value)
+        history[done] = min(max(history[done], 0.0), value)
     return made, ending.has_settled
 
 
@@ -75,10 +75,17 @@ def maximise(
 def maximise_alone(
     numbers: Floats, power: Floats, is_cold: bool, tolerance: float, remainder: float, history: Floats
 ) -> tuple[int, bool]:
-    """`maximise` where no other thread needs the state. Handing one to Python takes as long as a small solve."""
+    """`maximise` where no other thread needs the state. Handing one to Python takes as long as a small solve.
+
+    Its history is of the value, in the objective's unit.
+    """
     halt = np.zeros(1, np.bool_)
     state = state_in(np.zeros(memory_for(numbers)), numbers, np.ones(1, np.int64), False, halt)
-    return maximise(numbers, state, power, is_cold, tolerance, remainder, history)
+    sweeps, has_settled = maximise(numbers, state, power, is_cold, tolerance, remainder, history)
+    unit = unpack(numbers).unit
+    for done in range(sweeps):
+        history[done] *= unit
+    return sweeps, has_settled
 
 
 @allocating
@@ -129,6 +136,7 @@ class Pricing(WithThreads, Iterative):
             state = new_state(numbers, np.ones(1, np.int64), False, watch.halt)
             with helped(state, self.threads):
                 sweeps, has_settled = watch.run(maximise, numbers, state, *arguments, meanwhile=report)
+            history *= arrays_of(problem).unit
         else:
             sweeps, has_settled = maximise_alone(numbers, *arguments)
         status = Status.CONVERGED

@@ -59,7 +59,7 @@ def visit(state: State, block: int, task: Task) -> bool:
         could_hold = _solve_block(state, who != NO_ONE)
         if who >= THE_NEEDY:
             _let_users_respond(state, task)
-        _finish_powers(state)
+        _finish_powers(state, who >= THE_NEEDY)
         state.unrest[block] = _own_unrest(state) if may_rest else math.inf
     _publish(state, task, is_active)
     if who not in (NO_ONE, POSTING):
@@ -165,8 +165,8 @@ def _solve_block(state: State, with_prices: bool) -> bool:
 
 
 @inlined
-def _finish_powers(state: State) -> None:
-    """Brings the holders' powers up to date, and the other users within their own budgets.
+def _finish_powers(state: State, have_responded: bool) -> None:
+    """Brings the holders' powers up to date, and after the responses the other users within their own budgets.
 
     A handover can give a user more than its budget, and a shortened step or a rest would leave it there.
     """
@@ -177,7 +177,7 @@ def _finish_powers(state: State) -> None:
             if links.held[k, n] > 0:
                 links.power[k, n] = links.held[k, n] * within.received(state, k, n)
             spent += links.power[k, n]
-        if spent > state.limits.watts[k] * limits.KEPT and state.users.mode[k] != HOLDS:
+        if have_responded and spent > state.limits.watts[k] * limits.KEPT and state.users.mode[k] != HOLDS:
             fit_user(links.power[k], links.cap[k], state.limits.watts[k])
 
 
