@@ -73,6 +73,7 @@ def test_a_report_gives_a_list_of_powers_in_the_unit_that_it_names():
     assert setting("p_levels", [0.001, 0.01]) == "power level = [-30, -20] dBW"
 
 
+@pytest.mark.long
 def test_a_study_sweeps_the_cap_and_exclusive(tmp_path):
     shutil.copy(ROOT / "tests" / "data" / "v6" / "radios.toml", tmp_path)
     finished = geebench("run", "radios.toml", "--out", "out", cwd=tmp_path)

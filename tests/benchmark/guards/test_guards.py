@@ -85,6 +85,7 @@ def test_a_random_solver_that_has_got_worse_is_still_caught(here):
 UNMET = QUALITY.replace('"mine.py:links"', '{name = "mine.py:links", users = 12, r_min = 0.057}')
 
 
+@pytest.mark.long
 def test_pytest_catches_zeros_where_the_baseline_had_missed_a_rate(here, tmp_path):
     (tmp_path / "study.toml").write_text(UNMET)
     here("check", "study.toml", "--update")
@@ -131,6 +132,7 @@ def test_a_baseline_is_found_from_a_folder_below_it(here, tmp_path):
     assert (finished.returncode, f"Baseline: {tmp_path / 'geebench-baseline.json'}" in finished.stdout) == (1, True)
 
 
+@pytest.mark.long
 def test_a_quadratic_solver_fails_run_and_pytest(here, tmp_path):
     (tmp_path / "study.toml").write_text(GROWTH % 2)
     finished = here("run", "study.toml")

@@ -63,7 +63,7 @@ def test_a_solver_that_misbehaves_costs_one_row(tmp_path, vice, status, message)
     eventually(lambda: not alive(log), 5)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("blow", [pytest.param(signal.SIGINT, marks=pytest.mark.long), signal.SIGKILL])
 def test_a_run_goes_on_where_it_was_stopped(tmp_path, blow):
     log, out = tmp_path / "pids", tmp_path / "out"
     text = f'drops = 60\nsolvers = [{{name = "{UNRULY}", pause = 0.1, log = "{log}"}}]'
