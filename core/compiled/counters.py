@@ -5,8 +5,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from geebench.compiled.indexing import address_in
-from geebench.compiled.internals import lowered
+from geebench.compiled.internals import address_in, lowered
 from geebench.validation import Ints
 
 COUNT = ir.IntType(64)

@@ -10,8 +10,7 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 
-from geebench.compiled.indexing import address_in
-from geebench.compiled.internals import lowered
+from geebench.compiled.internals import address_in, lowered
 from geebench.compiled.jit import inlined
 from geebench.validation import Floats
 

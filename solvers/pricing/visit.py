@@ -187,24 +187,33 @@ def _publish(state: State, task: Task, is_active: bool) -> None:
     links = state.links
     powers = state.visit.powers
     prices = state.visit.prices
-    N = links.power.shape[1]
     has_others = block_count(state.gains) > 1
-    has_prices = is_active and task.kind != NO_ONE
     for k in within.visited_users(state):
-        for n in range(N if has_others else 0):
-            price = _price_for_others(state, k, n) if has_prices else links.posted[k, n]
-            prices[RUNNING, n] = price - links.posted[k, n]
-            prices[FRESH, n] = links.posted[k, n] = price if links.power[k, n] > 0 else 0.0
-            powers[RUNNING, n] = links.power[k, n] - links.published[k, n] if is_active else 0.0
+        if has_others:
+            _note_changes(state, k, is_active, is_active and task.kind != NO_ONE)
         if task.kind >= EVERYONE:
             extrapolate(state, k, task.momentum)
+        if not has_others:
+            continue
         size = 0.0
-        for n in range(N if has_others else 0):
+        for n in range(links.power.shape[1]):
             powers[FRESH, n] = links.power[k, n]
             size += links.power[k, n] + abs(powers[RUNNING, n]) + abs(prices[RUNNING, n])
         if size > 0:
             between.send(state, k, powers)
             between.post_price(state, k, prices)
+
+
+@inlined
+def _note_changes(state: State, k: int, has_new_powers: bool, has_new_prices: bool) -> None:
+    """Fills in how user k's powers and prices have changed in this visit, and the prices that it now asks."""
+    links = state.links
+    prices = state.visit.prices
+    for n in range(links.power.shape[1]):
+        price = _price_for_others(state, k, n) if has_new_prices else links.posted[k, n]
+        prices[RUNNING, n] = price - links.posted[k, n]
+        prices[FRESH, n] = links.posted[k, n] = price if links.power[k, n] > 0 else 0.0
+        state.visit.powers[RUNNING, n] = links.power[k, n] - links.published[k, n] if has_new_powers else 0.0
 
 
 @inlined
