@@ -57,10 +57,10 @@ bench: kernels
 # Redoes the committed reports, on an idle machine and one run at a time. A study that was interrupted goes on.
 reports: report-complexity-full report-field report-library report-paper
 
-# Keeps the Markdown, the pictures that it shows, and the rows if they are under a megabyte.
+# Keeps the Markdown, the pictures that it shows, and the rows if they are under two megabytes.
 report-%: kernels
 	$(BIN)/geebench run $* --out out/$* --jobs 1 --rerun-changed
 	@kept=reports/$(*:-full=); rm -rf $$kept && mkdir -p $$kept/figures && cd out/$* && \
-	for file in *.md $$(grep -o 'figures/[^)]*png' README.md) $$(find results.csv -size -1000k); do \
+	for file in *.md $$(grep -o 'figures/[^)]*png' README.md) $$(find results.csv -size -2000k); do \
 		cp $$file ../../$$kept/$$file; \
 	done
