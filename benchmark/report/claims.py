@@ -35,7 +35,7 @@ Claim = tuple[str, str, str, str]  # the claim, our test, our measurement, the v
 
 def as_the_paper_counts(runs: pd.DataFrame) -> pd.DataFrame:
     """Figs. 3 and 4 of the paper show the GEE of answers that miss rates, so a fair test of them must count it too."""
-    return runs.assign(valid=~runs["failed"])
+    return runs.assign(is_counted=~runs["failed"])
 
 
 class Data:

@@ -47,7 +47,9 @@ def sections(results: StudyTable) -> Sections:
             "Each claim has a test, which is a range for some measured quantities. The claim holds if all their 95% "
             "intervals lie in the range. It does not hold if one lies wholly outside, and otherwise it is "
             "inconclusive. A ratio compares means over the same drops, and over the settings that are not named. "
-            "The claims on Figs. 3 and 4 count the GEE of an answer that misses a rate, as the paper does."
+            "The claims on Figs. 3 and 4 count the GEE of an answer that misses a rate, as the paper does. "
+            "The claims of Section V are about operations, and we test them on the time of our own code. At thousands "
+            "of subcarriers that time may also show the processor's cache, which is no property of the algorithm."
         ),
         Table(["claim", "verdict"], [[claim, verdict] for claim, _, _, verdict in rows]),
         Heading("Which choices were ours"),
