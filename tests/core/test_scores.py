@@ -50,7 +50,7 @@ def assert_same(together, alone):
         assert [getattr(solution, measure) for solution in together] == pytest.approx(expected, nan_ok=True)
 
 
-@settings(max_examples=60)
+@settings(max_examples=150)
 @given(st.integers(0, 9), st.integers(1, 3), st.booleans(), st.data())
 def test_unlike_problems_are_scored_and_solved_as_each_is_alone(seed, users, shares, data):
     candidates = data.draw(st.sampled_from(lists_with_blocks_of_one_length(seed, users)))
