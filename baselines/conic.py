@@ -46,12 +46,12 @@ def with_fallbacks(backend: str) -> list[str]:
 
 
 def _keeping_ctrl_c(solve: Callable[[], T]) -> T:
-    """Call ECOS or SCS, and pass on a Ctrl-C that comes meanwhile.
+    """Call a back end, and pass on a Ctrl-C that comes meanwhile.
 
-    Both put in a signal handler of their own, and then drop the signal. So they run in a second thread, while the main
-    thread waits for the signal with `sigwait`, which takes it before any handler can. It is raised again once they have
-    returned. A process that ignores Ctrl-C, as a study's worker does, needs none of this, so its timings are those of
-    one thread.
+    ECOS and SCS put in a signal handler of their own, and then drop the signal. Clarabel calls back into Python, and
+    CVXPY swallows an exception raised there. So a back end runs in a second thread, while the main thread waits for the
+    signal with `sigwait`, which takes it before any handler can. It is raised again once the back end has returned. A
+    process that ignores Ctrl-C, as a study's worker does, needs none of this, so its timings are those of one thread.
     """
     handler = signal.getsignal(signal.SIGINT)
     is_main = threading.current_thread() is threading.main_thread()
@@ -95,8 +95,7 @@ def run(program: cp.Problem, backend: str, *, warm: bool = False, seconds: float
         warnings.simplefilter("ignore")
         try:
             data, chain, inverse = program.get_problem_data(backend, solver_opts=options)
-            solve = partial(chain.solve_via_data, program, data, warm, False, options)
-            raw = _keeping_ctrl_c(solve) if backend in INTERRUPTED else solve()
+            raw = _keeping_ctrl_c(partial(chain.solve_via_data, program, data, warm, False, options))
             if backend in INTERRUPTED and raw["info"][INTERRUPTED[backend][0]] == INTERRUPTED[backend][1]:
                 raise KeyboardInterrupt  # the back end got the signal after all
             program.unpack_results(raw, chain, inverse)

@@ -1,6 +1,8 @@
+import contextlib
 import os
 import signal
 import threading
+import time
 
 import cvxpy as cp
 import numpy as np
@@ -102,6 +104,25 @@ def test_ctrl_c_stops_sfp_on_every_back_end(backend, monkeypatch):
     try:
         with pytest.raises(KeyboardInterrupt):
             solve(scenarios.uplink(users=30), "sfp", backend=backend, tolerance=1e-12)
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.parametrize("backend", conic.installed())
+def test_ctrl_c_stops_sfp_even_where_a_back_end_swallows_every_exception(backend, monkeypatch):
+    solve_via_data = SolvingChain.solve_via_data
+
+    def swallowing(*given):
+        with contextlib.suppress(BaseException):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            time.sleep(0.01)
+        return solve_via_data(*given)
+
+    monkeypatch.setattr(SolvingChain, "solve_via_data", swallowing)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve(scenarios.uplink(users=4), "sfp", backend=backend)
     finally:
         signal.signal(signal.SIGINT, before)
 
