@@ -203,7 +203,8 @@ def fill_hearers(net: Network, listeners: Lists, k: int, hearers: Ints, gains: F
     """
     gain = net.gain
     count = 0
-    for d in range(1 if net.downlink else reach(net)):
+    cells_sent_into = 1 if net.downlink else reach(net)
+    for d in range(cells_sent_into):
         cell = at(net.home[k]) if net.downlink else cell_at(net, k, d)
         for place in range(at(listeners.first[cell]), listeners.first[cell + 1]):
             i = at(listeners.user[place])

@@ -129,7 +129,9 @@ def visit(carrier: Carrier, tree: Tree, n: int, box: Floats, work: Scratch, ceil
         tree.place[row, 0] = n
         tree.place[row, 1] = user
         for k in range(K):
-            tree.box[row, LOW, k], tree.box[row, HIGH, k], tree.slope[row, k] = box[LOW, k], box[HIGH, k], work.slope[k]
+            tree.box[row, LOW, k] = box[LOW, k]
+            tree.box[row, HIGH, k] = box[HIGH, k]
+            tree.slope[row, k] = work.slope[k]
     if user < 0 or tree.tally[NODES] % ASCEND_EVERY == 0:
         point = work.reply[tree.tally[NODES] // ASCEND_EVERY % 2]
         if ascend_box(carrier, point, work, 0, AT_REST**2) > tree.alarm[n]:

@@ -75,8 +75,13 @@ def _hand_over_in_cell(state: State, n: int, first: int, end: int) -> None:
         return
     chosen = owner
     most = chosen_power = 0.0
-    for turn in range(first, end):
-        k = owner if turn == first else turn - (turn <= owner)  # The owner mostly wins, so it comes first.
+    for turn in range(first, end):  # The owner mostly wins, so it comes first. The others keep their order.
+        if turn == first:
+            k = owner
+        elif turn <= owner:
+            k = turn - 1
+        else:
+            k = turn
         price = state.links.cost[k, n] + within.block_price(state, k, n)
         interference, price = without(state, k, n, owner, within.received(state, k, n), price)
         price += budget_multiplier(state, k)
