@@ -84,6 +84,11 @@ class BoundWithRates(Bound):
         return Rank(int(satisfied), self.value)
 
     def end_iteration(self, before: float) -> bool:
+        """Returns whether this iteration is the last.
+
+        Every iteration may drop users. Once the merit has stalled and the multipliers have settled, the users who are
+        short are topped up. If all the held users then have their rates, we go on to the next tolerance, or end.
+        """
         multipliers = self.multipliers
         is_flat = self.value == 0  # No user with a weight has a usable link, so only the rates are left to meet.
         has_stalled = is_flat or not abs(self.merit() - before) > self.tolerance * before

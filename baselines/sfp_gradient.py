@@ -49,6 +49,7 @@ class SfpGradient(Iterative):
         status = Status.ITERATION_LIMIT
         streak = 0  # of bounds since the momentum last lost
         last_progress = 0  # This iteration was the last to better the best point by more than the tolerance.
+        cycles = False
         while len(history) < self.max_iterations:
             before = bound.value
             reached = bound.maximised()
@@ -66,11 +67,13 @@ class SfpGradient(Iterative):
                 best_rank = rank
                 best_power = bound.point
             history.append(best_rank.value * bound.net.unit)
-            if is_last or len(history) - last_progress > PATIENCE:
+            cycles = not is_last and len(history) - last_progress > PATIENCE
+            if is_last or cycles:
                 status = Status.CONVERGED
                 break
             if deadline.passed():
                 status = Status.TIME_LIMIT
                 break
-        counts = {"I_S": len(history), "steps": bound.steps}
-        return Allocation(best_power.reshape(problem.shape), status, len(history), history, counts)
+        counts = {"I_S": len(history), "steps": bound.steps, "cycled": int(cycles)}
+        message = f"the iterations cycle: the last {PATIENCE} found no better point" if cycles else ""
+        return Allocation(best_power.reshape(problem.shape), status, len(history), history, counts, message=message)

@@ -10,6 +10,7 @@ from known_answers import kind_of
 from oracles import problems, rates_of, within_limits
 
 from geebench import Problem, scenarios, solve
+from geebench.baselines.rate_bound import BoundWithRates
 
 DROPS = {
     "the paper's": partial(scenarios.uplink, users=6),
@@ -123,6 +124,16 @@ def test_on_any_mixture_it_ends_within_the_limits_and_true_to_its_status(problem
     is_met = rates_of(problem, solution.power) >= problem.r_min * (1 - 1e-6)
     assert solution.status == ("converged" if is_met.all() else "rates_unmet")
     np.testing.assert_allclose(within_limits(problem, solution.power), solution.power, rtol=2e-9)
+
+
+def test_a_run_that_ends_for_want_of_a_better_point_says_that_it_cycled(monkeypatch):
+    problem = scenarios.uplink(r_min=0.266)
+    assert solve(problem, "sfp-gradient").counts["cycled"] == 0
+    monkeypatch.setattr(BoundWithRates, "tighten", lambda _: True)  # so that no iteration is the last
+    solution = solve(problem, "sfp-gradient")
+    assert solution.counts["cycled"] == 1
+    assert "cycle" in solution.message
+    assert solution.satisfied.all()
 
 
 def test_where_the_value_is_always_0_it_meets_the_rates_and_ends():
