@@ -92,7 +92,7 @@ def over_sizes(
     statistic: Callable[[np.ndarray, np.ndarray], float], sizes: ArrayLike, values: ArrayLike, drops: ArrayLike
 ) -> Estimate:
     """A statistic of the sizes and the geometric mean value at each, with the jackknife's interval: each drop is left
-    out in turn. It needs three sizes."""
+    out in turn. It needs three sizes. The size with the fewest drops sets the interval's degrees of freedom."""
     y = np.asarray(values, dtype=float)
     usable = np.isfinite(y) & (y > 0)
     levels, level = np.unique(np.asarray(sizes, dtype=float)[usable], return_inverse=True)
@@ -107,7 +107,7 @@ def over_sizes(
         whole = statistic(levels, np.exp(sums.sum(axis=0) / counts.sum(axis=0)))
         rest = np.exp((sums.sum(axis=0) - sums) / (counts.sum(axis=0) - counts))
         error = math.sqrt((count - 1) * np.var([statistic(levels, means) for means in rest]))
-    return _around(float(whole), error, count - 1)
+    return _around(float(whole), error, int(np.count_nonzero(counts, axis=0).min()) - 1)
 
 
 def exponent(sizes: ArrayLike, values: ArrayLike, drops: ArrayLike) -> Estimate:

@@ -45,6 +45,8 @@ class Choice(NamedTuple):
         *others, last = (f"{size:.0f}" for size in self.wanted)
         sizes = f"sizes {', '.join(others)} and {last}" if others else f"size {last}"
         text = f"add the {sizes}, with a time limit that no run reaches"
+        if others:
+            text += "; these sizes are estimates, so try the smallest first"
         if min(self.finished, default=math.inf) > SMALL:
             text += f"; a small size such as {SMALL} measures the fixed cost better, so that smaller ones may do"
         return text

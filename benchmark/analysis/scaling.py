@@ -21,12 +21,12 @@ WORDS = {Verdict.HOLDS: "linear", Verdict.FAILS: "not linear", Verdict.INCONCLUS
 
 METHOD = (
     "An exponent is the slope of a least-squares line on log-log axes. Its 95% interval comes from leaving out each "
-    f"drop in turn. {RULE} We call the time linear if the exponent's whole interval is at most {LINEAR}, and not "
-    f"linear if its whole interval is above that. We are unsure if the interval includes {LINEAR}, or if the slope at "
-    f"the largest sizes is above {STEEP} or surely above {LINEAR}. A fixed cost can only lower a slope, so a time that "
-    f"has no exponent is still not linear if its slope over all the sizes from {FITTED_FROM} up is surely above "
-    f"{LINEAR}. A built-in solver gets no verdict if more than {MOST_IDLE:.0%} of its runs cycle or stop at their "
-    "first sweep."
+    f"drop in turn, and needs {LEAST_DROPS} drops at every fitted size. {RULE} We call the time linear if the "
+    f"exponent's whole interval is at most {LINEAR}, and not linear if its whole interval is above that. We are unsure "
+    f"if there is no interval, if it includes {LINEAR}, or if the slope at the largest sizes is above {STEEP} or "
+    f"surely above {LINEAR}. A fixed cost can only lower a slope, so a time that has no exponent is still not linear "
+    f"if its slope over all the sizes from {FITTED_FROM} up is surely above {LINEAR}. A built-in solver gets no "
+    f"verdict if more than {MOST_IDLE:.0%} of its runs cycle or stop at their first sweep."
 )
 
 
@@ -43,9 +43,9 @@ class Fit(NamedTuple):
     iterations: Estimate
     learning_steps: Estimate
     last_slope: Estimate  # the time's exponent at the largest sizes
-    lower_slope: Estimate  # the time's slope with the fixed cost left in, which is lower than its exponent
+    slope_with_fixed_cost: Estimate  # the time's slope at all the larger sizes, which is lower than its exponent
     idle: str  # if the runs' times are not those of solves, the reason
-    drops: int
+    drops: int  # the fewest at any fitted size
 
     @property
     def sizes(self) -> list[float]:
@@ -57,14 +57,15 @@ class Fit(NamedTuple):
         unsure = Verdict.INCONCLUSIVE
         if self.idle:
             return Judgement(unsure, self.idle, "choose problems and options with which the solver converges")
-        slope = self.time if self.sizes else self.lower_slope
+        slope = self.time if self.sizes else self.slope_with_fixed_cost
         if slope.low > LINEAR:
             return Judgement(Verdict.FAILS)
         if not self.sizes:
             return Judgement(unsure, "too few sizes are clear of the fixed cost", self.choice.cure)
         larger = f"add the sizes {4 * self.sizes[-1]:.0f} and {16 * self.sizes[-1]:.0f}"
         if math.isnan(self.time.low):
-            return Judgement(unsure, f"fewer than {LEAST_DROPS} drops", f"run at least {LEAST_DROPS} drops")
+            more = f"run at least {LEAST_DROPS} drops at each size"
+            return Judgement(unsure, f"fewer than {LEAST_DROPS} drops", more)
         if self.time.high > LINEAR:
             return Judgement(unsure, f"the interval includes {LINEAR}", f"run {4 * self.drops} drops, or {larger}")
         if self.last_slope.low > LINEAR or self.last_slope.value > STEEP:
@@ -89,7 +90,7 @@ class Fit(NamedTuple):
 
 
 def cycled(runs: pd.DataFrame) -> pd.Series:
-    """Whether each run counted itself as a cycle. Only the learning solvers do."""
+    """Whether each run counted itself as a cycle. Only the learning solvers and sfp-gradient do."""
     return runs.get("cycled", pd.Series(0, runs.index)) > 0
 
 
@@ -97,7 +98,7 @@ def fit(runs: pd.DataFrame, axis: str) -> Fit:
     """The growth of one solver's runs along an axis."""
     choice = choose_sizes(runs, axis)
     large = [size for size in choice.finished if size >= FITTED_FROM]
-    with_fixed_cost = runs[runs[axis].isin(large if are_enough(large) else [])]
+    large_runs = runs[runs[axis].isin(large if are_enough(large) else [])]
     used = runs[runs[axis].isin(choice.fitted)]
     sizes = used[axis]
     drops = used["drop"]
@@ -111,9 +112,9 @@ def fit(runs: pd.DataFrame, axis: str) -> Fit:
         iterations=statistics.exponent(sizes, sweeps, drops),
         learning_steps=statistics.exponent(sizes, learning_steps, drops),
         last_slope=statistics.over_sizes(_last_slope, sizes, times, drops),
-        lower_slope=statistics.exponent(with_fixed_cost[axis], with_fixed_cost["runtime"], with_fixed_cost["drop"]),
-        idle=_why_idle(used if choice.fitted else with_fixed_cost),
-        drops=drops.nunique(),
+        slope_with_fixed_cost=statistics.exponent(large_runs[axis], large_runs["runtime"], large_runs["drop"]),
+        idle=_why_idle(used if choice.fitted else large_runs),
+        drops=min(drops.groupby(sizes).nunique(), default=0),
     )
 
 
@@ -137,14 +138,15 @@ def _last_slope(sizes: np.ndarray, times: np.ndarray) -> float:
 
     The quickest is mostly the smallest. Where it is not, the smallest would give an overhead c above the least time.
     """
-    first = int(times[:-2].argmin())
+    first = int(times[:-2].argmin())  # Two larger sizes must follow it.
     sizes = sizes[first:] / sizes[first]
     times = times[first:]
     middle = max(int(np.searchsorted(sizes, sizes[-1] / TAIL, side="right")) - 1, 1)
-    if times[middle] <= 2 * times[0]:
+    if times[middle] <= 2 * times[0]:  # Its rise over the overhead would be mostly noise.
         middle = len(sizes) - 2
     grown = (times[-1] - times[0]) / (times[middle] - times[0])
     if not grown > 0:
         return math.nan
+    # That ratio depends on b alone, and rises with it. So we tabulate it, and look b up.
     slopes = np.linspace(0.01, 6, 600)
     return float(np.interp(grown, (sizes[-1] ** slopes - 1) / (sizes[middle] ** slopes - 1), slopes))

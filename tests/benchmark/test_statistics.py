@@ -54,3 +54,14 @@ def test_four_drops_give_no_interval_however_many_rows_they_have():
     values = np.random.default_rng(0).random(40)
     assert "[" not in f"{statistics.mean(values, np.arange(40) % 4):.2f}"
     assert "[" in f"{statistics.mean(values, np.arange(40) % 5):.2f}"
+
+
+def test_an_exponent_has_an_interval_only_with_five_drops_at_every_size():
+    sizes = np.repeat([10.0, 100.0, 1000.0], 5)
+    drops = np.tile(range(5), 3)
+    times = sizes * np.random.default_rng(0).lognormal(sigma=0.1, size=15)
+    whole = statistics.exponent(sizes, times, drops)
+    assert whole.low < whole.value < whole.high
+    short = statistics.exponent(sizes[:-3], times[:-3], drops[:-3])
+    assert short.value == pytest.approx(1, abs=0.1)
+    assert np.isnan(short.low)
