@@ -28,7 +28,8 @@ LOW = 0.01  # W, the lower end of Table I's range of P_max, which is the only ra
 HIGH = 10.0  # W, its upper end
 XI = 0.01
 FEW = 10
-NOT_REPRODUCED = "not reproduced: it rests on our step rule"
+OUR_STEPS = "not reproduced: it rests on our step rule"
+OUR_TIME = "not reproduced: it rests on the time of our code"
 
 Claim = tuple[str, str, str, str]  # the claim, our test, our measurement, the verdict
 
@@ -89,7 +90,7 @@ def _claim(text: str, test: str, estimates: list[Estimate], least: float = -np.i
 
 def _on_our_steps(claim: Claim) -> Claim:
     """The paper gives Algorithm 2 no step size, so counts of our steps can bear a claim out, but cannot refute it."""
-    return (*claim[:3], NOT_REPRODUCED) if claim[3] == Verdict.FAILS else claim
+    return (*claim[:3], OUR_STEPS) if claim[3] == Verdict.FAILS else claim
 
 
 def claims(results: StudyTable) -> Iterator[Claim]:
@@ -195,7 +196,9 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
         where = network_of(data.results, axis)
         for subject, growth in (("a sweep of Algorithm 3", sweep_fit(runs, axis)), ("a solve", fit(runs, axis))):
             measured = f"{growth.time:.2f}" if growth.sizes else f"no exponent; {growth.choice.cure}"
-            yield f"Section V: {subject} is linear in {letter}{where}", test, measured, growth.verdict
+            # The claim is about operations. A time also holds the wait for memory, so it cannot refute the claim.
+            verdict = OUR_TIME if growth.linear is Verdict.FAILS else growth.verdict
+            yield f"Section V: {subject} is linear in {letter}{where}", test, measured, verdict
 
 
 def network_of(results: StudyTable, part: str) -> str:

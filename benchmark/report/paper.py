@@ -48,8 +48,10 @@ def sections(results: StudyTable) -> Sections:
             "intervals lie in the range. It does not hold if one lies wholly outside, and otherwise it is "
             "inconclusive. A ratio compares means over the same drops, and over the settings that are not named. "
             "The claims on Figs. 3 and 4 count the GEE of an answer that misses a rate, as the paper does. "
-            "The claims of Section V are about operations, and we test them on the time of our own code. At thousands "
-            "of subcarriers that time may also show the processor's cache, which is no property of the algorithm."
+            "Some tests rest on our own choices, so they can bear a claim out but cannot refute it. If such a test "
+            'fails, the claim is "not reproduced". That applies to counts of learning steps, since the paper gives no '
+            "step size. It also applies to a linear cost: the paper counts operations, and we measure the time of our "
+            "code, which also holds the wait for memory once a problem outgrows the processor's cache."
         ),
         Table(["claim", "verdict"], [[claim, verdict] for claim, _, _, verdict in rows]),
         Heading("Which choices were ours"),
@@ -75,10 +77,12 @@ def _findings(results: StudyTable, rows: list[list[str]]) -> Iterator[str]:
     data = claims.Data(results)
     tally = Counter(row[3].partition(":")[0] for row in rows)
     holds, fails, open_ = (tally[verdict] for verdict in Verdict)
-    text = f"Of {len(rows)} claims, {holds} hold, {fails} do not, and {open_} are inconclusive"
-    text += ", on our reading of the scenario."
+    text = (
+        f"On our reading of the scenario, our tests bear out {holds} of {len(rows)} claims, refute {fails or 'none'}, "
+        f"and leave {open_ or 'none'} inconclusive."
+    )
     if others := len(rows) - holds - fails - open_:
-        text += f" We could not reproduce the remaining {others} with our step size, and the paper gives none."
+        text += f" We could not reproduce the remaining {others}, where the test rests on our own choices."
     yield text
     if (close := data(claims.CROWD, "alg3", "efficiency").mean()) > 0:
         yield f"Algorithm 3 reaches {percent(close)} of the baseline's GEE at K = 20, on average over P_max and xi."

@@ -133,3 +133,16 @@ def test_a_verdict_follows_the_data(paper):
     assert first_verdict(paper.runs) == "holds"
     assert first_verdict(paper.runs.assign(gee=1 / (1 + paper.runs["p_max"]))) == "does not hold"
     assert first_verdict(paper.runs[paper.runs["part"] != POWER]) == "inconclusive"
+
+
+@pytest.mark.long
+def test_the_time_of_our_code_cannot_refute_a_claim_about_operations(paper):
+    def verdict(exponent):
+        row = paper.part("subcarriers").iloc[:1]
+        sizes = [(N, drop) for N in (4, 64, 256, 1024) for drop in range(5)]
+        runs = pd.concat([row.assign(subcarriers=N, drop=drop, runtime=N**exponent) for N, drop in sizes])
+        rows = claims(replace(paper, runs=runs.reset_index(drop=True)))
+        return next(row[3] for row in rows if row[0] == "Section V: a solve is linear in N")
+
+    assert verdict(1.0) == "holds"
+    assert verdict(2.0) == "not reproduced: it rests on the time of our code"
