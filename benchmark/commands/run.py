@@ -59,7 +59,7 @@ def run_study(
 
 
 def _judge_growth(results: "StudyTable", strict: bool) -> int:
-    from geebench.benchmark.guards.growth import expected_growths
+    from geebench.benchmark.report.growth import expected_growths
 
     growths = expected_growths(results)
     for growth in growths:

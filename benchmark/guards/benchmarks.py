@@ -23,7 +23,7 @@ from geebench.benchmark.analysis.table import StudyTable
 from geebench.benchmark.guards import quality
 from geebench.benchmark.guards.baseline import as_in_baseline, baseline_beside, read_baseline
 from geebench.benchmark.guards.fresh_run import run_afresh
-from geebench.benchmark.guards.growth import expected_growths
+from geebench.benchmark.report.growth import expected_growths
 from geebench.benchmark.report.screen import summary_lines
 from geebench.benchmark.studies.code import path_from
 from geebench.benchmark.studies.plan import Series, series_of

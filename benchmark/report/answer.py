@@ -31,12 +31,13 @@ CHOICES = (
     "rates; only pricing-qos chooses its own start. Algorithm 3 learns a score for each subcarrier, and we keep those "
     f'scores between a user\'s responses, and stop the learning early. The row "{COLD}" resets the scores and learns '
     "to the end, as the paper's box of Algorithm 2 does. It also starts from full power, which is our choice and not "
-    "the paper's. Algorithm 4 has a barrier weight of rho = 0.1, which we fixed before this run, where the paper has "
+    "the paper's. Algorithm 4 has a barrier weight of rho = 0.1, where the paper has "
     "1. It makes the paper's feasibility test only for a user who misses its rate. Algorithm 5 first lowers the "
     "powers. If its responses cycle, it runs again with a wider margin, and keeps the best of both runs and the start. "
     "sfp-gradient is our own form of the baseline, and the paper makes no claim about it. It is written in NumPy, and "
     "the algorithms of the paper are compiled. The city is our way to let K grow: it tiles the paper's cells, with "
-    "three users in each, and a user reaches its 16 nearest cells. In the sweep of N, the minimum rate is 0.8 N / K."
+    "three users in each, and a user is heard in its 16 nearest cells. In the sweep of N, the minimum rate is "
+    "0.8 N / K."
 )
 
 
@@ -77,16 +78,14 @@ def _speeds(results: StudyTable, comparison: Comparison, label: str) -> str:
     text = f"{_speed(ratios[BASELINE])} the paper's baseline, {BASELINE}"
     quickest = min(ratios, key=ratios.__getitem__)
     if quickest != BASELINE:
-        reached = percent(_share(results, comparison.at_one_size, quickest))
-        text += f", and {_speed(ratios[quickest])} the quickest baseline, {quickest}, which reaches {reached}"
+        text += f", and {_speed(ratios[quickest])} the quickest one, {quickest}"
 
     city = results.part(comparison.in_users)
     users = city.loc[city["solver"] == label, "users"].max()
     largest = city[city["users"] == users]
     ratio = speed_up(largest, label, GRADIENT).value
-    share = largest.loc[largest["solver"] == label, "efficiency"].mean()
-    if ratio > 0 and math.isfinite(share):
-        text += f"; in a city of {users:,.0f} users it is {_speed(ratio)} {GRADIENT}, at {percent(share)} of its GEE"
+    if ratio > 0:
+        text += f"; in a city of {users:,.0f} users it is {_speed(ratio)} {GRADIENT}"
     return text
 
 
@@ -103,9 +102,9 @@ def _without_rates(results: StudyTable) -> str:
 def _growth_of_algorithm_3(results: StudyTable) -> str:
     places = [
         (headline.SUBCARRIERS, "subcarriers", "with the subcarriers"),
-        (headline.CITY, "users", "in a city where each user reaches 16 cells"),
+        (headline.CITY, "users", "in a city where each user is heard in 16 cells"),
         (headline.SQUARE, "users", "in the paper's own square of four cells"),
-        (headline.EVERY_CELL, "users", "in a city where each user reaches every cell"),
+        (headline.EVERY_CELL, "users", "in a city where each user is heard in every cell"),
     ]
     clauses = []
     for part, axis, where in places:

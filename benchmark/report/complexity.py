@@ -20,7 +20,8 @@ from geebench.benchmark.report.summary import has_rates
 
 COLUMNS = (
     "Each number is an exponent: of the number of iterations, of the number of learning steps where a solver counts "
-    "them, and of the time. The sizes are those that were fitted, or those that a fit would need as well."
+    "them, and of the time. A learning step is one update of one user's powers within its turn. The sizes are those "
+    "that were fitted, or those that a fit would need as well."
 )
 # These would crowd the figure of the sweeps.
 FOLDED_AWAY = ("sfp (ECOS)", answer.COLD, "search", "global", "full-power")

@@ -10,6 +10,7 @@ from geebench.benchmark.analysis.averages import averages, shared_problems
 from geebench.benchmark.analysis.table import StudyTable, objective_words
 from geebench.benchmark.report import plots
 from geebench.benchmark.report.document import Block, Heading, Picture, Text
+from geebench.benchmark.report.growth import expected_growths
 from geebench.benchmark.report.labels import counting, duration, figures
 from geebench.benchmark.report.profiles import TRADE_OFF, trade_off
 from geebench.benchmark.report.styles import styles_of
@@ -28,11 +29,15 @@ class Sections(NamedTuple):
 
 
 def opening(results: StudyTable, own: Sections) -> list[Block]:
-    """Where the report's own findings are too few, as after `--solver`, general ones make up the number."""
+    """The verdicts that the study asks for with `linear_in` come first.
+
+    Where the report's own findings are too few, as after `--solver`, general ones make up the number.
+    """
     sentences = own.findings if len(own.findings) >= LEAST else [*own.findings, *general(results.runs)]
     picture = own.picture or overview(results)
     blocks: list[Block] = [Text(own.question)] if own.question else []
-    return [*blocks, Heading("Findings"), *map(Text, sentences[:MOST]), picture]
+    verdicts = map(str, expected_growths(results))
+    return [*blocks, Heading("Findings"), *map(Text, [*verdicts, *sentences[:MOST]]), picture]
 
 
 def general(runs: pd.DataFrame) -> Iterator[str]:
@@ -47,10 +52,16 @@ def _on_quality(runs: pd.DataFrame) -> Iterator[str]:
     if len(shares) > 1:
         best = shares.iloc[0]
         worst = shares.iloc[-1]
-        yield (
-            f"Over {counting(best['runs'], 'problem')}, {best['solver']} reaches {best['mean']:.4f} of the best known "
-            f"{word} on average, which is the most. {worst['solver']} reaches {worst['mean']:.4f}, the least."
-        )
+        over = f"Over {counting(best['runs'], 'problem')}"
+        most = f"{best['mean']:.4f}"
+        least = f"{worst['mean']:.4f}"
+        if most == least:
+            yield f"{over}, every solver reaches {most} of the best known {word} on average."
+        else:
+            yield (
+                f"{over}, {best['solver']} reaches {most} of the best known {word} on average, which is the most. "
+                f"{worst['solver']} reaches {least}, the least."
+            )
     elif runs["solver"].nunique() == 1:
         value = averages(runs, "value").iloc[0]
         yield f"The mean {word} over {counting(value['runs'], 'problem')} is {figures(value['mean'])} {unit}."

@@ -178,9 +178,9 @@ def method_sections(results: StudyTable) -> list[Block]:
         Text(
             "Every solver gets the same seeded problems. A time is the wall time of one call of geebench.solve, "
             "scoring included, on one thread, after a warm-up. Compiling, drawing the problem and waiting for a busy "
-            "processor are outside the clock. A short run is repeated and its median taken, and the solvers of "
-            "one setting take turns. Rates and "
-            "values are computed from the returned powers. Intervals and bands are 95%, over whole drops, and none is "
+            "processor are outside the clock. Unless the study sets repeats = 1, a short run is repeated and its "
+            "median taken. The solvers of one setting take turns. Rates and values are computed from the returned "
+            "powers. Intervals and bands are 95%, over whole drops, and none is "
             f"given from fewer than {statistics.LEAST_DROPS}."
         ),
         machines,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from geebench.benchmark.analysis.scaling import fit
-from geebench.benchmark.guards.growth import Growth
+from geebench.benchmark.report.growth import Growth
 from geebench.benchmark.statistics import Verdict
 
 SIZES = [4, 16, 64, 256, 1024, 4096, 16384]

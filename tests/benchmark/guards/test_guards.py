@@ -137,6 +137,7 @@ def test_a_quadratic_solver_fails_run_and_pytest(here, tmp_path):
     (tmp_path / "study.toml").write_text(GROWTH % 2)
     finished = here("run", "study.toml")
     assert (finished.returncode, "mine is not linear in users" in finished.stdout) == (1, True)
+    assert "mine is not linear in users" in (tmp_path / "out" / "study" / "README.md").read_text()
     assert benchmark.load(tmp_path / "out" / "study").exponent("mine", "users").verdict == "not linear"
 
     finished = pytest_in(tmp_path, "--benchmark-only", "--geebench", "study.toml", "--benchmark-json", "times.json")
