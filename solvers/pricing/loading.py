@@ -20,8 +20,7 @@ from geebench.validation import Bools, Floats, Ints
 
 AIM = LN2 * (1 - RATE_TOLERANCE / 4)  # The nats to reach for each bit of r_min, which the scorer then counts as met.
 LEVEL_SPARE = 1 + 6e-10  # Levels that add up to a budget may pass it by rounding, which the scorer allows.
-BLOCKS_PER_PART = 32  # A part has at least so many, which take about half a millisecond.
-MOST_PARTS = 64  # Within a large part, a block finds the totals of its neighbours still in the processor's cache.
+BLOCKS_PER_PART = 32  # So many take about half a millisecond.
 
 
 def new_state(numbers: Floats, generator: Ints, is_random: bool, halt: Bools) -> State:
@@ -46,7 +45,7 @@ def state_in(memory: Floats, numbers: Floats, generator: Ints, is_random: bool, 
     group = np.empty(len(gains.user), np.int64)
     for k in range(len(group)):
         group[k] = net.group[gains.user[k]]
-    phases = phases_of(gains, group, net.p_group.copy(), max(block_count(gains) // MOST_PARTS, BLOCKS_PER_PART))
+    phases = phases_of(gains, group, net.p_group.copy(), BLOCKS_PER_PART)
     has_masks = net.capped or len(net.p_levels) > 0
     state = blank_state(
         arena, gains, phases, _radio_of(net), len(net.p_group), has_masks, net.objective, 0.0, net.static_power, halt
