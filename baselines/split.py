@@ -52,4 +52,5 @@ class Alg5Limit(BuiltIn):
         )
         found = Search(effort=3).allocate(links)
         message = "no powers meet the targets of this split" if found.status is Status.INFEASIBLE else ""
-        return Allocation(np.reshape(found.power, (K, N)), iterations=found.iterations, message=message)
+        # This is a yardstick for the value alone. The search's count of trials depends on rounding, so it is left out.
+        return Allocation(np.reshape(found.power, (K, N)), message=message)
