@@ -12,7 +12,7 @@ from geebench.compiled.unpacking import unpack
 from geebench.scoring import RATE_TOLERANCE
 from geebench.solvers.pricing.blank import blank_state, room_for
 from geebench.solvers.pricing.coupling.blocks import divide, most_cells
-from geebench.solvers.pricing.coupling.gains import block_count, laid_out, most_tiles
+from geebench.solvers.pricing.coupling.gains import laid_out, most_tiles
 from geebench.solvers.pricing.coupling.parts import phases_of
 from geebench.solvers.pricing.limits import fit_limits
 from geebench.solvers.pricing.state import Radio, State
