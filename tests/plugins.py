@@ -87,11 +87,10 @@ class Boastful(Pricing):
 
 
 class Licensed(geebench.Solver):
-    def __init__(self, licence=""):
-        self.licence = licence
+    """Fails for a cause that lies in no file, as when a licence server is down."""
 
     def allocate(self, problem):
-        return np.zeros(problem.shape) * len(Path(self.licence).read_text())
+        return np.zeros(problem.shape) * len(os.environ["TEST_LICENCE"])
 
 
 def half(budget):

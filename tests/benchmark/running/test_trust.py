@@ -34,11 +34,11 @@ def test_a_plug_ins_bound_that_stands_is_its_claim(tmp_path):
 
 
 @pytest.mark.long
-def test_failed_runs_have_no_time_and_can_be_tried_again(tmp_path):
-    text = f'drops = 2\nsolvers = [{{name = "{PLUGINS}:Licensed", licence = "{tmp_path / "licence"}", label = "a"}}]'
+def test_failed_runs_have_no_time_and_can_be_tried_again(tmp_path, monkeypatch):
+    text = f'drops = 2\nsolvers = [{{name = "{PLUGINS}:Licensed", label = "a"}}]'
     results = run(tmp_path, text)[1]
     assert summary_table(results, results.runs).rows[0][1:6] == ["2", "2", "0", "0%", "no data"]
-    (tmp_path / "licence").write_text("granted")
+    monkeypatch.setenv("TEST_LICENCE", "granted")
     command = ["run", study_file(tmp_path, text), "--out", tmp_path / "out"]
     assert "--rerun-failed" in geebench(*command).stdout
     assert "runs failed" not in geebench(*command, "--rerun-failed").stdout
