@@ -28,8 +28,8 @@ LOW = 0.01  # W, the lower end of Table I's range of P_max, which is the only ra
 HIGH = 10.0  # W, its upper end
 XI = 0.01
 FEW = 10
-OUR_STEPS = "not reproduced: it rests on our step rule"
-OUR_TIME = "not reproduced: it rests on the time of our code"
+OUR_STEPS = "our step rule"  # The paper gives Algorithm 2 no step size.
+OUR_TIME = "the time of our code"  # The paper counts operations, and a time also holds the wait for memory.
 
 Claim = tuple[str, str, str, str]  # the claim, our test, our measurement, the verdict
 
@@ -88,9 +88,9 @@ def _claim(text: str, test: str, estimates: list[Estimate], least: float = -np.i
     return text, f"{test}: {bounds}", measured, verdict
 
 
-def _on_our_steps(claim: Claim) -> Claim:
-    """The paper gives Algorithm 2 no step size, so counts of our steps can bear a claim out, but cannot refute it."""
-    return (*claim[:3], OUR_STEPS) if claim[3] == Verdict.FAILS else claim
+def _resting_on(ours: str, claim: Claim) -> Claim:
+    """A test that rests on something of ours can bear a claim out, but cannot refute it."""
+    return (*claim[:3], f"not reproduced: it rests on {ours}") if claim[3] == Verdict.FAILS else claim
 
 
 def claims(results: StudyTable) -> Iterator[Claim]:
@@ -122,12 +122,12 @@ def _without_rates(data: Data) -> Iterator[Claim]:
     yield _claim("Fig. 2: Dinkelbach's loop needs only a few iterations", "mean I_D", [mean(I_D)], most=FEW)
     yield _claim("Fig. 2: the users' responses need only a few sweeps", "mean I_B", [mean(I_B)], most=FEW)
     text = "Fig. 2: the learning loop needs the most iterations"
-    yield _on_our_steps(_claim(text, "I_L over I_D and over I_B", [ratio(I_L, I_D), ratio(I_L, I_B)], 1))
+    yield _resting_on(OUR_STEPS, _claim(text, "I_L over I_D and over I_B", [ratio(I_L, I_D), ratio(I_L, I_B)], 1))
     text = "Fig. 2: the learning loop grows with P_max"
     growth = data.change(LOOPS, BOXED, "I_L", "p_max", (LOW, HIGH))
-    yield _on_our_steps(_claim(text, "I_L at 10 dBW over I_L at -20 dBW", [growth], 1.01))
-    yield _on_our_steps(
-        _claim("Section V: the learning loop needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100)
+    yield _resting_on(OUR_STEPS, _claim(text, "I_L at 10 dBW over I_L at -20 dBW", [growth], 1.01))
+    yield _resting_on(
+        OUR_STEPS, _claim("Section V: the learning loop needs a few tens of steps", "mean I_L", [mean(I_L)], FEW, 100)
     )
 
 
@@ -179,7 +179,7 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
     yield _claim("Table I: Algorithm 3 is far less complex than [16]", test, list(ratios.values()), 100)
     relative = [Estimate(*(end / TABLE_I[p_max] for end in ratios[p_max])) for p_max in TABLE_I]
     text = "Table I: the two differ by the ratios that the table gives"
-    yield _on_our_steps(_claim(text, "ours over the paper's, at each P_max", relative, 0.33, 3))
+    yield _resting_on(OUR_STEPS, _claim(text, "ours over the paper's, at each P_max", relative, 0.33, 3))
     test = "mean GEE efficiency"
     yield _claim("Fig. 5: Algorithm 3 comes very close to [16]", test, [mean(data(CROWD, "alg3", "efficiency"))], 0.99)
     yield _claim(
@@ -196,9 +196,8 @@ def _against_sfp(data: Data) -> Iterator[Claim]:
         where = network_of(data.results, axis)
         for subject, growth in (("a sweep of Algorithm 3", sweep_fit(runs, axis)), ("a solve", fit(runs, axis))):
             measured = f"{growth.time:.2f}" if growth.sizes else f"no exponent; {growth.choice.cure}"
-            # The claim is about operations. A time also holds the wait for memory, so it cannot refute the claim.
-            verdict = OUR_TIME if growth.linear is Verdict.FAILS else growth.verdict
-            yield f"Section V: {subject} is linear in {letter}{where}", test, measured, verdict
+            text = f"Section V: {subject} is linear in {letter}{where}"
+            yield _resting_on(OUR_TIME, (text, test, measured, growth.verdict))
 
 
 def network_of(results: StudyTable, part: str) -> str:
