@@ -96,20 +96,23 @@ def test_a_back_end_that_is_not_installed_says_how_to_get_it(monkeypatch):
         solve(scenarios.uplink(), "sfp", backend="ECOS")
 
 
+@pytest.fixture
+def usual_ctrl_c():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("backend", conic.installed())
-def test_ctrl_c_stops_sfp_on_every_back_end(backend, monkeypatch):
+def test_ctrl_c_stops_sfp_on_every_back_end(backend, monkeypatch, usual_ctrl_c):
     run, alarm = conic.run, threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT))
     monkeypatch.setattr(conic, "run", lambda *given, **more: (alarm.ident or alarm.start(), run(*given, **more))[1])
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve(scenarios.uplink(users=30), "sfp", backend=backend, tolerance=1e-12)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        solve(scenarios.uplink(users=30), "sfp", backend=backend, tolerance=1e-12)
 
 
 @pytest.mark.parametrize("backend", conic.installed())
-def test_ctrl_c_stops_sfp_even_where_a_back_end_swallows_every_exception(backend, monkeypatch):
+def test_ctrl_c_stops_sfp_even_where_a_back_end_swallows_every_exception(backend, monkeypatch, usual_ctrl_c):
     solve_via_data = SolvingChain.solve_via_data
 
     def swallowing(*given):
@@ -119,12 +122,8 @@ def test_ctrl_c_stops_sfp_even_where_a_back_end_swallows_every_exception(backend
         return solve_via_data(*given)
 
     monkeypatch.setattr(SolvingChain, "solve_via_data", swallowing)
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve(scenarios.uplink(users=4), "sfp", backend=backend)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt):
+        solve(scenarios.uplink(users=4), "sfp", backend=backend)
 
 
 @pytest.mark.parametrize("problem", [scenarios.gaussian(users=20), scenarios.d2d(objective="sum-rate")], ids=repr)
