@@ -65,8 +65,8 @@ WITH_RATES = Comparison(
     "With minimum rates",
     "alg4 is Algorithm 4, which adds a barrier that keeps each user above its minimum rate. alg5 is Algorithm 5, which "
     "divides each minimum rate among the subcarriers in advance. Its users may cycle, which means that they keep "
-    "undoing each other's changes. Under minimum rates, sfp-gradient takes only one step on each bound, and meets the "
-    "rates through Lagrange multipliers.",
+    "undoing each other's changes. Under minimum rates, sfp-gradient gives more weight to each user who is short of "
+    "its rate. The weights change with every gradient step.",
     PAPER_RATES,
     CITY_RATES,
     SUBCARRIERS_RATES,
